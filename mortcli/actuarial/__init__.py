@@ -1,0 +1,1 @@
+"""Closure, life tables and annuities. Ages run along the last axis; any axes may lead."""

@@ -1,0 +1,107 @@
+"""Life annuities of 1 a year."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import exprel
+
+from mortcli.arrays import Array
+from mortcli.actuarial.life_table import CONSTANT_FORCE, death_probability
+
+
+@dataclass(frozen=True)
+class YieldCurve:
+    """Annual effective spot rates: linear between the given terms, and flat outside them."""
+
+    terms: tuple[float, ...]
+    rates: tuple[float, ...]
+
+    @classmethod
+    def flat(cls, interest: float) -> "YieldCurve":
+        return cls((0.0,), (interest,))
+
+    def discount(self, years: int) -> float:
+        return float((1 + np.interp(years, self.terms, self.rates)) ** -years)
+
+
+@dataclass(frozen=True)
+class Annuity:
+    """Times are whole years from the valuation date. Payments rise by `escalation` on each anniversary of it."""
+
+    curve: YieldCurve
+    timing: str = "advance"  # or arrears, continuous
+    frequency: int = 1
+    start: int = 0
+    stop: int | None = None
+    escalation: float = 0.0
+
+    @cached_property
+    def payment_times(self) -> tuple[Array, Array]:
+        """Within a year, and the share paid at each. Gauss-Legendre nodes stand in for a continuous stream."""
+        if self.timing == "continuous":
+            nodes, weights = np.polynomial.legendre.leggauss(12)
+            return (nodes + 1) / 2, weights / 2
+        times = (np.arange(self.frequency) + (self.timing == "arrears")) / self.frequency
+        return times, np.full(self.frequency, 1 / self.frequency)
+
+
+class Valuation:
+    """Follows a life year by year, so that no more than one year's rates need be in memory."""
+
+    def __init__(self, annuity: Annuity, fractional_age: str = CONSTANT_FORCE) -> None:
+        self.annuity, self.fractional_age = annuity, fractional_age
+        self.elapsed = 0
+        self.alive: Array | float = 1.0
+        self.value: Array | float = 0.0
+
+    @property
+    def finished(self) -> bool:
+        return self.annuity.stop is not None and self.elapsed >= self.annuity.stop
+
+    def live_a_year(self, rate: Array, fractional_age: str | None = None) -> None:
+        fractional_age = fractional_age or self.fractional_age
+        if self.elapsed >= self.annuity.start and not self.finished:
+            self.value = self.value + self.alive * self._value_of_year(rate, fractional_age)
+        self.alive = self.alive * (1 - death_probability(rate, 1, fractional_age))
+        self.elapsed += 1
+
+    def live_out(self, rate: Array) -> None:
+        """The open age group, whose force of mortality stays at `rate` for ever."""
+        annuity = self.annuity
+        if annuity.stop is not None:
+            while not self.finished:
+                self.live_a_year(rate)
+            return
+        while self.elapsed < max(annuity.start, annuity.curve.terms[-1]):
+            self.live_a_year(rate, CONSTANT_FORCE)
+        lapse = -np.expm1(np.log1p(annuity.escalation) - rate - self._force_of_interest())
+        with np.errstate(divide="ignore"):
+            years = 1 / np.maximum(lapse, 0.0)  # infinite if payments outgrow death and interest
+        self.value = self.value + self.alive * self._value_of_year(rate, CONSTANT_FORCE) * years
+
+    def _force_of_interest(self) -> float:
+        discount = self.annuity.curve.discount
+        return float(np.log(discount(self.elapsed) / discount(self.elapsed + 1)))
+
+    def _value_of_year(self, rate: Array, fractional_age: str) -> Array:
+        annuity, interest = self.annuity, self._force_of_interest()
+        size = annuity.curve.discount(self.elapsed) * (1 + annuity.escalation) ** self.elapsed
+        if fractional_age != CONSTANT_FORCE:
+            times, shares = annuity.payment_times
+            discounted = shares * np.exp(-interest * times)
+            return size * (discounted.sum() - discounted @ times * death_probability(rate, 1, fractional_age))
+        force = np.minimum(rate + interest, 1e100)
+        if annuity.timing == "continuous":
+            return size * exprel(-force)
+        in_advance = exprel(-force) / exprel(-force / annuity.frequency) if annuity.frequency > 1 else np.ones_like(force)
+        return size * in_advance * (np.exp(-force / annuity.frequency) if annuity.timing == "arrears" else 1.0)
+
+
+def annuity_value(rates: Array, annuity: Annuity, fractional_age: str = CONSTANT_FORCE) -> Array:
+    """`rates` are those that the life meets, one for each year; the last is the open age group."""
+    valuation = Valuation(annuity, fractional_age)
+    for age in range(rates.shape[-1] - 1):
+        valuation.live_a_year(rates[..., age])
+    valuation.live_out(rates[..., -1])
+    return np.broadcast_to(valuation.value, rates.shape[:-1])

@@ -1,0 +1,81 @@
+"""Extending death rates from the last fitted age to the end of life."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mortcli.arrays import Array, Integers
+
+_REGRESSION_YEARS = 10
+_LATEST_START = 80  # with fitted ages beyond 89, the regression still starts here
+_LEAST_SLOPE = 0.01
+_COALE_KISKER_AGE = 110
+_SHORT_OPEN_GROUP = 100  # from this age, an open group's rate is close to the rate at its first age
+
+
+@dataclass(frozen=True)
+class Closure:
+    """Both laws start from a regression over the same top ages in every year and path.
+
+    The closed rates are therefore smooth functions of the fitted ones, and cannot jump from year to year.
+    """
+
+    fitted_ages: Integers
+    fitted_widths: Integers
+    open_ended: bool = False
+    method: str = "kannisto"  # or coale-kisker, none
+    max_age: int = 120
+    final_rate: float = 0.9  # Coale-Kisker's m at 110
+
+    @cached_property
+    def added_ages(self) -> Integers:
+        closed = self.open_ended and self.fitted_ages[-1] < _SHORT_OPEN_GROUP
+        first = self.fitted_ages[-1] + self.fitted_widths[-1]
+        return np.arange(first, first if closed or self.method == "none" else self.max_age + 1)
+
+    @property
+    def ages(self) -> Integers:
+        return np.concatenate([self.fitted_ages, self.added_ages])
+
+    @property
+    def widths(self) -> Integers:
+        return np.concatenate([self.fitted_widths, np.ones_like(self.added_ages)])
+
+    @cached_property
+    def _regression(self) -> tuple[int, Array, Array]:
+        """How many top ages it uses, the matrix that gives level and slope, and the added ages' distances."""
+        midpoints = self.fitted_ages + (self.fitted_widths - 1) / 2
+        start = min(self.added_ages[0] - _REGRESSION_YEARS, _LATEST_START)
+        count = min(max(int((midpoints >= start).sum()), 2), len(midpoints))
+        design = np.column_stack([np.ones(count), midpoints[-count:] - midpoints[-1]])
+        return count, np.linalg.pinv(design), self.added_ages - midpoints[-1]
+
+    def close(self, rates: Array) -> Array:
+        if not len(self.added_ages):
+            return rates
+        count, solver, distances = self._regression
+        # Ages go first here, so that long runs of paths stay contiguous.
+        fitted = np.moveaxis(rates, -1, 0).reshape(rates.shape[-1], -1)
+        closed = np.empty((len(fitted) + len(distances), fitted.shape[1]))
+        closed[: len(fitted)], added = fitted, closed[len(fitted) :]
+        top = np.clip(fitted[-count:], 1e-300, 0.99 if self.method == "kannisto" else 1e300)
+        line = solver @ np.log(top / (1 - top) if self.method == "kannisto" else top)
+        np.maximum(line[1], _LEAST_SLOPE, out=line[1])
+        if self.method == "kannisto":
+            np.matmul(-np.column_stack([np.ones(len(distances)), distances]), line, out=added)
+            np.exp(added, out=added)
+            added += 1
+            np.reciprocal(added, out=added)
+        else:
+            added[:] = self._coale_kisker(line, distances)
+        return np.moveaxis(closed.reshape(-1, *rates.shape[:-1]), 0, -1)
+
+    def _coale_kisker(self, line: Array, distances: Array) -> Array:
+        """The growth of ln m changes linearly so as to reach `final_rate` at 110, where it stays."""
+        level, growth = line
+        reach = max(_COALE_KISKER_AGE - (self.added_ages[0] - distances[0]), 5.0)
+        target = np.maximum(np.log(self.final_rate), level)
+        steps = np.minimum(distances, reach)[:, None]
+        bend = (target - level - growth * reach) / (reach * (reach - 1))
+        return np.exp(np.minimum(level + growth * steps + bend * steps * (steps - 1), target))

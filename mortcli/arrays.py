@@ -1,0 +1,41 @@
+"""Array type names, and the few array helpers that several packages share."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.floating[Any]]
+Integers = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+
+
+def interpolate_gaps(rows: Array) -> Array:
+    """Fill each row's NaNs linearly, holding the end values beyond the ends. Empty rows stay empty."""
+    filled = rows.copy()
+    positions = np.arange(rows.shape[1])
+    for row in filled:
+        known = np.isfinite(row)
+        if known.any() and not known.all():
+            row[~known] = np.interp(positions[~known], positions[known], row[known])
+    return filled
+
+
+def slope(values: Array) -> float:
+    """The least-squares slope of equally spaced values, passing over NaNs."""
+    positions = np.flatnonzero(np.isfinite(values))
+    if len(positions) < 2:
+        return float("nan")
+    centred = positions - positions.mean()
+    return float(centred @ values[positions] / (centred @ centred))
+
+
+def make_contiguous(record: Any) -> None:
+    """Put a frozen dataclass's arrays in C order.
+
+    Sums round differently in different memory layouts, and pickling changes the layout of a view. One
+    layout everywhere is what makes a worker's results match the main process's to the last bit.
+    """
+    for name, value in vars(record).items():
+        if isinstance(value, np.ndarray):
+            object.__setattr__(record, name, np.ascontiguousarray(value))

@@ -1,0 +1,1 @@
+"""Files to a Surface: deaths, exposures and weights by age and year."""

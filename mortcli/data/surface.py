@@ -1,0 +1,93 @@
+"""One population and sex: its rates, counts and weights by age and year."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mortcli.arrays import Array, Integers, Mask, make_contiguous
+
+GRIDS = ("rates", "weights", "filled", "deaths", "exposures")
+
+
+@dataclass(frozen=True)
+class Surface:
+    """Grids have a row for each age and a column for each year. A missing cell is NaN and has no weight."""
+
+    population: str
+    sex: str
+    ages: Integers  # where each age group starts
+    widths: Integers  # 1 for single ages, and for an open last group
+    years: Integers  # consecutive
+    rates: Array
+    weights: Array
+    filled: Mask
+    deaths: Array | None = None
+    exposures: Array | None = None
+    open_ended: bool = False  # the last group is "and over"
+
+    def __post_init__(self) -> None:
+        make_contiguous(self)
+
+    @classmethod
+    def from_counts(
+        cls, population: str, sex: str, ages: Integers, years: Integers, deaths: Array, exposures: Array
+    ) -> "Surface":
+        """A surface of single ages."""
+        usable = np.isfinite(deaths) & (exposures > 0)
+        rates = np.divide(deaths, exposures, out=np.full(deaths.shape, np.nan), where=usable)
+        unfilled = np.zeros(deaths.shape, dtype=bool)
+        widths = np.ones_like(ages)
+        return cls(population, sex, ages, widths, years, rates, usable * 1.0, unfilled, deaths, exposures)
+
+    @property
+    def name(self) -> str:
+        return f"{self.population} {self.sex}"
+
+    @property
+    def is_grouped(self) -> bool:
+        return bool((self.widths > 1).any())
+
+    @property
+    def midpoints(self) -> Array:
+        """The mean whole age of each group."""
+        return self.ages + (self.widths - 1) / 2
+
+    @property
+    def last_age(self) -> int:
+        return int(self.ages[-1] + self.widths[-1] - 1)
+
+    @property
+    def birth_years(self) -> Integers:
+        first = self.years[0] - self.ages[-1]
+        return np.arange(first, first + len(self.ages) + len(self.years) - 1)
+
+    @property
+    def weighted_years(self) -> Mask:
+        return np.asarray((self.weights > 0).any(axis=0))
+
+    def counts(self) -> tuple[Array, Array]:
+        """Deaths and exposures, with zeros in the cells that have no weight."""
+        if self.deaths is None or self.exposures is None:
+            raise ValueError("this surface holds rates alone")
+        used = self.weights > 0
+        return np.where(used, self.deaths, 0.0), np.where(used, self.exposures, 0.0)
+
+    def between_years(self, first: int, last: int) -> "Surface":
+        keep = (self.years >= first) & (self.years <= last)
+        return replace(self, years=self.years[keep], **self._cut(np.s_[:, keep]))
+
+    def between_ages(self, first: int, last: int) -> "Surface":
+        """The groups that start from `first` to `last`."""
+        keep = (self.ages >= first) & (self.ages <= last)
+        still_open = self.open_ended and bool(keep[-1])
+        return replace(
+            self, ages=self.ages[keep], widths=self.widths[keep], open_ended=still_open, **self._cut(keep)
+        )
+
+    def with_rates(self, rates: Array) -> "Surface":
+        """The same exposures and weights under other rates."""
+        return replace(self, rates=rates, deaths=None if self.exposures is None else rates * self.exposures)
+
+    def _cut(self, selection: Any) -> dict[str, Any]:
+        return {name: grid[selection] for name in GRIDS if (grid := getattr(self, name)) is not None}

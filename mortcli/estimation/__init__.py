@@ -1,0 +1,1 @@
+"""Losses, solvers, start values and fit statistics."""

@@ -1,0 +1,135 @@
+"""A constrained, penalised minimisation, as the solvers see it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mortcli.arrays import Array, Mask
+from mortcli.data.surface import Surface
+from mortcli.errors import FitError
+from mortcli.estimation.losses import Loss, make_loss
+from mortcli.estimation.method import Method
+from mortcli.models.parameters import Parameters, cell_cohorts, cohort_sums
+from mortcli.wording import spans
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Whatever is not marked free keeps its start value."""
+
+    loss: Loss
+    free_a: bool
+    free_b: bool
+    free_c: bool
+    free_years: Mask
+    free_cohorts: Mask
+    centre_k: bool = False  # each k sums to zero
+    zero_moments: int = 0  # see Model
+    rescale_k: bool = False  # b and k are both wholly free, so only their product is identified
+    rescale_g: bool = False
+    prior: float = 0.0  # adds prior * mean(c²) * sum(g²) / 2
+    offset: Array | float = 0.0
+
+    def moment_rows(self) -> Array:
+        """Orthonormal rows, to each of which every g must be orthogonal."""
+        rows = np.zeros((self.zero_moments, len(self.free_cohorts)))
+        free = np.flatnonzero(self.free_cohorts)
+        for degree, row in enumerate(rows):
+            row[free] = (free - free.mean()) ** degree
+            row -= rows[:degree].T @ (rows[:degree] @ row)
+            row /= np.sqrt(row @ row)
+        return rows
+
+    def count_parameters(self, period_terms: int, cohort_terms: int) -> int:
+        """Net of constraints."""
+        per_age = self.free_a + self.free_b * period_terms + self.free_c * cohort_terms
+        per_k = self.free_years.sum() - self.centre_k - self.rescale_k * period_terms
+        per_g = self.free_cohorts.sum() - self.zero_moments - self.rescale_g * cohort_terms
+        return int(len(self.loss.target) * per_age + period_terms * per_k + cohort_terms * per_g)
+
+
+@dataclass(frozen=True)
+class Solution:
+    parameters: Parameters
+    objective: float
+    iterations: int
+    trouble: str = ""  # why it is not a stationary point; empty when it is
+
+    @property
+    def converged(self) -> bool:
+        return not self.trouble
+
+
+def weigh_cells(surface: Surface, method: Method) -> Surface:
+    """Take the weight from clipped cohorts and, for least squares, from cells whose logarithm is infinite."""
+    weights = surface.weights
+    if method.clip_cohorts:
+        inner = inner_cohorts(surface, method.clip_cohorts)
+        weights = weights * inner[cell_cohorts(*weights.shape)]
+    if method.is_least_squares:
+        weights = weights * (surface.rates > 0)
+    return replace(surface, weights=weights)
+
+
+def inner_cohorts(surface: Surface, margin: int) -> Mask:
+    """All but `margin` cohorts at each end of the grid."""
+    position = np.arange(len(surface.birth_years))
+    return (position >= margin) & (position < len(position) - margin)
+
+
+def deathless_cohorts(surface: Surface) -> Mask:
+    """Cohorts observed without one death: their maximum-likelihood g is minus infinity."""
+    used = surface.weights > 0
+    return (cohort_sums(used * 1.0) > 0) & (cohort_sums((used & (surface.rates > 0)) * 1.0) == 0)
+
+
+def estimable_cohorts(surface: Surface, method: Method) -> Mask:
+    with_deaths = cohort_sums(((surface.weights > 0) & (surface.rates > 0)) * 1.0) > 0
+    return with_deaths & inner_cohorts(surface, method.zero_cohorts)
+
+
+def pose(surface: Surface, method: Method, offset: Array | float = 0.0) -> Problem:
+    """The standard problem for cells that `weigh_cells` has weighed."""
+    model = method.model
+    problem = Problem(
+        loss=make_loss(surface, method),
+        free_a=model.intercept,
+        free_b=model.has_free_period_loading,
+        free_c=model.has_free_cohort_loading,
+        free_years=surface.weighted_years,
+        free_cohorts=estimable_cohorts(surface, method),
+        centre_k=model.intercept,
+        zero_moments=method.zero_moments,
+        rescale_k=model.has_free_period_loading,
+        rescale_g=model.has_free_cohort_loading,
+        prior=method.cohort_sd**-2 if method.has_prior else 0.0,
+        offset=offset,
+    )
+    _check_support(surface, problem, len(model.period), len(model.cohort))
+    return problem
+
+
+def _check_support(surface: Surface, problem: Problem, period_terms: int, cohort_terms: int) -> None:
+    used = surface.weights > 0
+    with_deaths = used & (surface.rates > 0)
+    per_age = problem.free_a + problem.free_b * period_terms + problem.free_c * cohort_terms
+    thin_ages = surface.ages[with_deaths.sum(axis=1) < per_age]
+    if len(thin_ages):
+        raise FitError(
+            f"Ages {spans(thin_ages)} have deaths in fewer than {per_age} weighted years, too few for their "
+            "age parameters. Leave them out of data.ages, or fit more years."
+        )
+    thin_years = surface.years[problem.free_years & (with_deaths.sum(axis=0) < period_terms)]
+    if len(thin_years):
+        raise FitError(
+            f"Years {spans(thin_years)} have deaths at fewer than {period_terms} weighted ages, too few for "
+            "their period indices. Give them no weight in data.year_weights, or fit more ages."
+        )
+    if cohort_terms and problem.free_cohorts.sum() < problem.zero_moments + 2:
+        raise FitError("Too few cohorts are left to estimate. Lower clip_cohorts or zero_cohorts.")
+    n_params = problem.count_parameters(period_terms, cohort_terms)
+    if n_params >= used.sum():
+        raise FitError(
+            f"The model has {n_params} parameters for {used.sum()} cells. Widen data.ages or data.years, "
+            "or choose a smaller model."
+        )

@@ -1,0 +1,163 @@
+"""Finding the best well-behaved optimum of a model with a bilinear and a cohort term.
+
+Such a model has several optima, a ridge along which the trend runs away from k into g, and corners where
+one barely seen cohort takes an absurd value. docs/methods.md describes them.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from mortcli.arrays import Array, Mask, slope
+from mortcli.data.surface import Surface
+from mortcli.estimation.method import Method
+from mortcli.estimation.newton import solve
+from mortcli.estimation.problem import Problem, Solution
+from mortcli.estimation.reduced_system import Point
+from mortcli.estimation.starts import cold_start, mean_slope, with_share
+from mortcli.models.parameters import Parameters
+
+RIDGE = "the trend runs away between k and g"
+CORNER = "the cohort index runs away"
+_OUTPACED = "another start is ahead"
+
+_SHARES = (0.5, 2.0, -1.0, 0.0)  # of the trend, started in g; both sides of the ridge are covered
+_RUNAWAY_SLOPE = 0.5  # in ln m a year, some thirty times any real trend
+_SPIKE = 5.0  # in ln m between neighbouring cohorts: a factor of 150
+_WILD_STEPS = 5  # a sound start can overshoot either bound for a few steps
+_PATIENCE = 30  # a start is dropped if this many steps at its present pace would not catch the leader
+_SAME_OPTIMUM = 1e-3  # squared distance between two fitted surfaces, relative to the objective
+_ROUGH = 1e-4  # the tolerance of fits that only supply start values
+_MOST_CORNERS = 20
+
+
+def find_optimum(surface: Surface, method: Method, problem: Problem) -> tuple[Problem, Solution]:
+    """Also returns the problem solved, which can differ from the one posed in its prior and held cohorts."""
+    if not method.model.has_ridge:
+        start = cold_start(problem, method.model, surface.midpoints)
+        return problem, solve(problem, start, method.tolerance, method.max_iterations)
+    if method.cohort == "stable" or (method.cohort == "trendless" and not problem.free_c):
+        return _stable(surface, method, problem)
+
+    prior = method.cohort_sd**-2 if problem.free_c else 0.0
+    start = cold_start(problem, method.model, surface.midpoints)
+    tame = _scale_prior(replace(problem, zero_moments=2, prior=prior), method, start)
+    base = _best_of(tame, [start], _ROUGH, None)
+    if method.cohort == "trendless":
+        starts = [base.parameters, cold_start(problem, method.model, surface.midpoints, level=True)]
+    else:
+        trend = mean_slope(problem.loss.target, surface.weights)
+        starts = [with_share(base.parameters, problem, share, trend) for share in _SHARES]
+    return problem, _best_of(problem, starts, method.tolerance, method.max_iterations)
+
+
+def _stable(surface: Surface, method: Method, problem: Problem) -> tuple[Problem, Solution]:
+    for _ in range(_MOST_CORNERS):
+        starts = [cold_start(problem, method.model, surface.midpoints)]
+        # With c fixed, rival optima arise only where the data have no steady trend for k to follow.
+        if problem.free_c or not _is_steady(starts[0].k[0], problem.free_years):
+            starts.append(cold_start(problem, method.model, surface.midpoints, level=True))
+        scaled = _scale_prior(problem, method, starts[0])
+        best = _best_of(scaled, starts, method.tolerance, method.max_iterations)
+        if best.trouble != CORNER or method.cohort != "stable":
+            break
+        # With no prior, a cohort with a death or two can meet the trend constraint all by itself.
+        free = problem.free_cohorts.copy()
+        free[spiked_cohort(best.parameters)] = False
+        problem = replace(problem, free_cohorts=free)
+    return settle_prior(scaled, method, best)
+
+
+def _is_steady(index: Array, known: Mask) -> bool:
+    with np.errstate(all="ignore"):
+        return bool(abs(np.corrcoef(index[known], np.flatnonzero(known))[0, 1]) > 0.9)
+
+
+def spiked_cohort(parameters: Parameters) -> int:
+    return int(np.nanargmax(np.abs(parameters.g).max(axis=0)))
+
+
+def residual_prior(problem: Problem, method: Method, parameters: Parameters) -> Problem:
+    """Least squares has no likelihood scale of its own, so the prior is scaled by the residual variance."""
+    if not (problem.prior and method.is_least_squares):
+        return problem
+    squares = 2 * problem.loss(np.nan_to_num(parameters.predictor()) + problem.offset).value
+    spare = np.count_nonzero(problem.loss.precision) - problem.count_parameters(
+        len(parameters.k), len(parameters.g)
+    )
+    return replace(problem, prior=max(squares / spare, 1e-20) / method.cohort_sd**2)
+
+
+def _scale_prior(problem: Problem, method: Method, start: Parameters) -> Problem:
+    if not (problem.prior and method.is_least_squares):
+        return problem
+    rough = solve(residual_prior(problem, method, start), start, max_iterations=2)
+    return residual_prior(problem, method, rough.parameters)
+
+
+def settle_prior(problem: Problem, method: Method, solution: Solution) -> tuple[Problem, Solution]:
+    """Refit until a least-squares prior agrees with the residual variance that it leads to."""
+    for _ in range(30):
+        rescaled = residual_prior(problem, method, solution.parameters)
+        if not solution.converged or abs(rescaled.prior - problem.prior) <= 1e-6 * problem.prior:
+            break
+        problem = rescaled
+        refit = solve(problem, solution.parameters, method.tolerance, method.max_iterations, warm=True)
+        solution = replace(refit, iterations=solution.iterations + refit.iterations)
+    return problem, solution
+
+
+def _best_of(
+    problem: Problem, starts: Iterable[Parameters], tolerance: float, max_iterations: int | None
+) -> Solution:
+    """`iterations` counts the steps of every start."""
+    tried: list[Solution] = []
+    leader = None
+    for start in starts:
+        solution = solve(problem, start, tolerance, max_iterations, watch=Lookout(problem, leader))
+        if solution.converged:
+            solution = replace(solution, trouble=misbehaviour(problem, solution.parameters))
+        tried.append(solution)
+        if solution.converged and (leader is None or solution.objective < leader.objective):
+            leader = solution
+    chosen = leader or min(tried, key=lambda solution: np.nan_to_num(solution.objective, nan=np.inf))
+    return replace(chosen, iterations=sum(solution.iterations for solution in tried))
+
+
+def misbehaviour(problem: Problem, parameters: Parameters, slack: float = 1.0) -> str:
+    """RIDGE, CORNER or nothing. A prior rules out both."""
+    if problem.prior:
+        return ""
+    for loading, index in zip(parameters.c, parameters.g, strict=True):
+        effect = index[problem.free_cohorts] * np.sqrt(loading @ loading / len(loading)) / slack
+        if np.abs(effect[1:] - effect[:-1]).max(initial=0) > _SPIKE:
+            return CORNER
+        if abs(slope(effect)) > _RUNAWAY_SLOPE:
+            return RIDGE
+    return ""
+
+
+class Lookout:
+    """Stops a start that is running away, or that cannot beat the `leader`."""
+
+    def __init__(self, problem: Problem, leader: Solution | None = None) -> None:
+        self.problem = problem
+        self.leader = leader
+        self.leading_predictor = leader.parameters.predictor() + problem.offset if leader else None
+        self.objectives: list[float] = []
+        self.wild_steps = 0
+
+    def __call__(self, parameters: Parameters, point: Point) -> str:
+        self.objectives.append(point.objective)
+        wild = misbehaviour(self.problem, parameters)
+        self.wild_steps = self.wild_steps + 1 if wild else 0
+        if self.wild_steps > _WILD_STEPS or (wild and misbehaviour(self.problem, parameters, slack=20)):
+            return wild
+        if self.leader is None or point.objective < self.leader.objective:
+            return ""
+        apart = point.predictor - self.leading_predictor
+        if np.vdot(point.fit.weight * apart, apart) < _SAME_OPTIMUM * point.objective:
+            return _OUTPACED
+        pace = (self.objectives[-3] - point.objective) / 2 if len(self.objectives) > 2 else np.inf
+        return _OUTPACED if point.objective - self.leader.objective > _PATIENCE * pace else ""

@@ -1,0 +1,39 @@
+"""The papers' stopping rule, shared by the two reference solvers."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from mortcli.arrays import Array
+from mortcli.estimation.problem import Solution
+from mortcli.models.parameters import Parameters
+
+MAX_SWEEPS = 1_000_000
+
+
+class Sweep(NamedTuple):
+    objective: float
+    a: Array
+    b: Array  # one period term
+    k: Array
+    c: Array  # a row for the cohort term, or none
+    g: Array
+
+
+def run_sweeps(sweeps: Iterator[Sweep], tolerance: float, max_iterations: int | None) -> Solution:
+    """Stop when one sweep changes the objective by less than `tolerance` of its size."""
+    limit = max_iterations or MAX_SWEEPS
+    previous, trouble, count = np.inf, f"stopped after {limit} iterations", 0
+    with np.errstate(all="ignore"):
+        while count < limit:
+            last, count = next(sweeps), count + 1
+            if not np.isfinite(last.objective):
+                trouble = "the sweeps diverged"
+                break
+            if abs(previous - last.objective) <= tolerance * abs(last.objective):
+                trouble = ""
+                break
+            previous = last.objective
+    parameters = Parameters(last.a, last.b[None], last.k[None], last.c, last.g)
+    return Solution(parameters, last.objective, count, trouble)

@@ -1,0 +1,1 @@
+"""Time-series processes, projection and simulation."""

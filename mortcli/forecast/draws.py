@@ -1,0 +1,74 @@
+"""A chunk of paths, held as indices and turned into rates one year at a time.
+
+Rates for all paths, ages and years never exist at once, which is what keeps memory small.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mortcli.arrays import Array
+from mortcli.models.links import LINKS
+
+CHUNK = 1000  # paths: one year of them stays in the processor's cache
+
+
+@dataclass(frozen=True)
+class Draws:
+    """A last axis runs over the paths, or has length 1 where they all agree. Can be read only once."""
+
+    link: str
+    paths: int
+    level: Array  # (ages, paths): the intercept and the jump-off
+    correction: Array  # (years, ages)
+    b: Array  # (terms, ages, paths)
+    k: Iterable[Array]  # for each year, (terms, paths)
+    c: Array  # (terms, ages, paths)
+    known_g: Array  # (cohorts, terms, paths), from the oldest cohort of the first year
+    future_g: Array  # (cohorts, terms, paths), the ones after those
+
+    def predictors(self) -> Iterator[Array]:
+        n_ages, n_known = len(self.level), len(self.known_g)
+        for year, (correction, k) in enumerate(zip(self.correction, self.k, strict=False)):
+            total = np.empty((n_ages, self.paths))
+            shared = self.b.shape[2] == 1
+            period = self.b[:, :, 0].T @ k if shared and len(k) > 1 else (self.b * k[:, None]).sum(axis=0)
+            np.add(period, self.level + correction[:, None], out=total)
+            end = year + n_ages - n_known
+            young = min(max(end, 0), n_ages)  # the ages whose cohort is forecast
+            for term, loading in enumerate(self.c):
+                total[:young] += loading[:young] * self.future_g[end - young : end, term][::-1]
+                total[young:] += loading[young:] * self.known_g[year : year + n_ages - young, term][::-1]
+            yield total
+
+    def rates(self) -> Iterator[Array]:
+        """m by (age, path), for each year in turn."""
+        for predictor in self.predictors():
+            with np.errstate(over="ignore"):
+                rates = LINKS[self.link].to_rate(predictor)
+            yield rates
+
+
+def merge(parts: Sequence[Draws]) -> Draws:
+    """Join the paths of several refits of one model into a chunk that can be sent between processes."""
+
+    def join(arrays: Iterable[Array]) -> Array:
+        pairs = zip(arrays, parts, strict=True)
+        return np.concatenate([np.broadcast_to(one, (*one.shape[:-1], part.paths)) for one, part in pairs], axis=-1)
+
+    def whole_k(part: Draws) -> Array:
+        years = [k for _, k in zip(part.correction, part.k, strict=False)]
+        return np.array([k if k.shape[1] == part.paths else np.repeat(k, part.paths, axis=1) for k in years])
+
+    return Draws(
+        parts[0].link,
+        sum(part.paths for part in parts),
+        join(part.level for part in parts),
+        np.mean([part.correction for part in parts], axis=0),
+        join(part.b for part in parts),
+        join(whole_k(part) for part in parts),
+        join(part.c for part in parts),
+        join(part.known_g for part in parts),
+        join(part.future_g for part in parts),
+    )

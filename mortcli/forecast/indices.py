@@ -1,0 +1,121 @@
+"""A set of indices that move together: their past, their processes, and their future a year at a time."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import count, islice
+
+import numpy as np
+
+from mortcli.arrays import Array, interpolate_gaps
+from mortcli.forecast.processes import Process, fit_process
+from mortcli.laws.families import Law, candidates
+from mortcli.laws.fitting import fit_law, loglik
+
+
+@dataclass(frozen=True)
+class Innovations:
+    """The laws tried for one index's innovations, lowest BIC first."""
+
+    values: Array
+    laws: tuple[Law, ...]
+
+
+@dataclass(frozen=True)
+class IndexModel:
+    names: tuple[str, ...]
+    first: int  # the year, or birth year, of the first column of `past`
+    past: Array  # (indices, times), NaN in the gaps
+    processes: tuple[Process, ...]
+    mixing: Array  # lower triangular: turns independent unit shocks into correlated unit shocks
+    innovations: tuple[Innovations, ...]  # empty when they are normal
+    drift_uncertainty: bool
+
+    @property
+    def last(self) -> int:
+        return self.first + self.past.shape[1] - 1
+
+    @cached_property
+    def _filled_past(self) -> Array:
+        return interpolate_gaps(self.past)
+
+    @cached_property
+    def _system(self) -> tuple[Array, Array, Array]:
+        """The processes side by side: transition, shock loadings and design."""
+        ends = np.cumsum([0] + [len(process.state) for process in self.processes])
+        transition = np.zeros((ends[-1], ends[-1]))
+        shock, design = np.zeros((2, len(self.processes), ends[-1]))
+        for row, process in enumerate(self.processes):
+            own = slice(ends[row], ends[row + 1])
+            transition[own, own] = process.transition
+            shock[row, own], design[row, own] = process.sd * process.shock, process.design
+        return transition, shock.T @ self.mixing, design
+
+    def path(self, first: int, length: int, paths: int = 1, rng: np.random.Generator | None = None) -> Array:
+        """(times, indices, paths), all at once."""
+        values = np.empty((length, len(self.names), paths))
+        for position, column in enumerate(islice(self.stream(first, paths, rng), length)):
+            values[position] = column
+        return values
+
+    def stream(self, first: int, paths: int = 1, rng: np.random.Generator | None = None) -> Iterator[Array]:
+        """Each time's (indices, paths) from `first` on; central without `rng`. The past has one column."""
+        for time in range(first, self.last + 1):
+            yield self._filled_past[:, max(time - self.first, 0), None]
+        yield from islice(self._future(paths, rng), max(first - self.last - 1, 0), None)
+
+    def _future(self, paths: int, rng: np.random.Generator | None) -> Iterator[Array]:
+        transition, shock, design = self._system
+        level, drift, drift_se, lever = np.array(
+            [[[p.level], [p.drift], [p.drift_se], [p.drift_lever]] for p in self.processes]
+        ).transpose(1, 0, 2)
+        state = np.concatenate([process.state for process in self.processes])[:, None]
+        if rng is not None and self.drift_uncertainty:
+            error = drift_se * (self.mixing @ rng.standard_normal((len(drift), paths)))
+            level, drift = level + lever * error, drift + error
+        for step in count(1):
+            state = transition @ state
+            if rng is not None:
+                state = state + shock @ self._unit_shocks(paths, rng)
+            yield level + step * drift + design @ state
+
+    def _unit_shocks(self, paths: int, rng: np.random.Generator) -> Array:
+        if not self.innovations:
+            return rng.standard_normal((len(self.processes), paths))
+        pairs = zip(self.innovations, self.processes, strict=True)
+        return np.array([tried.laws[0].sample(rng, paths) / max(process.sd, 1e-150) for tried, process in pairs])
+
+
+def model_indices(
+    names: Sequence[str],
+    first: int,
+    values: Array,
+    process: str,
+    lookback: int | None = None,
+    innovations: str = "normal",
+    drift_uncertainty: bool = True,
+) -> IndexModel:
+    """Fit `process` to each row of `values`, over the last `lookback` times up to the last known one."""
+    known = np.flatnonzero(np.isfinite(values[0]))
+    past = values[:, : known[-1] + 1] if len(known) else values
+    processes = tuple(fit_process(process, row[-lookback:] if lookback else row) for row in past)
+
+    errors = np.array([fitted.innovations for fitted in processes])
+    errors = errors[:, np.isfinite(errors).all(axis=0)]
+    mixing = np.ones((1, 1))
+    if len(errors) > 1:
+        units = errors / np.sqrt((errors**2).sum(axis=1, keepdims=True) + 1e-300)
+        mixing = np.linalg.cholesky(units @ units.T + 1e-10 * np.eye(len(units)))
+    tried: tuple[Innovations, ...] = ()
+    if innovations != "normal":
+        # A later index's law describes the part of its innovations that the earlier ones do not explain.
+        sds = np.array([[max(fitted.sd, 1e-150)] for fitted in processes])
+        tried = tuple(_try_laws(row, innovations) for row in sds * np.linalg.solve(mixing, errors / sds))
+    return IndexModel(tuple(names), first, past, processes, mixing, tried, drift_uncertainty)
+
+
+def _try_laws(errors: Array, choice: str) -> Innovations:
+    centred = errors - errors.mean()
+    laws = [fit_law(family, centred) for family in candidates(choice)]
+    laws.sort(key=lambda law: law.n_params * np.log(len(centred)) - 2 * loglik(law, centred))
+    return Innovations(centred, tuple(laws))

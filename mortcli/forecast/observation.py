@@ -1,0 +1,33 @@
+"""From an underlying death rate to one that might be observed."""
+
+import numpy as np
+
+from mortcli.arrays import Array
+from mortcli.estimation.fit import Fit
+
+_RECENT = 10  # years: a model's misfit today says more about tomorrow than its misfit long ago
+
+
+def cell_error_variance(fit: Fit) -> Array:
+    """By age, the variance of ln m about the model beyond Poisson noise, by the method of moments."""
+    if fit.members:
+        return np.average([cell_error_variance(member) for member in fit.members], 0, fit.member_weights)
+    surface, fitted = fit.surface, fit.rates()
+    used = (surface.weights > 0) & (surface.years > surface.years[surface.weighted_years][-1] - _RECENT)
+    spare = 1 - fit.n_params / (surface.weights > 0).sum()
+    if spare <= 0:
+        return np.zeros(len(surface.ages))
+    with np.errstate(all="ignore"):
+        poisson = 0.0 if surface.exposures is None else 1 / (surface.exposures * fitted)
+        excess = np.where(used, (surface.rates / fitted - 1) ** 2 / spare - poisson, 0.0)
+    return np.log1p(np.maximum(excess.sum(axis=1), 0) / np.maximum(used.sum(axis=1), 1))
+
+
+def observe(rates: Array, exposures: Array | None, variance: Array, rng: np.random.Generator) -> Array:
+    """Add a mean-one lognormal cell error and, given exposures, Poisson noise to (ages, paths) of m."""
+    spread = np.sqrt(variance)[:, None]
+    rates = rates * np.exp(spread * rng.standard_normal(rates.shape) - spread**2 / 2)
+    if exposures is None:
+        return rates
+    at_risk = np.where(exposures > 0, exposures, 1.0)[:, None]
+    return rng.poisson(np.minimum(np.nan_to_num(rates * at_risk), 1e15)) / at_risk

@@ -1,0 +1,142 @@
+"""From a single model's fit to future death rates. The central forecast is the one path that draws no shocks."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from mortcli.arrays import Array, Integers, slope
+from mortcli.estimation.fit import Fit
+from mortcli.estimation.updating import well_seen_cohorts
+from mortcli.forecast.cohort_treatment import treat_cohorts
+from mortcli.forecast.draws import CHUNK, Draws
+from mortcli.forecast.indices import IndexModel, model_indices
+from mortcli.forecast.settings import ForecastSettings
+from mortcli.forecast.spline import SplineIndices
+from mortcli.models.declaration import Kind
+from mortcli.models.links import LINKS
+from mortcli.randomness import Stream
+
+ADULT_AGE = 50  # from about here, the causes of death are those of old age
+
+
+class TermForecaster:
+    """For every single model: each is a sum of age loadings times indices."""
+
+    def __init__(self, fit: Fit, settings: ForecastSettings) -> None:
+        has_cohorts = len(fit.parameters.g) > 0
+        if settings.cohort_treatment and has_cohorts:
+            fit = treat_cohorts(fit, settings.cohort_treatment)
+        self.fit, self.settings = fit, settings
+        self.link = LINKS[fit.method.model.link]
+        self.first_year = int(fit.surface.years[-1]) + 1
+        self.period = self._model_period_indices()
+        self.cohort = self._model_cohort_indices() if has_cohorts else None
+
+    @property
+    def index_models(self) -> list[IndexModel]:
+        return [model for model in (*self.period, self.cohort) if isinstance(model, IndexModel)]
+
+    def _model_period_indices(self) -> Sequence[IndexModel | SplineIndices]:
+        fit, settings = self.fit, self.settings
+        if fit.spline:
+            return [SplineIndices(fit, fit.spline)]
+        k = np.where(fit.surface.weighted_years, fit.parameters.k, np.nan)
+        names = [f"k{term + 1}" for term in range(len(k))]
+        start, lookback, uncertain = int(fit.surface.years[0]), settings.lookback, settings.drift_uncertainty
+        if fit.method.model.kind is Kind.SATURATED:
+            return [model_indices(names, start, k, "rwd", lookback, "normal", uncertain)]
+        shared = (settings.innovations, uncertain)
+        if fit.common is None:
+            return [model_indices(names, start, k, settings.period, lookback, *shared)]
+        common = fit.common
+        return [
+            model_indices(names[:1], int(common.years[0]), common.parameters.k, settings.period, lookback, *shared),
+            model_indices(names[1:], start, k[1:], "ar1", None, *shared),
+        ]
+
+    def _model_cohort_indices(self) -> IndexModel:
+        g = np.where(well_seen_cohorts(self.fit), self.fit.parameters.g, np.nan)
+        names = [f"g{term + 1}" for term in range(len(g))]
+        settings, start = self.settings, int(self.fit.surface.birth_years[0])
+        return model_indices(names, start, g, settings.cohort, None, settings.innovations, settings.drift_uncertainty)
+
+    def _predictor_in(self, years: Integers) -> Array:
+        """The fitted predictor in consecutive data years, with gaps bridged and unseen cohorts forecast."""
+        parameters, surface = self.fit.parameters, self.fit.surface
+        fitted = parameters.predictor()[:, years - surface.years[0]]
+        if not np.isfinite(fitted).all():
+            draws = self._draw(int(years[0]), parameters.a, np.zeros(fitted.T.shape), 1, None)
+            filled = np.concatenate(list(draws.predictors()), axis=1)
+            fitted = np.where(np.isfinite(fitted), fitted, filled)
+        return fitted + self.fit.error_mean
+
+    def history(self) -> Array:
+        """Fitted m over the data's years, with the central projection where the fit has none."""
+        return self.link.to_rate(self._predictor_in(self.fit.surface.years))
+
+    @cached_property
+    def _jump_off(self) -> Array:
+        """Observed less fitted in the last weighted year. An observed zero would last for ever, so it has none."""
+        surface = self.fit.surface
+        if self.settings.jump_off == "fitted":
+            return np.zeros(len(surface.ages))
+        last = np.flatnonzero(surface.weighted_years)[-1:]
+        observed, fitted = surface.rates[:, last[0]], self._predictor_in(surface.years[last])[:, 0]
+        return np.where(observed > 0, self.link.from_rate(np.where(observed > 0, observed, 1.0)) - fitted, 0.0)
+
+    def _faded_cohorts(self, years: int) -> Array:
+        """The correction, by (year, age), that stops cohort effects seen only in youth from ruling old age.
+
+        A step from one cohort's g to the next counts for less the further it is carried beyond the ages at
+        which it was seen. What it loses goes to the step that this age has had on average in the past.
+        """
+        fit, half_life = self.fit, self.settings.cohort_fade
+        ages = fit.surface.ages
+        correction = np.zeros((years, len(ages)))
+        stable = fit.method.model.has_ridge and fit.method.cohort == "stable"
+        if self.cohort is None or not half_life or not stable or ages[0] >= ADULT_AGE:
+            return correction
+        born, n_years = fit.surface.birth_years, len(fit.surface.years)
+        g = self.cohort.path(int(born[0]), len(born) + years)[:, :, 0]
+        ahead = np.arange(1, years + 1)[:, None]
+        for loading, index in zip(fit.parameters.c, g.T, strict=True):
+            latest = len(born) - 1 - np.arange(len(ages))  # the cohort at each age in the last data year
+            usual = np.array([slope(index[at - n_years + 1 : at + 1]) for at in latest])
+            steps = index[latest + ahead] - index[latest + ahead - 1]
+            lost = np.where(ages - ahead >= ADULT_AGE, 0.0, 1 - 0.5 ** (ahead / half_life))
+            correction += loading * np.cumsum(lost * (usual - steps), axis=0)
+        return correction
+
+    def draws(self, years: int, paths: int = 1, stream: Stream | None = None) -> Draws:
+        level = self.fit.parameters.a + self.fit.error_mean + self._jump_off
+        return self._draw(self.first_year, level, self._faded_cohorts(years), paths, stream)
+
+    def _draw(self, first_year: int, level: Array, correction: Array, paths: int, stream: Stream | None) -> Draws:
+        parameters, surface = self.fit.parameters, self.fit.surface
+
+        def generator(name: str, shared: bool = False) -> np.random.Generator | None:
+            # Populations that share a common factor also share its shocks, path by path.
+            owner = () if shared else (surface.population, surface.sex)
+            return stream.child(*owner, name).generator() if stream else None
+
+        streams = [
+            model.stream(first_year, paths, generator(f"period {number}", bool(self.fit.common) and number == 0))
+            for number, model in enumerate(self.period)
+        ]
+        k = streams[0] if len(streams) == 1 else (np.vstack(np.broadcast_arrays(*rows)) for rows in zip(*streams, strict=False))
+        known = future = np.empty((0, 0, 1))
+        if self.cohort is not None:
+            oldest, needed = first_year - int(surface.ages[-1]), len(correction) + len(surface.ages) - 1
+            n_known = min(max(self.cohort.last - oldest + 1, 0), needed)
+            known = self.cohort.path(oldest, n_known)
+            future = self.cohort.path(oldest + n_known, needed - n_known, paths, generator("cohort"))
+        return Draws(self.fit.method.model.link, paths, level[:, None], correction, parameters.b[:, :, None], k, parameters.c[:, :, None], known, future)
+
+    def central(self, years: int) -> Array:
+        """m by age, for each year after the data."""
+        return np.concatenate(list(self.draws(years).rates()), axis=1)
+
+    def simulate(self, years: int, paths: int, stream: Stream) -> list[Draws]:
+        sizes = [min(CHUNK, paths - first) for first in range(0, paths, CHUNK)]
+        return [self.draws(years, size, stream.child(number)) for number, size in enumerate(sizes)]

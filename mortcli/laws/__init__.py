@@ -1,0 +1,1 @@
+"""Zero-mean probability laws for cell errors and index innovations."""

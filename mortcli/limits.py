@@ -1,0 +1,19 @@
+"""Sizes beyond which input is refused at once. All lie well above real use; see docs/automation.md."""
+
+FILE_BYTES = 500_000_000  # also a zip member or a workbook, unpacked
+ZIP_MEMBERS = 50_000
+SPEC_BYTES = 1_000_000
+SPEC_VALUES = 100_000  # after aliases are expanded
+SPEC_DEPTH = 20
+OLDEST_AGE = 150
+LAST_YEAR = 3000
+YEARS = 1000
+TABLE_CELLS = 50_000_000
+TERMS = 5
+FITS = 10_000
+PATHS = 2_000_000
+REFITS = 100_000
+HORIZON = 300
+VALUATIONS = 5000
+PATH_VALUES = 200_000_000  # paths times valuations
+JOBS = 512

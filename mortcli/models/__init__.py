@@ -1,0 +1,1 @@
+"""Model declarations: terms, links and constraints."""

@@ -1,0 +1,80 @@
+"""What a model is, apart from how it is solved."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum
+
+import numpy as np
+
+from mortcli.arrays import Array
+
+# An age loading is a function of the fitted ages, or FREE to be estimated.
+Loading = Callable[[Array], Array] | None
+FREE = None
+
+
+class Kind(Enum):
+    TERMS = "a sum of age, period and cohort terms"
+    COMMON_FACTOR = "terms on top of a factor shared with other populations"
+    SPLINE = "a penalised spline surface"
+    SATURATED = "the observed rates themselves"
+    ENSEMBLE = "a combination of other models"
+
+
+@dataclass(frozen=True)
+class Model:
+    period: tuple[Loading, ...] = ()
+    cohort: tuple[Loading, ...] = ()
+    intercept: bool = True
+    zero_moments: int = 0  # of g over birth years s: 1 makes sum(g) zero, 2 also sum(s g), 3 also sum(s² g)
+    link: str = "log"
+    likelihood: str = "poisson"
+    pivoted: bool = False  # the cohort loading is (pivot age - x)
+    kind: Kind = Kind.TERMS
+
+    @property
+    def has_free_period_loading(self) -> bool:
+        return FREE in self.period
+
+    @property
+    def has_free_cohort_loading(self) -> bool:
+        return FREE in self.cohort
+
+    @property
+    def has_ridge(self) -> bool:
+        """Whether a linear trend can pass between k and g at little, but not zero, cost."""
+        return self.has_free_period_loading and bool(self.cohort)
+
+
+def evaluate_loadings(loadings: tuple[Loading, ...], ages: Array) -> Array:
+    """A row for each loading. Free ones start level."""
+    rows = [(loading or equal_shares)(ages) for loading in loadings]
+    return np.array(rows, dtype=float).reshape(len(rows), len(ages))
+
+
+def ones(ages: Array) -> Array:
+    return np.ones(len(ages))
+
+
+def equal_shares(ages: Array) -> Array:
+    return np.full(len(ages), 1 / len(ages))
+
+
+def above_mean(ages: Array) -> Array:
+    return ages - ages.mean()
+
+
+def below_mean(ages: Array) -> Array:
+    return ages.mean() - ages
+
+
+def below_mean_only(ages: Array) -> Array:
+    return np.maximum(below_mean(ages), 0)
+
+
+def curvature(ages: Array) -> Array:
+    return above_mean(ages) ** 2 - ages.var()
+
+
+def below_pivot(pivot_age: float, ages: Array) -> Array:
+    return pivot_age - ages

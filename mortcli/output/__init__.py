@@ -1,0 +1,1 @@
+"""The run folder, its tables, plots and report."""

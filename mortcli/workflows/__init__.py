@@ -1,0 +1,1 @@
+"""The commands' work: a spec in, tables out."""
