@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import exprel
 
-from mortcli.arrays import Array
 from mortcli.actuarial.life_table import CONSTANT_FORCE, death_probability
+from mortcli.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -94,8 +94,14 @@ class Valuation:
         force = np.minimum(rate + interest, 1e100)
         if annuity.timing == "continuous":
             return size * exprel(-force)
-        in_advance = exprel(-force) / exprel(-force / annuity.frequency) if annuity.frequency > 1 else np.ones_like(force)
-        return size * in_advance * (np.exp(-force / annuity.frequency) if annuity.timing == "arrears" else 1.0)
+        in_advance = (
+            exprel(-force) / exprel(-force / annuity.frequency)
+            if annuity.frequency > 1
+            else np.ones_like(force)
+        )
+        return (
+            size * in_advance * (np.exp(-force / annuity.frequency) if annuity.timing == "arrears" else 1.0)
+        )
 
 
 def annuity_value(rates: Array, annuity: Annuity, fractional_age: str = CONSTANT_FORCE) -> Array:

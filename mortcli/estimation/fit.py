@@ -50,6 +50,7 @@ class Fit:
     iterations: int = 0
     trouble: str = ""  # why it did not converge
     notes: tuple[str, ...] = ()
+    strategy: str = "refit"  # invariant or strict, once an update has held earlier indices
     pivot_age: float | None = None
     common: CommonFactor | None = None
     spline: Spline | None = None

@@ -93,7 +93,9 @@ class MarginalLoss(Poisson):
         self.used = surface.weights > 0
         self.cell_deaths, self.cell_exposures = deaths[self.used], exposures[self.used]
         self.cell_weights = surface.weights[self.used]
-        self.ceiling = xlogy(self.cell_deaths, self.cell_deaths) - self.cell_deaths - gammaln(self.cell_deaths + 1)
+        self.ceiling = (
+            xlogy(self.cell_deaths, self.cell_deaths) - self.cell_deaths - gammaln(self.cell_deaths + 1)
+        )
         self._last: tuple[Array, Integrals] | None = None
 
     def integrals(self, predictor: Array) -> Integrals:

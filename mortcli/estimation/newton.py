@@ -61,7 +61,9 @@ def solve(
             better, damping = _descend(system, point, equations, step, damping)
             if better is None:
                 return Solution(system.unpack(point), point.objective, iteration, "no step improves the fit")
-            near = point.objective - better.objective < _NEAR * better.objective or (warm and damping == _UNDAMPED)
+            near = point.objective - better.objective < _NEAR * better.objective or (
+                warm and damping == _UNDAMPED
+            )
             point = better
             if watch and (reason := watch(system.unpack(point), point)):
                 return Solution(system.unpack(point), point.objective, iteration, reason)

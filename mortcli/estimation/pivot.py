@@ -15,7 +15,9 @@ from mortcli.models.declaration import below_pivot
 _SCAN = 12
 
 
-def solve_with_pivot(problem: Problem, method: Method, ages: Array, near: float | None = None) -> tuple[float, Solution]:
+def solve_with_pivot(
+    problem: Problem, method: Method, ages: Array, near: float | None = None
+) -> tuple[float, Solution]:
     """Use the given pivot, or minimise the profile objective over it, locally if `near` is given."""
 
     def fit_at(pivot: float) -> Solution:

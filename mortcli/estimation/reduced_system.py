@@ -75,7 +75,10 @@ class ReducedSystem:
         years = self.problem.free_years
         centring = (years / np.sqrt(max(years.sum(), 1)))[None, :][: int(self.problem.centre_k)]
         return np.vstack(
-            [self._for_each_term(centring, False, size), self._for_each_term(self.problem.moment_rows(), True, size)]
+            [
+                self._for_each_term(centring, False, size),
+                self._for_each_term(self.problem.moment_rows(), True, size),
+            ]
         )
 
     def _for_each_term(self, rows: Array, cohort: bool, size: int) -> Array:
@@ -157,7 +160,10 @@ class ReducedSystem:
         flat = matrix.reshape(-1, order="F")  # only the lower triangle is filled, and read
         for row in range(len(terms)):
             for column in range(row + 1, len(terms)):
-                cells, values = size * self.places[row] + self.places[column], weighted_terms[row] * terms[column]
+                cells, values = (
+                    size * self.places[row] + self.places[column],
+                    weighted_terms[row] * terms[column],
+                )
                 np.add.at(flat, cells.ravel(), values.ravel())
         if self.problem.prior:
             self._add_prior(point, matrix, diagonal, descent)
@@ -191,7 +197,9 @@ class ReducedSystem:
         if self.problem.prior and self.problem.free_c:
             c, g = point.loadings[:, -self.cohort_terms :], self.k_and_g(point.indices)[1]
             descent[:, -len(g) :, 0] -= self.problem.prior / len(c) * c @ (g @ g.T)
-        return dsyrk(-1.0, self.cross.reshape(-1, len(point.indices)).T, lower=True), (whiten @ descent).ravel()
+        return dsyrk(-1.0, self.cross.reshape(-1, len(point.indices)).T, lower=True), (
+            whiten @ descent
+        ).ravel()
 
     def _add_prior(self, point: Point, matrix: Array, diagonal: Array, descent: Array) -> None:
         # The prior's mixed derivatives in c and g lie along g itself, which steps are kept out of.

@@ -22,7 +22,7 @@ RIDGE = "the trend runs away between k and g"
 CORNER = "the cohort index runs away"
 _OUTPACED = "another start is ahead"
 
-_SHARES = (0.5, 2.0, -1.0, 0.0)  # of the trend, started in g; both sides of the ridge are covered
+_SHARES = (0.0, 2.0, -1.0, 0.5)  # of the trend, started in g; both sides of the ridge are covered
 _RUNAWAY_SLOPE = 0.5  # in ln m a year, some thirty times any real trend
 _SPIKE = 5.0  # in ln m between neighbouring cohorts: a factor of 150
 _WILD_STEPS = 5  # a sound start can overshoot either bound for a few steps

@@ -106,7 +106,9 @@ def residuals(fit: Fit) -> Array:
             to_link = LINKS[fit.method.model.link].from_rate
             values = to_link(surface.rates) - to_link(rates)
         else:
-            values = np.sign(surface.deaths - count_moments(fit, rates)[0]) * np.sqrt(cell_deviances(fit, rates))
+            values = np.sign(surface.deaths - count_moments(fit, rates)[0]) * np.sqrt(
+                cell_deviances(fit, rates)
+            )
     return np.where((surface.weights > 0) & np.isfinite(values), values, np.nan)
 
 

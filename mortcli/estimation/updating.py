@@ -21,7 +21,7 @@ from mortcli.estimation.problem import pose, weigh_cells
 from mortcli.estimation.search import Lookout, residual_prior, settle_prior
 from mortcli.estimation.terms import finish
 from mortcli.models.declaration import Kind
-from mortcli.models.parameters import Parameters, cohort_sums
+from mortcli.models.parameters import cohort_sums
 
 WELL_SEEN = 4  # cells, before a cohort's g is trusted
 
@@ -49,7 +49,9 @@ def extend(previous: Fit, surface: Surface, strategy: str, pooled: Surface | Non
     if previous.common is None or pooled is None:
         return _extend_terms(previous, surface, strategy, 0.0)
     common = previous.common
-    earlier = replace(previous.surface, years=common.years, weights=np.ones(common.parameters.predictor().shape))
+    earlier = replace(
+        previous.surface, years=common.years, weights=np.ones(common.parameters.predictor().shape)
+    )
     shared = _extend_terms(
         Fit(earlier, method, common.parameters, common.n_params), weigh_cells(pooled, method), strategy, 0.0
     )
@@ -62,7 +64,9 @@ def _extend_terms(previous: Fit, surface: Surface, strategy: str, offset: Array 
     method, old, before = previous.method, own_terms(previous), previous.surface
     standard = pose(surface, method, offset)
     published = _reindex(old.k, before.years, surface.years)
-    old_g = _reindex(np.where(previous.estimated_cohorts, old.g, np.nan), before.birth_years, surface.birth_years)
+    old_g = _reindex(
+        np.where(previous.estimated_cohorts, old.g, np.nan), before.birth_years, surface.birth_years
+    )
     frozen = np.zeros(len(surface.birth_years), dtype=bool)
     if strategy == "strict" and len(old.g):
         frozen = np.isin(surface.birth_years, before.birth_years[well_seen_cohorts(previous)])
@@ -95,13 +99,15 @@ def _extend_terms(previous: Fit, surface: Surface, strategy: str, offset: Array 
     # The papers count the standard model's parameters, however many are held.
     terms = len(old.k), len(old.g)
     held = standard.count_parameters(*terms) - problem.count_parameters(*terms)
-    return _with_published(replace(fit, n_params=fit.n_params + held), published)
+    return _with_published(replace(fit, n_params=fit.n_params + held, strategy=strategy), published)
 
 
 def _with_published(fit: Fit, published: Array) -> Fit:
     """A published k stays, even for a year that has since lost its weight."""
-    parameters: Parameters = fit.parameters
-    return replace(fit, parameters=replace(parameters, k=np.where(np.isnan(published), parameters.k, published)))
+    parameters = fit.parameters
+    return replace(
+        fit, parameters=replace(parameters, k=np.where(np.isnan(published), parameters.k, published))
+    )
 
 
 def _reindex(values: Array, old_times: Integers, new_times: Integers) -> Array:

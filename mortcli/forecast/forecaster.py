@@ -6,10 +6,8 @@ import numpy as np
 
 from mortcli.arrays import Array
 from mortcli.estimation.fit import Fit
-from mortcli.forecast.draws import Draws
 from mortcli.forecast.settings import ForecastSettings
 from mortcli.forecast.terms import TermForecaster
-from mortcli.randomness import Stream
 
 
 class Forecaster:
@@ -34,13 +32,6 @@ class Forecaster:
     def central(self, years: int) -> Array:
         """m by age, for each year after the data."""
         return self._combine([member.central(years) for member in self.members])
-
-    def simulate(self, years: int, paths: int, stream: Stream) -> list[Draws]:
-        return [
-            chunk
-            for number, (member, share) in enumerate(zip(self.members, apportion(paths, self.weights), strict=True))
-            for chunk in member.simulate(years, share, stream.child("member", number))
-        ]
 
     def _combine(self, rates: list[Array]) -> Array:
         if len(rates) == 1:

@@ -1,0 +1,200 @@
+"""The command line. Nothing heavy is imported until a command runs, so that --help is instant."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from mortcli import __version__
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
+)
+
+
+def _option(name: str, metavar: str, help_text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=help_text, show_default=False)
+
+
+Spec = Annotated[
+    Path | None, typer.Argument(metavar="[SPEC]", help="A YAML spec. Flags override it.", show_default=False)
+]
+Hmd = Annotated[
+    str | None, _option("--hmd", "PATH", "An HMD country folder, a folder of countries, or a zip.")
+]
+Deaths = Annotated[str | None, _option("--deaths", "FILE", "A table of deaths.")]
+Exposures = Annotated[str | None, _option("--exposures", "FILE", "A table of exposures.")]
+Rates = Annotated[str | None, _option("--rates", "FILE", "A table of m or q, in place of deaths.")]
+Sex = Annotated[
+    list[str] | None,
+    _option("--sex", "SEX", "female, male or total; several with commas. [default: female,male]"),
+]
+Ages = Annotated[str | None, _option("--ages", "RANGE", "Ages to fit. [default: 55-89]")]
+Years = Annotated[
+    str | None, _option("--years", "RANGE", "Years to use; an end may be open. [default: 1950-]")
+]
+Model = Annotated[
+    list[str] | None,
+    _option(
+        "--model",
+        "NAME",
+        "lc, apc, h1, rh, cbd, m6, m7, m8, plat, li-lee, pspline, naive or ensemble; several with commas. [default: rh]",
+    ),
+]
+Estimator = Annotated[
+    list[str] | None,
+    _option("--estimator", "NAME", "ls, wls, mle or cox-levy; several with commas. [default: mle]"),
+]
+Set = Annotated[
+    list[str] | None,
+    _option("--set", "KEY=VALUE", "Set any spec key, as in forecast.horizon=30. May be repeated."),
+]
+Out = Annotated[
+    str | None,
+    _option("--out", "DIR", "The run folder. [default: results/COMMAND; for update, the --from folder]"),
+]
+Source = Annotated[
+    Path | None, _option("--from", "DIR", "A stored run, which also supplies any settings not given here.")
+]
+Jobs = Annotated[
+    int | None, _option("--jobs", "N", "Worker processes. [default: all cores, when the work repays them]")
+]
+Scheduler = Annotated[str | None, _option("--scheduler", "ADDRESS", "Run the work on this Dask cluster.")]
+Log = Annotated[Path | None, _option("--log", "FILE", "Append a record of the run to this file.")]
+Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print nothing unless something fails.")]
+Report = Annotated[bool, typer.Option("--report", help="Also write report.html and its plots.")]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", help="Replace a folder that holds an update history.")
+]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"mortcli {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def overview(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Fit, backtest and project stochastic mortality models, from HMD files to annuity values.
+
+    \b
+    To try it:      mortcli init demo && mortcli project demo/spec.yaml
+    On HMD data:    mortcli fit --hmd USA/ --sex male --ages 60-89 --model rh
+    Exit codes:     0 everything ran, 1 some fits failed, 2 bad input
+    """
+
+
+def _add_spec_command(name: str, help_text: str, takes_source: bool) -> None:
+    """The commands that take a spec take the same options."""
+
+    def command(
+        spec: Spec = None,
+        source: Source = None,
+        hmd: Hmd = None,
+        deaths: Deaths = None,
+        exposures: Exposures = None,
+        rates: Rates = None,
+        sex: Sex = None,
+        ages: Ages = None,
+        years: Years = None,
+        model: Model = None,
+        estimator: Estimator = None,
+        assignments: Set = None,
+        out: Out = None,
+        report: Report = False,
+        overwrite: Overwrite = False,
+        jobs: Jobs = None,
+        scheduler: Scheduler = None,
+        log: Log = None,
+        quiet: Quiet = False,
+    ) -> None:
+        from mortcli.cli.session import run_spec_command
+
+        data = {
+            "hmd": hmd,
+            "deaths": deaths,
+            "rates": rates,
+            "exposures": exposures,
+            "sex": sex,
+            "ages": ages,
+            "years": years,
+        }
+        given = {f"data.{key}": value for key, value in data.items()} | {
+            "model": model,
+            "estimator": estimator,
+            "output": out,
+        }
+        flags = {
+            key: value if isinstance(value, str) else ",".join(value) for key, value in given.items() if value
+        }
+        options = {
+            "source": source,
+            "overwrite": overwrite,
+            "report": report,
+            "jobs": jobs,
+            "scheduler": scheduler,
+        }
+        raise typer.Exit(run_spec_command(name, spec, flags, assignments or [], options, quiet, log))
+
+    if not takes_source:
+        from inspect import signature
+
+        whole = signature(command)
+        command.__signature__ = whole.replace(
+            parameters=[one for key, one in whole.parameters.items() if key != "source"]
+        )  # type: ignore[attr-defined]
+    app.command(name, help=help_text)(command)
+
+
+_add_spec_command("fit", "Fit the models; write parameters, statistics and a central forecast.", False)
+_add_spec_command("project", "Fit, simulate, and value life expectancies and annuities.", True)
+_add_spec_command("backtest", "Refit at past origins and score the forecasts.", False)
+_add_spec_command("update", "Extend the stored run in --from with newly arrived years.", True)
+_add_spec_command("check", "Validate the spec and the data, and say what would run.", False)
+
+
+@app.command("report")
+def write_report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a finished run.")],
+    quiet: Quiet = False,
+    log: Log = None,
+) -> None:
+    """Write report.html and its plots for a finished run."""
+    from mortcli.cli.session import run_report
+
+    raise typer.Exit(run_report(folder, quiet, log))
+
+
+@app.command("init")
+def write_example(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write them.")] = Path(),
+    quiet: Quiet = False,
+) -> None:
+    """Write a commented spec and synthetic example data, ready to run."""
+    from mortcli.cli.session import run_init
+
+    raise typer.Exit(run_init(folder, quiet))
+
+
+@app.command("schema")
+def print_schema() -> None:
+    """Print the spec's JSON Schema, for editors."""
+    from mortcli.spec.schema import json_schema
+
+    typer.echo(json_schema(), nl=False)
+
+
+def main() -> None:
+    # Set before numpy loads, this also spares it starting threads that would never be used.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    app(prog_name="mortcli")

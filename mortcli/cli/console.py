@@ -1,0 +1,118 @@
+"""Where a command's words go: a terminal, a pipe, a log file, or nowhere."""
+
+import os
+import re
+import sys
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+from typing import Any, TextIO
+
+from mortcli.errors import InputError
+from mortcli.output.listing import Listing
+
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+
+
+def _printable(text: str) -> str:
+    return _CONTROL.sub("?", text)
+
+
+def plain_lines(listing: Listing) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(listing.headings, *listing.rows, strict=True)]
+    lines = [
+        "  ".join(
+            (cell.ljust if at < listing.text_columns else cell.rjust)(widths[at])
+            for at, cell in enumerate(row)
+        ).rstrip()
+        for row in (listing.headings, *listing.rows)
+    ]
+    return [listing.title, *lines, ""]
+
+
+class Console:
+    def __init__(self, quiet: bool) -> None:
+        self.quiet = quiet
+        self._log: TextIO | None = None
+        self._bar: Any = None
+        self._stages: dict[str, Any] = {}
+
+    def open_log(self, path: Path) -> None:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._log = path.open("a", encoding="utf-8", errors="backslashreplace", buffering=1)
+        except OSError as error:
+            raise InputError(
+                f"Cannot write the log {path}: {error.strerror}. Choose another with --log."
+            ) from error
+
+    def record(self, text: str) -> None:
+        if self._log:
+            stamp = datetime.now().astimezone().isoformat(timespec="seconds")
+            with suppress(OSError):  # a full disk is reported once, by whatever needed it
+                self._log.writelines(f"{stamp} {line}\n" for line in _printable(text).splitlines())
+
+    def say(self, text: str) -> None:
+        self._emit(text, None if self.quiet else sys.stdout)
+
+    def warn(self, text: str) -> None:
+        self._emit(f"warning: {text}", None if self.quiet else sys.stderr)
+
+    def fail(self, text: str) -> None:
+        self._emit(f"error: {text}", sys.stderr)
+
+    def _emit(self, text: str, stream: TextIO | None) -> None:
+        self._stop_bar()
+        self.record(text)
+        if stream:
+            try:
+                print(_printable(text), file=stream, flush=True)
+            except OSError:  # the reader has gone, as after `| head`; the run itself is unharmed
+                os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+    def show(self, listing: Listing) -> None:
+        if self.quiet or not _is_terminal(sys.stdout):
+            self.say("\n".join(plain_lines(listing)))
+            return
+        from rich.console import Console as RichConsole
+        from rich.text import Text
+
+        self._stop_bar()
+        title, headings, *rows = lines = plain_lines(listing)
+        self.record("\n".join(lines))
+        # Text objects, so that brackets in a name are never markup; no wrapping, so that no figure is cut.
+        styled = [
+            Text(_printable(line), style=style)
+            for line, style in ((title, "bold cyan"), (headings, "bold"), *((row, "") for row in rows))
+        ]
+        RichConsole().print(*styled, sep="\n", soft_wrap=True)
+
+    def progress(self, stage: str, done: int, total: int) -> None:
+        if done == 0:
+            self.record(f"{stage}: {total} to do")
+        if self.quiet or not _is_terminal(sys.stderr):
+            return
+        if self._bar is None:
+            from rich.console import Console as RichConsole
+            from rich.progress import Progress
+
+            self._bar = Progress(console=RichConsole(stderr=True), transient=True)
+            self._bar.start()
+        if stage not in self._stages:
+            self._stages[stage] = self._bar.add_task(stage)
+        self._bar.update(self._stages[stage], completed=done, total=total)
+
+    def _stop_bar(self) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+            self._bar, self._stages = None, {}
+
+    def close(self) -> None:
+        self._stop_bar()
+        if self._log:
+            with suppress(OSError):
+                self._log.close()
+
+
+def _is_terminal(stream: TextIO | None) -> bool:
+    return stream is not None and stream.isatty()

@@ -1,0 +1,60 @@
+"""Numbers as people and spreadsheets write them. One file has one convention, which is never guessed."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from mortcli.wording import quoted
+
+MISSING = frozenset({"", ".", "..", "...", "-", "na", "n/a", "#n/a", "nan", "null"})
+
+_GROUP_SPACE = re.compile(r"[+-]?\d{1,3}(?:[ '\u2019]\d{3})+(?:[.,]\d+)?")
+_CONVENTIONS = {
+    name: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d{{1,3}})?",
+        re.ASCII,
+    )
+    for name, mark, group in (("point", ".", ","), ("comma", ",", "."))
+}
+
+
+def tidy(cell: str) -> str:
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u200b", "")
+    cell = cell.strip().lower()
+    return re.sub(r"[ '\u2019]", "", cell) if _GROUP_SPACE.fullmatch(cell) else cell
+
+
+def is_numeric(cell: str) -> bool:
+    bare = tidy(cell).removesuffix("%").strip()
+    return any(pattern.fullmatch(bare) for pattern in _CONVENTIONS.values())
+
+
+def choose_convention(cells: Iterable[str], separator: str) -> tuple[str, str | None]:
+    """The decimal mark of tidy cells, and a cell that is ambiguous if nothing in the file settles it."""
+    votes = dict.fromkeys(_CONVENTIONS, 0)
+    doubtful = None
+    for cell in cells:
+        if "," in cell or "." in cell:
+            fits = [
+                name
+                for name, pattern in _CONVENTIONS.items()
+                if pattern.fullmatch(cell.removesuffix("%").strip())
+            ]
+            if len(fits) == 1:
+                votes[fits[0]] += 1
+            elif fits and doubtful is None and ("," in cell or separator == ";"):
+                doubtful = cell
+    return max(votes, key=lambda name: votes[name]), None if any(votes.values()) else doubtful
+
+
+def to_number(cell: str, convention: str) -> float:
+    """Raises ValueError, with the reason, for a tidy cell that is neither a number nor a mark for none."""
+    if cell in MISSING:
+        return float("nan")
+    bare = cell.removesuffix("%").strip()
+    if not _CONVENTIONS[convention].fullmatch(bare):
+        other = f" with a decimal {convention}, like the rest of the file" if is_numeric(cell) else ""
+        raise ValueError(f"{quoted(cell)} is not a number{other}")
+    plain = bare.replace(",", "") if convention == "point" else bare.replace(".", "").replace(",", ".")
+    return float(plain) / (100 if cell.endswith("%") else 1)

@@ -1,0 +1,75 @@
+"""Warm refits: from an optimum already found, on its branch and under its constraints.
+
+A common factor and a spline's smoothing are held as fitted.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mortcli.arrays import Array, interpolate_gaps
+from mortcli.data.surface import Surface
+from mortcli.errors import FitError
+from mortcli.estimation.common_factor import common_offset, own_terms, with_common_factor
+from mortcli.estimation.fit import Fit
+from mortcli.estimation.losses import make_loss
+from mortcli.estimation.newton import solve
+from mortcli.estimation.pivot import solve_with_pivot
+from mortcli.estimation.problem import Problem, inner_cohorts, pose
+from mortcli.estimation.pspline import fit_pspline
+from mortcli.estimation.search import Lookout, residual_prior
+from mortcli.estimation.terms import finish
+from mortcli.models.parameters import Parameters
+
+
+class Refitter:
+    """Refits one model to other deaths in the cells of `surface`, which may run on beyond the fit's years."""
+
+    def __init__(self, fit: Fit, surface: Surface) -> None:
+        self.fit = fit
+        if fit.spline:
+            return
+        problem = pose(surface, fit.method, common_offset(fit.common, surface) if fit.common else 0.0)
+        added = len(surface.years) - len(fit.surface.years)
+        unsupported = np.isfinite(fit.parameters.g).any(axis=0) & ~fit.estimated_cohorts
+        unsupported &= inner_cohorts(fit.surface, fit.method.zero_cohorts)
+        problem = replace(problem, free_cohorts=problem.free_cohorts & ~np.pad(unsupported, (0, added)))
+        self.start = _centred_start(own_terms(fit), problem, added)
+        self.problem = residual_prior(problem, fit.method, self.start)
+
+    def refit(self, surface: Surface) -> Fit:
+        """Raises FitError unless it converges."""
+        fit = self.fit
+        if fit.method.is_least_squares:
+            surface = replace(surface, weights=surface.weights * (surface.rates > 0))
+        result = fit_pspline(surface, fit.method, fit.spline) if fit.spline else self._refit_terms(surface)
+        if not result.converged:
+            raise FitError(result.trouble)
+        return with_common_factor(result, fit.common) if fit.common else result
+
+    def _refit_terms(self, surface: Surface) -> Fit:
+        fit, method, pivot = self.fit, self.fit.method, self.fit.pivot_age
+        problem = replace(self.problem, loss=make_loss(surface, method))
+        if fit.trials:
+            from mortcli.estimation.cox import refit_cox
+
+            return refit_cox(fit, surface, problem, self.start)
+        if method.model.pivoted and method.pivot_age is None:
+            pivot, solution = solve_with_pivot(problem, method, surface.midpoints, near=pivot)
+        else:
+            watch = Lookout(problem) if method.model.has_ridge and not problem.prior else None
+            solution = solve(problem, self.start, method.tolerance, warm=True, watch=watch)
+        return finish(surface, method, problem, solution, pivot)
+
+
+def _centred_start(parameters: Parameters, problem: Problem, added: int) -> Parameters:
+    def lengthened(index: Array) -> Array:
+        return interpolate_gaps(np.pad(index, ((0, 0), (0, added)), constant_values=np.nan))
+
+    a, k, g = parameters.a, lengthened(parameters.k), lengthened(parameters.g)
+    if problem.centre_k:
+        k_level = k[:, problem.free_years].mean(axis=1, keepdims=True)
+        g_level = g[:, problem.free_cohorts].mean(axis=1, keepdims=True)
+        a = a + (parameters.b * k_level).sum(axis=0) + (parameters.c * g_level).sum(axis=0)
+        k, g = k - k_level, g - g_level
+    return replace(parameters, a=a, k=k, g=g * problem.free_cohorts)

@@ -1,0 +1,134 @@
+"""Long tables: their column order, and CSV that reads back exactly and is safe in a spreadsheet."""
+
+import io
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortcli.errors import InputError
+
+KEYS = ["population", "sex", "model", "estimator"]
+
+# The columns that come first, after the keys. Any others follow in the order in which they were made.
+_LEADING = {
+    "statistics": "status cohort iterations n_obs n_params l2 loglik deviance aic bic mape cohort_trend_share message "
+    "likelihood bic_group bic_rank",
+    "parameters": "parameter index value",
+    "fitted": "age year deaths exposure weight observed m q residual filled",
+    "forecast": "age year m q",
+    "diagnostics": "statistic index value",
+    "life_expectancy": "kind age year value mean sd",
+    "annuities": "annuity age year value mean sd",
+    "backtest": "strategy origin horizon status mape cumulative_mape rmse bias coverage",
+    "backtest_summary": "strategy rank origins failed mape naive_mape worst_mape rmse bias coverage",
+    "updates": "strategy last_year n_params loglik bic mape",
+    "distributions": "series law selected loglik aic bic ks ad cvm",
+}
+_WHOLE = {
+    "iterations",
+    "n_obs",
+    "n_params",
+    "index",
+    "to_age",
+    "bic_group",
+    "bic_rank",
+    "cells",
+    "first_year",
+    "lookback",
+    "joint_n_params",
+}
+_TEXT = {*KEYS, "annuity", "member", "message"}
+# Spreadsheets take a cell that starts with one of these as a formula. An apostrophe keeps it text.
+_FORMULA = r"'*[=+\-@\t\r]"
+
+
+def assemble(
+    pieces: Iterable[tuple[str, Mapping[str, Any]]], always: Sequence[str]
+) -> dict[str, pd.DataFrame]:
+    """Join pieces by table name. The tables in `always` exist even when they have no rows."""
+    grouped: dict[str, list[Mapping[str, Any]]] = defaultdict(list, {name: [] for name in always})
+    for name, columns in pieces:
+        grouped[name].append(columns)
+    return {name: arrange(name, _concatenate(parts)) for name, parts in grouped.items()}
+
+
+def _concatenate(parts: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
+    lengths = [
+        next((len(column) for column in part.values() if isinstance(column, np.ndarray | list)), 1)
+        for part in parts
+    ]
+
+    def spread(column: Any, length: int) -> np.ndarray:
+        if isinstance(column, str):
+            return np.full(length, column, dtype=object)
+        values = np.asarray(np.nan if column is None else column)
+        values = values.astype(object) if values.dtype.kind == "U" else values
+        return values if values.ndim else np.full(length, values)
+
+    names = dict.fromkeys(name for part in parts for name in part)
+    return pd.DataFrame(
+        {
+            name: np.concatenate(
+                [spread(part.get(name), length) for part, length in zip(parts, lengths, strict=True)]
+            )
+            for name in names
+        }
+    )
+
+
+def arrange(name: str, table: pd.DataFrame) -> pd.DataFrame:
+    leading = KEYS + _LEADING.get(name, "").split()
+    others = [column for column in table.columns if column not in leading]
+    if name == "q_table":  # populations can start their forecasts in different years
+        others.sort(key=lambda column: (column != "age", column))
+    table = table.reindex(columns=leading + others)
+    for column in _WHOLE.intersection(table.columns):
+        if table[column].dtype.kind == "f" and (table[column].dropna() % 1 == 0).all():
+            table[column] = table[column].astype("Int64" if table[column].hasnans else int)
+    return table
+
+
+def append(name: str, earlier: pd.DataFrame, later: pd.DataFrame | None) -> pd.DataFrame:
+    return arrange(name, earlier if later is None else pd.concat([earlier, later], ignore_index=True))
+
+
+def to_csv(table: pd.DataFrame) -> bytes:
+    guarded = {}
+    for column in _TEXT.intersection(table.columns):
+        risky = [
+            text for text in table[column].unique() if isinstance(text, str) and re.match(_FORMULA, text)
+        ]
+        if risky:
+            guarded[column] = table[column].replace({text: f"'{text}" for text in risky})
+    return table.assign(**guarded).to_csv(index=False, lineterminator="\n").encode("utf-8", "replace")
+
+
+def from_csv(content: bytes, name: str) -> pd.DataFrame:
+    try:
+        table = pd.read_csv(
+            io.BytesIO(content),
+            dtype=dict.fromkeys(_TEXT, str),
+            keep_default_na=False,
+            na_values=[""],
+            float_precision="round_trip",
+        )
+        if list(table.columns[: len(KEYS)]) != KEYS:
+            raise ValueError("its first columns are not the keys")
+    except ValueError as error:
+        raise InputError(
+            f"{name} is damaged, or was saved by another program. Restore it, or run the command again."
+        ) from error
+    for column in _TEXT.intersection(table.columns):
+        guarded = [
+            text
+            for text in table[column].unique()
+            if isinstance(text, str) and re.match("'" + _FORMULA, text)
+        ]
+        table[column] = (
+            table[column].replace({text: text[1:] for text in guarded}) if guarded else table[column]
+        )
+    return table

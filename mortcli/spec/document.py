@@ -1,0 +1,228 @@
+"""Spec text to plain mappings that remember where each key came from."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from mortcli import limits
+from mortcli.decoding import decode, read_bytes
+from mortcli.errors import InputError
+
+Key = tuple[str | int, ...]
+
+_SOURCES = ("hmd", "deaths", "rates", "table")
+_PATH_KEYS = {*_SOURCES, "exposures", "output", "yield_curve"}
+_SHORTHANDS = {"model": "name", "members": "name", "closure": "method", "fill": "method"}
+
+
+@dataclass
+class Document:
+    """Scalars stay text. Null is the same as leaving a key out, but does override an earlier layer."""
+
+    values: dict[str, Any] = field(default_factory=dict)
+    places: dict[Key, str] = field(default_factory=dict)
+    problems: list[str] = field(default_factory=list)
+
+    def locate(self, key: Key) -> str:
+        """`file, line N: dotted.key`, for the nearest part of `key` that was written down."""
+        node: Any = self.values
+        written: list[str | int] = []
+        for part in key:
+            if isinstance(node, dict) and str(part) in node:
+                node, written = node[str(part)], [*written, str(part)]
+            elif isinstance(node, list) and isinstance(part, int) and part < len(node):
+                node, written = node[part], [*written, part]
+            elif not isinstance(part, int):
+                written += [part] if isinstance(node, dict) and part != "[key]" else []
+                break
+        prefixes = (tuple(written[:length]) for length in range(len(written), -1, -1))
+        place = next((self.places[prefix] for prefix in prefixes if prefix in self.places), "spec")
+        return f"{place}: {'.'.join(map(str, written))}" if written else place
+
+    def overlay(self, other: "Document") -> None:
+        """Lay `other` on top. Mappings merge, except that a model replaces the earlier one whole."""
+        data = other.values.get("data")
+        for key in data if isinstance(data, dict) else ():
+            self._displace_source(key)
+        if "model" in other.values:
+            self.values.pop("model", None)
+        _merge(self.values, other.values)
+        self.places.update(other.places)
+        self.problems += other.problems
+
+    def _displace_source(self, key: str) -> None:
+        data = self.values.get("data")
+        if isinstance(data, dict) and key in _SOURCES:
+            for rival in (*_SOURCES, "exposures") if key in ("hmd", "table") else _SOURCES:
+                data.pop(rival, None)
+
+    def assign(self, dotted: str, value: Any, place: str) -> None:
+        """Set one key from the command line. Through a list, a number picks an item and a name sets them all."""
+        parts = [_tidy_key(part) for part in dotted.split(".")]
+        if len(parts) == 2 and parts[0] == "data":
+            self._displace_source(parts[1])
+        if parts[0] == "model" and len(parts) > 1:
+            self.values.setdefault("model", "rh")
+        self._assign(self.values, parts, _anchor_paths(value, Path.cwd(), parts[-1]), (), place)
+
+    def _assign(self, node: Any, parts: list[str], value: Any, key: Key, place: str) -> Any:
+        if not parts:
+            self.places = {old: at for old, at in self.places.items() if old[: len(key)] != key} | {
+                key: place
+            }
+            return value
+        head, rest = parts[0], parts[1:]
+        if isinstance(node, str) and key and key[0] == "model" and "," in node:
+            node = node.split(",")
+        if head.isdecimal() and key[-1:] != ("year_weights",) and not isinstance(node, list):
+            node = [] if node is None else [node]
+        if isinstance(node, list):
+            if head.isdecimal() and int(head) > len(node):
+                raise InputError(f"{place}: there is no item {head}. The items of a list count from 0.")
+            node = [*node, None] if head.isdecimal() and int(head) == len(node) else node
+            for index in [int(head)] if head.isdecimal() else range(len(node)):
+                node[index] = self._assign(
+                    node[index], rest if head.isdecimal() else parts, value, (*key, index), place
+                )
+            return node
+        if not isinstance(node, dict):
+            section = next((part for part in reversed(key) if isinstance(part, str)), "")
+            node = {_SHORTHANDS[section]: node} if node is not None and section in _SHORTHANDS else {}
+        node[head] = self._assign(node.get(head), rest, value, (*key, head), place)
+        return node
+
+
+def _merge(base: dict[str, Any], top: dict[str, Any]) -> None:
+    for key, value in top.items():
+        if isinstance(value, dict) and isinstance(base.get(key), dict) and key != "year_weights":
+            _merge(base[key], value)
+        else:
+            base[key] = value
+
+
+def _tidy_key(key: object) -> str:
+    return str(key).strip().lower().replace("-", "_").replace(" ", "_")
+
+
+def _anchor_paths(node: Any, folder: Path, key: str = "") -> Any:
+    if isinstance(node, dict):
+        return {
+            name: _anchor_paths(value, folder, key if key in _PATH_KEYS else name)
+            for name, value in node.items()
+        }
+    if isinstance(node, list):
+        return [_anchor_paths(item, folder, key) for item in node]
+    if key in _PATH_KEYS and isinstance(node, str) and node.strip():
+        path = folder / os.path.expanduser(node.strip())  # noqa: PTH111 (Path.expanduser raises on an unknown user)
+        windows = folder / node.strip().replace("\\", "/")
+        return os.path.abspath(windows if "\\" in node and not os.path.lexists(path) else path)  # noqa: PTH100
+    return node
+
+
+def from_file(path: Path) -> Document:
+    document = Document(places={(): str(path)})
+    values = parse(decode(read_bytes(path, limits.SPEC_BYTES), str(path)), str(path), document)
+    if not isinstance(values, dict):
+        raise InputError(
+            f"{path} is not a spec: it should hold keys such as data: and model:. See mortcli init."
+        )
+    document.values = _anchor_paths(values, path.absolute().parent)
+    return document
+
+
+def from_mapping(values: Mapping[str, Any], place: str, folder: Path) -> Document:
+    def plain(node: Any) -> Any:
+        if isinstance(node, Mapping):
+            return {_tidy_key(key): plain(value) for key, value in node.items()}
+        if isinstance(node, range):
+            return f"{node.start}-{node.stop - 1}" + (f" by {node.step}" if node.step != 1 else "")
+        if isinstance(node, list | tuple):
+            return [plain(item) for item in node]
+        if hasattr(node, "tolist"):
+            return plain(node.tolist())
+        return None if node is None else str(node)
+
+    tidy = _anchor_paths(plain(values), folder)
+    return Document(tidy, {(): place})
+
+
+def parse(text: str, name: str, document: Document) -> Any:
+    """YAML's structure without its typing, which reads 1e-8 as text, 20:59 as 1259 and NO as false."""
+    try:
+        root = yaml.compose(text.replace("\xa0", " "), Loader=yaml.SafeLoader)
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark or error.context_mark
+        hint = (
+            "Indent with spaces, not tabs."
+            if "\\t" in str(error.problem)
+            else "Check its indentation and quotes."
+        )
+        raise InputError(
+            f"{name}, line {mark.line + 1 if mark else 1}: not valid YAML: {error.problem}. {hint}"
+        ) from error
+    except (yaml.YAMLError, RecursionError, ValueError) as error:
+        raise InputError(
+            f"{name} is not valid YAML: it has control characters or is nested too deeply."
+        ) from error
+    return None if root is None else _Converter(name, document).convert(root, ())
+
+
+class _Converter:
+    def __init__(self, name: str, document: Document) -> None:
+        self.name, self.document, self.count = name, document, 0
+
+    def convert(self, node: yaml.Node, key: Key, depth: int = 0) -> Any:
+        self.count += 1
+        if self.count > limits.SPEC_VALUES or depth > limits.SPEC_DEPTH:
+            raise InputError(
+                f"{self.name} expands beyond the limit of {limits.SPEC_VALUES:,} values or {limits.SPEC_DEPTH} "
+                "levels. Remove the aliases that repeat."
+            )
+        if isinstance(node, yaml.ScalarNode):
+            return None if node.tag.endswith(":null") else node.value
+        if isinstance(node, yaml.MappingNode):
+            return self._mapping(node, key, depth)
+        for index, item in enumerate(node.value):
+            self.document.places[(*key, index)] = self._place(item)
+        return [self.convert(item, (*key, index), depth + 1) for index, item in enumerate(node.value)]
+
+    def _place(self, node: yaml.Node) -> str:
+        return f"{self.name}, line {node.start_mark.line + 1}"
+
+    def _mapping(self, node: yaml.MappingNode, key: Key, depth: int) -> dict[str, Any]:
+        inherited: dict[str, Any] = {}
+        values: dict[str, Any] = {}
+        lines: dict[str, int] = {}
+        unclosed = None
+        for name_node, value_node in node.value:
+            name = _tidy_key(self.convert(name_node, key, depth + 1))
+            if unclosed:  # inside {...}, YAML splits arima(1,1,0) at its commas
+                values[unclosed] += f",{name}"
+                unclosed = None if name.endswith(")") else unclosed
+                continue
+            value = self.convert(value_node, key if name == "<<" else (*key, name), depth + 1)
+            if name == "<<" and all(
+                isinstance(part, dict) for part in (value if isinstance(value, list) else [value])
+            ):
+                for part in value if isinstance(value, list) else [value]:
+                    inherited = part | inherited
+                continue
+            if name in lines:
+                dotted = ".".join(map(str, (*key, name)))
+                self.document.problems.append(
+                    f"{self._place(name_node)}: {dotted}: duplicate key, first given on line {lines[name]}. Keep one."
+                )
+            values[name], lines[name] = value, name_node.start_mark.line + 1
+            self.document.places[(*key, name)] = self._place(name_node)
+            if (
+                node.flow_style
+                and isinstance(value, str)
+                and value.lower().startswith("arima(")
+                and ")" not in value
+            ):
+                unclosed = name
+        return inherited | values

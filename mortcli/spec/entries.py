@@ -1,0 +1,201 @@
+"""The spec's models, one for each estimator, with everything that they inherit filled in."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from mortcli.models.catalogue import MODELS, declare
+from mortcli.models.declaration import Kind, Model
+from mortcli.spec.document import Key
+from mortcli.spec.loading import Loaded
+from mortcli.spec.schema import ForecastSpec, ModelSpec, Spec
+
+# Models that differ in how they treat age and cohort, each following the trend of the last generation.
+# docs/choosing-a-model.md gives the reasons.
+_RECENT_TREND = {"period": "arima(1,1,0)", "lookback": 25}
+DEFAULT_MEMBERS: tuple[dict[str, Any], ...] = (
+    *({"name": name, "forecast": _RECENT_TREND} for name in ("rh", "h1", "apc", "plat")),
+    {"name": "lc", "forecast": _RECENT_TREND | {"jump_off": "observed"}},
+)
+
+
+@dataclass(frozen=True)
+class Entry:
+    options: ModelSpec  # with its label, one estimator, tolerance, link and likelihood set
+    forecast: ForecastSpec
+    key: Key = ("model",)  # where it stands in the spec
+    members: tuple["Entry", ...] = ()
+
+    @property
+    def label(self) -> str:
+        return self.options.label or self.options.name
+
+    @property
+    def estimator(self) -> str:
+        return (self.options.estimator or ["mle"])[0]
+
+    @property
+    def model(self) -> Model:
+        options = self.options
+        return declare(
+            options.name, options.link, options.likelihood, options.period_terms, options.cohort_terms
+        )
+
+    @property
+    def parts(self) -> tuple["Entry", ...]:
+        """The single models that it is made of."""
+        return self.members or (self,)
+
+    def describe(self) -> dict[str, Any]:
+        """Every setting, for the record."""
+        return self.options.model_dump(mode="json") | {
+            "forecast": self.forecast.model_dump(mode="json"),
+            "members": [member.describe() for member in self.members] or None,
+        }
+
+    def definition(self) -> dict[str, Any]:
+        """All that decides which fit this is, as plain values. Two runs agree on a model if they agree on this."""
+        loose = {"forecast", "strategy", "tolerance", "max_iterations", "members"}
+        return self.options.model_dump(mode="json", exclude=loose) | {
+            "members": [member.definition() for member in self.members]
+        }
+
+
+def resolve(loaded: Loaded, has_exposures: bool = True) -> list[Entry]:
+    """Refuses models that collide, and options that a model or a solver cannot honour."""
+    spec = loaded.spec
+    default = spec.estimator if has_exposures or spec.given("estimator") else ["ls"]
+    entries = [
+        _entry(options, estimator, spec, spec.forecast.overridden_by(options.forecast), ("model", index))
+        for index, options in enumerate(spec.model)
+        for estimator in dict.fromkeys(options.estimator or default)
+    ]
+    problems = [problem for entry in entries for problem in _problems(entry, spec.data.clip_cohorts)]
+    for index, options in enumerate(spec.model):
+        if "cox-levy" not in (options.estimator or default):
+            unused = [key for key in ("residuals", "objective") if options.given(key)]
+            problems += [
+                (("model", index, key), "is for estimator: cox-levy. Set that, or remove it")
+                for key in unused
+            ]
+    loaded.refuse(problems + _collisions(entries))
+    return entries
+
+
+def _entry(
+    options: ModelSpec, estimator: str, parent: Spec | ModelSpec, forecast: ForecastSpec, key: Key
+) -> Entry:
+    model = MODELS[options.name]
+    filled = options.model_copy(
+        update={
+            "label": options.label or options.name,
+            "estimator": [estimator],
+            "tolerance": options.tolerance or parent.tolerance,
+            "max_iterations": options.max_iterations or parent.max_iterations,
+            "link": options.link or model.link,
+            "likelihood": options.likelihood or model.likelihood,
+        }
+    )
+    members = []
+    if model.kind is Kind.ENSEMBLE and isinstance(parent, Spec):
+        for index, member in enumerate(options.members or map(ModelSpec.model_validate, DEFAULT_MEMBERS)):
+            # What the user set outranks a default member's own settings.
+            own = forecast.overridden_by(member.forecast)
+            own = own if options.members else own.overridden_by(forecast)
+            inherited = (
+                "mle" if estimator == "cox-levy" and not _in_lee_carter_family(member.name) else estimator
+            )
+            members.append(
+                _entry(member, (member.estimator or [inherited])[0], filled, own, (*key, "members", index))
+            )
+    return Entry(filled, forecast, key, tuple(members))
+
+
+def _collisions(entries: list[Entry]) -> list[tuple[Key, str]]:
+    names = [(entry.label, entry.estimator) for entry in entries]
+    return [
+        (entry.key, f"two models would both be named '{entry.label}'. Give one a label of its own")
+        for position, entry in enumerate(entries)
+        if names[position] in names[:position]
+    ]
+
+
+def _in_lee_carter_family(name: str) -> bool:
+    model = MODELS[name]
+    return model.kind is Kind.TERMS and model.intercept and len(model.period) == 1
+
+
+def _problems(entry: Entry, clip_cohorts: int) -> Iterator[tuple[Key, str]]:
+    options, model, estimator = entry.options, entry.model, entry.estimator
+    base, defaults = MODELS[options.name], ModelSpec(name=options.name)
+    is_terms = model.kind is Kind.TERMS
+    applies = {
+        "cohort": base.has_ridge or (options.cohort == "trendless" and base.zero_moments > 1),
+        "cohort_sd": base.has_free_cohort_loading,
+        "zero_cohorts": bool(base.cohort),
+        "period_terms": base.has_free_period_loading and is_terms,
+        "cohort_terms": base.has_free_cohort_loading,
+        "pivot_age": base.pivoted,
+        "adjust": is_terms and base.has_free_period_loading and not base.cohort and model.link == "log",
+        "members": model.kind is Kind.ENSEMBLE,
+        "weights": model.kind is Kind.ENSEMBLE,
+    }
+    for key, allowed in applies.items():
+        if not allowed and getattr(options, key) != getattr(defaults, key):
+            yield (*entry.key, key), f"does not apply to this {options.name} model. Remove it"
+    if model.kind in (Kind.SPLINE, Kind.SATURATED, Kind.ENSEMBLE) and (model.link, model.likelihood) != (
+        "log",
+        "poisson",
+    ):
+        yield entry.key, f"{options.name} has no choice of link or likelihood. Remove them"
+    if model.kind is Kind.SPLINE and estimator != "mle":
+        yield (
+            entry.key,
+            f"pspline is fitted by mle, not {estimator}. Write it as {{name: pspline, estimator: mle}}",
+        )
+    if model.link == "log-q" and estimator not in ("ls", "wls"):
+        yield (*entry.key, "link"), f"log-q is for least squares, not {estimator}. Set estimator: ls or wls"
+    if estimator == "cox-levy" and model.kind not in (Kind.SATURATED, Kind.ENSEMBLE):
+        plain = (model.link, model.likelihood, options.adjust) == ("log", "poisson", "none")
+        if not (_in_lee_carter_family(options.name) and plain):
+            yield entry.key, "cox-levy is for lc, apc, h1 and rh with a log link and no adjustment. Use mle"
+    if options.solver != "newton" and (reason := _solver_limit(entry, clip_cohorts)):
+        yield (*entry.key, "solver"), f"{options.solver} {reason}, or use solver: newton"
+    yield from _member_problems(entry, clip_cohorts)
+
+
+def _solver_limit(entry: Entry, clip_cohorts: int) -> str:
+    options, model = entry.options, entry.model
+    wanted = "ls" if options.solver == "als" else "mle"
+    if not _in_lee_carter_family(options.name) or len(model.period) > 1 or len(model.cohort) > 1:
+        return "fits lc, apc, h1 and rh with one term of each kind. Choose one of those"
+    if entry.estimator != wanted:
+        return f"cannot do {entry.estimator}. Set estimator: {wanted}"
+    if options.solver == "cyclic" and (model.link, model.likelihood) != ("log", "poisson"):
+        return "is for a log link and a Poisson likelihood. Remove link and likelihood"
+    if options.zero_cohorts or (options.solver == "als" and clip_cohorts):
+        return f"cannot do {'zero_cohorts' if options.zero_cohorts else 'clip_cohorts'}. Remove it"
+    allowed = ("free",) if options.solver == "als" else ("free", "trendless")
+    if model.has_free_cohort_loading and options.cohort not in allowed:
+        return f"cannot fit rh with cohort: {options.cohort}. Set cohort: {' or '.join(allowed)}"
+    return ""
+
+
+def _member_problems(entry: Entry, clip_cohorts: int) -> Iterator[tuple[Key, str]]:
+    weights = entry.options.weights
+    if entry.members and isinstance(weights, list) and len(weights) != len(entry.members):
+        yield (*entry.key, "weights"), f"has {len(weights)} weights for {len(entry.members)} members"
+    for member in entry.members:
+        if member.model.kind is Kind.ENSEMBLE:
+            yield member.key, "an ensemble cannot be a member of another. List its members instead"
+        yield from _problems(member, clip_cohorts)
+
+
+def baseline_entry(spec: Spec, entries: list[Entry]) -> Entry:
+    """The naive model that a backtest is ranked against: the spec's own, or else a plain one."""
+    own = next((entry for entry in entries if entry.options.name == "naive"), None)
+    label = "naive" if all(entry.label != "naive" for entry in entries) else "naive baseline"
+    kept = spec.forecast.model_dump(include={"simulations", "quantiles"}, exclude_unset=True)
+    return own or _entry(
+        ModelSpec(name="naive", label=label, strategy="refit"), "ls", spec, ForecastSpec(**kept), ("model",)
+    )

@@ -1,0 +1,142 @@
+"""Layers of spec to one validated Spec, or to one message that lists every problem."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import ValidationError
+
+from mortcli.errors import InputError
+from mortcli.spec.document import Document, Key, from_file, from_mapping, parse
+from mortcli.spec.schema import ModelSpec, Section, Spec
+from mortcli.wording import counted, did_you_mean
+
+_MOST_PROBLEMS = 40
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user gave. Flags override `assignments`, which override the spec."""
+
+    spec: Path | Mapping[str, Any] | None = None
+    flags: Mapping[str, str] = field(default_factory=dict)  # by dotted key
+    assignments: Sequence[str] = ()  # dotted.key=value
+
+
+@dataclass(frozen=True)
+class Loaded:
+    spec: Spec
+    document: Document
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The keys that were set, as they were written."""
+        return dict(_without_nulls(self.document.values))
+
+    def refuse(self, problems: Sequence[tuple[Key, str]]) -> None:
+        _refuse([f"{self.document.locate(key)}: {message}" for key, message in problems])
+
+
+def load(request: Request, base: Document | None = None) -> Loaded:
+    """`base` is a stored run's spec, which supplies whatever the request leaves out."""
+    document = base or Document()
+    if isinstance(request.spec, Mapping):
+        document.overlay(from_mapping(request.spec, "spec", Path.cwd()))
+    elif request.spec is not None:
+        document.overlay(from_file(request.spec))
+    # The flags go in twice: --set must be able to refine what --model names, and not to outrank a flag.
+    _apply_flags(document, request.flags)
+    for assignment in request.assignments:
+        dotted, equals, value = assignment.partition("=")
+        place = f"--set {dotted}"
+        if not equals or not dotted.strip():
+            raise InputError(
+                f"--set {assignment}: write it as dotted.key=value, such as forecast.horizon=30."
+            )
+        scratch = Document()
+        structured = value.lstrip().startswith(("[", "{", '"', "'")) or value.strip() in ("", "null", "~")
+        document.assign(dotted, parse(value, place, scratch) if structured else value, "--set")
+        document.problems += scratch.problems
+    _apply_flags(document, {key: value for key, value in request.flags.items() if key != "model"})
+
+    problems = list(document.problems)
+    try:
+        spec = Spec.model_validate(_without_nulls(document.values))
+    except ValidationError as invalid:
+        problems += [f"{document.locate(error['loc'])}: {_explain(error)}" for error in invalid.errors()]
+    _refuse(problems)
+    return Loaded(spec, document)
+
+
+def _apply_flags(document: Document, flags: Mapping[str, str]) -> None:
+    for dotted, value in flags.items():
+        document.assign(dotted, value, "--out" if dotted == "output" else f"--{dotted.split('.')[-1]}")
+    if "estimator" in flags:
+        models = document.values.get("model")
+        for model in models if isinstance(models, list) else [models]:
+            if isinstance(model, dict):
+                model.pop("estimator", None)
+
+
+def _refuse(problems: list[str]) -> None:
+    problems = [text if text.endswith((".", "?")) else f"{text}." for text in dict.fromkeys(problems)]
+    if len(problems) == 1:
+        raise InputError(problems[0])
+    if problems:
+        shown = problems[:_MOST_PROBLEMS] + ["..."] * (len(problems) > _MOST_PROBLEMS)
+        raise InputError("\n  ".join([f"The spec has {counted(len(problems), 'problem')}:", *shown]))
+
+
+def _without_nulls(node: Any, section: type[Section] | None = Spec) -> Any:
+    """Drop the known keys that are null. An unknown one stays, to be reported."""
+    if isinstance(node, list):
+        return [_without_nulls(item, section) for item in node]
+    if not isinstance(node, dict) or section is None:
+        return node
+    return {
+        key: _without_nulls(value, subsection(section, key))
+        for key, value in node.items()
+        if value is not None or key not in section.model_fields
+    }
+
+
+def subsection(section: type[Section], key: str | int) -> type[Section] | None:
+    if key == "members":
+        return ModelSpec
+    pending = [section.model_fields[key].annotation] if key in section.model_fields else []
+    while pending:
+        annotation = pending.pop()
+        if isinstance(annotation, type) and not get_args(annotation) and issubclass(annotation, Section):
+            return annotation
+        pending += get_args(annotation)
+    return None
+
+
+def dotted_keys(section: type[Section] = Spec, prefix: str = "") -> Iterator[str]:
+    for key in section.model_fields:
+        yield prefix + key
+        if key != "members" and prefix + key != "model.forecast" and (inner := subsection(section, key)):
+            yield from dotted_keys(inner, f"{prefix}{key}.")
+
+
+def _explain(error: Mapping[str, Any]) -> str:
+    kind, message = error["type"], str(error["msg"]).removeprefix("Value error, ")
+    if kind == "extra_forbidden":
+        section: type[Section] = Spec
+        for part in error["loc"][:-1]:
+            section = subsection(section, part) or section
+        name = str(error["loc"][-1])
+        homes = [key for key in dotted_keys() if key.split(".")[-1] == name]
+        nearby = did_you_mean(name, section.model_fields)
+        elsewhere = f" Did you mean {' or '.join(homes)}?" if homes else ""
+        return "unknown key." + (
+            elsewhere + nearby or f" The keys here are {', '.join(section.model_fields)}."
+        )
+    if kind == "missing":
+        return "is required"
+    if kind in ("model_type", "dict_type"):
+        return "must be a mapping of keys and values"
+    if kind == "less_than_equal":
+        return f"{error['input']} is beyond the limit of {error['ctx']['le']:,}"
+    return message.replace("Input should be", "must be")

@@ -1,0 +1,172 @@
+"""The forgiving value types of the spec. Every scalar arrives as text, so YAML never guesses its type."""
+
+import re
+from collections.abc import Callable
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import BeforeValidator, PlainSerializer, PlainValidator, WithJsonSchema
+
+from mortcli import limits
+from mortcli.wording import did_you_mean, quoted
+
+_RANGE = re.compile(
+    r"(\d{0,5})\s*(?:[-:\u2010-\u2015\u2212]|\.\.|to)\s*(\d{0,5})\+?(?:\s*(?:by|step)\s*(\d{1,4}))?"
+)
+
+
+class Span(NamedTuple):
+    """Inclusive. None is an open end."""
+
+    first: int | None
+    last: int | None
+
+    def __str__(self) -> str:
+        return "-".join("" if end is None else str(end) for end in self)
+
+
+def text(value: Any) -> str:
+    if isinstance(value, list | dict):
+        raise ValueError("must be a single value, not a list or a mapping")
+    return str(value).strip()
+
+
+def number(value: Any) -> float:
+    words = text(value).replace("\u2212", "-")
+    try:
+        result = float(words)
+    except ValueError:
+        hint = ", with a point for decimals and no thousands separator" if "," in words else ""
+        raise ValueError(f"{quoted(words)} is not a number{hint}") from None
+    if result - result != 0:
+        raise ValueError(f"{quoted(words)} is not a finite number")
+    return result
+
+
+def whole(value: Any) -> int:
+    words = text(value)
+    if re.fullmatch(r"[0-9]{1,30}", words):
+        return int(words)
+    if not number(words).is_integer():
+        raise ValueError(f"{quoted(words)} is not a whole number")
+    return int(number(words))
+
+
+def fraction(value: Any) -> float:
+    words = text(value)
+    return (
+        float(f"{number(words[:-1].replace(',', '.')) / 100:.15g}") if words.endswith("%") else number(words)
+    )
+
+
+def yearly_rate(value: Any) -> float:
+    rate = fraction(value)
+    if abs(rate) >= 0.5 and not text(value).endswith("%"):
+        raise ValueError(f"{rate:g} means {100 * rate:g}% a year. Did you mean {rate:g}% or {rate / 100:g}?")
+    if not -0.5 < rate <= 10:
+        raise ValueError("must be above -50% and at most 1000%")
+    return rate
+
+
+def span(value: Any) -> Span:
+    if isinstance(value, list | tuple):
+        if len(value) not in (1, 2):
+            raise ValueError("must be a range such as 60-89, or its two ends such as [60, 89]")
+        value = (
+            value[0] if len(value) == 1 else "-".join("" if end is None else str(whole(end)) for end in value)
+        )
+    words = text(value).lower().strip("[]").replace(",", "-")
+    words = {"all": "-"}.get(words, re.sub(r"^(\d+)\+$", r"\1-", re.sub(r"^(\d+)$", r"\1-\1", words)))
+    found = _RANGE.fullmatch(words)
+    if not found or found[3]:
+        raise ValueError(f"{quoted(value)} is not a range. Write it like 60-89, or 1950- for an open end")
+    first, last = (int(end) if end else None for end in found.group(1, 2))
+    if first is not None and last is not None and first > last:
+        raise ValueError(f"{first}-{last} runs backwards. Did you mean {last}-{first}?")
+    return Span(first, last)
+
+
+def whole_numbers(value: Any) -> list[int]:
+    """A number, a range (`2015-2060 by 5`), or a list of either."""
+    numbers: set[int] = set()
+    for item in listed(value):
+        found = _RANGE.fullmatch(text(item).lower())
+        if not found:
+            numbers.add(whole(item))
+        elif found[1] and found[2] and int(found[1]) <= int(found[2]) <= limits.LAST_YEAR:
+            numbers.update(range(int(found[1]), int(found[2]) + 1, int(found[3] or 1) or 1))
+        else:
+            raise ValueError(f"{quoted(item)} is not a range with both ends, low to high, like 60-75 by 5")
+    if not all(0 <= item <= limits.LAST_YEAR for item in numbers):
+        raise ValueError(f"must lie between 0 and {limits.LAST_YEAR}")
+    return sorted(numbers)
+
+
+def listed(value: Any) -> list[Any]:
+    """One value, a list, or text with commas between its values."""
+    if isinstance(value, str):
+        value = [part for part in re.split(r",(?![^(]*\))", value) if part.strip()]
+    items = list(value) if isinstance(value, list | tuple) else [value]
+    if not items:
+        raise ValueError("must not be empty")
+    return items
+
+
+def process(value: Any) -> str:
+    name = re.sub(r"\s", "", text(value).lower())
+    if name in ("rwd", "linear", "auto") or re.fullmatch(r"arima\([0-5],[0-2],[0-5]\)", name):
+        return name
+    raise ValueError(
+        f"{quoted(value)} is not one of rwd, linear, auto or arima(p,d,q) with p, q up to 5 and d up to 2."
+        + did_you_mean(name, ["rwd", "linear", "auto", "arima(1,1,0)"])
+    )
+
+
+def one_of(*names: str, **aliases: str) -> Callable[[Any], str]:
+    known = {re.sub(r"[-_ ]", "", name): name for name in names} | aliases
+
+    def choose(value: Any) -> str:
+        word = text(value).lower()
+        if (name := known.get(re.sub(r"[-_ \u2010-\u2015]", "", word))) is None:
+            raise ValueError(f"{quoted(value)} is not one of {', '.join(names)}.{did_you_mean(word, names)}")
+        return name
+
+    return choose
+
+
+class Choice:
+    """Annotation for a name from a fixed set, in any letter case."""
+
+    def __init__(self, *names: str, **aliases: str) -> None:
+        self.validator = BeforeValidator(one_of(*names, **aliases))
+        self.names = list(names)
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        return self.validator.__get_pydantic_core_schema__(source, handler)
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
+        return {"enum": self.names}
+
+
+def accepts(*types: str) -> WithJsonSchema:
+    return WithJsonSchema({"type": list(types)})
+
+
+class OneOrMore:
+    """Annotation for a list that may be given as its one item."""
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        return BeforeValidator(listed).__get_pydantic_core_schema__(source, handler)
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
+        many = handler(schema)
+        return {"anyOf": [many["items"], many]}
+
+
+Text = Annotated[str, BeforeValidator(text)]
+Whole = Annotated[int, BeforeValidator(whole)]
+Number = Annotated[float, BeforeValidator(number), accepts("number", "string")]
+Fraction = Annotated[float, BeforeValidator(fraction), accepts("number", "string")]
+YearlyRate = Annotated[float, BeforeValidator(yearly_rate), accepts("number", "string")]
+Range = Annotated[Span, PlainValidator(span), PlainSerializer(str), accepts("string", "integer", "array")]
+WholeNumbers = Annotated[list[int], BeforeValidator(whole_numbers), accepts("integer", "string", "array")]
+ProcessName = Annotated[str, BeforeValidator(process)]

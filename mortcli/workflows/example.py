@@ -1,0 +1,28 @@
+"""`init`: a commented spec and the synthetic data, ready to run."""
+
+from importlib.resources import files
+from pathlib import Path
+
+from mortcli.data.synthetic import example_files
+from mortcli.errors import InputError
+
+
+def write_example(folder: Path) -> Path:
+    """Returns the spec's path. Refuses to replace a file that differs from what it would write."""
+    spec = folder / "spec.yaml"
+    texts = {spec: files("mortcli").joinpath("example.yaml").read_text(encoding="utf-8")}
+    texts |= {folder / "data" / name: text for name, text in example_files().items()}
+    try:
+        for path, text in texts.items():
+            if path.exists() and path.read_bytes() != text.encode():
+                raise InputError(
+                    f"{path} already exists, and would be replaced. Move it, or give another folder."
+                )
+        for path, text in texts.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(text.encode())
+    except OSError as error:
+        raise InputError(
+            f"Cannot write the example in {folder}: {error.strerror}. Give another folder."
+        ) from error
+    return spec

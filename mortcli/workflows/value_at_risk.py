@@ -1,0 +1,201 @@
+"""One-year value-at-risk by recalibration, as in section 1 of Guo & Li.
+
+Simulate next year's rates and deaths, refit on the longer data, project again and revalue.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from mortcli.actuarial.portfolio import Portfolio, Walk
+from mortcli.arrays import Array, interpolate_gaps
+from mortcli.data.surface import GRIDS, Surface
+from mortcli.errors import FitError
+from mortcli.estimation.fit import Fit
+from mortcli.estimation.fitting import fit_model
+from mortcli.estimation.problem import weigh_cells
+from mortcli.estimation.refitting import Refitter
+from mortcli.estimation.updating import extend
+from mortcli.forecast.forecaster import Forecaster
+from mortcli.forecast.settings import ForecastSettings
+from mortcli.models.declaration import Kind
+from mortcli.randomness import Stream
+from mortcli.workflows.bootstrap import BLOCK
+from mortcli.workflows.jobs import Keys, attempt, combine
+from mortcli.workflows.rows import Columns, Rows
+
+SHOCK = 0.8  # the flat fall in mortality of Solvency II's standard formula
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    values: Array  # (annuities, scenarios that converged)
+    failures: list[str]
+
+
+def annuities_of(portfolio: Portfolio) -> Portfolio:
+    return replace(portfolio, lives=[life for life in portfolio.lives if life.kind == "annuity"])
+
+
+def scenario_tasks(
+    fit: Fit, surface: Surface, settings: ForecastSettings, portfolio: Portfolio, count: int, stream: Stream
+) -> list[Callable[[], Scenarios]]:
+    """`surface` is the data before any model clipped it."""
+    run = partial(_run_block, fit, surface, settings, annuities_of(portfolio))
+    return [
+        partial(run, min(BLOCK, count - first), stream.child("scenarios", first))
+        for first in range(0, count, BLOCK)
+    ]
+
+
+def _run_block(
+    fit: Fit, surface: Surface, settings: ForecastSettings, portfolio: Portfolio, size: int, stream: Stream
+) -> Scenarios:
+    year, error = attempt(lambda: _NextYear(fit, surface, settings, portfolio))
+    if year is None:
+        return Scenarios(np.empty((len(portfolio.lives), 0)), [error] * size)
+    results = [attempt(partial(year.reproject, stream.child(number))) for number in range(size)]
+    tables = [table for table, _ in results if table is not None]
+    walk = Walk(portfolio)
+    for at, rates in enumerate(np.array(tables).transpose(2, 0, 1) if tables else []):
+        walk.advance(year.first_year + at, portfolio.closure.close(rates))
+    return Scenarios(walk.values(len(tables)), [failure for _, failure in results if failure])
+
+
+class _NextYear:
+    def __init__(self, fit: Fit, surface: Surface, settings: ForecastSettings, portfolio: Portfolio) -> None:
+        self.fit, self.surface, self.settings = fit, surface, settings
+        self.forecaster = Forecaster(fit, settings)
+        self.first_year = min(life.year for life in portfolio.lives)
+        self.years = max(portfolio.last_year - self.forecaster.first_year, 1)
+        self.exposures = self._age_the_population()
+        self.parts = fit.members or (fit,)
+        # Every scenario starts from the refit to an uneventful year, which is nearer than today's fit.
+        expected = self._with_year(self.forecaster.central(1)[:, 0])
+        centrals = [next(iter(member.draws(1).k)) for member in self.forecaster.members]
+        self.starts = [_refit(part, part, expected, k) for part, k in zip(self.parts, centrals, strict=True)]
+
+    def reproject(self, stream: Stream) -> Array:
+        """One scenario's rates by (age, year), from the earliest valuation on."""
+        surface, members = self.surface, self.forecaster.members
+        rng = stream.child(surface.population, surface.sex, "deaths").generator()
+        chosen = rng.choice(len(members), p=self.forecaster.weights)
+        draws = members[chosen].draws(1, 1, stream)
+        k = next(iter(draws.k))
+        rates = next(replace(draws, k=[k]).rates())[:, 0]
+        if law := members[chosen].fit.law:
+            rates = rates * np.exp(law.sample(rng, len(rates)) - members[chosen].fit.error_mean)
+        longer = self._with_year(rng.poisson(rates * self.exposures) / np.maximum(self.exposures, 1e-300))
+
+        pairs = enumerate(zip(self.parts, self.starts, strict=True))
+        refits = [_refit(part, start, longer, k if at == chosen else None) for at, (part, start) in pairs]
+        fit = (
+            combine(longer, self.fit.method, refits, self.fit.member_weights)
+            if self.fit.members
+            else refits[0]
+        )
+        if not fit.converged:
+            raise FitError(fit.trouble)
+        forecaster = Forecaster(fit, self.settings)
+        table = np.hstack([forecaster.history(), forecaster.central(self.years)])
+        return table[:, self.first_year - surface.years[0] :]
+
+    def _age_the_population(self) -> Array:
+        assert self.surface.exposures is not None
+        latest = np.nan_to_num(interpolate_gaps(self.surface.exposures)[:, -1])
+        if self.surface.is_grouped:
+            return latest
+        survivors = latest * np.exp(-self.forecaster.history()[:, -1])
+        return np.append(latest[0], survivors[:-1])
+
+    def _with_year(self, rates: Array) -> Surface:
+        known = self.exposures > 0
+        column = (
+            np.where(known, rates, np.nan),
+            known * 1.0,
+            np.zeros_like(known),
+            rates * self.exposures,
+            self.exposures,
+        )
+        grids = {
+            name: np.column_stack([getattr(self.surface, name), new])
+            for name, new in zip(GRIDS, column, strict=True)
+        }
+        return replace(self.surface, years=np.append(self.surface.years, self.surface.years[-1] + 1), **grids)
+
+
+def _refit(original: Fit, start: Fit, surface: Surface, k: Array | None) -> Fit:
+    """As next year's run would refit. `k` is next year's period indices, where they were simulated."""
+    if original.method.model.kind is Kind.SATURATED:
+        return fit_model(surface, original.method)
+    if original.strategy != "refit" and not original.common:
+        return extend(original, surface, original.strategy)
+    if (common := original.common) and k is not None and common.years[-1] < surface.years[-1]:
+        # Pooled data would all but reveal the common index, so it takes its simulated value.
+        lengthened = replace(common.parameters, k=np.hstack([common.parameters.k, k[:1]]))
+        start = replace(
+            start,
+            common=replace(common, years=np.append(common.years, surface.years[-1]), parameters=lengthened),
+        )
+    weighed = weigh_cells(surface, start.method)
+    return Refitter(start, weighed).refit(weighed)
+
+
+def describe_value_at_risk(
+    keys: Keys,
+    portfolio: Portfolio,
+    start: int,
+    closed: Array,
+    paths: Array,
+    blocks: Sequence[Scenarios],
+    level: float,
+) -> Rows:
+    """`paths` holds the run-off values of the portfolio's lives, and `closed` the central rates from `start`."""
+    rows, annuities = Rows(), annuities_of(portfolio)
+    scenarios = np.hstack([block.values for block in blocks])
+    failures = [failure for block in blocks for failure in block.failures]
+    count = scenarios.shape[1]
+    if not count:
+        raise FitError(f"Every value-at-risk refit failed. The first: {failures[0]}")
+    if failures:
+        rows.warnings.append(
+            f"{keys}: {len(failures)} value-at-risk refits failed and are left out. The first: {failures[0]}"
+        )
+    if count * (1 - level) < 4.99:
+        rows.warnings.append(
+            f"{count} scenarios are too few for a quantile at {level:g}. Use {5 / (1 - level):.0f} or more."
+        )
+
+    # The rank of a sample quantile is binomial, which gives its error without knowing the density.
+    step = np.sqrt(level * (1 - level) / count)
+    around = np.clip([level - step, level + step], 0, 1)
+    low, stressed, high = np.quantile(scenarios, [around[0], level, around[1]], axis=1)
+    error = (high - low) * step / (around[1] - around[0])
+    values, shocked = (annuities.value(start, closed * factor) for factor in (1.0, SHOCK))
+    own_paths = paths[[at for at, life in enumerate(portfolio.lives) if life.kind == "annuity"]]
+    run_off = np.quantile(own_paths, level, axis=1) if paths.size else np.full(len(values), np.nan)
+    columns: Columns = {
+        name: [getattr(life, field) for life in annuities.lives]
+        for name, field in (("annuity", "name"), ("age", "age"), ("year", "year"))
+    }
+    columns |= {
+        "level": level,
+        "value": values,
+        "stressed": stressed,
+        "capital": 100 * (stressed / values - 1),
+    }
+    columns |= {
+        "capital_se": 100 * error / values,
+        "run_off": run_off,
+        "run_off_capital": 100 * (run_off / values - 1),
+    }
+    columns |= {
+        "shocked": shocked,
+        "shock_capital": 100 * (shocked / values - 1),
+        "scenarios": count + len(failures),
+        "failed": len(failures),
+    }
+    rows.add("value_at_risk", keys, columns)
+    return rows
