@@ -1,5 +1,6 @@
 """Array type names, and the few array helpers that several packages share."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -39,3 +40,12 @@ def make_contiguous(record: Any) -> None:
     for name, value in vars(record).items():
         if isinstance(value, np.ndarray):
             object.__setattr__(record, name, np.ascontiguousarray(value))
+
+
+def xlogy(x: Array, y: Array) -> Array:
+    """x ln y, and 0 where x is. This and `log_factorial` spare a plain fit the import of scipy.special."""
+    return x * np.log(np.where(x == 0, 1.0, y))
+
+
+def log_factorial(x: Array) -> Array:
+    return np.fromiter(map(math.lgamma, (x + 1).tolist()), float, len(x))

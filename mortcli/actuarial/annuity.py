@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import exprel
 
 from mortcli.actuarial.life_table import CONSTANT_FORCE, death_probability
 from mortcli.arrays import Array
@@ -93,9 +92,9 @@ class Valuation:
             return size * (discounted.sum() - discounted @ times * death_probability(rate, 1, fractional_age))
         force = np.minimum(rate + interest, 1e100)
         if annuity.timing == "continuous":
-            return size * exprel(-force)
+            return size * _mean_decay(force)
         in_advance = (
-            exprel(-force) / exprel(-force / annuity.frequency)
+            _mean_decay(force) / _mean_decay(force / annuity.frequency)
             if annuity.frequency > 1
             else np.ones_like(force)
         )
@@ -111,3 +110,9 @@ def annuity_value(rates: Array, annuity: Annuity, fractional_age: str = CONSTANT
         valuation.live_a_year(rates[..., age])
     valuation.live_out(rates[..., -1])
     return np.broadcast_to(valuation.value, rates.shape[:-1])
+
+
+def _mean_decay(force: Array) -> Array:
+    """The mean of exp(-force t) for t from 0 to 1."""
+    safe = np.where(force == 0, 1e-300, force)
+    return -np.expm1(-safe) / safe

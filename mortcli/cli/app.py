@@ -1,5 +1,7 @@
 """The command line. Nothing heavy is imported until a command runs, so that --help is instant."""
 
+import atexit
+import gc
 import os
 import sys
 from pathlib import Path
@@ -194,6 +196,9 @@ def print_schema() -> None:
 def main() -> None:
     # Set before numpy loads, this also spares it starting threads that would never be used.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make a great many objects and no garbage; collecting less often saves a tenth of a second.
+    gc.set_threshold(100_000, 50, 100)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -93,9 +93,13 @@ def _find_header(sheet: Sheet) -> tuple[int, str]:
         numeric = sum(map(numbers.is_numeric, cells[:50]))
         if header is None or len(cells) != len(_trimmed(sheet.head[header])):
             corner = read_heading(cells[0]).key if cells and not numbers.is_numeric(cells[0]) else None
-            if corner is not None and (_all_read(read_year, cells[1:]) or (corner == "year" and _all_read(read_age, cells[1:]))):
+            if corner is not None and (
+                _all_read(read_year, cells[1:]) or (corner == "year" and _all_read(read_age, cells[1:]))
+            ):
                 return at, "wide"
-        if {"year", "age"} <= keys or (keys & {"year", "age"} and "value" in keys and sheet.separator != SPACES):
+        if {"year", "age"} <= keys or (
+            keys & {"year", "age"} and "value" in keys and sheet.separator != SPACES
+        ):
             header = at
         elif numeric > 1 and (header is not None or numeric > min(len(cells), 50) / 2):
             return (at, "bare") if header is None else (header, "long")

@@ -8,9 +8,8 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln, xlogy
 
-from mortcli.arrays import Array
+from mortcli.arrays import Array, log_factorial, xlogy
 from mortcli.data.surface import Surface
 from mortcli.estimation.losses import Evaluation, Poisson
 from mortcli.laws.families import Law, Mixture
@@ -65,7 +64,7 @@ def integrate(deaths: Array, expected: Array, mixture: Mixture) -> Integrals:
         scores[row, cells] = score = observed - peak - first
         curvatures[row, cells] = score**2 + second - first**2 - peak - first
     total = masses.sum(axis=0)
-    loglik = top + np.log(total) + xlogy(deaths, expected) - gammaln(deaths + 1)
+    loglik = top + np.log(total) + xlogy(deaths, expected) - log_factorial(deaths)
     return Integrals(loglik, masses / total, scores, curvatures)
 
 
@@ -94,7 +93,7 @@ class MarginalLoss(Poisson):
         self.cell_deaths, self.cell_exposures = deaths[self.used], exposures[self.used]
         self.cell_weights = surface.weights[self.used]
         self.ceiling = (
-            xlogy(self.cell_deaths, self.cell_deaths) - self.cell_deaths - gammaln(self.cell_deaths + 1)
+            xlogy(self.cell_deaths, self.cell_deaths) - self.cell_deaths - log_factorial(self.cell_deaths)
         )
         self._last: tuple[Array, Integrals] | None = None
 

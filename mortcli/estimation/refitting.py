@@ -12,7 +12,7 @@ from mortcli.data.surface import Surface
 from mortcli.errors import FitError
 from mortcli.estimation.common_factor import common_offset, own_terms, with_common_factor
 from mortcli.estimation.fit import Fit
-from mortcli.estimation.losses import make_loss
+from mortcli.estimation.losses import Squares, make_loss
 from mortcli.estimation.newton import solve
 from mortcli.estimation.pivot import solve_with_pivot
 from mortcli.estimation.problem import Problem, inner_cohorts, pose
@@ -46,6 +46,21 @@ class Refitter:
         if not result.converged:
             raise FitError(result.trouble)
         return with_common_factor(result, fit.common) if fit.common else result
+
+    def settle_on_fitted_rates(self) -> Fit:
+        """The refit to data without noise: the centre of any bootstrap, and from now on its start."""
+        fit = self.fit
+        if not fit.trials:
+            centre = self.refit(fit.surface.with_rates(fit.rates()))
+        else:  # without noise a Cox law would collapse, so only the weight that it gives each cell is kept
+            from mortcli.estimation.marginal import MarginalLoss
+
+            predictor = np.nan_to_num(self.start.predictor())
+            weights = MarginalLoss(fit.surface, fit.trials[0].law)(predictor).weight
+            problem = replace(self.problem, loss=Squares(predictor, weights))
+            centre = finish(fit.surface, fit.method, problem, solve(problem, self.start, warm=True))
+        self.start = own_terms(centre)
+        return centre
 
     def _refit_terms(self, surface: Surface) -> Fit:
         fit, method, pivot = self.fit, self.fit.method, self.fit.pivot_age

@@ -1,20 +1,53 @@
-"""New data from a fit, for the bootstrap."""
+"""Bootstrap replicates: new data drawn from a fit, and fitted again."""
+
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
-from scipy.special import xlogy
 
-from mortcli.arrays import Array
+from mortcli.arrays import Array, xlogy
 from mortcli.data.surface import Surface
 from mortcli.estimation.fit import Fit
 from mortcli.estimation.losses import initial_exposure, make_loss
+from mortcli.estimation.refitting import Refitter
 from mortcli.estimation.statistics import count_moments, residuals
 from mortcli.models.declaration import Kind
 from mortcli.models.links import LINKS
+from mortcli.models.parameters import Parameters
 
 
 def can_resample(fit: Fit) -> bool:
     """A saturated model has no residuals, and its innovations already hold the sampling noise."""
     return fit.method.model.kind is not Kind.SATURATED
+
+
+def replicator(fit: Fit, scheme: str) -> Callable[[np.random.Generator], Fit]:
+    """A function that draws one replicate of `fit`, or raises FitError.
+
+    Replicates of a penalised fit would be shrunk a second time, and those of an updated fit would lose its
+    held indices. Both are moved back by that known difference, so that they lie about the fit itself.
+    """
+    base = fit if fit.strategy == "refit" else Refitter(fit, fit.surface).refit(fit.surface)
+    resampler, refitter = Resampler(base, scheme), Refitter(base, fit.surface)
+    if base is fit and not (fit.method.has_prior or fit.spline):
+        return lambda rng: refitter.refit(resampler.draw(rng))
+    centre = refitter.settle_on_fitted_rates()
+    shifts = [getattr(fit.parameters, name) - getattr(centre.parameters, name) for name in "abkcg"]
+
+    def replicate(rng: np.random.Generator) -> Fit:
+        refit = refitter.refit(resampler.draw(rng))
+        moved = Parameters(
+            *(getattr(refit.parameters, name) + shift for name, shift in zip("abkcg", shifts, strict=True))
+        )
+        spline = refit.spline
+        if spline and fit.spline and centre.spline:
+            spline = replace(
+                spline,
+                coefficients=spline.coefficients + fit.spline.coefficients - centre.spline.coefficients,
+            )
+        return replace(refit, parameters=moved, spline=spline)
+
+    return replicate
 
 
 class Resampler:

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaln, xlogy
 
-from mortcli.arrays import Array, slope
+from mortcli.arrays import Array, log_factorial, slope, xlogy
 from mortcli.data.surface import Surface
 from mortcli.estimation.fit import Fit
 from mortcli.estimation.losses import initial_exposure
@@ -64,7 +63,7 @@ def poisson_loglik(surface: Surface, rates: Array) -> float:
     deaths, exposures = surface.counts()
     used = surface.weights > 0
     observed, expected = deaths[used], exposures[used] * rates[used]
-    return float(surface.weights[used] @ (xlogy(observed, expected) - expected - gammaln(observed + 1)))
+    return float(surface.weights[used] @ (xlogy(observed, expected) - expected - log_factorial(observed)))
 
 
 def binomial_loglik(surface: Surface, rates: Array) -> float:
@@ -73,7 +72,9 @@ def binomial_loglik(surface: Surface, rates: Array) -> float:
     deaths, exposures = (counts[used] for counts in surface.counts())
     lives, m = initial_exposure(deaths, exposures), rates[used]
     whole_lives, whole_deaths = np.round(lives), np.round(deaths)
-    ways = gammaln(whole_lives + 1) - gammaln(whole_deaths + 1) - gammaln(whole_lives - whole_deaths + 1)
+    ways = (
+        log_factorial(whole_lives) - log_factorial(whole_deaths) - log_factorial(whole_lives - whole_deaths)
+    )
     return float(surface.weights[used] @ (xlogy(deaths, -np.expm1(-m)) - (lives - deaths) * m + ways))
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, fields
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
-from scipy.special import gammaln, kve, ndtr
+import scipy  # its submodules load on first use
 
 from mortcli.arrays import Array
 
@@ -35,7 +35,7 @@ class Mixture(NamedTuple):
 
     def cdf(self, y: Array, noise: Array | float = 0.0) -> Array:
         scores = (y[..., None] - self.means) / np.sqrt(self.variances + np.asarray(noise)[..., None])
-        return ndtr(scores) @ np.exp(self.log_weights)
+        return scipy.special.ndtr(scores) @ np.exp(self.log_weights)
 
 
 @dataclass(frozen=True)
@@ -140,7 +140,7 @@ class JumpDiffusion(Law):
 
     def mixture(self, fineness: int = 1) -> Mixture:
         jumps = np.arange(24.0 * fineness)
-        log_weights = jumps * np.log(self.jump_rate) - self.jump_rate - gammaln(jumps + 1)
+        log_weights = jumps * np.log(self.jump_rate) - self.jump_rate - scipy.special.gammaln(jumps + 1)
         return Mixture(
             log_weights, (jumps - self.jump_rate) * self.jump_mean, self.sigma**2 + jumps * self.jump_sd**2
         )
@@ -243,14 +243,14 @@ class VarianceGamma(_VarianceMixture):
         centred, order = y - self.theta, self.gamma - 0.5
         z = np.maximum(self.alpha * np.abs(centred), 1e-150)
         # ln(z^order K(z)). Near zero K overflows for a large order, where its series is exact enough.
-        series = gammaln(order) + (order - 1) * np.log(2) - z**2 / (4 * max(order - 1, 1))
-        bessel = kve(order, z)
+        series = scipy.special.gammaln(order) + (order - 1) * np.log(2) - z**2 / (4 * max(order - 1, 1))
+        bessel = scipy.special.kve(order, z)
         kernel = np.where(np.isfinite(bessel), order * np.log(z) + np.log(bessel) - z, series)
         constant = (
             self.gamma * np.log(self.alpha**2 - self.beta**2)
             - order * np.log(2 * self.alpha**2)
             - np.log(np.pi) / 2
-            - gammaln(self.gamma)
+            - scipy.special.gammaln(self.gamma)
         )
         return constant + kernel + self.beta * centred
 
@@ -294,7 +294,7 @@ class NormalInverseGaussian(_VarianceMixture):
     def logpdf(self, y: Array) -> Array:
         centred = y - self.theta
         radius = np.hypot(self.delta, centred)
-        kernel = np.log(kve(1, self.alpha * radius) / radius) - self.alpha * radius
+        kernel = np.log(scipy.special.kve(1, self.alpha * radius) / radius) - self.alpha * radius
         return np.log(self.alpha * self.delta / np.pi) + self.shape + self.beta * centred + kernel
 
     def log_mgf(self, t: float) -> float:

@@ -39,7 +39,10 @@ def listings(tables: Mapping[str, pd.DataFrame], most: int = 40) -> Iterator[Lis
             ["" if pd.isna(row[column]) else format(row[column], how) for column, (_, how) in columns.items()]
             for row in table.head(most).to_dict("records")
         ]
-        title += "".join(f"{', ' if at else ': '}{table[key].iloc[0]}" for at, key in enumerate(shared))
+        common = ", ".join(table[key].iloc[0] for key in shared).replace(
+            "all, all", "all populations and sexes"
+        )
+        title += f": {common}" * bool(common)
         yield Listing(
             title,
             [heading for heading, _ in columns.values()],

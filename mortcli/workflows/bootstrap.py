@@ -1,21 +1,19 @@
 """Parameter uncertainty by refitting. Each replicate also draws its share of the simulated paths."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from mortcli.arrays import Array
 from mortcli.estimation.fit import Fit
-from mortcli.estimation.refitting import Refitter
-from mortcli.estimation.resampling import Resampler, can_resample
+from mortcli.estimation.resampling import can_resample, replicator
 from mortcli.forecast.draws import CHUNK, Draws, merge
 from mortcli.forecast.forecaster import apportion
 from mortcli.forecast.quantiles import quantiles_in_place
 from mortcli.forecast.settings import ForecastSettings
 from mortcli.forecast.terms import TermForecaster
-from mortcli.models.parameters import Parameters
 from mortcli.randomness import Stream
 from mortcli.spec.entries import Entry
 from mortcli.workflows.fit_tables import parameter_vectors
@@ -65,7 +63,7 @@ def _run_block(
     stream: Stream,
 ) -> Block:
     refits, failures = [], []
-    prepared, error = attempt(lambda: _prepare(fit, scheme))
+    prepared, error = attempt(lambda: replicator(fit, scheme))
     for replicate in range(size):
         rng = stream.child(fit.surface.population, fit.surface.sex, "data", replicate).generator()
         refit, failure = attempt(partial(prepared, rng)) if prepared else (None, error)
@@ -79,7 +77,7 @@ def _run_block(
             )
             parts += drawn or []
             failures += [failure] if failure else []
-    vectors = [_flatten(refit, refit.parameters) for refit in refits]
+    vectors = [_flatten(refit) for refit in refits]
     per_chunk = max(CHUNK * len(parts) // max(paths, 1), 1)
     return Block(
         member,
@@ -93,29 +91,12 @@ def _draw(refit: Fit, settings: ForecastSettings, years: int, paths: int, stream
     return TermForecaster(refit, settings).simulate(years, paths, stream)
 
 
-def _prepare(fit: Fit, scheme: str) -> Callable[[np.random.Generator], Fit]:
-    if fit.strategy == "refit":
-        resampler, refitter = Resampler(fit, scheme), Refitter(fit, fit.surface)
-        return lambda rng: refitter.refit(resampler.draw(rng))
-    # Held indices are not an optimum, and holding them again would hide their error. So the replicates are
-    # those of the full refit, moved to lie about the published values.
-    anchor = Refitter(fit, fit.surface).refit(fit.surface)
-    about_anchor = _prepare(anchor, scheme)
-
-    def replicate(rng: np.random.Generator) -> Fit:
-        refit = about_anchor(rng)
-        moved = (
-            getattr(fit.parameters, name) + getattr(refit.parameters, name) - getattr(anchor.parameters, name)
-            for name in "abkcg"
-        )
-        return replace(refit, parameters=Parameters(*moved))
-
-    return replicate
-
-
-def _flatten(fit: Fit, parameters: Parameters) -> Array:
+def _flatten(fit: Fit) -> Array:
     return np.concatenate(
-        [values for _, _, values in parameter_vectors(parameters, fit.surface, fit.method.model.intercept)]
+        [
+            values
+            for _, _, values in parameter_vectors(fit.parameters, fit.surface, fit.method.model.intercept)
+        ]
     )
 
 

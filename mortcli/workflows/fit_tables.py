@@ -1,7 +1,7 @@
 """The tables that describe a fit."""
 
 import hashlib
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 
@@ -125,9 +125,11 @@ def statistics_rows(outcomes: Sequence[Outcome]) -> Rows:
         if outcome.fit and outcome.status == "converged" and np.isfinite(record["bic"]):
             cells = hashlib.sha256(outcome.fit.surface.weights.tobytes()).hexdigest()
             groups[*outcome.keys[:2], likelihood_name(outcome.fit), cells].append(record)
-    for number, group in enumerate(groups.values(), start=1):
+    numbers: Counter[tuple[str, ...]] = Counter()
+    for name, group in groups.items():
+        numbers[name[:2]] += 1
         for rank, record in enumerate(sorted(group, key=lambda record: record["bic"]), start=1):
-            record.update(bic_group=number, bic_rank=rank)
+            record.update(bic_group=numbers[name[:2]], bic_rank=rank)
     for outcome, record in zip(outcomes, records, strict=True):
         rows.add("statistics", outcome.keys, record)
     return rows

@@ -10,7 +10,7 @@ from mortcli.actuarial.portfolio import Life, Portfolio
 from mortcli.arrays import Array
 from mortcli.errors import FitError
 from mortcli.estimation.fit import Fit
-from mortcli.forecast.cautions import rising_caution
+from mortcli.forecast.cautions import trend_caution
 from mortcli.forecast.forecaster import Forecaster
 from mortcli.forecast.quantiles import quantiles_in_place
 from mortcli.randomness import Stream
@@ -25,6 +25,7 @@ from mortcli.workflows.value_at_risk import Scenarios, describe_value_at_risk
 _TREND_STEP = 5
 _INDEX_PATHS = 5000
 _HISTOGRAM_BINS = 40
+_UNBELIEVABLE_AGE = 115
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class Projection:
         rows = describe_laws(
             self.keys, forecaster, self.law_replicates, self.stream.child(surface.population, surface.sex)
         )
-        rows.warnings += [f"{self.keys}: {note}" for note in rising_caution(surface, history, central)]
+        rows.warnings += [f"{self.keys}: {note}" for note in trend_caution(surface, history, central)]
         self._add_indices(rows, forecaster)
         if self.portfolio:
             self._add_valuations(rows, forecaster, self.portfolio, np.hstack([history, central]))
@@ -158,6 +159,7 @@ class Projection:
                 levels, quantiles_in_place(paths, levels)
             )
 
+        rows.warnings += self._beyond_belief(lives, summary)
         rows.add("forecast", self.keys, forecast)
         rows.add(
             "q_table",
@@ -175,6 +177,15 @@ class Projection:
                     self.keys, portfolio, start, closed, paths, self.scenarios, self.risk_level
                 )
             )
+
+    def _beyond_belief(self, lives: Sequence[Life], summary: Columns) -> list[str]:
+        ages = np.array([np.nan if life.kind == "annuity" else life.age for life in lives])
+        if not any((ages + column > _UNBELIEVABLE_AGE)[ages < 100].any() for column in summary.values()):
+            return []
+        return [
+            f"{self.keys}: a life expectancy, its mean or its interval runs past age {_UNBELIEVABLE_AGE}. The "
+            "model's uncertainty grows too fast for a valuation; compare with another model."
+        ]
 
     def _trend(self, portfolio: Portfolio, years: np.ndarray) -> list[Life]:
         """Period life expectancy at the first age asked for, every few years, for the report's fan chart."""

@@ -1,0 +1,102 @@
+"""What every plot shares: size, palette and the way to a PNG."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import matplotlib as mpl
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from mortcli.output.summaries import quantile_names
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart. Line styles take over beyond it.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_WIDTH, _PANEL_HEIGHT, _DPI = 10.5, 2.7, 100
+_STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # a fixed place, which spares measuring the ticks
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "lines.linewidth": 1.4,
+    "text.parse_math": False,  # users' names may hold dollar signs
+}
+
+
+class Plot(NamedTuple):
+    name: str
+    caption: str
+    png: bytes
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a name may need a glyph that the font lacks
+        yield
+
+
+def panels(
+    count: int, columns: int = 3, height: float = _PANEL_HEIGHT, left: float = 0.075, right: float = 0.985
+) -> list[Axes]:
+    """Margins are fixed, because automatic layout draws every figure twice."""
+    rows = -(-count // columns)
+    figure = Figure(figsize=(_WIDTH, height * rows), dpi=_DPI)
+    total = height * rows
+    grid = figure.add_gridspec(
+        rows,
+        columns,
+        left=left,
+        right=right,
+        top=1 - 0.32 / total,
+        bottom=0.5 / total,
+        wspace=0.3,
+        hspace=0.85 / (height - 0.85),
+    )
+    axes = [figure.add_subplot(grid[at // columns, at % columns]) for at in range(count)]
+    for one in axes:
+        one.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+        one.yaxis.set_major_locator(MaxNLocator(5))
+    return axes
+
+
+def label(axes: Axes, title: str, across: str, up: str) -> None:
+    axes.set(title=title, xlabel=across, ylabel=up)
+
+
+def line_style(number: int) -> dict[str, Any]:
+    return {
+        "color": COLOURS[number % len(COLOURS)],
+        "linestyle": ("-", "--", ":", "-.")[number // len(COLOURS) % 4],
+    }
+
+
+def band(axes: Axes, table: pd.DataFrame, across: str, colour: str, prefix: str = "") -> None:
+    """Shade between the outer quantiles, if the table has any."""
+    names = quantile_names(table, prefix)
+    if len(names) > 1:
+        axes.fill_between(
+            table[across], table[names[0]], table[names[-1]], color=colour, alpha=0.22, linewidth=0
+        )
+
+
+def legend(axes: Axes, handles: list[Any], names: list[str], **options: Any) -> None:
+    """Given explicitly, since matplotlib would hide a name that starts with an underscore."""
+    shown = [f" {name[:40]}" for name in names]
+    axes.legend(handles, shown, **options)
+
+
+def finish(axes: Axes, name: str, caption: str) -> Plot:
+    output, figure = io.BytesIO(), axes.figure
+    assert isinstance(figure, Figure)
+    figure.savefig(output, format="png", metadata={"Software": None}, pil_kwargs={"compress_level": 4})
+    return Plot(name, caption, output.getvalue())

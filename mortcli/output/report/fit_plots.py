@@ -1,0 +1,212 @@
+"""The plots of one fit. `tables` hold that fit's rows alone."""
+
+from collections.abc import Iterator, Mapping
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+from mortcli.output.report.canvas import COLOURS, Plot, band, finish, label, legend, panels
+from mortcli.output.summaries import quantile_names
+
+Tables = Mapping[str, pd.DataFrame]
+_MEANINGS = {
+    "a": ("age pattern", "Age (years)"),
+    "b": ("response to period", "Age (years)"),
+    "k": ("period index", "Year"),
+    "c": ("response to cohort", "Age (years)"),
+    "g": ("cohort index", "Year of birth"),
+}
+_MOST_VECTORS = 9
+_MOST_INDICES = 4
+
+
+def plots_of_fit(tables: Tables, least_squares: bool, interpretable: bool) -> Iterator[Plot]:
+    """`interpretable` is false for a model whose parameters are only a basis."""
+    if interpretable and "parameters" in tables:
+        yield _parameters(tables["parameters"])
+    if "fitted" in tables and tables["fitted"]["residual"].abs().max() > 1e-4:
+        yield _residuals(tables["fitted"], least_squares)
+    if "qq" in tables:
+        yield _laws(tables["qq"])
+    if "forecast" in tables:
+        yield _fans(tables, interpretable)
+    if interpretable and "update_indices" in tables:
+        yield _vintages(tables["update_indices"])
+
+
+def _label_parameter(axes: Axes, name: str) -> None:
+    meaning, across = _MEANINGS[name[0]]
+    label(
+        axes, f"{name}: {meaning}", across, "Loading (no unit)" if name[0] in "bc" else "Value (link scale)"
+    )
+
+
+def _parameters(table: pd.DataFrame) -> Plot:
+    # A loading that is the same at every age is part of the formula, not a finding.
+    vectors = [
+        (str(name), rows)
+        for name, rows in table.groupby("parameter", sort=False)
+        if np.ptp(rows["value"]) > 1e-12
+    ]
+    axes = panels(min(len(vectors), _MOST_VECTORS) or 1)
+    for one, (name, rows) in zip(axes, vectors, strict=False):
+        band(one, rows, "index", COLOURS[0])
+        one.plot(rows["index"], rows["value"], color=COLOURS[0])
+        _label_parameter(one, name)
+    return finish(
+        axes[0],
+        "parameters",
+        "Fitted parameters" + (", with bootstrap intervals." if quantile_names(table) else "."),
+    )
+
+
+def _residuals(table: pd.DataFrame, least_squares: bool) -> Plot:
+    unit = "Residual (link scale)" if least_squares else "Deviance residual"
+    heat, spread = panels(2, height=3.3)
+    heat.set_position((0.06, 0.15, 0.54, 0.75))
+    spread.set_position((0.755, 0.15, 0.23, 0.75))
+    grid = table.pivot(index="age", columns="year", values="residual")
+    values = np.sort(table["residual"].dropna().to_numpy())
+    reach = float(np.quantile(np.abs(values), 0.98)) or 1.0
+    palette = colormaps["RdBu_r"].with_extremes(bad="#bbbbbb")
+    mesh = heat.pcolormesh(
+        grid.columns, grid.index, grid.to_numpy(), cmap=palette, vmin=-reach, vmax=reach, shading="nearest"
+    )
+    heat.figure.colorbar(mesh, cax=heat.figure.add_axes((0.61, 0.15, 0.013, 0.75)), label=unit)
+    label(heat, "Residuals by age and year", "Year", "Age (years)")
+
+    normal = NormalDist(values.mean(), values.std() or 1.0)
+    expected = [normal.inv_cdf((rank + 0.5) / len(values)) for rank in range(len(values))]
+    spread.axline((0, 0), slope=1, color="grey", linewidth=0.8)
+    spread.plot(expected, values, ".", markersize=3, color=COLOURS[0])
+    label(spread, "Q-Q plot against a normal law", "Normal quantile", unit)
+    caption = "Red is more deaths than fitted; grey has no weight. Diagonal stripes are cohorts that the model misses."
+    return finish(heat, "residuals", caption)
+
+
+def _laws(table: pd.DataFrame) -> Plot:
+    series = list(table.groupby("series", sort=False))[:_MOST_VECTORS]
+    axes = panels(len(series), height=3.0)
+    for one, (name, rows) in zip(axes, series, strict=True):
+        one.axline((0, 0), slope=1, color="grey", linewidth=0.8)
+        laws = list(rows.groupby("law", sort=False))
+        order = ["normal", "jd", "vg", "nig"]
+        marks = [
+            one.plot(
+                points["expected"],
+                points["observed"],
+                "os^x"[order.index(str(law))],
+                markersize=3,
+                alpha=0.7,
+                color=COLOURS[order.index(str(law))],
+            )[0]
+            for law, points in laws
+        ]
+        legend(
+            one,
+            marks,
+            [f"{law}{' (selected)' * (at == 0)}" for at, (law, _) in enumerate(laws)],
+            loc="upper left",
+        )
+        residual = str(name).endswith("residuals")
+        label(
+            one,
+            str(name) if residual else f"{name} innovations",
+            "Quantile of the fitted law",
+            "Error in ln m" if residual else "Innovation (link scale)",
+        )
+    return finish(
+        axes[0], "laws", "Q-Q plots against the fitted laws. The closer to the line, the better the law fits."
+    )
+
+
+def _fans(tables: Tables, interpretable: bool) -> Plot:
+    indices = (
+        list(tables["indices"].groupby("parameter", sort=False))[:_MOST_INDICES]
+        if interpretable and "indices" in tables
+        else []
+    )
+    trend = tables.get("life_expectancy_trend")
+    count = len(indices) + 1 + (trend is not None)
+    axes = panels(count, columns=2 if count in (2, 4) else 3)
+    for one, (name, rows) in zip(axes, indices, strict=False):
+        _fan(one, rows, "index", rows["projected"].astype(bool))
+        _label_parameter(one, str(name))
+    _rate_fan(axes[len(indices)], tables["fitted"], tables["forecast"])
+    if trend is not None:
+        _fan(axes[-1], trend, "year", trend["year"] > tables["fitted"]["year"].max())
+        limit = trend["to_age"].iloc[0]
+        label(
+            axes[-1],
+            f"Period life expectancy at {trend['age'].iloc[0]}{'' if pd.isna(limit) else f', to {limit:.0f}'}",
+            "Year",
+            "Years",
+        )
+    names = quantile_names(tables["forecast"], "m_")
+    shading = (
+        f" Bands run from the {names[0][3:]}% to the {names[-1][3:]}% quantile." if len(names) > 1 else ""
+    )
+    return finish(
+        axes[0], "forecast", f"Past (solid, or dots where observed) and central forecast (dashed).{shading}"
+    )
+
+
+def _fan(axes: Axes, rows: pd.DataFrame, across: str, ahead: pd.Series) -> None:
+    band(axes, rows[ahead], across, COLOURS[0])
+    axes.plot(rows[across][~ahead], rows["value"][~ahead], color=COLOURS[0])
+    joined = ahead | ahead.shift(-1, fill_value=False)
+    axes.plot(rows[across][joined], rows["value"][joined], "--", color=COLOURS[0])
+
+
+def _rate_fan(axes: Axes, fitted: pd.DataFrame, forecast: pd.DataFrame) -> None:
+    ages = np.unique(fitted["age"])
+    shown = np.unique(ages[[len(ages) // 7, len(ages) // 2, -1 - len(ages) // 7]])
+    for number, age in enumerate(shown):
+        past, future = (
+            fitted[(fitted["age"] == age) & (fitted["observed"] > 0)],
+            forecast[forecast["age"] == age],
+        )
+        axes.plot(past["year"], past["observed"], ".", markersize=2.5, color=COLOURS[number])
+        band(axes, future, "year", COLOURS[number], "m_")
+        axes.plot(future["year"], future["m"], "--", color=COLOURS[number])
+        axes.annotate(
+            f"age {age}",
+            (future["year"].iloc[0], future["m"].iloc[0]),
+            xytext=(3, 4),
+            textcoords="offset points",
+            fontsize=8,
+        )
+    axes.set_yscale("log")
+    axes.yaxis.set(
+        major_locator=LogLocator(subs=(1, 3)),
+        minor_locator=NullLocator(),
+        major_formatter=FuncFormatter(lambda value, _: f"{1000 * value:g}"),
+    )
+    label(axes, "Death rates", "Year", "Per 1000 a year (log scale)")
+
+
+def _vintages(table: pd.DataFrame) -> Plot:
+    series = list(table.groupby("parameter", sort=False))[:_MOST_INDICES]
+    axes = panels(len(series), columns=2)
+    for one, (name, rows) in zip(axes, series, strict=True):
+        vintages = list(rows.groupby("last_year"))
+        lines = [
+            one.plot(
+                points["index"],
+                points["value"],
+                color=colormaps["viridis"](0.9 * at / max(len(vintages) - 1, 1)),
+                zorder=-at,
+            )[0]
+            for at, (_, points) in enumerate(vintages)
+        ]
+        legend(one, [lines[0], lines[-1]], [f"data to {vintages[at][0]}" for at in (0, -1)])
+        _label_parameter(one, str(name))
+    return finish(
+        axes[0],
+        "updates",
+        "The indices after each update. Where the lines lie on one another, published values did not move.",
+    )
