@@ -44,9 +44,7 @@ class Results(Mapping[str, pd.DataFrame]):
         return f"Results({', '.join(self)}){''.join(notes)}"
 
 
-def _run(
-    command: str, spec: SpecLike | None, out: PathLike | None, source: PathLike | None, **options: Any
-) -> Results:
+def _run(command: str, spec: SpecLike | None, out: PathLike | None, source: PathLike | None, **options: Any) -> Results:
     if options["report"] and out is None:
         raise InputError("A report is written into a run folder. Pass out= as well.")
     request = Request(
@@ -54,9 +52,7 @@ def _run(
         {} if out is None else {"output": os.fspath(out)},
     )
     return Results(
-        execute(
-            command, request, Options(None if source is None else Path(source), out is not None, **options)
-        )
+        execute(command, request, Options(None if source is None else Path(source), out is not None, **options))
     )
 
 

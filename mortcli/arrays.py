@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.floating[Any]]
+Array = NDArray[Any]  # of floats; numpy's stubs lose the exact dtype through too many functions
 Integers = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 

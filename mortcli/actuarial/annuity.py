@@ -98,9 +98,7 @@ class Valuation:
             if annuity.frequency > 1
             else np.ones_like(force)
         )
-        return (
-            size * in_advance * (np.exp(-force / annuity.frequency) if annuity.timing == "arrears" else 1.0)
-        )
+        return size * in_advance * (np.exp(-force / annuity.frequency) if annuity.timing == "arrears" else 1.0)
 
 
 def annuity_value(rates: Array, annuity: Annuity, fractional_age: str = CONSTANT_FORCE) -> Array:

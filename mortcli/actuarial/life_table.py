@@ -19,9 +19,7 @@ class LifeTable:
     ex: Array
 
 
-def death_probability(
-    rates: Array, widths: Integers | int = 1, fractional_age: str = CONSTANT_FORCE
-) -> Array:
+def death_probability(rates: Array, widths: Integers | int = 1, fractional_age: str = CONSTANT_FORCE) -> Array:
     hazard = rates * widths
     if fractional_age == CONSTANT_FORCE:
         return -np.expm1(-hazard)
@@ -35,11 +33,7 @@ def life_table(
     """Starting from one life. If not `open_ended`, the table simply stops, and `ex` is temporary."""
     q = death_probability(rates, widths, fractional_age)
     floored = np.maximum(rates, 1e-300)
-    lived = (
-        death_probability(floored, widths) / floored
-        if fractional_age == CONSTANT_FORCE
-        else widths * (1 - q / 2)
-    )
+    lived = death_probability(floored, widths) / floored if fractional_age == CONSTANT_FORCE else widths * (1 - q / 2)
     if open_ended:
         q[..., -1], lived[..., -1] = 1.0, 1 / floored[..., -1]
     alive, remaining = np.ones_like(q), lived.copy(order="K")

@@ -75,16 +75,12 @@ class Walk:
         """One year's closed rates, by (path, age)."""
         fractional_age = self.portfolio.fractional_age
         rates = single_ages(closed, self.widths, fractional_age)
-        for life, valuation, last_year in zip(
-            self.portfolio.lives, self.valuations, self.last_years, strict=True
-        ):
+        for life, valuation, last_year in zip(self.portfolio.lives, self.valuations, self.last_years, strict=True):
             if not life.year <= year <= last_year:
                 continue
             age = life.age + year - life.year
             if life.kind == "period":
-                valuation.value = life_expectancy(
-                    rates[:, age - self.first_age :], fractional_age, life.annuity.stop
-                )
+                valuation.value = life_expectancy(rates[:, age - self.first_age :], fractional_age, life.annuity.stop)
             elif age == self.last_age:
                 valuation.live_out(rates[:, -1])
             else:

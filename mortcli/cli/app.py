@@ -11,9 +11,7 @@ import typer
 
 from mortcli import __version__
 
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
-)
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
 
 def _option(name: str, metavar: str, help_text: str) -> Any:
@@ -23,39 +21,32 @@ def _option(name: str, metavar: str, help_text: str) -> Any:
 Spec = Annotated[
     Path | None, typer.Argument(metavar="[SPEC]", help="A YAML spec. Flags override it.", show_default=False)
 ]
-Hmd = Annotated[
-    str | None, _option("--hmd", "PATH", "An HMD country folder, a folder of countries, or a zip.")
-]
+Hmd = Annotated[str | None, _option("--hmd", "PATH", "An HMD country folder, a folder of countries, or a zip.")]
 Deaths = Annotated[str | None, _option("--deaths", "FILE", "A table of deaths.")]
 Exposures = Annotated[str | None, _option("--exposures", "FILE", "A table of exposures.")]
 Rates = Annotated[str | None, _option("--rates", "FILE", "A table of m or q, in place of deaths.")]
 Sex = Annotated[
-    list[str] | None,
-    _option("--sex", "SEX", "female, male or total; several with commas. [default: female,male]"),
+    list[str] | None, _option("--sex", "SEX", "female, male or total; several with commas. [default: female,male]")
 ]
 Ages = Annotated[str | None, _option("--ages", "RANGE", "Ages to fit. [default: 55-89]")]
-Years = Annotated[
-    str | None, _option("--years", "RANGE", "Years to use; an end may be open. [default: 1950-]")
-]
+Years = Annotated[str | None, _option("--years", "RANGE", "Years to use; an end may be open. [default: 1950-]")]
 Model = Annotated[
     list[str] | None,
     _option(
         "--model",
         "NAME",
-        "lc, apc, h1, rh, cbd, m6, m7, m8, plat, li-lee, pspline, naive or ensemble; several with commas. [default: rh]",
+        "lc, apc, h1, rh, cbd, m6, m7, m8, plat, li-lee, pspline, naive or ensemble; several with commas. "
+        "[default: rh]",
     ),
 ]
 Estimator = Annotated[
-    list[str] | None,
-    _option("--estimator", "NAME", "ls, wls, mle or cox-levy; several with commas. [default: mle]"),
+    list[str] | None, _option("--estimator", "NAME", "ls, wls, mle or cox-levy; several with commas. [default: mle]")
 ]
 Set = Annotated[
-    list[str] | None,
-    _option("--set", "KEY=VALUE", "Set any spec key, as in forecast.horizon=30. May be repeated."),
+    list[str] | None, _option("--set", "KEY=VALUE", "Set any spec key, as in forecast.horizon=30. May be repeated.")
 ]
 Out = Annotated[
-    str | None,
-    _option("--out", "DIR", "The run folder. [default: results/COMMAND; for update, the --from folder]"),
+    str | None, _option("--out", "DIR", "The run folder. [default: results/COMMAND; for update, the --from folder]")
 ]
 Source = Annotated[
     Path | None, _option("--from", "DIR", "A stored run, which also supplies any settings not given here.")
@@ -67,9 +58,7 @@ Scheduler = Annotated[str | None, _option("--scheduler", "ADDRESS", "Run the wor
 Log = Annotated[Path | None, _option("--log", "FILE", "Append a record of the run to this file.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print nothing unless something fails.")]
 Report = Annotated[bool, typer.Option("--report", help="Also write report.html and its plots.")]
-Overwrite = Annotated[
-    bool, typer.Option("--overwrite", help="Replace a folder that holds an update history.")
-]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a folder that holds an update history.")]
 
 
 def _show_version(wanted: bool) -> None:
@@ -133,25 +122,16 @@ def _add_spec_command(name: str, help_text: str, takes_source: bool) -> None:
             "estimator": estimator,
             "output": out,
         }
-        flags = {
-            key: value if isinstance(value, str) else ",".join(value) for key, value in given.items() if value
-        }
-        options = {
-            "source": source,
-            "overwrite": overwrite,
-            "report": report,
-            "jobs": jobs,
-            "scheduler": scheduler,
-        }
+        flags = {key: value if isinstance(value, str) else ",".join(value) for key, value in given.items() if value}
+        options = {"source": source, "overwrite": overwrite, "report": report, "jobs": jobs, "scheduler": scheduler}
         raise typer.Exit(run_spec_command(name, spec, flags, assignments or [], options, quiet, log))
 
     if not takes_source:
         from inspect import signature
 
         whole = signature(command)
-        command.__signature__ = whole.replace(
-            parameters=[one for key, one in whole.parameters.items() if key != "source"]
-        )  # type: ignore[attr-defined]
+        kept = [one for key, one in whole.parameters.items() if key != "source"]
+        command.__signature__ = whole.replace(parameters=kept)  # type: ignore[attr-defined]
     app.command(name, help=help_text)(command)
 
 
@@ -176,8 +156,7 @@ def write_report(
 
 @app.command("init")
 def write_example(
-    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write them.")] = Path(),
-    quiet: Quiet = False,
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write them.")] = Path(), quiet: Quiet = False
 ) -> None:
     """Write a commented spec and synthetic example data, ready to run."""
     from mortcli.cli.session import run_init

@@ -22,8 +22,7 @@ def plain_lines(listing: Listing) -> list[str]:
     widths = [max(map(len, column)) for column in zip(listing.headings, *listing.rows, strict=True)]
     lines = [
         "  ".join(
-            (cell.ljust if at < listing.text_columns else cell.rjust)(widths[at])
-            for at, cell in enumerate(row)
+            (cell.ljust if at < listing.text_columns else cell.rjust)(widths[at]) for at, cell in enumerate(row)
         ).rstrip()
         for row in (listing.headings, *listing.rows)
     ]
@@ -42,9 +41,7 @@ class Console:
             path.parent.mkdir(parents=True, exist_ok=True)
             self._log = path.open("a", encoding="utf-8", errors="backslashreplace", buffering=1)
         except OSError as error:
-            raise InputError(
-                f"Cannot write the log {path}: {error.strerror}. Choose another with --log."
-            ) from error
+            raise InputError(f"Cannot write the log {path}: {error.strerror}. Choose another with --log.") from error
 
     def record(self, text: str) -> None:
         if self._log:

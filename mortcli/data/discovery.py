@@ -35,14 +35,8 @@ def discover(root: Path) -> dict[str, Found]:
     populations: dict[str, Found] = defaultdict(lambda: defaultdict(list))
     for location in locations:
         if (found := _FILE.fullmatch(location.pure.name)) and not location.pure.name.startswith((".", "~")):
-            folders = [
-                folder.name
-                for folder in location.pure.parents
-                if not _NOT_A_POPULATION.fullmatch(folder.name)
-            ]
-            populations[found[1] or folders[0] or "population"][f"{found[2]}_{found[3]}".lower()].append(
-                location
-            )
+            folders = [folder.name for folder in location.pure.parents if not _NOT_A_POPULATION.fullmatch(folder.name)]
+            populations[found[1] or folders[0] or "population"][f"{found[2]}_{found[3]}".lower()].append(location)
     if not populations:
         raise InputError(
             f"{root} holds no Deaths_1x1.txt and Exposures_1x1.txt. Point data.hmd at an HMD folder or zip, "
@@ -72,15 +66,11 @@ def choose_files(population: str, files: Found) -> dict[str, Location]:
             return {role: _only(population, files[kind]) for role, kind in wanted.items()}
     present = next(iter(files.values()))[0]
     absent = "Deaths" if "exposures" in present.pure.name.lower() else "Exposures"
-    raise InputError(
-        f"{present} has no {absent}_1x1.txt to go with it. Download that file for {population} too."
-    )
+    raise InputError(f"{present} has no {absent}_1x1.txt to go with it. Download that file for {population} too.")
 
 
 def _only(population: str, locations: list[Location]) -> Location:
     preferred = [location for location in locations if location.pure.suffix.lower() == ".txt"] or locations
     if len(preferred) > 1:
-        raise InputError(
-            f"{preferred[0]} and {preferred[1]} are both for {population}. Point data.hmd at one of them."
-        )
+        raise InputError(f"{preferred[0]} and {preferred[1]} are both for {population}. Point data.hmd at one of them.")
     return preferred[0]

@@ -82,9 +82,7 @@ def _split_rates(edges: Integers, rates: Array, method: str) -> Array:
         single = as_rates(_monotone_split(edges, deaths))
         single = np.where(in_sound_groups(single), single, np.repeat(rates, widths))
         if method == "flici":
-            joined = _join(
-                edges, as_rates(_lagrange(edges, survivors)), as_rates(_karup_king(widths, deaths))
-            )
+            joined = _join(edges, as_rates(_lagrange(edges, survivors)), as_rates(_karup_king(widths, deaths)))
             # Neither formula promises positive deaths. Where one fails, the monotone split stands.
             single = np.where(in_sound_groups(joined), joined, single)
         totals = np.add.reduceat(single, starts)
@@ -120,17 +118,13 @@ def _osculate(cumulative: Array, group: int, fractions: Array) -> Array:
     """The cubic Hermite curve across one of three groups, with central-difference slopes: Karup-King's formula."""
     slopes = np.gradient(cumulative, edge_order=2)
     rise, before, after = cumulative[group + 1] - cumulative[group], slopes[group], slopes[group + 1]
-    return fractions * (
-        before + fractions * (3 * rise - 2 * before - after + fractions * (before + after - 2 * rise))
-    )
+    return fractions * (before + fractions * (3 * rise - 2 * before - after + fractions * (before + after - 2 * rise)))
 
 
 def _join(edges: Integers, lagrange: Array, karup_king: Array) -> Array:
     """Change formula where the two differ least over five ages. Only a group's edge keeps its total whole."""
     gaps = np.abs(np.exp(-lagrange) - np.exp(-karup_king))
     places = [int(edge - edges[0]) for edge in edges[1:-1] if _JOIN_AGES[0] <= edge <= _JOIN_AGES[1]]
-    scored = [
-        (gap, place) for place in places if np.isfinite(gap := gaps[max(place - 2, 0) : place + 3].mean())
-    ]
+    scored = [(gap, place) for place in places if np.isfinite(gap := gaps[max(place - 2, 0) : place + 3].mean())]
     place = min(scored)[1] if scored else 0 if edges[0] >= _JOIN_AGES[0] else len(gaps)
     return np.concatenate([lagrange[:place], karup_king[place:]])

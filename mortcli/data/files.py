@@ -46,13 +46,9 @@ def zip_members(path: Path) -> list[Location]:
             names = archive.namelist()
     except _ZIP_FAULTS as error:
         refuse_web_page(read_bytes(path, limits.FILE_BYTES)[:2000].decode("latin-1"), str(path))
-        raise InputError(
-            f"{path} is not a whole zip file; the download may be truncated. Fetch it again."
-        ) from error
+        raise InputError(f"{path} is not a whole zip file; the download may be truncated. Fetch it again.") from error
     if len(names) > limits.ZIP_MEMBERS:
-        raise InputError(
-            f"{path} holds more than the limit of {limits.ZIP_MEMBERS:,} files. Unpack what you need."
-        )
+        raise InputError(f"{path} holds more than the limit of {limits.ZIP_MEMBERS:,} files. Unpack what you need.")
     return [Location(path, name) for name in sorted(names) if not name.startswith("__MACOSX")]
 
 
@@ -115,9 +111,7 @@ def _workbook_text(content: bytes, name: str) -> str:
     rows, output = sheets[tables[0]], io.StringIO()
     width = max(map(len, rows), default=0)
     if width * len(rows) > limits.TABLE_CELLS:
-        raise InputError(
-            f"{name} has more than the limit of {limits.TABLE_CELLS:,} cells. Save the table alone."
-        )
+        raise InputError(f"{name} has more than the limit of {limits.TABLE_CELLS:,} cells. Save the table alone.")
     if all(cell is None for row in rows for cell in row[1:]):  # a text file pasted into the first column
         return "\n".join(str(row[0] or "") if row else "" for row in rows)
     csv.writer(output, delimiter="\t", lineterminator="\n").writerows(

@@ -36,11 +36,7 @@ def choose_convention(cells: Iterable[str], separator: str) -> tuple[str, str | 
     doubtful = None
     for cell in cells:
         if "," in cell or "." in cell:
-            fits = [
-                name
-                for name, pattern in _CONVENTIONS.items()
-                if pattern.fullmatch(cell.removesuffix("%").strip())
-            ]
+            fits = [name for name, pattern in _CONVENTIONS.items() if pattern.fullmatch(cell.removesuffix("%").strip())]
             if len(fits) == 1:
                 votes[fits[0]] += 1
             elif fits and doubtful is None and ("," in cell or separator == ";"):

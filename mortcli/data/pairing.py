@@ -32,9 +32,7 @@ def pair(tables: Mapping[str, Table], rate_type: str | None, warnings: list[str]
         partner = exposures.get((population, sex))
         if partner is None and len(main) == len(exposures) == 1:
             other = next(iter(exposures.values()))
-            agree = all(
-                not a or not b or a == b for a, b in ((population, other.population), (sex, other.sex))
-            )
+            agree = all(not a or not b or a == b for a, b in ((population, other.population), (sex, other.sex)))
             partner = other if agree else None
         if partner is not None:
             surfaces.append(_join(grid, partner, role, names, warnings))
@@ -54,27 +52,20 @@ def _roles_in(table: Table) -> set[str]:
 def _settle_roles(given: Mapping[str, Table]) -> dict[str, Table]:
     tables = dict(given)
     if table := tables.pop("table", None):
-        roles = _roles_in(table) or {
-            _ROLE_OF.get(vocabulary.read_file_name(table.location.pure).quantity, "")
-        }
+        roles = _roles_in(table) or {_ROLE_OF.get(vocabulary.read_file_name(table.location.pure).quantity, "")}
         if not roles & {"deaths", "rates"}:
             raise InputError(
                 f"{table.location} does not say that it holds deaths or rates. Give it as data.deaths or data.rates."
             )
-        tables[
-            "deaths" if "deaths" in roles and ("exposures" in roles or "rates" not in roles) else "rates"
-        ] = table
+        tables["deaths" if "deaths" in roles and ("exposures" in roles or "rates" not in roles) else "rates"] = table
     main = tables.get("deaths") or tables["rates"]
     if "exposures" not in tables and "exposures" in _roles_in(main) and len(_roles_in(main)) > 1:
         tables["exposures"] = main
-    if "deaths" in tables and "exposures" in tables:
-        if _roles_in(main) == {"exposures"} and _roles_in(tables["exposures"]) == {"deaths"}:
-            raise _swapped(f"{main.location} and {tables['exposures'].location}")
+    if "exposures" in tables and (_roles_in(main), _roles_in(tables["exposures"])) == ({"exposures"}, {"deaths"}):
+        raise _swapped(f"{main.location} and {tables['exposures'].location}")
     for role, table in tables.items():
         roles = _roles_in(table)
-        if roles == {"counts"} or (
-            not roles and vocabulary.read_file_name(table.location.pure).quantity == "counts"
-        ):
+        if roles == {"counts"} or (not roles and vocabulary.read_file_name(table.location.pure).quantity == "counts"):
             raise vocabulary.population_counts(str(table.location))
         if roles and role not in roles:
             held = sorted(roles)[0]
@@ -82,16 +73,12 @@ def _settle_roles(given: Mapping[str, Table]) -> dict[str, Table]:
                 f"{table.location} holds {held}, not {role}. Give it as data.{held}, or name another file."
             )
     if "deaths" in tables and "exposures" not in tables:
-        raise InputError(
-            f"{main.location} holds deaths, which need exposures. Add data.exposures (or --exposures)."
-        )
+        raise InputError(f"{main.location} holds deaths, which need exposures. Add data.exposures (or --exposures).")
     return tables
 
 
 def _swapped(names: str) -> InputError:
-    return InputError(
-        f"{names}: deaths and exposures are swapped, or are the same table. Check which file is which."
-    )
+    return InputError(f"{names}: deaths and exposures are swapped, or are the same table. Check which file is which.")
 
 
 def _grids_for(role: str, table: Table, rate_type: str | None, warnings: list[str]) -> Grids:
@@ -117,7 +104,8 @@ def _guess_rate_type(table: Table, grid: Grid, warnings: list[str]) -> str:
     if not grid.sex or guess == "q":  # HMD's own layout, with a column for each sex, holds only m
         meaning = "probabilities of death (q)" if guess == "q" else "central death rates (m)"
         warnings.append(
-            f"{table.location} does not say what rates it holds; they were assumed to be {meaning}. Set data.rate_type: m or q."
+            f"{table.location} does not say what rates it holds; they were assumed to be {meaning}. "
+            "Set data.rate_type: m or q."
         )
     return guess
 
@@ -129,7 +117,8 @@ def _central_rates(grid: Grid, quantity: str, table: Table) -> Grid:
         quantity == "q" and (known > 1.001).any()
     ):
         raise InputError(
-            f"{table.location} has values up to {known.max():g}, too large for {quantity}. If they are deaths, give the "
+            f"{table.location} has values up to {known.max():g}, too large for {quantity}. "
+            "If they are deaths, give the "
             "file as data.deaths; if they are per 1000 or in percent, divide them."
         )
     if quantity == "m":
@@ -142,10 +131,7 @@ def _central_rates(grid: Grid, quantity: str, table: Table) -> Grid:
 def _check_same_population(main: Table, exposures: Table, warnings: list[str]) -> None:
     names = [table.title.population for table in (main, exposures)]
     if not all(names):
-        names = [
-            vocabulary.read_file_name(table.location.pure).population.split("_")[0]
-            for table in (main, exposures)
-        ]
+        names = [vocabulary.read_file_name(table.location.pure).population.split("_")[0] for table in (main, exposures)]
     letters = [[letter for letter in name.lower() if letter.isascii() and letter.isalnum()] for name in names]
     if all(letters) and letters[0] != letters[1]:
         raise InputError(
@@ -161,10 +147,7 @@ def _check_same_population(main: Table, exposures: Table, warnings: list[str]) -
 
 
 def _join(main: Grid, exposures: Grid, role: str, names: str, warnings: list[str]) -> Surface:
-    ages, years = (
-        np.intersect1d(main.axis.ages, exposures.axis.ages),
-        np.intersect1d(main.years, exposures.years),
-    )
+    ages, years = (np.intersect1d(main.axis.ages, exposures.axis.ages), np.intersect1d(main.years, exposures.years))
     if not len(ages) or not len(years):
         raise InputError(f"{names} have no ages and years in common. Use two files from one download.")
     rows = [np.isin(grid.axis.ages, ages) for grid in (main, exposures)]
@@ -177,12 +160,9 @@ def _join(main: Grid, exposures: Grid, role: str, names: str, warnings: list[str
             "are used. If one is truncated, download it again."
         )
     values, at_risk = (
-        grid.values[np.ix_(row, np.isin(grid.years, years))]
-        for grid, row in zip((main, exposures), rows, strict=True)
+        grid.values[np.ix_(row, np.isin(grid.years, years))] for grid, row in zip((main, exposures), rows, strict=True)
     )
-    opens = [
-        grid.axis.open_ended and bool(row[-1]) for grid, row in zip((main, exposures), rows, strict=True)
-    ]
+    opens = [grid.axis.open_ended and bool(row[-1]) for grid, row in zip((main, exposures), rows, strict=True)]
     if any(opens) and not (rows[0][-1] and rows[1][-1]):
         values[-1] = np.nan  # "and over" in one file, a single age in the other
     usable = np.isfinite(values) & (at_risk > 0)

@@ -20,19 +20,11 @@ def select_ages(surface: Surface, wanted: Ends, explicit: bool, whole_groups: bo
     ends = surface.ages + surface.widths - 1
     held = (surface.weights > 0).any(axis=1)
     if not held.any():
-        raise ValueError(
-            f"{surface.name} has no data at any age in {spans(surface.years)}. Choose other years."
-        )
+        raise ValueError(f"{surface.name} has no data at any age in {spans(surface.years)}. Choose other years.")
     bounds = int(surface.ages[0]), surface.last_age
-    first, last = _select(
-        "ages", surface, wanted, explicit, bounds, (int(surface.ages[held][0]), int(ends[held][-1]))
-    )
+    first, last = _select("ages", surface, wanted, explicit, bounds, (int(surface.ages[held][0]), int(ends[held][-1])))
     # The start of the last group names it too, as 110 does 110+.
-    if (
-        explicit
-        and whole_groups
-        and (first not in surface.ages or (last not in ends and last not in surface.ages))
-    ):
+    if explicit and whole_groups and (first not in surface.ages or (last not in ends and last not in surface.ages)):
         raise ValueError(
             f"{first}-{last} cuts through an age group of {surface.name}, whose groups start at "
             f"{', '.join(map(str, surface.ages))}. Use their bounds, or set data.expand."
@@ -50,7 +42,8 @@ def _select(
     if not bounds[0] <= first <= last <= bounds[1] or last < held[0] or first > held[1]:
         asked = "-".join("" if end is None else str(end) for end in wanted)
         raise ValueError(
-            f"{surface.population} has {noun} {held[0]}-{held[1]}, which do not cover {asked}. Choose {noun} within those."
+            f"{surface.population} has {noun} {held[0]}-{held[1]}, which do not cover {asked}. "
+            f"Choose {noun} within those."
         )
     return first, last
 

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, NoReturn
@@ -61,7 +62,7 @@ class Sheet:
         def tidiness(separator: str) -> float:
             rows = [[cell.strip() for cell in self.split(line, separator)[:12]] for line in sample]
             return sum(
-                np.mean(
+                statistics.fmean(
                     [
                         not re.search(r"\d", cell) or bool(_LABEL.fullmatch(cell)) or numbers.is_numeric(cell)
                         for cell in row
@@ -122,9 +123,7 @@ class Sheet:
             if column not in values
         }
         if any(
-            "" in found.texts or found.codes.min() < 0
-            for column, found in texts.items()
-            if spaced or column in labels
+            "" in found.texts or found.codes.min() < 0 for column, found in texts.items() if spaced or column in labels
         ):
             return None
         if re.search("true|false", body[:5000], re.IGNORECASE):  # pandas would read these as 1 and 0
@@ -135,13 +134,7 @@ class Sheet:
         )
 
     def _read_carefully(
-        self,
-        body: str,
-        first: int,
-        width: int,
-        labels: Sequence[int],
-        values: Sequence[int],
-        decimal: str | None,
+        self, body: str, first: int, width: int, labels: Sequence[int], values: Sequence[int], decimal: str | None
     ) -> Columns:
         rows, lines, misshapen = [], [], None
         needed = max((*labels, *values)) + 1
@@ -150,9 +143,7 @@ class Sheet:
             if not "".join(cells).strip() or line.startswith("```"):
                 continue
             if len(cells) < (width if self.separator == SPACES else needed) or "".join(cells[width:]).strip():
-                remedy = (
-                    "The file may be truncated; fetch it again" if len(cells) < width else "Mend or remove it"
-                )
+                remedy = "The file may be truncated; fetch it again" if len(cells) < width else "Mend or remove it"
                 misshapen = f"line {number}: {len(cells)} cells where the header has {width}. {remedy}."
                 break
             rows.append(cells)

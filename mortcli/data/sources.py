@@ -41,9 +41,7 @@ class Reader:
 
     def from_files(self, paths: Mapping[str, str | Mapping[str, str]]) -> list[Surface]:
         """`paths` are by role. Each is one file, or a file for each sex."""
-        sexes = list(
-            dict.fromkeys(sex for path in paths.values() if not isinstance(path, str) for sex in path)
-        )
+        sexes = list(dict.fromkeys(sex for path in paths.values() if not isinstance(path, str) for sex in path))
         surfaces, name = [], ""
         for sex in sexes or [""]:
             files = {role: path if isinstance(path, str) else path.get(sex) for role, path in paths.items()}
@@ -53,17 +51,12 @@ class Reader:
             main = next(location for role, location in locations.items() if role != "exposures")
             read = self._pair(locations)
             hints = read_file_name(main.pure)
-            name = (
-                name
-                or hints.population
-                or self.tables[main].title.population
-                or _name_from_file(main, bool(sexes))
-            )
+            codes = [read_file_name(location.pure).population for location in locations.values()]
+            titles = [self.tables[location].title.population for location in locations.values()]
+            name = next(filter(None, [name, *codes, *titles, _name_from_file(main, bool(sexes))]))
             mine = [surface for surface in read if not sex or surface.sex in ("", sex)]
             if not mine:
-                raise InputError(
-                    f"{main} is given for {sex}, but says that it is for {read[0].sex}. Check the file."
-                )
+                raise InputError(f"{main} is given for {sex}, but says that it is for {read[0].sex}. Check the file.")
             surfaces += [
                 replace(surface, population=surface.population or name, sex=surface.sex or sex or hints.sex)
                 for surface in mine

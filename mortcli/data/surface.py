@@ -81,9 +81,7 @@ class Surface:
         """The groups that start from `first` to `last`."""
         keep = (self.ages >= first) & (self.ages <= last)
         still_open = self.open_ended and bool(keep[-1])
-        return replace(
-            self, ages=self.ages[keep], widths=self.widths[keep], open_ended=still_open, **self._cut(keep)
-        )
+        return replace(self, ages=self.ages[keep], widths=self.widths[keep], open_ended=still_open, **self._cut(keep))
 
     def with_rates(self, rates: Array) -> "Surface":
         """The same exposures and weights under other rates."""

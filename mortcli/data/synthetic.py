@@ -17,9 +17,7 @@ _SCHEDULES = {"female": (0.012, 0.0002, 0.0125, 0.108, 1.0), "male": (0.015, 0.0
 def _log_rates(sex: str, period: Array, cohort: Array) -> Array:
     infant, hump, senescent, growth, pace = _SCHEDULES[sex]
     odds = senescent * np.exp(growth * (_AGES - 65))
-    level = (
-        infant / (1 + _AGES) ** 2.6 + 0.00012 + hump * np.exp(-(((_AGES - 23) / 7) ** 2)) + odds / (1 + odds)
-    )
+    level = infant / (1 + _AGES) ** 2.6 + 0.00012 + hump * np.exp(-(((_AGES - 23) / 7) ** 2)) + odds / (1 + odds)
     sensitivity = pace * np.interp(_AGES, [0, 20, 45, 70, 90, 110], [2.4, 1.1, 1.0, 1.1, 0.45, 0.05])
     imprint = np.interp(_AGES, [0, 40, 65, 110], [0.3, 0.9, 1.2, 0.4])
     born = np.arange(len(period)) - _AGES[:, None] + _AGES[-1]
@@ -34,8 +32,7 @@ def generate(seed: int = 1) -> dict[str, dict[str, Array]]:
     period -= period[years == 1985]
     birth_years = np.arange(years[0] - _AGES[-1], years[-1] + 1)
     cohort = rng.normal(0, 0.008, len(birth_years)) + sum(
-        height * np.exp(-(((birth_years - centre) / 9) ** 2))
-        for centre, height in ((1903, 0.07), (1933, -0.08))
+        height * np.exp(-(((birth_years - centre) / 9) ** 2)) for centre, height in ((1903, 0.07), (1933, -0.08))
     )
     births = 150_000 * np.exp(0.003 * (years - 1950) + 0.15 * np.exp(-(((years - 1958) / 9) ** 2)))
 
@@ -67,9 +64,7 @@ def example_files(seed: int = 1) -> dict[Path, str]:
             f"{'Year':>6}{'Age':>13}{'Female':>19}{'Male':>16}{'Total':>16}",
         ]
         for column, year in enumerate(_YEARS):
-            for age, female, male in zip(
-                _AGES, by_sex["female"][:, column], by_sex["male"][:, column], strict=True
-            ):
+            for age, female, male in zip(_AGES, by_sex["female"][:, column], by_sex["male"][:, column], strict=True):
                 plus = "+" if age == _AGES[-1] else " "
                 lines.append(f"{year:6d}{age:12d}{plus}{female:20.2f}{male:16.2f}{female + male:16.2f}")
         files[Path(CODE, f"{name}_1x1.txt")] = "\n".join(lines) + "\n"

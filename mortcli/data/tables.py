@@ -59,17 +59,13 @@ def read_table(location: Location, decimal: str | None = None) -> Table:
         grids = _read_long(sheet, at + 1, sheet.head[at], title, decimal)
     elif layout == "bare" and len(_trimmed(sheet.head[at])) == len(_HMD_ORDER):
         grids = _read_long(sheet, at, _HMD_ORDER, title, decimal)
-        warnings.append(
-            f"{name} has no header. Its columns were assumed to be {', '.join(_HMD_ORDER)}, as in HMD."
-        )
+        warnings.append(f"{name} has no header. Its columns were assumed to be {', '.join(_HMD_ORDER)}, as in HMD.")
     else:
         raise InputError(
             f"{name}{f', line {at + 1}' if layout else ''}: no header was found. A table needs columns headed "
             "Year and Age, or ages down the side and years across the top."
         )
-    grids = [
-        replace(grid, sex=grid.sex or title.sex, quantity=grid.quantity or title.quantity) for grid in grids
-    ]
+    grids = [replace(grid, sex=grid.sex or title.sex, quantity=grid.quantity or title.quantity) for grid in grids]
     return Table(location, digest, title, grids, warnings)
 
 
@@ -97,9 +93,7 @@ def _find_header(sheet: Sheet) -> tuple[int, str]:
                 _all_read(read_year, cells[1:]) or (corner == "year" and _all_read(read_age, cells[1:]))
             ):
                 return at, "wide"
-        if {"year", "age"} <= keys or (
-            keys & {"year", "age"} and "value" in keys and sheet.separator != SPACES
-        ):
+        if {"year", "age"} <= keys or (keys & {"year", "age"} and "value" in keys and sheet.separator != SPACES):
             header = at
         elif numeric > 1 and (header is not None or numeric > min(len(cells), 50) / 2):
             return (at, "bare") if header is None else (header, "long")
@@ -127,9 +121,7 @@ def _check_values(columns: Columns) -> None:
     wrong = np.any([(values < 0) | (values > 1e15) for values in columns.values.values()], axis=0)
     if wrong.any():
         row = int(wrong.argmax())
-        value = next(
-            values[row] for values in columns.values.values() if values[row] < 0 or values[row] > 1e15
-        )
+        value = next(values[row] for values in columns.values.values() if values[row] < 0 or values[row] > 1e15)
         columns.refuse(
             row, f"{value:g} is {'negative' if value < 0 else 'too large'}. Mend the cell, or leave it empty."
         )
@@ -169,7 +161,8 @@ def _age_axis(groups: Sequence[AgeGroup], name: str) -> tuple[AgeAxis, Integers]
 def _year_axis(years: Integers, name: str) -> Integers:
     if years.max() - years.min() >= limits.YEARS:
         raise InputError(
-            f"{name} runs from {years.min()} to {years.max()}, beyond the limit of {limits.YEARS} years. Mend the stray year."
+            f"{name} runs from {years.min()} to {years.max()}, beyond the limit of {limits.YEARS} years. "
+            "Mend the stray year."
         )
     return np.arange(years.min(), years.max() + 1)
 
@@ -195,9 +188,7 @@ def _read_wide(sheet: Sheet, at: int, decimal: str | None) -> list[Grid]:
     down, top = (places, years) if ages_down else (years, places)
     _check_unique(columns, np.arange(len(down)), down)
     if len(np.unique(top)) < len(top):
-        raise InputError(
-            f"{sheet.name}, line {at + 1}: a duplicate column heading. Remove one of the columns."
-        )
+        raise InputError(f"{sheet.name}, line {at + 1}: a duplicate column heading. Remove one of the columns.")
     all_years = _year_axis(years, sheet.name)
     grid = np.full((len(axis.ages), len(all_years)), np.nan)
     values[_closed_early(groups, axis)] = np.nan
@@ -218,31 +209,25 @@ def _value_headings(headings: list[Heading]) -> dict[int, Heading]:
 def _read_long(sheet: Sheet, first: int, header: list[str], title: Title, decimal: str | None) -> list[Grid]:
     headings = [read_heading(cell) for cell in header]
     values = _value_headings(headings)
-    names = [
-        at
-        for at, heading in enumerate(headings)
-        if heading == Heading("value", "counts") and at not in values
-    ]
+    names = [at for at, heading in enumerate(headings) if heading == Heading("value", "counts") and at not in values]
     if (
         names
         and first < len(sheet.head)
         and not numbers.is_numeric("".join(sheet.head[first][names[0] : names[0] + 1]) or "0")
     ):
         headings[names[0]] = Heading("population")
-    keys = {
-        heading.key: at
-        for at, heading in reversed(list(enumerate(headings)))
-        if heading.key not in ("", "value")
-    }
+    keys = {heading.key: at for at, heading in reversed(list(enumerate(headings))) if heading.key not in ("", "value")}
     if not values:
         raise InputError(
-            f"{sheet.name}, line {first}: no column of values. Head them Female, Male and Total, or deaths, exposure, mx or qx."
+            f"{sheet.name}, line {first}: no column of values. "
+            "Head them Female, Male and Total, or deaths, exposure, mx or qx."
         )
     columns = sheet.columns(first, len(header), list(keys.values()), list(values), decimal)
     used = [heading for at, heading in enumerate(headings) if at in values or heading.key in keys]
     if missing := [key for key in ("year", "age") if key not in keys]:
         raise InputError(
-            f"{sheet.name}, line {first}: no column is headed {missing[0].title()}. Use a table by age and year, such as Deaths_1x1.txt."
+            f"{sheet.name}, line {first}: no column is headed {missing[0].title()}. "
+            "Use a table by age and year, such as Deaths_1x1.txt."
         )
     if len(set(used)) < len(used):
         raise InputError(f"{sheet.name}, line {first}: a duplicate column heading. Rename or remove one.")
@@ -251,11 +236,9 @@ def _read_long(sheet: Sheet, first: int, header: list[str], title: Title, decima
 
 
 class _LongTable:
-    def __init__(
-        self, columns: Columns, keys: dict[str, int], values: dict[int, Heading], title: Title
-    ) -> None:
+    def __init__(self, columns: Columns, keys: dict[str, int], values: dict[int, Heading], title: Title) -> None:
         self.columns, self.values, self.title = columns, values, title
-        nothing = np.zeros(len(columns.lines), dtype=np.int32), [""]
+        nothing: tuple[Integers, list[str]] = np.zeros(len(columns.lines), dtype=np.int32), [""]
         year_codes, years = _decode(columns, keys["year"], read_year)
         self.years = np.array(years, dtype=np.int32)[year_codes]
         self.age_codes, self.groups = _decode(columns, keys["age"], read_age)
@@ -266,9 +249,7 @@ class _LongTable:
         self.triangles = None
         if "cohort" in keys:
             codes, born = _decode(
-                columns,
-                keys["cohort"],
-                lambda text: int(text) % 2 if text.strip().isdecimal() and len(text) < 9 else 0,
+                columns, keys["cohort"], lambda text: int(text) % 2 if text.strip().isdecimal() and len(text) < 9 else 0
             )
             self.triangles = np.array(born)[codes]
 
@@ -277,9 +258,7 @@ class _LongTable:
         order = np.argsort(series, kind="stable")
         parts = np.split(order, np.flatnonzero(np.diff(series[order])) + 1)
         if len(parts) > limits.FITS:
-            raise InputError(
-                f"{self.columns.name} holds more than the limit of {limits.FITS:,} populations. Split it."
-            )
+            raise InputError(f"{self.columns.name} holds more than the limit of {limits.FITS:,} populations. Split it.")
         self.room = limits.TABLE_CELLS
         return [grid for rows in parts for grid in self._series(rows)]
 
@@ -293,17 +272,11 @@ class _LongTable:
         shape = (len(axis.ages), len(years))
         self.room -= shape[0] * shape[1] * len(self.values)
         if self.room < 0:
-            raise InputError(
-                f"{columns.name} spans more than the limit of {limits.TABLE_CELLS:,} cells. Split it."
-            )
+            raise InputError(f"{columns.name} spans more than the limit of {limits.TABLE_CELLS:,} cells. Split it.")
         cells = places[which] * len(years) + self.years[rows] - years[0]
-        counts = all(
-            (heading.quantity or self.title.quantity) not in ("m", "q") for heading in self.values.values()
-        )
+        counts = all((heading.quantity or self.title.quantity) not in ("m", "q") for heading in self.values.values())
         _check_unique(
-            columns,
-            rows,
-            cells * 2 + self.triangles[rows] if self.triangles is not None and counts else cells,
+            columns, rows, cells * 2 + self.triangles[rows] if self.triangles is not None and counts else cells
         )
         held = np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape)
         self._check_complete(rows, held, years)
@@ -316,9 +289,7 @@ class _LongTable:
             grid = np.where(held > 0, np.bincount(cells, values, held.size).reshape(shape), np.nan)
             sex = self.sexes[self.sex_codes[rows[0]]] or heading.sex
             grids.append(
-                Grid(
-                    self.populations[self.population_codes[rows[0]]], sex, heading.quantity, axis, years, grid
-                )
+                Grid(self.populations[self.population_codes[rows[0]]], sex, heading.quantity, axis, years, grid)
             )
         return grids
 
@@ -326,15 +297,11 @@ class _LongTable:
         """A file whose years are all alike, except that the last one stops early, was cut off."""
         per_year = held.sum(axis=0)
         ends_file = rows[-1] == len(self.years) - 1 and self.years[rows[-1]] == years[-1]
-        if (
-            ends_file
-            and len(years) > 2
-            and (per_year[:-1] == per_year[0]).all()
-            and held[-1, -1] < held[-1, 0]
-        ):
+        if ends_file and len(years) > 2 and (per_year[:-1] == per_year[0]).all() and held[-1, -1] < held[-1, 0]:
             self.columns.refuse(
                 rows[-1],
-                f"the file ends partway through {years[-1]}, so it looks truncated. Download it again, or remove that year.",
+                f"the file ends partway through {years[-1]}, so it looks truncated. "
+                "Download it again, or remove that year.",
             )
 
 

@@ -16,14 +16,7 @@ _SEXES = {
     "total": ("total", "both", "persons", "bltper"),
 }
 _SEX_OF = {word: sex for sex, words in _SEXES.items() for word in words}
-_SEX_LABELS = _SEX_OF | {
-    "f": "female",
-    "m": "male",
-    "t": "total",
-    "b": "total",
-    "all": "total",
-    "both sexes": "total",
-}
+_SEX_LABELS = _SEX_OF | {"f": "female", "m": "male", "t": "total", "b": "total", "all": "total", "both sexes": "total"}
 _KEYS = {
     "year": ("year", "years", "yr", "period", "time", "calendar year"),
     "age": ("age", "ages", "x", "age group", "agegroup", "age x", "age years"),
@@ -33,17 +26,7 @@ _KEYS = {
 }
 _QUANTITIES = {
     "deaths": ("deaths", "death", "d", "dx", "dxt", "death count", "death counts"),
-    "exposures": (
-        "exposure",
-        "exposures",
-        "exposure risk",
-        "exposed risk",
-        "e",
-        "ex",
-        "ext",
-        "etr",
-        "person years",
-    ),
+    "exposures": ("exposure", "exposures", "exposure risk", "exposed risk", "e", "ex", "ext", "etr", "person years"),
     "m": ("mx", "nmx", "m", "mxt", "rate", "rates", "death rate", "death rates", "mortality rate"),
     "q": ("qx", "nqx", "q", "qxt"),
     "counts": ("population", "pop"),
@@ -97,32 +80,24 @@ def read_title(text: str, name: str) -> Title:
             f"{name} is a cohort table, by year of birth. Use the period file Mx_1x1.txt, or Deaths_1x1.txt."
         )
     patterns = {"m": r"death rates|life tables? ?\(", "exposures": r"\bexposures?\b", "deaths": r"\bdeaths\b"}
-    found = {
-        quantity: match for quantity, pattern in patterns.items() if (match := re.search(pattern, lower))
-    }
+    found = {quantity: match for quantity, pattern in patterns.items() if (match := re.search(pattern, lower))}
     released = re.search(r"last modified: ?(\d+[- ]\w+[- ]\d+)", line, re.IGNORECASE)
     quantity, population = "", ""
     if len(found) == 1:
         quantity, match = next(iter(found.items()))
         if re.search(r"\((period|lexis)", lower):
             population = re.sub(r"\s*[,;]\s*", ", ", line[: match.start()]).strip(" ,")
-    return Title(
-        population, quantity, _one_sex(lower.replace("total population", "")), released[1] if released else ""
-    )
+    return Title(population, quantity, _one_sex(lower.replace("total population", "")), released[1] if released else "")
 
 
 def population_counts(name: str) -> InputError:
-    return InputError(
-        f"{name} holds population counts on 1 January, not exposures to risk. Use Exposures_1x1.txt."
-    )
+    return InputError(f"{name} holds population counts on 1 January, not exposures to risk. Use Exposures_1x1.txt.")
 
 
 def read_file_name(path: PurePath) -> Title:
     """Hints only: content decides where it speaks."""
     words = _words(path.stem)
-    named = [
-        quantity for quantity, names in _QUANTITIES.items() if {w for w in words if len(w) > 1} & set(names)
-    ]
+    named = [quantity for quantity, names in _QUANTITIES.items() if {w for w in words if len(w) > 1} & set(names)]
     rates = [quantity for quantity in named if quantity in ("m", "q")]
     quantity = (
         "q"
@@ -153,13 +128,9 @@ def read_sex(label: str) -> str:
 def read_year(label: str) -> int:
     words = unicodedata.normalize("NFKC", label).strip()
     if re.fullmatch(r"\d{4} ?[-\u2013] ?\d{4}", words):
-        raise ValueError(
-            f"years are grouped ({words}), and the models need single years. Use the 1x1 or 5x1 file."
-        )
+        raise ValueError(f"years are grouped ({words}), and the models need single years. Use the 1x1 or 5x1 file.")
     if re.fullmatch(r"\d{4}[-+]", words):
-        raise ValueError(
-            f"a year like {words} marks population counts, not exposures. Use Exposures_1x1.txt."
-        )
+        raise ValueError(f"a year like {words} marks population counts, not exposures. Use Exposures_1x1.txt.")
     found = re.fullmatch(r"x?(\d{4})([.,]0+)?", words.lower(), re.ASCII)
     if not found or not 1000 <= int(found[1]) <= limits.LAST_YEAR:
         raise ValueError(f"{quoted(label)} is not a year. Mend or remove the row.")
@@ -174,14 +145,8 @@ class AgeGroup(NamedTuple):
 
 def read_age(label: str) -> AgeGroup:
     words = unicodedata.normalize("NFKC", label).strip().lower()
-    found = re.fullmatch(
-        r"(\d{1,3})(?:[.,]0{1,2})?(?: ?(\+|and over)| ?(?:[-\u2013]|to) ?(\d{1,3}))?", words, re.ASCII
-    )
-    if (
-        not found
-        or int(found[3] or found[1]) > limits.OLDEST_AGE
-        or int(found[3] or found[1]) < int(found[1])
-    ):
+    found = re.fullmatch(r"(\d{1,3})(?:[.,]0{1,2})?(?: ?(\+|and over)| ?(?:[-\u2013]|to) ?(\d{1,3}))?", words, re.ASCII)
+    if not found or int(found[3] or found[1]) > limits.OLDEST_AGE or int(found[3] or found[1]) < int(found[1]):
         raise ValueError(
             f"{quoted(label)} is not an age up to {limits.OLDEST_AGE}, or a group like 5-9. Mend or remove the row."
         )

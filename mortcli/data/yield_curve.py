@@ -29,10 +29,7 @@ def read_yield_curve(path: Path) -> tuple[tuple[float, ...], tuple[float, ...]]:
     repeated[order[1:]] = np.diff(terms[order]) == 0
     for wrong, problem in (
         (~np.isfinite(terms + rates), "a term or a rate is missing. Fill it in, or remove the row."),
-        (
-            (terms < 0) | (terms > limits.HORIZON),
-            f"a term must be from 0 to {limits.HORIZON} years, not a date.",
-        ),
+        ((terms < 0) | (terms > limits.HORIZON), f"a term must be from 0 to {limits.HORIZON} years, not a date."),
         (repeated, "a duplicate term. Remove one of the rows."),
         (
             (rates <= -0.5) | (np.abs(rates) > (10 if in_percent or marked else _HIGHEST_RATE)),
@@ -48,9 +45,7 @@ def _layout(sheet: Sheet) -> tuple[int, int, int, int, bool]:
     """The first line of data, its width, the two columns, and whether the heading says percent."""
     first = next((at for at, row in enumerate(sheet.head) if sum(map(numbers.is_numeric, row)) > 1), None)
     if first is None:
-        raise InputError(
-            f"{sheet.name} has no rows of a term and a rate. Write them under the header term,rate."
-        )
+        raise InputError(f"{sheet.name} has no rows of a term and a rate. Write them under the header term,rate.")
     width = len(sheet.head[first])
     for above in range(first - 1, -1, -1):
         header = sheet.head[above]
@@ -58,13 +53,9 @@ def _layout(sheet: Sheet) -> tuple[int, int, int, int, bool]:
         terms = [at for at, cell in enumerate(header) if _TERM.search(cell.strip()) and at not in rates]
         if len(rates) == 1 and len(terms) == 1:
             if re.search("forward|month|bp|basis", header[rates[0]] + header[terms[0]], re.IGNORECASE):
-                raise InputError(
-                    f"{sheet.name}, line {above + 1}: give spot rates as fractions, by term in years."
-                )
+                raise InputError(f"{sheet.name}, line {above + 1}: give spot rates as fractions, by term in years.")
             percent = bool(re.search("%|percent|pct", header[rates[0]], re.IGNORECASE))
             return above + 1, max(len(header), width), terms[0], rates[0], percent
     if first == 0 and width == 2:
         return 0, 2, 0, 1, False
-    raise InputError(
-        f"{sheet.name}, line {max(first, 1)}: the header should name one column term and one column rate."
-    )
+    raise InputError(f"{sheet.name}, line {max(first, 1)}: the header should name one column term and one column rate.")

@@ -26,9 +26,7 @@ def pool(surfaces: Sequence[Surface]) -> Surface:
 
     with np.errstate(invalid="ignore", divide="ignore"):
         shared = present.all(axis=0)
-        usual_sizes, usual_deaths = (
-            (grid * shared).sum(axis=2, keepdims=True) for grid in (sizes, sizes * rates)
-        )
+        usual_sizes, usual_deaths = ((grid * shared).sum(axis=2, keepdims=True) for grid in (sizes, sizes * rates))
         subset = (usual_deaths * present).sum(axis=0) / (usual_sizes * present).sum(axis=0)
         relative = subset / (usual_deaths.sum(axis=0) / usual_sizes.sum(axis=0))
         exposures = sizes.sum(axis=0) * np.where((relative > 0) & ~shared, relative, 1.0)
@@ -53,9 +51,7 @@ def _widen(grid: Array, own_years: Integers, years: Integers) -> Array:
 
 def common_factor(pooled: Fit) -> CommonFactor:
     # The pooled a is not counted: each population has its own.
-    return CommonFactor(
-        pooled.surface.years, pooled.parameters, int(pooled.n_params) - len(pooled.surface.ages)
-    )
+    return CommonFactor(pooled.surface.years, pooled.parameters, int(pooled.n_params) - len(pooled.surface.ages))
 
 
 def common_offset(common: CommonFactor, surface: Surface) -> Array:

@@ -35,11 +35,7 @@ def fit_cox(poisson: Fit, method: Method) -> Fit:
     thin = slice(None, None, max(len(residuals) // 1000, 1))
     fits = [
         _fit_under(
-            fit_law(family, residuals[thin], noise[thin] if noise.any() else None),
-            surface,
-            method,
-            problem,
-            start,
+            fit_law(family, residuals[thin], noise[thin] if noise.any() else None), surface, method, problem, start
         )
         for family in candidates(method.residuals)
     ]
@@ -122,9 +118,7 @@ def _maximise_marginal(
             loss, start = moved[0], replace(start, a=start.a + moved[1])
         elif solution.converged:
             return loss.law, replace(solution, iterations=rounds)
-    return loss.law, replace(
-        solution, parameters=start, iterations=limit, trouble=f"stopped after {limit} iterations"
-    )
+    return loss.law, replace(solution, parameters=start, iterations=limit, trouble=f"stopped after {limit} iterations")
 
 
 class _LawClimber:

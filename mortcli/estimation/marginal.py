@@ -92,9 +92,7 @@ class MarginalLoss(Poisson):
         self.used = surface.weights > 0
         self.cell_deaths, self.cell_exposures = deaths[self.used], exposures[self.used]
         self.cell_weights = surface.weights[self.used]
-        self.ceiling = (
-            xlogy(self.cell_deaths, self.cell_deaths) - self.cell_deaths - log_factorial(self.cell_deaths)
-        )
+        self.ceiling = xlogy(self.cell_deaths, self.cell_deaths) - self.cell_deaths - log_factorial(self.cell_deaths)
         self._last: tuple[Array, Integrals] | None = None
 
     def integrals(self, predictor: Array) -> Integrals:

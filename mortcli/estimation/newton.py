@@ -2,15 +2,17 @@
 
 It minimises loss + prior by variable projection (Golub and Pereyra): a damped second-order step in the
 indices, then a regression for each age. Gauss-Newton is the better guide far from an optimum and the
-exact Hessian near one, so it changes from the first to the second as the gains shrink.
+exact Hessian near one, so it changes from the first to the second as the gains shrink. Factorising
+is most of a step's cost, so each factorisation is used again for as long as it keeps converging quickly.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
+from mortcli.estimation.hessian import Factor, Step
 from mortcli.estimation.problem import Problem, Solution
-from mortcli.estimation.reduced_system import Equations, Point, ReducedSystem, Step
+from mortcli.estimation.reduced_system import Point, ReducedSystem
 from mortcli.models.parameters import Parameters
 
 MAX_ITERATIONS = 500
@@ -19,6 +21,8 @@ _UNDAMPED = 1e-13
 _FIRST_DAMPING = 1e-6
 _MOST_DAMPING = 1e6
 _NEAR = 1e-3  # the relative gain below which the exact Hessian takes over
+_REUSE = 0.2  # a factorisation is kept while each gain is below this share of the last
+_STALE_MARGIN = 0.01  # of the tolerance, when an earlier point's Hessian is the judge
 _SINGULAR = 1e-10  # a relative pivot this small is rounding error, not information
 _ROUNDING = 2e-15  # of the objective, per unit of total weight
 
@@ -34,77 +38,105 @@ def solve(
     *,
     warm: bool = False,
     watch: Watch | None = None,
+    guide: Factor | None = None,
 ) -> Solution:
-    """Converged means that an undamped step promises less than `tolerance` times the objective.
+    """Converged means that an undamped Newton step promises less than `tolerance` times the objective.
 
     A `warm` start is trusted to be near the optimum. A cold one supplies only the indices and the held
-    loadings.
+    loadings. A `guide`, from `factorise_at` on similar data, takes the first steps at no cost.
     """
-    system = ReducedSystem(problem, len(start.k), len(start.g))
-    bilinear = problem.free_b or problem.free_c
-    noise = _ROUNDING * float(problem.loss.precision.sum())
     limit = max_iterations or MAX_ITERATIONS
     with np.errstate(all="ignore"):
-        point = _first_point(system, start, warm)
-        damping, near = _UNDAMPED, warm
+        run = _Run(problem, start, tolerance, warm)
+        if guide:
+            run.reuse(guide, np.inf)
         for iteration in range(1, limit + 1):
-            enough = tolerance * point.objective + noise
-            equations, step = _propose(system, point, damping, exact=near and bilinear)
-            if step is not None and step.gain <= enough:
-                full = step if damping == _UNDAMPED else equations.step(_UNDAMPED)
-                if full is not None and full.gain <= enough:
-                    last = _advance(system, point, full)
-                    point = last if last.objective <= point.objective + noise else point
-                    trouble = UNIDENTIFIED if full.least_pivot < _SINGULAR else ""
-                    return Solution(system.unpack(point), point.objective, iteration, trouble)
-
-            better, damping = _descend(system, point, equations, step, damping)
-            if better is None:
-                return Solution(system.unpack(point), point.objective, iteration, "no step improves the fit")
-            near = point.objective - better.objective < _NEAR * better.objective or (
-                warm and damping == _UNDAMPED
-            )
-            point = better
-            if watch and (reason := watch(system.unpack(point), point)):
-                return Solution(system.unpack(point), point.objective, iteration, reason)
-    return Solution(system.unpack(point), point.objective, limit, f"stopped after {limit} iterations")
+            verdict = run.iterate()
+            if verdict is None and watch:
+                verdict = watch(run.system.unpack(run.point), run.point) or None
+            if verdict is not None:
+                return Solution(run.system.unpack(run.point), run.point.objective, iteration, verdict)
+    return Solution(run.system.unpack(run.point), run.point.objective, limit, f"stopped after {limit} iterations")
 
 
-def _first_point(system: ReducedSystem, start: Parameters, warm: bool) -> Point:
-    loss = system.problem.loss
-    target = None if warm else loss.target * loss.precision
-    return system.point(*system.pack(start), target, loss.precision)
+def factorise_at(problem: Problem, parameters: Parameters) -> Factor | None:
+    run = _Run(problem, parameters, 0.0, warm=True)
+    return run.system.linearise(run.point, exact=False).factorise(_UNDAMPED)
 
 
-def _propose(
-    system: ReducedSystem, point: Point, damping: float, exact: bool
-) -> tuple[Equations, Step | None]:
-    equations = system.linearise(point, exact)
-    step = equations.step(damping)
-    if step is None and exact:
-        return _propose(system, point, damping, exact=False)
-    return equations, step
+class _Run:
+    def __init__(self, problem: Problem, start: Parameters, tolerance: float, warm: bool) -> None:
+        loss = problem.loss
+        self.system = ReducedSystem(problem, len(start.k), len(start.g))
+        self.point = self.system.point(
+            *self.system.pack(start), None if warm else loss.target * loss.precision, loss.precision
+        )
+        self.bilinear = problem.free_b or problem.free_c
+        self.tolerance, self.noise = tolerance, _ROUNDING * float(loss.precision.sum())
+        self.damping, self.near, self.latest_gain = _UNDAMPED, warm, np.inf
 
+    @property
+    def enough(self) -> float:
+        return self.tolerance * self.point.objective + self.noise
 
-def _advance(system: ReducedSystem, point: Point, step: Step) -> Point:
-    _, score, weight = point.fit
-    return system.point(point.loadings, point.indices + step.change, weight * point.predictor + score, weight)
+    def iterate(self) -> str | None:
+        """One new Hessian. Returns None to go on, nothing at a stationary point, or the trouble."""
+        exact = self.near and self.bilinear
+        hessian = self.system.linearise(self.point, exact)
+        factor = hessian.factorise(self.damping)
+        if factor is None and exact:
+            hessian = self.system.linearise(self.point, exact=False)
+            factor = hessian.factorise(self.damping)
+        descent = self.system.descent(self.point, hessian)
+        step = factor and factor.step(descent)
+        if step and step.gain <= self.enough:
+            full = factor if self.damping == _UNDAMPED else hessian.factorise(_UNDAMPED)
+            if full and (undamped := full.step(descent)).gain <= self.enough:
+                return self._finish(full, undamped)
 
+        before = self.point.objective
+        while not (factor and step and self._try(step)):
+            self.damping = max(self.damping * 8, _FIRST_DAMPING)
+            if self.damping > _MOST_DAMPING:
+                return "no step improves the fit"
+            factor = hessian.factorise(self.damping)
+            step = factor and factor.step(descent)
+        achieved = (before - self.point.objective) / max(step.gain, 1e-300)
+        last = self.reuse(factor, step.gain) if achieved > 0.6 else None
+        if last and self.damping == _UNDAMPED:
+            return self._finish(factor, last)
+        if achieved > 0.6:
+            self.damping = self.damping / 8 if self.damping > 1e-10 else _UNDAMPED
+        elif achieved < 0.2:
+            self.damping = max(self.damping * 3, _FIRST_DAMPING)
+        self.near = self.latest_gain < _NEAR * self.point.objective
+        return None
 
-def _descend(
-    system: ReducedSystem, point: Point, equations: Equations, step: Step | None, damping: float
-) -> tuple[Point | None, float]:
-    """Raise the damping until the objective falls; also return the damping to try next."""
-    while damping < _MOST_DAMPING:
-        if step is not None:
-            trial = _advance(system, point, step)
-            achieved = (point.objective - trial.objective) / max(step.gain, 1e-300)
-            if trial.objective < point.objective:
-                if achieved > 0.6:
-                    damping = damping / 8 if damping > 1e-10 else _UNDAMPED
-                elif achieved < 0.2:
-                    damping = max(damping * 3, _FIRST_DAMPING)
-                return trial, damping
-        damping = max(damping * 8, _FIRST_DAMPING)
-        step = equations.step(damping)
-    return None, damping
+    def reuse(self, factor: Factor, gain: float) -> Step | None:
+        """Step on with an old factorisation. Returns the last, negligible step if that reaches the optimum."""
+        while True:
+            step = factor.step(self.system.descent(self.point, factor.hessian))
+            if not step.gain < _REUSE * gain:
+                return None
+            if step.gain <= _STALE_MARGIN * self.enough:
+                return step
+            if not self._try(step):
+                return None
+            gain = step.gain
+
+    def _advance(self, step: Step) -> Point:
+        point, (_, score, weight) = self.point, self.point.fit
+        return self.system.point(point.loadings, point.indices + step.change, weight * point.predictor + score, weight)
+
+    def _try(self, step: Step) -> bool:
+        trial = self._advance(step)
+        if not trial.objective < self.point.objective:
+            return False
+        self.latest_gain, self.point = self.point.objective - trial.objective, trial
+        return True
+
+    def _finish(self, factor: Factor, step: Step) -> str:
+        last = self._advance(step)
+        if last.objective <= self.point.objective + self.noise:
+            self.point = last
+        return UNIDENTIFIED if factor.least_pivot < _SINGULAR else ""

@@ -54,8 +54,7 @@ class SplineRegression:
         self.loss = Poisson(*surface.counts(), surface.weights)
         self.shape = (self.by_age.shape[1], self.by_year.shape[1])
         self.age_products, self.year_products = (
-            (basis[:, :, None] * basis[:, None]).reshape(len(basis), -1)
-            for basis in (self.by_age, self.by_year)
+            (basis[:, :, None] * basis[:, None]).reshape(len(basis), -1) for basis in (self.by_age, self.by_year)
         )
 
     def information(self, weight: Array) -> Array:

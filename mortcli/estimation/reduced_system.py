@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
-from scipy.linalg.blas import dsyrk, dtrsm, dtrsv
-from scipy.linalg.lapack import dposv, dpotrf
+from scipy.linalg.blas import dsyrk
 
 from mortcli.arrays import Array
+from mortcli.estimation.hessian import Descent, Hessian
 from mortcli.estimation.losses import Evaluation
 from mortcli.estimation.problem import Problem
 from mortcli.models.parameters import Parameters, cell_cohorts
@@ -26,12 +26,6 @@ class Point(NamedTuple):
     predictor: Array
     fit: Evaluation
     objective: float
-
-
-class Step(NamedTuple):
-    change: Array  # in the indices
-    gain: float  # the fall in the objective that the quadratic model promises
-    least_pivot: float  # relative; near zero when some direction is not identified
 
 
 class ReducedSystem:
@@ -75,10 +69,7 @@ class ReducedSystem:
         years = self.problem.free_years
         centring = (years / np.sqrt(max(years.sum(), 1)))[None, :][: int(self.problem.centre_k)]
         return np.vstack(
-            [
-                self._for_each_term(centring, False, size),
-                self._for_each_term(self.problem.moment_rows(), True, size),
-            ]
+            [self._for_each_term(centring, False, size), self._for_each_term(self.problem.moment_rows(), True, size)]
         )
 
     def _for_each_term(self, rows: Array, cohort: bool, size: int) -> Array:
@@ -91,10 +82,7 @@ class ReducedSystem:
 
     def k_and_g(self, indices: Array) -> tuple[Array, Array]:
         n_ages, n_years = self.cohorts.shape
-        return (
-            indices[: self.split].reshape(-1, n_years),
-            indices[self.split :].reshape(-1, n_ages + n_years - 1),
-        )
+        return (indices[: self.split].reshape(-1, n_years), indices[self.split :].reshape(-1, n_ages + n_years - 1))
 
     def pack(self, parameters: Parameters) -> tuple[Array, Array]:
         """Loadings and indices, the latter moved onto the linear constraints."""
@@ -143,34 +131,33 @@ class ReducedSystem:
         diagonals += 1e-200
         return hessians
 
-    def linearise(self, point: Point, exact: bool) -> "Equations":
-        """Gauss-Newton equations at `point`; with `exact`, also the second derivatives of the products."""
-        _, score, weight = point.fit
-        size, terms = len(point.indices), point.loadings[:, 1:].T[:, :, None]
-        descent = np.bincount(self.places.ravel(), (terms * score).ravel(), size)
+    def linearise(self, point: Point, exact: bool) -> Hessian:
+        """Gauss-Newton's matrix at `point`; with `exact`, also the second derivatives of the products.
+
+        It shares this system's work array, so it is good only until the next call.
+        """
+        weight, size, terms = point.fit.weight, len(point.indices), point.loadings[:, 1:].T[:, :, None]
+        cross = self.cross.reshape(-1, size)
+        whiten: Array = np.empty((len(weight), 0, 0))
         if len(self.free_columns):
-            matrix, age_descent = self._eliminate_ages(point, terms, exact)
-            descent -= age_descent @ self.cross.reshape(-1, size)
-            age_gain = float(age_descent @ age_descent) / 2
+            whiten = self._eliminate_ages(point, terms, exact)
+            matrix = dsyrk(-1.0, cross.T, lower=True)
         else:
-            matrix, age_gain = np.zeros((size, size), order="F"), 0.0
+            matrix = np.zeros((size, size), order="F")
 
         weighted_terms = terms * weight
         diagonal = np.bincount(self.places.ravel(), (weighted_terms * terms).ravel(), size)
         flat = matrix.reshape(-1, order="F")  # only the lower triangle is filled, and read
         for row in range(len(terms)):
             for column in range(row + 1, len(terms)):
-                cells, values = (
-                    size * self.places[row] + self.places[column],
-                    weighted_terms[row] * terms[column],
-                )
+                cells, values = (size * self.places[row] + self.places[column], weighted_terms[row] * terms[column])
                 np.add.at(flat, cells.ravel(), values.ravel())
         if self.problem.prior:
-            self._add_prior(point, matrix, diagonal, descent)
+            self._add_prior(point, matrix, diagonal)
         diagonal += 1e-200
         flat[:: size + 1] += diagonal
         if len(self.held):
-            matrix[self.held], matrix[:, self.held], descent[self.held] = 0.0, 0.0, 0.0
+            matrix[self.held] = matrix[:, self.held] = 0.0
             matrix[self.held, self.held] = diagonal[self.held] = 1.0
 
         # Steps keep to the constraints, so adding the constraints' own square changes no step. It does
@@ -179,9 +166,23 @@ class ReducedSystem:
         if len(rows):
             rows /= np.sqrt((rows * rows) @ (1 / diagonal))[:, None]
             matrix = dsyrk(1.0, rows.T, beta=1.0, c=matrix, lower=True, overwrite_c=True)
-        return Equations(matrix, diagonal, descent, rows, age_gain)
+        return Hessian(matrix, diagonal, rows, whiten, cross)
 
-    def _eliminate_ages(self, point: Point, terms: Array, exact: bool) -> tuple[Array, Array]:
+    def descent(self, point: Point, hessian: Hessian) -> Descent:
+        """Minus the gradient at `point`, with the ages eliminated as in `hessian`, which may be an earlier one."""
+        score, terms = point.fit.score, point.loadings[:, 1:].T[:, :, None]
+        by_index = np.bincount(self.places.ravel(), (terms * score).ravel(), len(point.indices))
+        by_age = self._free_design(point.design) @ score[:, :, None]
+        if self.problem.prior:
+            c, g = point.loadings[:, -self.cohort_terms :], self.k_and_g(point.indices)[1]
+            pull = self.problem.prior / len(c) * c
+            by_index[self.split :] -= (pull.T @ c @ g).ravel()
+            if self.problem.free_c:
+                by_age[:, -len(g) :, 0] -= pull @ (g @ g.T)
+        whitened = (hessian.whiten @ by_age).ravel()
+        return Descent((by_index - whitened @ hessian.cross) * self.free, float(whitened @ whitened) / 2)
+
+    def _eliminate_ages(self, point: Point, terms: Array, exact: bool) -> Array:
         _, score, weight = point.fit
         free = self._free_design(point.design)
         weighted = free * weight[:, None]
@@ -193,19 +194,12 @@ class ReducedSystem:
             for position, column in enumerate(self.free_columns):
                 if column:
                     self.cross_blocks[column - 1] -= whiten[:, :, position, None] * score[:, None]
-        descent = free @ score[:, :, None]
-        if self.problem.prior and self.problem.free_c:
-            c, g = point.loadings[:, -self.cohort_terms :], self.k_and_g(point.indices)[1]
-            descent[:, -len(g) :, 0] -= self.problem.prior / len(c) * c @ (g @ g.T)
-        return dsyrk(-1.0, self.cross.reshape(-1, len(point.indices)).T, lower=True), (
-            whiten @ descent
-        ).ravel()
+        return whiten
 
-    def _add_prior(self, point: Point, matrix: Array, diagonal: Array, descent: Array) -> None:
+    def _add_prior(self, point: Point, matrix: Array, diagonal: Array) -> None:
         # The prior's mixed derivatives in c and g lie along g itself, which steps are kept out of.
         c, g = point.loadings[:, -self.cohort_terms :], self.k_and_g(point.indices)[1]
         curvature = self.problem.prior / len(c) * (c.T @ c)
-        descent[self.split :] -= (curvature @ g).ravel()
         diagonal[self.split :] += np.repeat(curvature.diagonal(), g.shape[1])
         if len(g) > 1:
             matrix[self.split :, self.split :] += np.kron(np.tril(curvature, -1), np.eye(g.shape[1]))
@@ -218,29 +212,3 @@ class ReducedSystem:
         if self.problem.rescale_g:
             rows.append(self._for_each_term(g, True, len(indices)))
         return np.concatenate(rows)
-
-
-class Equations(NamedTuple):
-    matrix: Array
-    diagonal: Array  # before elimination: the scale for damping
-    descent: Array
-    constraints: Array
-    age_gain: float
-
-    def step(self, damping: float) -> Step | None:
-        """The damped step along the constraints, or None if the matrix is not positive definite."""
-        damped = self.matrix.copy(order="F")
-        damped.reshape(-1, order="F")[:: len(damped) + 1] += damping * self.diagonal
-        factor, failed = dpotrf(damped, lower=True, overwrite_a=True, clean=False)
-        if failed:
-            return None
-        whitened = dtrsm(1.0, factor, np.concatenate([self.descent[None], self.constraints]).T, lower=True)
-        direction, normals = whitened[:, 0], whitened[:, 1:]
-        if len(self.constraints):
-            _, multipliers, failed = dposv(normals.T @ normals, direction @ normals)
-            direction = direction - normals @ multipliers
-        change = dtrsv(factor, direction, lower=True, trans=True)
-        gain = self.age_gain + (direction @ direction + damping * (self.diagonal * change) @ change) / 2
-        if failed or not 0 <= gain < np.inf:
-            return None
-        return Step(change, float(gain), float((factor.diagonal() ** 2 / self.diagonal).min()))

@@ -13,7 +13,7 @@ from mortcli.errors import FitError
 from mortcli.estimation.common_factor import common_offset, own_terms, with_common_factor
 from mortcli.estimation.fit import Fit
 from mortcli.estimation.losses import Squares, make_loss
-from mortcli.estimation.newton import solve
+from mortcli.estimation.newton import factorise_at, solve
 from mortcli.estimation.pivot import solve_with_pivot
 from mortcli.estimation.problem import Problem, inner_cohorts, pose
 from mortcli.estimation.pspline import fit_pspline
@@ -36,6 +36,7 @@ class Refitter:
         problem = replace(problem, free_cohorts=problem.free_cohorts & ~np.pad(unsupported, (0, added)))
         self.start = _centred_start(own_terms(fit), problem, added)
         self.problem = residual_prior(problem, fit.method, self.start)
+        self.guide = factorise_at(self.problem, self.start)
 
     def refit(self, surface: Surface) -> Fit:
         """Raises FitError unless it converges."""
@@ -60,6 +61,7 @@ class Refitter:
             problem = replace(self.problem, loss=Squares(predictor, weights))
             centre = finish(fit.surface, fit.method, problem, solve(problem, self.start, warm=True))
         self.start = own_terms(centre)
+        self.guide = None if fit.spline else factorise_at(self.problem, self.start)
         return centre
 
     def _refit_terms(self, surface: Surface) -> Fit:
@@ -73,7 +75,7 @@ class Refitter:
             pivot, solution = solve_with_pivot(problem, method, surface.midpoints, near=pivot)
         else:
             watch = Lookout(problem) if method.model.has_ridge and not problem.prior else None
-            solution = solve(problem, self.start, method.tolerance, warm=True, watch=watch)
+            solution = solve(problem, self.start, method.tolerance, warm=True, watch=watch, guide=self.guide)
         return finish(surface, method, problem, solution, pivot)
 
 

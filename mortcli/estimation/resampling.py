@@ -42,8 +42,7 @@ def replicator(fit: Fit, scheme: str) -> Callable[[np.random.Generator], Fit]:
         spline = refit.spline
         if spline and fit.spline and centre.spline:
             spline = replace(
-                spline,
-                coefficients=spline.coefficients + fit.spline.coefficients - centre.spline.coefficients,
+                spline, coefficients=spline.coefficients + fit.spline.coefficients - centre.spline.coefficients
             )
         return replace(refit, parameters=moved, spline=spline)
 

@@ -83,9 +83,7 @@ def residual_prior(problem: Problem, method: Method, parameters: Parameters) -> 
     if not (problem.prior and method.is_least_squares):
         return problem
     squares = 2 * problem.loss(np.nan_to_num(parameters.predictor()) + problem.offset).value
-    spare = np.count_nonzero(problem.loss.precision) - problem.count_parameters(
-        len(parameters.k), len(parameters.g)
-    )
+    spare = np.count_nonzero(problem.loss.precision) - problem.count_parameters(len(parameters.k), len(parameters.g))
     return replace(problem, prior=max(squares / spare, 1e-20) / method.cohort_sd**2)
 
 
@@ -108,9 +106,7 @@ def settle_prior(problem: Problem, method: Method, solution: Solution) -> tuple[
     return problem, solution
 
 
-def _best_of(
-    problem: Problem, starts: Iterable[Parameters], tolerance: float, max_iterations: int | None
-) -> Solution:
+def _best_of(problem: Problem, starts: Iterable[Parameters], tolerance: float, max_iterations: int | None) -> Solution:
     """`iterations` counts the steps of every start."""
     tried: list[Solution] = []
     leader = None
@@ -144,7 +140,7 @@ class Lookout:
     def __init__(self, problem: Problem, leader: Solution | None = None) -> None:
         self.problem = problem
         self.leader = leader
-        self.leading_predictor = leader.parameters.predictor() + problem.offset if leader else None
+        self.leading_predictor = leader.parameters.predictor() + problem.offset if leader else 0.0
         self.objectives: list[float] = []
         self.wild_steps = 0
 

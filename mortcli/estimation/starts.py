@@ -39,9 +39,7 @@ def cold_start(problem: Problem, model: Model, ages: Array, level: bool = False)
         weighted = precision * loading[:, None]
         evidence = cohort_sums(weighted * loading[:, None])
         # Barely seen cohorts would otherwise start as spikes.
-        g[term] = (
-            _ratio(cohort_sums(weighted * rest), evidence + 0.05 * evidence.mean()) * problem.free_cohorts
-        )
+        g[term] = _ratio(cohort_sums(weighted * rest), evidence + 0.05 * evidence.mean()) * problem.free_cohorts
         rest = rest - loading[:, None] * g[term, cell_cohorts(*rest.shape)]
     return Parameters(a, b, k, c, g)
 

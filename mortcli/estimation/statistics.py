@@ -72,9 +72,7 @@ def binomial_loglik(surface: Surface, rates: Array) -> float:
     deaths, exposures = (counts[used] for counts in surface.counts())
     lives, m = initial_exposure(deaths, exposures), rates[used]
     whole_lives, whole_deaths = np.round(lives), np.round(deaths)
-    ways = (
-        log_factorial(whole_lives) - log_factorial(whole_deaths) - log_factorial(whole_lives - whole_deaths)
-    )
+    ways = log_factorial(whole_lives) - log_factorial(whole_deaths) - log_factorial(whole_lives - whole_deaths)
     return float(surface.weights[used] @ (xlogy(deaths, -np.expm1(-m)) - (lives - deaths) * m + ways))
 
 
@@ -107,9 +105,7 @@ def residuals(fit: Fit) -> Array:
             to_link = LINKS[fit.method.model.link].from_rate
             values = to_link(surface.rates) - to_link(rates)
         else:
-            values = np.sign(surface.deaths - count_moments(fit, rates)[0]) * np.sqrt(
-                cell_deviances(fit, rates)
-            )
+            values = np.sign(surface.deaths - count_moments(fit, rates)[0]) * np.sqrt(cell_deviances(fit, rates))
     return np.where((surface.weights > 0) & np.isfinite(values), values, np.nan)
 
 

@@ -46,9 +46,7 @@ def _run_reference_solver(surface: Surface, method: Method, problem: Problem) ->
     return run_sweeps(sweeps, method.tolerance, method.max_iterations)
 
 
-def finish(
-    surface: Surface, method: Method, problem: Problem, solution: Solution, pivot: float | None = None
-) -> Fit:
+def finish(surface: Surface, method: Method, problem: Problem, solution: Solution, pivot: float | None = None) -> Fit:
     parameters = normalise(solution.parameters, problem, surface)
     if method.adjust == "deaths":
         parameters = _match_yearly_deaths(surface, parameters, problem.free_years, problem.centre_k)

@@ -49,9 +49,7 @@ def extend(previous: Fit, surface: Surface, strategy: str, pooled: Surface | Non
     if previous.common is None or pooled is None:
         return _extend_terms(previous, surface, strategy, 0.0)
     common = previous.common
-    earlier = replace(
-        previous.surface, years=common.years, weights=np.ones(common.parameters.predictor().shape)
-    )
+    earlier = replace(previous.surface, years=common.years, weights=np.ones(common.parameters.predictor().shape))
     shared = _extend_terms(
         Fit(earlier, method, common.parameters, common.n_params), weigh_cells(pooled, method), strategy, 0.0
     )
@@ -64,9 +62,7 @@ def _extend_terms(previous: Fit, surface: Surface, strategy: str, offset: Array 
     method, old, before = previous.method, own_terms(previous), previous.surface
     standard = pose(surface, method, offset)
     published = _reindex(old.k, before.years, surface.years)
-    old_g = _reindex(
-        np.where(previous.estimated_cohorts, old.g, np.nan), before.birth_years, surface.birth_years
-    )
+    old_g = _reindex(np.where(previous.estimated_cohorts, old.g, np.nan), before.birth_years, surface.birth_years)
     frozen = np.zeros(len(surface.birth_years), dtype=bool)
     if strategy == "strict" and len(old.g):
         frozen = np.isin(surface.birth_years, before.birth_years[well_seen_cohorts(previous)])
@@ -105,9 +101,7 @@ def _extend_terms(previous: Fit, surface: Surface, strategy: str, offset: Array 
 def _with_published(fit: Fit, published: Array) -> Fit:
     """A published k stays, even for a year that has since lost its weight."""
     parameters = fit.parameters
-    return replace(
-        fit, parameters=replace(parameters, k=np.where(np.isnan(published), parameters.k, published))
-    )
+    return replace(fit, parameters=replace(parameters, k=np.where(np.isnan(published), parameters.k, published)))
 
 
 def _reindex(values: Array, old_times: Integers, new_times: Integers) -> Array:

@@ -29,9 +29,7 @@ def treat_cohorts(fit: Fit, treatment: CohortTreatment) -> Fit:
     if (degree := treatment.loading_degree) is not None:
         everywhere = np.ones(len(fit.surface.ages), dtype=bool)
         b, c = (
-            np.array([_polynomial(row, everywhere, min(degree, len(row) - 1)) for row in rows])
-            if free
-            else rows
+            np.array([_polynomial(row, everywhere, min(degree, len(row) - 1)) for row in rows]) if free else rows
             for rows, free in (
                 (parameters.b, model.has_free_period_loading),
                 (parameters.c, model.has_free_cohort_loading),
@@ -79,7 +77,5 @@ def _refit_ages(fit: Fit, start: Parameters, loadings: bool) -> Parameters:
     )
     solution = solve(problem, start, fit.method.tolerance, warm=True)
     if not solution.converged:
-        raise FitError(
-            "The age terms could not be refitted. Set forecast.cohort_treatment.refit_ages: false."
-        )
+        raise FitError("The age terms could not be refitted. Set forecast.cohort_treatment.refit_ages: false.")
     return replace(solution.parameters, k=start.k, g=start.g)

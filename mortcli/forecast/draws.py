@@ -55,9 +55,7 @@ def merge(parts: Sequence[Draws]) -> Draws:
 
     def join(arrays: Iterable[Array]) -> Array:
         pairs = zip(arrays, parts, strict=True)
-        return np.concatenate(
-            [np.broadcast_to(one, (*one.shape[:-1], part.paths)) for one, part in pairs], axis=-1
-        )
+        return np.concatenate([np.broadcast_to(one, (*one.shape[:-1], part.paths)) for one, part in pairs], axis=-1)
 
     def whole_k(part: Draws) -> Array:
         years = [k for _, k in zip(part.correction, part.k, strict=False)]

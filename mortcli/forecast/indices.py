@@ -83,9 +83,7 @@ class IndexModel:
         if not self.innovations:
             return rng.standard_normal((len(self.processes), paths))
         pairs = zip(self.innovations, self.processes, strict=True)
-        return np.array(
-            [tried.laws[0].sample(rng, paths) / max(process.sd, 1e-150) for tried, process in pairs]
-        )
+        return np.array([tried.laws[0].sample(rng, paths) / max(process.sd, 1e-150) for tried, process in pairs])
 
 
 def model_indices(

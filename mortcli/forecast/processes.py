@@ -93,9 +93,7 @@ def _exact_ar1(values: Array) -> tuple[float, float, float, float, Array]:
     lags = gaps if gaps.max() > 1 else np.ones(1, dtype=int)
     centre, reach = 0.0, _MOST_PERSISTENCE
     for _ in range(4):
-        grid = np.clip(centre + reach * np.linspace(-1, 1, 41), -_MOST_PERSISTENCE, _MOST_PERSISTENCE)[
-            :, None
-        ]
+        grid = np.clip(centre + reach * np.linspace(-1, 1, 41), -_MOST_PERSISTENCE, _MOST_PERSISTENCE)[:, None]
         carried = np.zeros((len(grid), len(series)))
         carried[:, 1:] = grid**lags
         scale = np.sqrt((1 - grid**2) / (1 - carried**2))
@@ -115,9 +113,7 @@ def _exact_ar1(values: Array) -> tuple[float, float, float, float, Array]:
 def _autoregression(values: Array) -> Process:
     persistence, mean, _, sd, innovations = _exact_ar1(values)
     estimates = {"ar1": persistence, "mean": mean}
-    return Process(
-        "ar1", estimates, mean, 0.0, 0.0, sd, innovations, np.array([[persistence]]), values[-1:] - mean
-    )
+    return Process("ar1", estimates, mean, 0.0, 0.0, sd, innovations, np.array([[persistence]]), values[-1:] - mean)
 
 
 def _differenced_autoregression(values: Array) -> Process:

@@ -28,9 +28,7 @@ def cell_scores(compared: Comparison, widths: Array, levels: tuple[float, float]
         error = np.log(compared.central / actual)
         log_q, actual_log_q = (np.log(-np.expm1(-widths[:, None] * m)) for m in (compared.central, actual))
         # Gneiting and Raftery's interval score on ln m. A bound of no deaths at all has no logarithm.
-        low, high, seen = (
-            np.log(np.where(m > 0, m, np.nan)) for m in (compared.lower, compared.upper, actual)
-        )
+        low, high, seen = (np.log(np.where(m > 0, m, np.nan)) for m in (compared.lower, compared.upper, actual))
         missed = np.maximum(low - seen, 0) / levels[0] + np.maximum(seen - high, 0) / (1 - levels[1])
         return {
             "mape": 100 * np.abs(compared.central / actual - 1),

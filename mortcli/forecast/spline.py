@@ -35,12 +35,8 @@ class SplineIndices:
     def _tail_error(self) -> Array:
         """A square root of the posterior covariance of the last three coefficients of each age spline."""
         regression, spline = SplineRegression(self.fit.surface), self.spline
-        information = regression.information(
-            regression.loss(regression.predictor(spline.coefficients)).weight
-        )
-        covariance = np.linalg.inv(
-            information + regression.penalty(spline.age_smoothing, spline.year_smoothing)
-        )
+        information = regression.information(regression.loss(regression.predictor(spline.coefficients)).weight)
+        covariance = np.linalg.inv(information + regression.penalty(spline.age_smoothing, spline.year_smoothing))
         tail = np.arange(spline.coefficients.size).reshape(spline.coefficients.shape)[:, -3:].ravel()
         values, vectors = np.linalg.eigh(covariance[np.ix_(tail, tail)])
         return vectors * np.sqrt(np.maximum(values, 0))
@@ -61,9 +57,7 @@ class SplineIndices:
             rotated = (self.continuation[:, knot, None] @ seeds)[:, 0]
             if rng is not None:
                 shocks.append(rng.standard_normal(rotated.shape).astype(np.float32))
-                rotated = rotated + sum(
-                    self.spread[:, knot, at, None] * shock for at, shock in enumerate(shocks)
-                )
+                rotated = rotated + sum(self.spread[:, knot, at, None] * shock for at, shock in enumerate(shocks))
             window = [*window[-3:], self.rotation @ rotated]
             for offset, row in enumerate(basis, start=1):
                 if last + knot * KNOT_SPACING + offset >= first:

@@ -51,9 +51,7 @@ class TermForecaster:
             return [model_indices(names, start, k, settings.period, lookback, *shared)]
         common = fit.common
         return [
-            model_indices(
-                names[:1], int(common.years[0]), common.parameters.k, settings.period, lookback, *shared
-            ),
+            model_indices(names[:1], int(common.years[0]), common.parameters.k, settings.period, lookback, *shared),
             model_indices(names[1:], start, k[1:], "ar1", None, *shared),
         ]
 
@@ -61,9 +59,7 @@ class TermForecaster:
         g = np.where(well_seen_cohorts(self.fit), self.fit.parameters.g, np.nan)
         names = [f"g{term + 1}" for term in range(len(g))]
         settings, start = self.settings, int(self.fit.surface.birth_years[0])
-        return model_indices(
-            names, start, g, settings.cohort, None, settings.innovations, settings.drift_uncertainty
-        )
+        return model_indices(names, start, g, settings.cohort, None, settings.innovations, settings.drift_uncertainty)
 
     def _predictor_in(self, years: Integers) -> Array:
         """The fitted predictor in consecutive data years, with gaps bridged and unseen cohorts forecast."""
@@ -87,9 +83,7 @@ class TermForecaster:
             return np.zeros(len(surface.ages))
         last = np.flatnonzero(surface.weighted_years)[-1:]
         observed, fitted = surface.rates[:, last[0]], self._predictor_in(surface.years[last])[:, 0]
-        return np.where(
-            observed > 0, self.link.from_rate(np.where(observed > 0, observed, 1.0)) - fitted, 0.0
-        )
+        return np.where(observed > 0, self.link.from_rate(np.where(observed > 0, observed, 1.0)) - fitted, 0.0)
 
     def _faded_cohorts(self, years: int) -> Array:
         """The correction, by (year, age), that stops cohort effects seen only in youth from ruling old age.
@@ -118,9 +112,7 @@ class TermForecaster:
         level = self.fit.parameters.a + self.fit.error_mean + self._jump_off
         return self._draw(self.first_year, level, self._faded_cohorts(years), paths, stream)
 
-    def _draw(
-        self, first_year: int, level: Array, correction: Array, paths: int, stream: Stream | None
-    ) -> Draws:
+    def _draw(self, first_year: int, level: Array, correction: Array, paths: int, stream: Stream | None) -> Draws:
         parameters, surface = self.fit.parameters, self.fit.surface
 
         def generator(name: str, shared: bool = False) -> np.random.Generator | None:
@@ -129,9 +121,7 @@ class TermForecaster:
             return stream.child(*owner, name).generator() if stream else None
 
         streams = [
-            model.stream(
-                first_year, paths, generator(f"period {number}", bool(self.fit.common) and number == 0)
-            )
+            model.stream(first_year, paths, generator(f"period {number}", bool(self.fit.common) and number == 0))
             for number, model in enumerate(self.period)
         ]
         k = (
@@ -139,7 +129,8 @@ class TermForecaster:
             if len(streams) == 1
             else (np.vstack(np.broadcast_arrays(*rows)) for rows in zip(*streams, strict=False))
         )
-        known = future = np.empty((0, 0, 1))
+        known: Array = np.empty((0, 0, 1))
+        future = known
         if self.cohort is not None:
             oldest, needed = first_year - int(surface.ages[-1]), len(correction) + len(surface.ages) - 1
             n_known = min(max(self.cohort.last - oldest + 1, 0), needed)

@@ -26,10 +26,7 @@ class Mixture(NamedTuple):
     def logpdf(self, y: Array, noise: Array | float = 0.0) -> Array:
         """With `noise`, the density after adding a normal error of that variance."""
         variances = self.variances + np.asarray(noise)[..., None]
-        terms = (
-            self.log_weights
-            - ((y[..., None] - self.means) ** 2 / variances + np.log(2 * np.pi * variances)) / 2
-        )
+        terms = self.log_weights - ((y[..., None] - self.means) ** 2 / variances + np.log(2 * np.pi * variances)) / 2
         top = terms.max(axis=-1)
         return top + np.log(np.exp(terms - top[..., None]).sum(axis=-1))
 
@@ -141,9 +138,7 @@ class JumpDiffusion(Law):
     def mixture(self, fineness: int = 1) -> Mixture:
         jumps = np.arange(24.0 * fineness)
         log_weights = jumps * np.log(self.jump_rate) - self.jump_rate - scipy.special.gammaln(jumps + 1)
-        return Mixture(
-            log_weights, (jumps - self.jump_rate) * self.jump_mean, self.sigma**2 + jumps * self.jump_sd**2
-        )
+        return Mixture(log_weights, (jumps - self.jump_rate) * self.jump_mean, self.sigma**2 + jumps * self.jump_sd**2)
 
     def log_mgf(self, t: float) -> float:
         one_jump = np.expm1(self.jump_mean * t + (self.jump_sd * t) ** 2 / 2) - self.jump_mean * t
@@ -197,9 +192,7 @@ class _VarianceMixture(Law):
         # The trapezoid rule converges geometrically on a smooth integrand that vanishes at both ends.
         logs, log_weights = self._mixing_nodes(np.linspace(0, 1, _MIXING_NODES * fineness))
         variances = self.mean_variance * np.exp(logs)
-        return Mixture(
-            log_weights - np.logaddexp.reduce(log_weights), self.theta + self.beta * variances, variances
-        )
+        return Mixture(log_weights - np.logaddexp.reduce(log_weights), self.theta + self.beta * variances, variances)
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
         variances = self.mean_variance * self._draw_relative_variance(rng, size)
@@ -271,9 +264,7 @@ class NormalInverseGaussian(_VarianceMixture):
     @classmethod
     def at(cls, coordinates: Array) -> Self:
         scale, skew, shape = np.exp(coordinates[0]), coordinates[1], np.exp(coordinates[2])
-        return cls(
-            float(np.sqrt(shape + skew**2) / scale), float(skew / scale), float(np.sqrt(shape) * scale)
-        )
+        return cls(float(np.sqrt(shape + skew**2) / scale), float(skew / scale), float(np.sqrt(shape) * scale))
 
     @property
     def shape(self) -> float:

@@ -47,9 +47,7 @@ def distances(law: Law, values: Array, noise: Array | None = None) -> Distances:
     )
 
 
-def simulated_distances(
-    law: Law, size: int, noise: Array | None, replicates: int, rng: np.random.Generator
-) -> Array:
+def simulated_distances(law: Law, size: int, noise: Array | None, replicates: int, rng: np.random.Generator) -> Array:
     """A parametric bootstrap, a row a replicate. Each sample is centred and refitted, as the real one was."""
     rows = []
     for _ in range(replicates):

@@ -36,11 +36,7 @@ MODELS = {
 
 
 def declare(
-    name: str,
-    link: str | None = None,
-    likelihood: str | None = None,
-    period_terms: int = 1,
-    cohort_terms: int = 1,
+    name: str, link: str | None = None, likelihood: str | None = None, period_terms: int = 1, cohort_terms: int = 1
 ) -> Model:
     """A catalogue model with its options applied."""
     model = MODELS[name]

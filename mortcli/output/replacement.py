@@ -22,11 +22,7 @@ _READY = ".mortcli-ready"
 def can_swap(folder: Path) -> bool:
     if not folder.exists():
         return True
-    return (
-        os.access(folder.parent, os.W_OK)
-        and not os.path.ismount(folder)
-        and not Path.cwd().is_relative_to(folder)
-    )
+    return os.access(folder.parent, os.W_OK) and not os.path.ismount(folder) and not Path.cwd().is_relative_to(folder)
 
 
 def beside(folder: Path, purpose: str) -> Path:

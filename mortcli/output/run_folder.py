@@ -29,9 +29,7 @@ _SECTIONS = {
 def read_manifest(folder: Path) -> dict[str, Any]:
     path = folder / MANIFEST
     if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a folder that cannot be entered)
-        raise InputError(
-            f"{folder} is not a run folder: it has no {MANIFEST}. Give a folder that mortcli wrote."
-        )
+        raise InputError(f"{folder} is not a run folder: it has no {MANIFEST}. Give a folder that mortcli wrote.")
     try:
         manifest = json.loads(path.read_bytes())
         version = manifest["format_version"]
@@ -41,9 +39,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
             )
         if not all(isinstance(manifest[name], kind) for name, kind in _SECTIONS.items()):
             raise ValueError
-        if any(
-            PurePosixPath(name).is_absolute() or ".." in name or "\\" in name for name in manifest["files"]
-        ):
+        if any(PurePosixPath(name).is_absolute() or ".." in name or "\\" in name for name in manifest["files"]):
             raise ValueError
     except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
         raise InputError(
@@ -56,9 +52,7 @@ def read_file(folder: Path, manifest: Mapping[str, Any], name: str, verify: bool
     try:
         content = (folder / name).read_bytes()
     except OSError as error:
-        raise InputError(
-            f"{folder / name} cannot be read: {error.strerror}. Restore it from a backup."
-        ) from error
+        raise InputError(f"{folder / name} cannot be read: {error.strerror}. Restore it from a backup.") from error
     if verify and hashlib.sha256(content).hexdigest() != manifest["files"][name]:
         raise InputError(f"{folder / name} has changed since mortcli wrote it. Restore it from a backup.")
     return content
@@ -77,9 +71,7 @@ def check_destination(folder: Path, command: str, overwrite: bool) -> None:
     except (OSError, ValueError) as error:
         raise _unwritable(folder, error) from error
     if not existing.is_dir():
-        raise InputError(
-            f"{existing} is a file, so the output cannot go in {folder}. Choose a folder with --out."
-        )
+        raise InputError(f"{existing} is a file, so the output cannot go in {folder}. Choose a folder with --out.")
     if not os.access(existing, os.W_OK | os.X_OK):
         raise InputError(f"{existing} is not writable. Choose another folder with --out.")
     if (
@@ -138,9 +130,7 @@ class Locks:
         try:
             real.parent.mkdir(parents=True, exist_ok=True)
             outside = real.name and os.access(real.parent, os.W_OK) and not os.path.ismount(real)
-            lock = FileLock(
-                replacement.beside(real, "lock") if outside else real / ".mortcli-lock", timeout=0
-            )
+            lock = FileLock(replacement.beside(real, "lock") if outside else real / ".mortcli-lock", timeout=0)
             self._exits.enter_context(lock)
             replacement.recover(real, MANIFEST, _owned)
         except Timeout as error:

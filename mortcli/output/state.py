@@ -24,7 +24,7 @@ def _plain(values: Any) -> Any:
         return None
     array = np.asarray(values)
     return (
-        np.where(np.isfinite(array), array, None).tolist()
+        np.where(np.isfinite(array), array, np.array(None)).tolist()
         if array.dtype.kind == "f"
         else array.astype(int).tolist()
     )
@@ -59,8 +59,7 @@ class Encoder:
             self._positions[key] = len(self._surfaces)
             arrays = {name: _plain(getattr(surface, name)) for name in ("ages", "widths", "years", *GRIDS)}
             self._surfaces.append(
-                {"population": surface.population, "sex": surface.sex, "open_ended": bool(surface.open_ended)}
-                | arrays
+                {"population": surface.population, "sex": surface.sex, "open_ended": bool(surface.open_ended)} | arrays
             )
         return self._positions[key]
 
@@ -92,9 +91,7 @@ class Encoder:
         }
 
     def finish(self, fits: Sequence[Json]) -> bytes:
-        return json.dumps(
-            {"surfaces": self._surfaces, "fits": fits}, separators=(",", ":"), allow_nan=False
-        ).encode()
+        return json.dumps({"surfaces": self._surfaces, "fits": fits}, separators=(",", ":"), allow_nan=False).encode()
 
 
 def parse(content: bytes) -> Json:
@@ -103,9 +100,7 @@ def parse(content: bytes) -> Json:
 
 def decode_surface(record: Json) -> Surface:
     ages, widths, years = (np.array(record[name]) for name in ("ages", "widths", "years"))
-    deaths, exposures = (
-        None if record[name] is None else _floats(record[name]) for name in ("deaths", "exposures")
-    )
+    deaths, exposures = (None if record[name] is None else _floats(record[name]) for name in ("deaths", "exposures"))
     rates, weights, filled = (
         _floats(record["rates"]),
         _floats(record["weights"]),

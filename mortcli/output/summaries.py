@@ -13,11 +13,7 @@ Formats = dict[str, tuple[str, str]]  # by column: its heading and its format; n
 
 def quantile_names(table: pd.DataFrame, prefix: str = "") -> list[str]:
     """From the lowest level to the highest."""
-    names = [
-        name
-        for name in table.columns
-        if re.fullmatch(prefix + r"p[\d.e-]+", name) and table[name].notna().any()
-    ]
+    names = [name for name in table.columns if re.fullmatch(prefix + r"p[\d.e-]+", name) and table[name].notna().any()]
     return sorted(names, key=lambda name: float(name[len(prefix) + 1 :]))
 
 
@@ -39,15 +35,10 @@ def listings(tables: Mapping[str, pd.DataFrame], most: int = 40) -> Iterator[Lis
             ["" if pd.isna(row[column]) else format(row[column], how) for column, (_, how) in columns.items()]
             for row in table.head(most).to_dict("records")
         ]
-        common = ", ".join(table[key].iloc[0] for key in shared).replace(
-            "all, all", "all populations and sexes"
-        )
+        common = ", ".join(table[key].iloc[0] for key in shared).replace("all, all", "all populations and sexes")
         title += f": {common}" * bool(common)
         yield Listing(
-            title,
-            [heading for heading, _ in columns.values()],
-            rows,
-            sum(not how for _, how in columns.values()),
+            title, [heading for heading, _ in columns.values()], rows, sum(not how for _, how in columns.values())
         )
 
 
@@ -83,19 +74,9 @@ def _headlines(tables: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, str, p
         ("annuities", "Annuity values", "annuity", 3),
     ):
         if (table := tables.get(name)) is not None:
-            formats = {
-                label: (label, ""),
-                "age": ("age", ".0f"),
-                "to_age": ("to age", ".0f"),
-                "year": ("year", ".0f"),
-            }
+            formats = {label: (label, ""), "age": ("age", ".0f"), "to_age": ("to age", ".0f"), "year": ("year", ".0f")}
             outer = quantile_names(table)[:1] + quantile_names(table)[-1:]
-            yield (
-                name,
-                title,
-                table,
-                formats | {column: (column, f".{digits}f") for column in ("value", *outer)},
-            )
+            yield (name, title, table, formats | {column: (column, f".{digits}f") for column in ("value", *outer)})
     if (table := tables.get("value_at_risk")) is not None:
         formats = {
             "annuity": ("annuity", ""),
@@ -114,9 +95,7 @@ def _headlines(tables: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, str, p
 
 def _fits(table: pd.DataFrame) -> tuple[str, pd.DataFrame, Formats]:
     series = table.groupby(["population", "sex"], sort=False)
-    table = table.assign(series=series.ngroup()).sort_values(
-        ["series", "bic_group", "bic_rank"], kind="stable"
-    )
+    table = table.assign(series=series.ngroup()).sort_values(["series", "bic_group", "bic_rank"], kind="stable")
     formats = {"cohort": ("cohort", ""), "law": ("law", ""), "status": ("status", "")}
     if (series["bic_group"].nunique() > 1).any():
         formats["bic_group"] = ("group", ".0f")

@@ -46,9 +46,7 @@ _TEXT = {*KEYS, "annuity", "member", "message"}
 _FORMULA = r"'*[=+\-@\t\r]"
 
 
-def assemble(
-    pieces: Iterable[tuple[str, Mapping[str, Any]]], always: Sequence[str]
-) -> dict[str, pd.DataFrame]:
+def assemble(pieces: Iterable[tuple[str, Mapping[str, Any]]], always: Sequence[str]) -> dict[str, pd.DataFrame]:
     """Join pieces by table name. The tables in `always` exist even when they have no rows."""
     grouped: dict[str, list[Mapping[str, Any]]] = defaultdict(list, {name: [] for name in always})
     for name, columns in pieces:
@@ -58,8 +56,7 @@ def assemble(
 
 def _concatenate(parts: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
     lengths = [
-        next((len(column) for column in part.values() if isinstance(column, np.ndarray | list)), 1)
-        for part in parts
+        next((len(column) for column in part.values() if isinstance(column, np.ndarray | list)), 1) for part in parts
     ]
 
     def spread(column: Any, length: int) -> np.ndarray:
@@ -72,9 +69,7 @@ def _concatenate(parts: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
     names = dict.fromkeys(name for part in parts for name in part)
     return pd.DataFrame(
         {
-            name: np.concatenate(
-                [spread(part.get(name), length) for part, length in zip(parts, lengths, strict=True)]
-            )
+            name: np.concatenate([spread(part.get(name), length) for part, length in zip(parts, lengths, strict=True)])
             for name in names
         }
     )
@@ -99,9 +94,7 @@ def append(name: str, earlier: pd.DataFrame, later: pd.DataFrame | None) -> pd.D
 def to_csv(table: pd.DataFrame) -> bytes:
     guarded = {}
     for column in _TEXT.intersection(table.columns):
-        risky = [
-            text for text in table[column].unique() if isinstance(text, str) and re.match(_FORMULA, text)
-        ]
+        risky = [text for text in table[column].unique() if isinstance(text, str) and re.match(_FORMULA, text)]
         if risky:
             guarded[column] = table[column].replace({text: f"'{text}" for text in risky})
     return table.assign(**guarded).to_csv(index=False, lineterminator="\n").encode("utf-8", "replace")
@@ -123,12 +116,6 @@ def from_csv(content: bytes, name: str) -> pd.DataFrame:
             f"{name} is damaged, or was saved by another program. Restore it, or run the command again."
         ) from error
     for column in _TEXT.intersection(table.columns):
-        guarded = [
-            text
-            for text in table[column].unique()
-            if isinstance(text, str) and re.match("'" + _FORMULA, text)
-        ]
-        table[column] = (
-            table[column].replace({text: text[1:] for text in guarded}) if guarded else table[column]
-        )
+        guarded = [text for text in table[column].unique() if isinstance(text, str) and re.match("'" + _FORMULA, text)]
+        table[column] = table[column].replace({text: text[1:] for text in guarded}) if guarded else table[column]
     return table

@@ -71,9 +71,7 @@ class Document:
 
     def _assign(self, node: Any, parts: list[str], value: Any, key: Key, place: str) -> Any:
         if not parts:
-            self.places = {old: at for old, at in self.places.items() if old[: len(key)] != key} | {
-                key: place
-            }
+            self.places = {old: at for old, at in self.places.items() if old[: len(key)] != key} | {key: place}
             return value
         head, rest = parts[0], parts[1:]
         if isinstance(node, str) and key and key[0] == "model" and "," in node:
@@ -110,10 +108,7 @@ def _tidy_key(key: object) -> str:
 
 def _anchor_paths(node: Any, folder: Path, key: str = "") -> Any:
     if isinstance(node, dict):
-        return {
-            name: _anchor_paths(value, folder, key if key in _PATH_KEYS else name)
-            for name, value in node.items()
-        }
+        return {name: _anchor_paths(value, folder, key if key in _PATH_KEYS else name) for name, value in node.items()}
     if isinstance(node, list):
         return [_anchor_paths(item, folder, key) for item in node]
     if key in _PATH_KEYS and isinstance(node, str) and node.strip():
@@ -127,9 +122,7 @@ def from_file(path: Path) -> Document:
     document = Document(places={(): str(path)})
     values = parse(decode(read_bytes(path, limits.SPEC_BYTES), str(path)), str(path), document)
     if not isinstance(values, dict):
-        raise InputError(
-            f"{path} is not a spec: it should hold keys such as data: and model:. See mortcli init."
-        )
+        raise InputError(f"{path} is not a spec: it should hold keys such as data: and model:. See mortcli init.")
     document.values = _anchor_paths(values, path.absolute().parent)
     return document
 
@@ -156,18 +149,12 @@ def parse(text: str, name: str, document: Document) -> Any:
         root = yaml.compose(text.replace("\xa0", " "), Loader=yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
-        hint = (
-            "Indent with spaces, not tabs."
-            if "\\t" in str(error.problem)
-            else "Check its indentation and quotes."
-        )
+        hint = "Indent with spaces, not tabs." if "\\t" in str(error.problem) else "Check its indentation and quotes."
         raise InputError(
             f"{name}, line {mark.line + 1 if mark else 1}: not valid YAML: {error.problem}. {hint}"
         ) from error
     except (yaml.YAMLError, RecursionError, ValueError) as error:
-        raise InputError(
-            f"{name} is not valid YAML: it has control characters or is nested too deeply."
-        ) from error
+        raise InputError(f"{name} is not valid YAML: it has control characters or is nested too deeply.") from error
     return None if root is None else _Converter(name, document).convert(root, ())
 
 
@@ -205,9 +192,7 @@ class _Converter:
                 unclosed = None if name.endswith(")") else unclosed
                 continue
             value = self.convert(value_node, key if name == "<<" else (*key, name), depth + 1)
-            if name == "<<" and all(
-                isinstance(part, dict) for part in (value if isinstance(value, list) else [value])
-            ):
+            if name == "<<" and all(isinstance(part, dict) for part in (value if isinstance(value, list) else [value])):
                 for part in value if isinstance(value, list) else [value]:
                     inherited = part | inherited
                 continue
@@ -218,11 +203,6 @@ class _Converter:
                 )
             values[name], lines[name] = value, name_node.start_mark.line + 1
             self.document.places[(*key, name)] = self._place(name_node)
-            if (
-                node.flow_style
-                and isinstance(value, str)
-                and value.lower().startswith("arima(")
-                and ")" not in value
-            ):
+            if node.flow_style and isinstance(value, str) and value.lower().startswith("arima(") and ")" not in value:
                 unclosed = name
         return inherited | values

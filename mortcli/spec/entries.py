@@ -37,9 +37,7 @@ class Entry:
     @property
     def model(self) -> Model:
         options = self.options
-        return declare(
-            options.name, options.link, options.likelihood, options.period_terms, options.cohort_terms
-        )
+        return declare(options.name, options.link, options.likelihood, options.period_terms, options.cohort_terms)
 
     @property
     def parts(self) -> tuple["Entry", ...]:
@@ -75,16 +73,13 @@ def resolve(loaded: Loaded, has_exposures: bool = True) -> list[Entry]:
         if "cox-levy" not in (options.estimator or default):
             unused = [key for key in ("residuals", "objective") if options.given(key)]
             problems += [
-                (("model", index, key), "is for estimator: cox-levy. Set that, or remove it")
-                for key in unused
+                (("model", index, key), "is for estimator: cox-levy. Set that, or remove it") for key in unused
             ]
     loaded.refuse(problems + _collisions(entries))
     return entries
 
 
-def _entry(
-    options: ModelSpec, estimator: str, parent: Spec | ModelSpec, forecast: ForecastSpec, key: Key
-) -> Entry:
+def _entry(options: ModelSpec, estimator: str, parent: Spec | ModelSpec, forecast: ForecastSpec, key: Key) -> Entry:
     model = MODELS[options.name]
     filled = options.model_copy(
         update={
@@ -102,12 +97,8 @@ def _entry(
             # What the user set outranks a default member's own settings.
             own = forecast.overridden_by(member.forecast)
             own = own if options.members else own.overridden_by(forecast)
-            inherited = (
-                "mle" if estimator == "cox-levy" and not _in_lee_carter_family(member.name) else estimator
-            )
-            members.append(
-                _entry(member, (member.estimator or [inherited])[0], filled, own, (*key, "members", index))
-            )
+            inherited = "mle" if estimator == "cox-levy" and not _in_lee_carter_family(member.name) else estimator
+            members.append(_entry(member, (member.estimator or [inherited])[0], filled, own, (*key, "members", index)))
     return Entry(filled, forecast, key, tuple(members))
 
 
@@ -149,10 +140,7 @@ def _problems(entry: Entry, clip_cohorts: int) -> Iterator[tuple[Key, str]]:
     ):
         yield entry.key, f"{options.name} has no choice of link or likelihood. Remove them"
     if model.kind is Kind.SPLINE and estimator != "mle":
-        yield (
-            entry.key,
-            f"pspline is fitted by mle, not {estimator}. Write it as {{name: pspline, estimator: mle}}",
-        )
+        yield (entry.key, f"pspline is fitted by mle, not {estimator}. Write it as {{name: pspline, estimator: mle}}")
     if model.link == "log-q" and estimator not in ("ls", "wls"):
         yield (*entry.key, "link"), f"log-q is for least squares, not {estimator}. Set estimator: ls or wls"
     if estimator == "cox-levy" and model.kind not in (Kind.SATURATED, Kind.ENSEMBLE):

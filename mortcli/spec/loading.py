@@ -51,9 +51,7 @@ def load(request: Request, base: Document | None = None) -> Loaded:
         dotted, equals, value = assignment.partition("=")
         place = f"--set {dotted}"
         if not equals or not dotted.strip():
-            raise InputError(
-                f"--set {assignment}: write it as dotted.key=value, such as forecast.horizon=30."
-            )
+            raise InputError(f"--set {assignment}: write it as dotted.key=value, such as forecast.horizon=30.")
         scratch = Document()
         structured = value.lstrip().startswith(("[", "{", '"', "'")) or value.strip() in ("", "null", "~")
         document.assign(dotted, parse(value, place, scratch) if structured else value, "--set")
@@ -130,9 +128,7 @@ def _explain(error: Mapping[str, Any]) -> str:
         homes = [key for key in dotted_keys() if key.split(".")[-1] == name]
         nearby = did_you_mean(name, section.model_fields)
         elsewhere = f" Did you mean {' or '.join(homes)}?" if homes else ""
-        return "unknown key." + (
-            elsewhere + nearby or f" The keys here are {', '.join(section.model_fields)}."
-        )
+        return "unknown key." + (elsewhere + nearby or f" The keys here are {', '.join(section.model_fields)}.")
     if kind == "missing":
         return "is required"
     if kind in ("model_type", "dict_type"):

@@ -27,14 +27,7 @@ from mortcli.spec.values import (
 )
 
 SEXES = ("female", "male", "total")
-_SEX_ALIASES = {
-    "f": "female",
-    "females": "female",
-    "women": "female",
-    "m": "male",
-    "males": "male",
-    "men": "male",
-}
+_SEX_ALIASES = {"f": "female", "females": "female", "women": "female", "m": "male", "males": "male", "men": "male"}
 
 Estimator = Annotated[str, Choice("ls", "wls", "mle", "cox-levy", **{"coxlévy": "cox-levy"})]
 Strategy = Annotated[str, Choice("refit", "invariant", "strict", a="refit", b="invariant", c="strict")]
@@ -90,26 +83,13 @@ class Section(BaseModel):
         return key in self.model_fields_set
 
     def overridden_by(self, other: Self | None) -> Self:
-        return (
-            self.model_copy(update={key: getattr(other, key) for key in other.model_fields_set})
-            if other
-            else self
-        )
+        return self.model_copy(update={key: getattr(other, key) for key in other.model_fields_set}) if other else self
 
 
 class FillSpec(Section):
     shorthand = "method"
     method: Annotated[
-        str,
-        Choice(
-            "none",
-            "lee-carter",
-            false="none",
-            no="none",
-            true="lee-carter",
-            yes="lee-carter",
-            lc="lee-carter",
-        ),
+        str, Choice("none", "lee-carter", false="none", no="none", true="lee-carter", yes="lee-carter", lc="lee-carter")
     ] = "lee-carter"
     years: Annotated[list[Range], OneOrMore()] | None = None
     ages: Annotated[list[Range], OneOrMore()] | None = None
@@ -130,10 +110,7 @@ class DataSpec(Section):
     year_weights: dict[Annotated[int, BeforeValidator(whole)], Annotated[Fraction, Field(ge=0, le=1000)]] = {}
     clip_cohorts: Count = 0
     expand: Annotated[
-        str,
-        Choice(
-            "none", "flici", "spline", false="none", no="none", true="spline", yes="spline", monotone="spline"
-        ),
+        str, Choice("none", "flici", "spline", false="none", no="none", true="spline", yes="spline", monotone="spline")
     ] = "none"
     fill: FillSpec = Field(default_factory=lambda: FillSpec(method="none"))
 
@@ -181,9 +158,7 @@ class ForecastSpec(Section):
     simulations: Paths = 10_000
     quantiles: Annotated[list[Level], OneOrMore(), Field(max_length=101)] = [0.05, 0.5, 0.95]
     bootstrap: Refits = 0
-    bootstrap_method: Annotated[str, Choice("semiparametric", "residual", poisson="semiparametric")] = (
-        "semiparametric"
-    )
+    bootstrap_method: Annotated[str, Choice("semiparametric", "residual", poisson="semiparametric")] = "semiparametric"
 
     @field_validator("quantiles")
     @classmethod
@@ -290,10 +265,7 @@ class Spec(Section):
     closure: ClosureSpec = Field(default_factory=ClosureSpec)
     fractional_age: Annotated[str, Choice("constant_force", "uniform", udd="uniform")] = "constant_force"
     life_expectancy: LifeExpectancySpec = Field(default_factory=LifeExpectancySpec)
-    annuities: Annotated[
-        list[AnnuitySpec],
-        BeforeValidator(lambda value: value if value == [] else listed(value)),
-    ] = []
+    annuities: Annotated[list[AnnuitySpec], BeforeValidator(lambda value: value if value == [] else listed(value))] = []
     backtest: BacktestSpec = Field(default_factory=BacktestSpec)
     update: UpdateSpec = Field(default_factory=UpdateSpec)
     value_at_risk: ValueAtRiskSpec = Field(default_factory=ValueAtRiskSpec)

@@ -9,9 +9,7 @@ from pydantic import BeforeValidator, PlainSerializer, PlainValidator, WithJsonS
 from mortcli import limits
 from mortcli.wording import did_you_mean, quoted
 
-_RANGE = re.compile(
-    r"(\d{0,5})\s*(?:[-:\u2010-\u2015\u2212]|\.\.|to)\s*(\d{0,5})\+?(?:\s*(?:by|step)\s*(\d{1,4}))?"
-)
+_RANGE = re.compile(r"(\d{0,5})\s*(?:[-:\u2010-\u2015\u2212]|\.\.|to)\s*(\d{0,5})\+?(?:\s*(?:by|step)\s*(\d{1,4}))?")
 
 
 class Span(NamedTuple):
@@ -53,9 +51,7 @@ def whole(value: Any) -> int:
 
 def fraction(value: Any) -> float:
     words = text(value)
-    return (
-        float(f"{number(words[:-1].replace(',', '.')) / 100:.15g}") if words.endswith("%") else number(words)
-    )
+    return float(f"{number(words[:-1].replace(',', '.')) / 100:.15g}") if words.endswith("%") else number(words)
 
 
 def yearly_rate(value: Any) -> float:
@@ -71,9 +67,7 @@ def span(value: Any) -> Span:
     if isinstance(value, list | tuple):
         if len(value) not in (1, 2):
             raise ValueError("must be a range such as 60-89, or its two ends such as [60, 89]")
-        value = (
-            value[0] if len(value) == 1 else "-".join("" if end is None else str(whole(end)) for end in value)
-        )
+        value = value[0] if len(value) == 1 else "-".join("" if end is None else str(whole(end)) for end in value)
     words = text(value).lower().strip("[]").replace(",", "-")
     words = {"all": "-"}.get(words, re.sub(r"^(\d+)\+$", r"\1-", re.sub(r"^(\d+)$", r"\1-\1", words)))
     found = _RANGE.fullmatch(words)

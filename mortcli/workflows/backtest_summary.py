@@ -5,24 +5,13 @@ import pandas as pd
 
 from mortcli.output.tables import KEYS
 
-_MEANS = [
-    "mape",
-    "bias",
-    "coverage",
-    "rate_coverage",
-    "interval_score",
-    "mape_log_q",
-    "mape_mean",
-    "mape_median",
-]
+_MEANS = ["mape", "bias", "coverage", "rate_coverage", "interval_score", "mape_log_q", "mape_mean", "mape_median"]
 _MODEL = [*KEYS, "strategy"]
 
 
 def summarise_backtest(scores: pd.DataFrame, baseline: str) -> dict[str, pd.DataFrame]:
     """For each series and, when there are several, for `all` of them together."""
-    scores = scores.reindex(
-        columns=scores.columns.union([*_MEANS, "rmse", "life_expectancy_error"], sort=False)
-    )
+    scores = scores.reindex(columns=scores.columns.union([*_MEANS, "rmse", "life_expectancy_error"], sort=False))
     scores["forecast"] = scores.groupby(["population", "sex", "origin"]).ngroup()
     if len(scores.groupby(["population", "sex"])) > 1:
         scores = pd.concat([scores, scores.assign(population="all", sex="all")])

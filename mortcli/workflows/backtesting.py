@@ -51,11 +51,7 @@ class Backtest:
         return strategy_for(self.job, self.spec.backtest.strategy)
 
     def split(self) -> list["Backtest"]:
-        return (
-            [replace(self, origins=[origin]) for origin in self.origins]
-            if self.strategy == "refit"
-            else [self]
-        )
+        return [replace(self, origins=[origin]) for origin in self.origins] if self.strategy == "refit" else [self]
 
     def run(self) -> Rows:
         rows, series, settings = Rows(), self.job.series, self.spec.backtest
@@ -76,9 +72,7 @@ class Backtest:
         compared = self._compare(origin, fit, future, rows)
         cells = cell_scores(compared, future.widths, (levels[0], levels[-1]))
         place = {"strategy": self.strategy, "origin": origin, "horizon": future.years - origin}
-        errors = self._life_expectancy(compared.central, future) - self._life_expectancy(
-            compared.observed, future
-        )
+        errors = self._life_expectancy(compared.central, future) - self._life_expectancy(compared.observed, future)
         scores = by_horizon(cells, np.ones(len(future.ages), dtype=bool))
         rows.add(
             "backtest",
@@ -88,16 +82,9 @@ class Backtest:
         for first, last in self._bands(future):
             band = {"first_age": first, "last_age": last}
             rows.add(
-                "backtest_ages",
-                keys,
-                place | band | by_horizon(cells, (future.ages >= first) & (future.ages <= last)),
+                "backtest_ages", keys, place | band | by_horizon(cells, (future.ages >= first) & (future.ages <= last))
             )
-        grids = {
-            "observed": compared.observed,
-            "m": compared.central,
-            "lower": compared.lower,
-            "upper": compared.upper,
-        }
+        grids = {"observed": compared.observed, "m": compared.central, "lower": compared.lower, "upper": compared.upper}
         grids |= {"rate_lower": compared.rate_lower, "rate_upper": compared.rate_upper}
         rows.add(
             "backtest_forecasts",
@@ -117,16 +104,12 @@ class Backtest:
             stream = Stream(self.spec.seed).child(keys.model, keys.estimator, origin)
             blocks = [task() for task in bootstrap_tasks(entry, fit, years, paths, stream)]
             if failed := sum(len(block.failures) for block in blocks):
-                rows.warnings.append(
-                    f"{keys}: {failed} bootstrap refits failed at origin {origin} and are left out."
-                )
+                rows.warnings.append(f"{keys}: {failed} bootstrap refits failed at origin {origin} and are left out.")
             chunks = [chunk.rates() for chunk in draw_paths(forecaster, years, paths, blocks, stream)]
             for year in range(years):
                 rates = np.concatenate([next(chunk) for chunk in chunks], axis=1, dtype=np.float32)
                 exposures = None if future.exposures is None else future.exposures[:, year]
-                simulated[:, :, year] = self._summarise_paths(
-                    rates, fit, exposures, stream.child(*keys[:2], year)
-                )
+                simulated[:, :, year] = self._summarise_paths(rates, fit, exposures, stream.child(*keys[:2], year))
         return Comparison(np.where(future.weights > 0, future.rates, np.nan), central, *simulated)
 
     def _summarise_paths(self, rates: Array, fit: Fit, exposures: Array | None, stream: Stream) -> Array:
@@ -173,7 +156,8 @@ def plan_backtests(loaded: Loaded, jobs: Sequence[Job]) -> list[Backtest]:
             problems.append(
                 (
                     ("backtest", "horizon"),
-                    f"{has}, too few to fit {_LEAST_TRAINING} and forecast {settings.horizon}. Shorten it, or set backtest.origins",
+                    f"{has}, too few to fit {_LEAST_TRAINING} and forecast {settings.horizon}. "
+                    "Shorten it, or set backtest.origins",
                 )
             )
         elif outside := [origin for origin in origins if not first + 2 <= origin < last]:

@@ -31,9 +31,7 @@ class Block:
     draws: list[Draws]
 
 
-def bootstrap_tasks(
-    entry: Entry, fit: Fit, years: int, paths: int, stream: Stream
-) -> list[Callable[[], Block]]:
+def bootstrap_tasks(entry: Entry, fit: Fit, years: int, paths: int, stream: Stream) -> list[Callable[[], Block]]:
     """An ensemble's replicates and paths are shared among its members, by weight."""
     tasks: list[Callable[[], Block]] = []
     weights, forecast = fit.member_weights or (1.0,), entry.forecast
@@ -53,14 +51,7 @@ def bootstrap_tasks(
 
 
 def _run_block(
-    member: int,
-    fit: Fit,
-    settings: ForecastSettings,
-    scheme: str,
-    years: int,
-    size: int,
-    paths: int,
-    stream: Stream,
+    member: int, fit: Fit, settings: ForecastSettings, scheme: str, years: int, size: int, paths: int, stream: Stream
 ) -> Block:
     refits, failures = [], []
     prepared, error = attempt(lambda: replicator(fit, scheme))
@@ -69,21 +60,16 @@ def _run_block(
         refit, failure = attempt(partial(prepared, rng)) if prepared else (None, error)
         refits += [refit] if refit else []
         failures += [failure] if failure else []
-    parts = []
+    parts: list[Draws] = []
     for number, count in enumerate(apportion(paths, [1 / len(refits)] * len(refits)) if refits else []):
         if count:
-            drawn, failure = attempt(
-                partial(_draw, refits[number], settings, years, count, stream.child(number))
-            )
+            drawn, failure = attempt(partial(_draw, refits[number], settings, years, count, stream.child(number)))
             parts += drawn or []
             failures += [failure] if failure else []
     vectors = [_flatten(refit) for refit in refits]
     per_chunk = max(CHUNK * len(parts) // max(paths, 1), 1)
     return Block(
-        member,
-        vectors,
-        failures,
-        [merge(parts[at : at + per_chunk]) for at in range(0, len(parts), per_chunk)],
+        member, vectors, failures, [merge(parts[at : at + per_chunk]) for at in range(0, len(parts), per_chunk)]
     )
 
 
@@ -93,10 +79,7 @@ def _draw(refit: Fit, settings: ForecastSettings, years: int, paths: int, stream
 
 def _flatten(fit: Fit) -> Array:
     return np.concatenate(
-        [
-            values
-            for _, _, values in parameter_vectors(fit.parameters, fit.surface, fit.method.model.intercept)
-        ]
+        [values for _, _, values in parameter_vectors(fit.parameters, fit.surface, fit.method.model.intercept)]
     )
 
 
@@ -111,14 +94,10 @@ def parameter_intervals(blocks: Sequence[Block], levels: Sequence[float]) -> Col
 def describe_bootstrap(keys: Keys, entry: Entry, fit: Fit, blocks: Sequence[Block]) -> Rows:
     rows, failures = Rows(), [failure for block in blocks for failure in block.failures]
     if not blocks:
-        rows.warnings.append(
-            f"{keys}: naive has no parameters to bootstrap, so its intervals are as without one."
-        )
+        rows.warnings.append(f"{keys}: naive has no parameters to bootstrap, so its intervals are as without one.")
         return rows
     scheme = entry.forecast.bootstrap_method if fit.surface.exposures is not None else "residual"
-    rows.add(
-        "bootstrap", keys, {"method": scheme, "replicates": entry.forecast.bootstrap, "failed": len(failures)}
-    )
+    rows.add("bootstrap", keys, {"method": scheme, "replicates": entry.forecast.bootstrap, "failed": len(failures)})
     if failures:
         rows.warnings.append(
             f"{keys}: {len(failures)} of {entry.forecast.bootstrap} bootstrap refits failed and are left out of "

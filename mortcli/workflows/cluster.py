@@ -21,9 +21,7 @@ class Cluster:
         try:
             from distributed import Client
         except ImportError as error:
-            raise InputError(
-                '--scheduler needs Dask. In the mortcli folder, run: pip install ".[cluster]"'
-            ) from error
+            raise InputError('--scheduler needs Dask. In the mortcli folder, run: pip install ".[cluster]"') from error
 
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
         self.address = address
@@ -31,7 +29,8 @@ class Cluster:
             self.client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             raise InputError(
-                f"No Dask scheduler answers at {address}. Check the address (like tcp://host:8786) and that it is running."
+                f"No Dask scheduler answers at {address}. "
+                "Check the address (like tcp://host:8786) and that it is running."
             ) from error
         try:
             self._check_workers()
@@ -49,9 +48,7 @@ class Cluster:
         try:
             self.client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS)
         except TimeoutError as error:
-            raise InputError(
-                f"The scheduler at {self.address} has no workers. Start some with: dask worker"
-            ) from error
+            raise InputError(f"The scheduler at {self.address} has no workers. Start some with: dask worker") from error
         others = set(self.client.run(version, on_error="ignore").values()) - {__version__}
         if others:
             raise InputError(
@@ -64,8 +61,7 @@ class Cluster:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about the size of the data sent
             futures = [
-                self.client.submit(task, key=f"mortcli-{run}-{at}", priority=-at)
-                for at, task in enumerate(tasks)
+                self.client.submit(task, key=f"mortcli-{run}-{at}", priority=-at) for at, task in enumerate(tasks)
             ]
         futures.reverse()
         while futures:

@@ -50,9 +50,7 @@ def _prepare(loaded: Loaded, dataset: Dataset | None = None) -> tuple[Dataset, l
         dataset = load_dataset(loaded)
     entries = resolve(loaded, dataset.has_exposures)
     if entries[0].estimator != resolve(loaded)[0].estimator:
-        dataset.warnings.append(
-            "The data has rates without exposures, so the estimator is ls instead of mle."
-        )
+        dataset.warnings.append("The data has rates without exposures, so the estimator is ls instead of mle.")
     return dataset, entries, plan_jobs(loaded, dataset.series, dataset.surfaces, entries)
 
 
@@ -103,7 +101,8 @@ def plan_project(request: Request, source: Path | None = None) -> Plan:
         return _product(rows, outcomes, (*_FIT_TABLES, "life_expectancy", "annuities"))
 
     notes = [
-        f"project: {counted(len(portfolios[0].lives), 'valuation')} for each fit, on up to {counted(planner.paths, 'path')}"
+        f"project: {counted(len(portfolios[0].lives), 'valuation')} for each fit, on up to "
+        f"{counted(planner.paths, 'path')}"
     ]
     return Plan(loaded, entries, surfaces, inputs, warnings + planner.warnings, work, notes)
 
@@ -115,11 +114,7 @@ def _ignored_data(loaded: Loaded, run: StoredRun) -> list[str]:
         for key in ("hmd", "deaths", "exposures", "rates", "table", "years")
         if now.get(key) != before.get(key)
     ]
-    return (
-        [f"--from uses the stored fit and its data, so {' and '.join(changed)} had no effect."]
-        if changed
-        else []
-    )
+    return [f"--from uses the stored fit and its data, so {' and '.join(changed)} had no effect."] if changed else []
 
 
 def plan_backtest(request: Request, source: Path | None = None) -> Plan:
@@ -142,16 +137,13 @@ def plan_backtest(request: Request, source: Path | None = None) -> Plan:
         for at, result in enumerate(results):
             (rows if at < len(asked) else beside).extend(result)
         made = tables.assemble(rows.pieces, ["backtest"])
-        scores = tables.assemble(
-            [piece for piece in rows.pieces + beside.pieces if piece[0] == "backtest"], []
-        )
+        scores = tables.assemble([piece for piece in rows.pieces + beside.pieces if piece[0] == "backtest"], [])
         summaries = summarise_backtest(scores["backtest"], baseline.label)
-        return Product(
-            made | {name: tables.arrange(name, table) for name, table in summaries.items()}, rows.warnings
-        )
+        return Product(made | {name: tables.arrange(name, table) for name, table in summaries.items()}, rows.warnings)
 
     notes = [
-        f"backtest: {counted(sum(len(plan.origins) for plan in plans), 'fit')}, each scored up to {loaded.spec.backtest.horizon} years ahead"
+        f"backtest: {counted(sum(len(plan.origins) for plan in plans), 'fit')}, each scored up to "
+        f"{loaded.spec.backtest.horizon} years ahead"
     ]
     warnings = dataset.warnings + _unholdable(entries, loaded.spec.backtest.strategy)
     return Plan(loaded, entries, dataset.surfaces, dataset.inputs, warnings, work, notes)
@@ -182,9 +174,7 @@ def plan_update(request: Request, source: Path | None = None) -> Plan:
     updates = [Update(by_keys[outcome.keys], outcome, loaded.spec.update) for outcome in stored]
     revisions = describe_revisions(stored, surfaces)
     history = {
-        name: tables.from_csv(
-            run_folder.read_file(source, run.manifest, f"{name}.csv"), f"{source}/{name}.csv"
-        )
+        name: tables.from_csv(run_folder.read_file(source, run.manifest, f"{name}.csv"), f"{source}/{name}.csv")
         for name in ("updates", "update_indices", "revisions")
         if f"{name}.csv" in run.manifest["files"]
     }
@@ -198,10 +188,7 @@ def plan_update(request: Request, source: Path | None = None) -> Plan:
         rows.extend(revisions)
         product = _product(rows, outcomes, (*_FIT_TABLES, "updates"))
         product.tables.update(
-            {
-                name: tables.append(name, earlier, product.tables.get(name))
-                for name, earlier in history.items()
-            }
+            {name: tables.append(name, earlier, product.tables.get(name)) for name, earlier in history.items()}
         )
         return product
 

@@ -31,9 +31,7 @@ def load_dataset(loaded: Loaded, only: list[str] | None = None) -> Dataset:
     data = loaded.spec.data
     wanted = [] if [name.lower() for name in data.populations] == ["all"] else data.populations
     reader = Reader(data.decimal, data.rate_type)
-    paths = {
-        role: path for role in ("table", "deaths", "rates", "exposures") if (path := getattr(data, role))
-    }
+    paths = {role: path for role in ("table", "deaths", "rates", "exposures") if (path := getattr(data, role))}
     if not data.hmd and not paths:
         raise InputError(
             "No data is named. Give a spec with data.hmd, or --hmd FOLDER. mortcli init writes an example."
@@ -77,15 +75,10 @@ def _choose_sexes(surfaces: list[Surface], data: DataSpec, problems: list[tuple[
             held = {sex: replace(held[""], sex=sex)}
         held = {sex: surface for sex, surface in held.items() if sex and surface.weights.any()}
         if not held:
-            problems.append(
-                (("data",), f"{population} has no usable cells. Check that its files hold values")
-            )
+            problems.append((("data",), f"{population} has no usable cells. Check that its files hold values"))
         elif data.given("sex") and (absent := [sex for sex in data.sex if sex not in held]):
             problems.append(
-                (
-                    ("data", "sex"),
-                    f"{population} has {' and '.join(held)}, not {absent[0]}. Choose from those",
-                )
+                (("data", "sex"), f"{population} has {' and '.join(held)}, not {absent[0]}. Choose from those")
             )
         chosen += [held[sex] for sex in data.sex if sex in held] or list(held.values())
     return chosen

@@ -15,14 +15,10 @@ def write_example(folder: Path) -> Path:
     try:
         for path, text in texts.items():
             if path.exists() and path.read_bytes() != text.encode():
-                raise InputError(
-                    f"{path} already exists, and would be replaced. Move it, or give another folder."
-                )
+                raise InputError(f"{path} already exists, and would be replaced. Move it, or give another folder.")
         for path, text in texts.items():
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(text.encode())
     except OSError as error:
-        raise InputError(
-            f"Cannot write the example in {folder}: {error.strerror}. Give another folder."
-        ) from error
+        raise InputError(f"Cannot write the example in {folder}: {error.strerror}. Give another folder.") from error
     return spec

@@ -50,7 +50,7 @@ class Finished:
         if table is None:
             return []
         lines = (
-            f"{' '.join(row[key] for key in tables.KEYS)}{f', origin ' + str(row['origin']) if 'origin' in row else ''}: "
+            f"{' '.join(row[key] for key in tables.KEYS)}{', origin ' + str(row['origin']) if 'origin' in row else ''}: "
             f"{row['status']}. {row['message']}"
             for row in table[table["status"] != "converged"].to_dict("records")
         )

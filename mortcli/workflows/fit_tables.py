@@ -52,9 +52,7 @@ def describe_fit(outcome: Outcome, fit: Fit, fractional_age: str, intervals: Col
     else:
         columns = parameter_columns(fit) | intervals
         estimated = np.isfinite(columns["value"])
-        rows.add(
-            "parameters", keys, {name: np.asarray(column)[estimated] for name, column in columns.items()}
-        )
+        rows.add("parameters", keys, {name: np.asarray(column)[estimated] for name, column in columns.items()})
     residuals = statistics.residuals(fit)
     grids = {
         "deaths": surface.deaths,
@@ -66,25 +64,16 @@ def describe_fit(outcome: Outcome, fit: Fit, fractional_age: str, intervals: Col
     rows.add(
         "fitted",
         keys,
-        by_cell(
-            surface.ages, surface.years, **grids, m=rates, q=q, residual=residuals, filled=surface.filled
-        ),
+        by_cell(surface.ages, surface.years, **grids, m=rates, q=q, residual=residuals, filled=surface.filled),
     )
     rows.add("diagnostics", keys, _diagnostics(fit, residuals))
     return rows
 
 
 def _add_members(rows: Rows, outcome: Outcome, fit: Fit) -> None:
-    for number, (member, weight) in enumerate(
-        zip(outcome.entry.members, fit.member_weights, strict=True), start=1
-    ):
+    for number, (member, weight) in enumerate(zip(outcome.entry.members, fit.member_weights, strict=True), start=1):
         forecast = member.forecast.model_dump(include={"period", "lookback", "jump_off"})
-        described = {
-            "number": number,
-            "member": member.label,
-            "weight": weight,
-            "member_estimator": member.estimator,
-        }
+        described = {"number": number, "member": member.label, "weight": weight, "member_estimator": member.estimator}
         rows.add("ensemble", outcome.keys, described | forecast)
 
 
@@ -96,9 +85,7 @@ def _diagnostics(fit: Fit, residuals: Array) -> Columns:
         ("age", surface.ages, lambda grid: grid.sum(axis=1)),
         ("year", surface.years, lambda grid: grid.sum(axis=0)),
     ]
-    for name, index, total in margins + [("cohort", surface.birth_years, cohort_sums)] * (
-        not surface.is_grouped
-    ):
+    for name, index, total in margins + [("cohort", surface.birth_years, cohort_sums)] * (not surface.is_grouped):
         counts, sums = total(known), total(np.nan_to_num(residuals))
         names += [f"mean_by_{name}"] * int((counts > 0).sum())
         indices += index[counts > 0].tolist()
@@ -113,9 +100,7 @@ def likelihood_name(fit: Fit) -> str:
 def statistics_rows(outcomes: Sequence[Outcome]) -> Rows:
     """A row for every job, with the ranks and joint figures that need them all."""
     rows, records = Rows(), [_record(outcome) for outcome in outcomes]
-    add_joint_figures(
-        [(outcome.keys, outcome.fit, record) for outcome, record in zip(outcomes, records, strict=True)]
-    )
+    add_joint_figures([(outcome.keys, outcome.fit, record) for outcome, record in zip(outcomes, records, strict=True)])
     groups: dict[tuple[str, ...], list[Columns]] = defaultdict(list)
     for outcome, record in zip(outcomes, records, strict=True):
         notes = _cautions(outcome, record)
@@ -137,17 +122,10 @@ def statistics_rows(outcomes: Sequence[Outcome]) -> Rows:
 
 def _record(outcome: Outcome) -> Columns:
     entry, fit = outcome.entry, outcome.fit
-    record: Columns = {
-        "status": outcome.status,
-        "cohort": entry.options.cohort if entry.model.has_ridge else "",
-    }
+    record: Columns = {"status": outcome.status, "cohort": entry.options.cohort if entry.model.has_ridge else ""}
     if fit is None:
         return record
-    record |= {
-        "iterations": fit.iterations,
-        "likelihood": likelihood_name(fit),
-        **asdict(statistics.summarise(fit)),
-    }
+    record |= {"iterations": fit.iterations, "likelihood": likelihood_name(fit), **asdict(statistics.summarise(fit))}
     if fit.trials:
         record["law"] = fit.trials[0].law.name
     else:
@@ -169,11 +147,16 @@ def _cautions(outcome: Outcome, record: Columns) -> list[str]:
             f"With cohort: free, g carries a share of {record['cohort_trend_share']:.1f} of the trend, which k "
             "offsets. The forecast rests on that split; cohort: stable is safer."
         )
+    if fit.pivot_age is not None and fit.method.pivot_age is None:
+        ages = fit.surface.ages
+        if not ages[-1] <= fit.pivot_age <= ages[-1] + np.ptp(ages):
+            notes.append(
+                f"The estimated pivot age, {fit.pivot_age:.0f}, is not a little above the fitted ages. Such fits "
+                "often forecast wildly; set pivot_age, for example to 110."
+            )
     dropped = int(((outcome.surface.weights > 0) & (outcome.surface.rates == 0)).sum())
     if dropped and fit.method.model.kind is Kind.SATURATED:
-        notes.append(
-            f"{counted(dropped, 'cell')} with zero deaths counted as half a death, to have a logarithm."
-        )
+        notes.append(f"{counted(dropped, 'cell')} with zero deaths counted as half a death, to have a logarithm.")
     elif dropped and fit.method.is_least_squares:
         notes.append(
             f"Least squares gave no weight to {counted(dropped, 'cell')} with zero deaths, which biases small "
@@ -196,7 +179,5 @@ def add_joint_figures(fits: Sequence[tuple[Keys, Fit | None, Columns]]) -> None:
             n_params -= sum(shared) - max(shared)
             for _, record in group:
                 record.update(
-                    joint_n_params=n_params,
-                    joint_loglik=loglik,
-                    joint_bic=statistics.bic(loglik, n_params, n_obs),
+                    joint_n_params=n_params, joint_loglik=loglik, joint_bic=statistics.bic(loglik, n_params, n_obs)
                 )

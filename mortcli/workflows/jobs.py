@@ -51,9 +51,7 @@ class Outcome:
 
     @property
     def status(self) -> str:
-        return (
-            "failed" if self.error or not self.fit else "converged" if self.fit.converged else "not_converged"
-        )
+        return "failed" if self.error or not self.fit else "converged" if self.fit.converged else "not_converged"
 
     @property
     def sound_fit(self) -> Fit | None:
@@ -73,10 +71,7 @@ def attempt(work: Callable[[], Any]) -> tuple[Any, str]:
             "The equations are singular: the data cannot support this model. Choose other ages or a smaller model.",
         )
     except Exception as error:
-        return (
-            None,
-            f"Unexpected {type(error).__name__}: {error}. This is a fault in mortcli; please report it.",
-        )
+        return (None, f"Unexpected {type(error).__name__}: {error}. This is a fault in mortcli; please report it.")
 
 
 def method_of(entry: Entry, clip_cohorts: int) -> Method:
@@ -109,9 +104,7 @@ def combine(surface: Surface, method: Method, members: Sequence[Fit], weights: t
         Parameters.without_cohorts(np.zeros(n_ages), np.empty((0, n_ages)), np.empty((0, n_years))),
         n_params=np.nan,
         iterations=sum(member.iterations for member in members),
-        trouble=next(
-            (f"Member {at + 1}: {member.trouble}" for at, member in enumerate(members) if member.trouble), ""
-        ),
+        trouble=next((f"Member {at + 1}: {member.trouble}" for at, member in enumerate(members) if member.trouble), ""),
         notes=tuple(dict.fromkeys(note for member in members for note in member.notes)),
         members=tuple(members),
         member_weights=weights,
@@ -132,11 +125,7 @@ class Job:
         return Outcome(self.keys, self.entry, self.series.window(), *attempt(self.fit))
 
     def fit(
-        self,
-        first: int | None = None,
-        last: int | None = None,
-        previous: Fit | None = None,
-        strategy: str = "refit",
+        self, first: int | None = None, last: int | None = None, previous: Fit | None = None, strategy: str = "refit"
     ) -> Fit:
         """Fit the years from `first` to `last`; with `previous`, as an update of it under `strategy`."""
         surface, clip = self.series.window(first, last), self.series.options.clip_cohorts
@@ -171,9 +160,7 @@ class Job:
             last = max(last, int(before.common.years[-1]))
             first = int(before.common.years[0]) if first == before.surface.years[0] else first
         present = [
-            peer
-            for peer in self.peers
-            if len(peer.raw.between_years(first or 0, last or limits.LAST_YEAR).years)
+            peer for peer in self.peers if len(peer.raw.between_years(first or 0, last or limits.LAST_YEAR).years)
         ]
         return pool([peer.window(first, last) for peer in present])
 
@@ -187,9 +174,7 @@ class Job:
     def _past_errors(self, surface: Surface) -> np.ndarray:
         """Each member's errors in ln m, forecasting the end of `surface` from origins inside it."""
         first, last = int(surface.years[0]), int(surface.years[-1])
-        actual = np.log(
-            np.where((surface.weights > 0) & (surface.rates > 0) & ~surface.filled, surface.rates, np.nan)
-        )
+        actual = np.log(np.where((surface.weights > 0) & (surface.rates > 0) & ~surface.filled, surface.rates, np.nan))
         errors = []
         for back in (back for back in _STACKING_ORIGINS if last - back - first + 1 >= _LEAST_TRAINING):
             fits = [replace(self, entry=member).fit(first, last - back) for member in self.entry.members]
@@ -209,18 +194,10 @@ def plan_jobs(
     loaded: Loaded, series: Sequence[Series], surfaces: Sequence[Surface], entries: Sequence[Entry]
 ) -> list[Job]:
     """Refuses the models that these data cannot feed."""
-    problems = [
-        problem
-        for entry in entries
-        for part in entry.parts
-        for problem in _mismatches(loaded, part, surfaces)
-    ]
+    problems = [problem for entry in entries for part in entry.parts for problem in _mismatches(loaded, part, surfaces)]
     if len(series) * len(entries) > limits.FITS:
         problems.append(
-            (
-                ("model",),
-                f"{len(series) * len(entries):,} fits are beyond the limit of {limits.FITS:,}. Split the run",
-            )
+            (("model",), f"{len(series) * len(entries):,} fits are beyond the limit of {limits.FITS:,}. Split the run")
         )
     loaded.refuse(problems)
     # A total beside its two sexes would count everyone twice.
@@ -228,14 +205,11 @@ def plan_jobs(
     peers = tuple(
         one
         for one in series
-        if one.raw.sex != "total"
-        or not {(one.raw.population, "female"), (one.raw.population, "male")} <= sexes
+        if one.raw.sex != "total" or not {(one.raw.population, "female"), (one.raw.population, "male")} <= sexes
     )
     pooling = [any(part.model.kind is Kind.COMMON_FACTOR for part in entry.parts) for entry in entries]
     return [
-        Job(one, entry, peers if pools else ())
-        for one in series
-        for entry, pools in zip(entries, pooling, strict=True)
+        Job(one, entry, peers if pools else ()) for one in series for entry, pools in zip(entries, pooling, strict=True)
     ]
 
 

@@ -20,9 +20,7 @@ _PLOTTED = 200
 def describe_laws(keys: Keys, forecaster: Forecaster, replicates: int, stream: Stream) -> Rows:
     rows = Rows()
 
-    def add(
-        series: str, law: Law, selected: bool, scores: Columns, values: Array, noise: Array | None
-    ) -> None:
+    def add(series: str, law: Law, selected: bool, scores: Columns, values: Array, noise: Array | None) -> None:
         columns = {"series": series, "law": law.name, "selected": selected} | scores
         columns |= distances(law, values, noise)._asdict() | moments(values)._asdict()
         del columns["mean"], columns["sd"]
@@ -33,8 +31,7 @@ def describe_laws(keys: Keys, forecaster: Forecaster, replicates: int, stream: S
             for percent in (5, 1):
                 critical = np.quantile(simulated, 1 - percent / 100, axis=0)
                 columns |= {
-                    f"{name}_critical_{percent}": at
-                    for name, at in zip(Distances._fields, critical, strict=True)
+                    f"{name}_critical_{percent}": at for name, at in zip(Distances._fields, critical, strict=True)
                 }
         rows.add("distributions", keys, columns | {"law_sd": np.sqrt(law.variance)} | asdict(law))
         rows.add("qq", keys, {"series": series, "law": law.name} | _quantile_pairs(law, values, noise))
@@ -81,7 +78,4 @@ def _quantile_pairs(law: Law, values: Array, noise: Array | None) -> Columns:
     grid = np.sqrt(law.variance + (0 if noise is None else noise.mean())) * np.sinh(np.linspace(-4, 4, 401))
     variances = [0.0] if noise is None else np.quantile(noise, (np.arange(12) + 0.5) / 12)
     levels = np.mean([law.mixture().cdf(grid, variance) for variance in variances], axis=0)
-    return {
-        "expected": np.interp((ranks + 0.5) / len(values), levels, grid),
-        "observed": np.sort(values)[ranks],
-    }
+    return {"expected": np.interp((ranks + 0.5) / len(values), levels, grid), "observed": np.sort(values)[ranks]}

@@ -36,9 +36,7 @@ def _in_worker(task: Callable[[], T]) -> T:
 
 
 class Runner:
-    def __init__(
-        self, jobs: int | None = None, scheduler: str | None = None, progress: Progress | None = None
-    ) -> None:
+    def __init__(self, jobs: int | None = None, scheduler: str | None = None, progress: Progress | None = None) -> None:
         self.jobs, self.scheduler = jobs, scheduler
         self.progress = progress or (lambda stage, done, total: None)
         self.timings: dict[str, float] = {}

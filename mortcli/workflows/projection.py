@@ -57,9 +57,7 @@ class Projection:
         surface, forecaster = self.fit.surface, Forecaster(self.fit, settings_of(self.entry))
         history, central = forecaster.history(), forecaster.central(self.years)
         if not (np.isfinite(central) & (central > 0)).all():
-            raise FitError(
-                "The forecast overflows. Use cohort: stable, another index process, or a shorter horizon."
-            )
+            raise FitError("The forecast overflows. Use cohort: stable, another index process, or a shorter horizon.")
         rows = describe_laws(
             self.keys, forecaster, self.law_replicates, self.stream.child(surface.population, surface.sex)
         )
@@ -81,34 +79,21 @@ class Projection:
         for number, member in enumerate(forecaster.members, start=1):
             prefix = f"member{number}." if self.fit.members else ""
             for model in member.index_models:
-                end = (
-                    int(surface.years[-1])
-                    + self.years
-                    - (int(surface.ages[0]) if model is member.cohort else 0)
-                )
+                end = int(surface.years[-1]) + self.years - (int(surface.ages[0]) if model is member.cohort else 0)
                 times = np.arange(model.first, end + 1)
                 central, ahead = model.path(model.first, len(times))[:, :, 0], times > model.last
                 bands = np.full((len(times), len(model.names), len(levels)), np.nan)
                 if self.paths:
                     drawn = model.stream(
-                        model.last + 1,
-                        min(self.paths, _INDEX_PATHS),
-                        self.stream.child(*model.names).generator(),
+                        model.last + 1, min(self.paths, _INDEX_PATHS), self.stream.child(*model.names).generator()
                     )
-                    for at in np.flatnonzero(ahead):
+                    for at in np.flatnonzero(ahead).tolist():
                         bands[at] = quantiles_in_place(next(drawn), levels)
                 correlations = model.mixing @ model.mixing.T
                 for at, (name, process) in enumerate(zip(model.names, model.processes, strict=True)):
-                    columns = {
-                        "parameter": prefix + name,
-                        "index": times,
-                        "value": central[:, at],
-                        "projected": ahead,
-                    }
+                    columns = {"parameter": prefix + name, "index": times, "value": central[:, at], "projected": ahead}
                     rows.add(
-                        "indices",
-                        self.keys,
-                        columns | (quantile_columns(levels, bands[:, at]) if self.paths else {}),
+                        "indices", self.keys, columns | (quantile_columns(levels, bands[:, at]) if self.paths else {})
                     )
                     described = {"series": prefix + name, "process": process.name, "drift": process.drift}
                     described |= {
@@ -118,9 +103,7 @@ class Projection:
                     } | process.estimates
                     pairs = zip(model.names[: min(at, 5)], correlations[at], strict=False)
                     rows.add(
-                        "processes",
-                        self.keys,
-                        described | {f"correlation_{other}": value for other, value in pairs},
+                        "processes", self.keys, described | {f"correlation_{other}": value for other, value in pairs}
                     )
 
     def _add_valuations(self, rows: Rows, forecaster: Forecaster, portfolio: Portfolio, rates: Array) -> None:
@@ -131,27 +114,19 @@ class Projection:
         everything = replace(portfolio, lives=lives)
         values = everything.value(start, closed)
         if not np.isfinite(values).all():
-            raise FitError(
-                "A valuation is infinite: payments grow faster than interest and mortality. Set a term."
-            )
+            raise FitError("A valuation is infinite: payments grow faster than interest and mortality. Set a term.")
 
         q = death_probability(closed[:, n_past:], closure.widths[:, None], self.fractional_age)
         forecast = by_cell(closure.ages, years, m=closed[:, n_past:], q=q)
-        summary: Columns = {
-            "value": values,
-            "mean": np.full(len(lives), np.nan),
-            "sd": np.full(len(lives), np.nan),
-        }
+        summary: Columns = {"value": values, "mean": np.full(len(lives), np.nan), "sd": np.full(len(lives), np.nan)}
         summary |= quantile_columns(levels, np.full((len(lives), len(levels)), np.nan))
-        paths = np.empty((len(lives), 0))
+        paths: Array = np.empty((len(lives), 0))
         if self.paths:
             chunks = draw_paths(forecaster, self.years, self.paths, self.blocks, self.stream)
             simulated = simulate(chunks, everything, forecaster.first_year, closed[:, :n_past], levels)
             paths = simulated.values
             if not np.isfinite(paths).all():
-                raise FitError(
-                    "Some simulated values are not finite. Choose a tamer index process, or set a term."
-                )
+                raise FitError("Some simulated values are not finite. Choose a tamer index process, or set a term.")
             forecast |= quantile_columns(
                 levels, simulated.rate_quantiles.transpose(1, 0, 2).reshape(-1, len(levels)), "m_"
             )
@@ -161,21 +136,13 @@ class Projection:
 
         rows.warnings += self._beyond_belief(lives, summary)
         rows.add("forecast", self.keys, forecast)
-        rows.add(
-            "q_table",
-            self.keys,
-            {"age": closure.ages} | {str(year): q[:, at] for at, year in enumerate(years)},
-        )
-        rows.add(
-            "improvement", self.keys, by_cell(closure.ages, years[1:], improvement=1 - q[:, 1:] / q[:, :-1])
-        )
+        rows.add("q_table", self.keys, {"age": closure.ages} | {str(year): q[:, at] for at, year in enumerate(years)})
+        rows.add("improvement", self.keys, by_cell(closure.ages, years[1:], improvement=1 - q[:, 1:] / q[:, :-1]))
         self._add_values(rows, lives, len(portfolio.lives), summary, paths)
         self._add_life_tables(rows, portfolio, start, closed)
         if self.scenarios:
             rows.extend(
-                describe_value_at_risk(
-                    self.keys, portfolio, start, closed, paths, self.scenarios, self.risk_level
-                )
+                describe_value_at_risk(self.keys, portfolio, start, closed, paths, self.scenarios, self.risk_level)
             )
 
     def _beyond_belief(self, lives: Sequence[Life], summary: Columns) -> list[str]:
@@ -190,15 +157,11 @@ class Projection:
     def _trend(self, portfolio: Portfolio, years: np.ndarray) -> list[Life]:
         """Period life expectancy at the first age asked for, every few years, for the report's fan chart."""
         first = portfolio.lives[0]
-        shown = np.union1d(
-            years[: self.entry.forecast.horizon : _TREND_STEP], years[self.entry.forecast.horizon - 1]
-        )
+        shown = np.union1d(years[: self.entry.forecast.horizon : _TREND_STEP], years[self.entry.forecast.horizon - 1])
         past = self.fit.surface.years[::-_TREND_STEP][::-1]
         return [replace(first, year=int(year)) for year in (*past, *shown)]
 
-    def _add_values(
-        self, rows: Rows, lives: Sequence[Life], asked: int, summary: Columns, paths: Array
-    ) -> None:
+    def _add_values(self, rows: Rows, lives: Sequence[Life], asked: int, summary: Columns, paths: Array) -> None:
         is_annuity = np.array([life.kind == "annuity" for life in lives])
         is_asked = np.arange(len(lives)) < asked
         stops = [np.nan if life.annuity.stop is None else life.age + life.annuity.stop for life in lives]
@@ -216,7 +179,7 @@ class Projection:
                 del part["kind"]
                 part["annuity"] = [life.name for life in lives if life.kind == "annuity"]
             rows.add(table, self.keys, part)
-        for at in np.flatnonzero(is_annuity & (paths.shape[1] > 1)):
+        for at in np.flatnonzero(is_annuity & (paths.shape[1] > 1)).tolist():
             low, high = np.quantile(paths[at], [0.0005, 0.9995])
             if high - low > 1e-9:
                 counts, edges = np.histogram(paths[at], _HISTOGRAM_BINS, (low, high))
@@ -231,18 +194,13 @@ class Projection:
         """Central tables, from a radix of 100,000, for each life expectancy asked for."""
         closure, basis = portfolio.closure, self.fractional_age
 
-        def add(
-            kind: str, year: int, ages: np.ndarray, widths: np.ndarray, rates: Array, whole: bool
-        ) -> None:
+        def add(kind: str, year: int, ages: np.ndarray, widths: np.ndarray, rates: Array, whole: bool) -> None:
             table = asdict(life_table(rates, widths, basis, open_ended=whole))
-            scaled = {
-                name: column * (1 if name in ("qx", "ex") else 100_000) for name, column in table.items()
-            }
+            scaled = {name: column * (1 if name in ("qx", "ex") else 100_000) for name, column in table.items()}
             rows.add(
                 "life_tables",
                 self.keys,
-                {"kind": kind, "from_age": ages[0], "year": year, "age": ages, "width": widths, "mx": rates}
-                | scaled,
+                {"kind": kind, "from_age": ages[0], "year": year, "age": ages, "width": widths, "mx": rates} | scaled,
             )
 
         for year in sorted({life.year for life in portfolio.lives if life.kind == "period"}):
@@ -252,11 +210,4 @@ class Projection:
             steps = np.arange(life.last_year(portfolio.last_age) - life.year + 1)
             rates = singles[life.year - start + steps, life.age - closure.ages[0] + steps]
             stop = life.annuity.stop
-            add(
-                "cohort",
-                life.year,
-                life.age + steps,
-                np.ones_like(steps),
-                rates,
-                stop is None or stop > len(steps),
-            )
+            add("cohort", life.year, life.age + steps, np.ones_like(steps), rates, stop is None or stop > len(steps))

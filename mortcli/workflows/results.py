@@ -42,16 +42,12 @@ def tabulate(
     for batch in _batches(projections):
         described |= _project(spec, outcomes, batch, intervals, runner)
 
-    outcomes = [
-        replace(one, error=one.error or described.get(at, (None, ""))[1]) for at, one in enumerate(outcomes)
-    ]
+    outcomes = [replace(one, error=one.error or described.get(at, (None, ""))[1]) for at, one in enumerate(outcomes)]
     rows = statistics_rows(outcomes)
     for at, outcome in enumerate(outcomes):
         if outcome.fit:
             rows.extend(
-                attempt(
-                    partial(describe_fit, outcome, outcome.fit, spec.fractional_age, intervals.get(at, {}))
-                )[0]
+                attempt(partial(describe_fit, outcome, outcome.fit, spec.fractional_age, intervals.get(at, {})))[0]
                 or Rows()
             )
         rows.extend(described.get(at, (None, ""))[0] or Rows())
@@ -74,11 +70,7 @@ def _batches(projections: dict[int, Projection]) -> list[dict[int, Projection]]:
 
 
 def _project(
-    spec: Spec,
-    outcomes: Sequence[Outcome],
-    batch: dict[int, Projection],
-    intervals: dict[int, Columns],
-    runner: Runner,
+    spec: Spec, outcomes: Sequence[Outcome], batch: dict[int, Projection], intervals: dict[int, Columns], runner: Runner
 ) -> dict[int, tuple[Rows | None, str]]:
     count = spec.value_at_risk.scenarios
     blocks = _run_grouped(
@@ -90,9 +82,7 @@ def _project(
         runner,
         "Value-at-risk",
         [
-            scenario_tasks(
-                one.fit, outcomes[at].surface, settings_of(one.entry), one.portfolio, count, one.stream
-            )
+            scenario_tasks(one.fit, outcomes[at].surface, settings_of(one.entry), one.portfolio, count, one.stream)
             if one.portfolio
             else []
             for at, one in batch.items()
@@ -100,9 +90,7 @@ def _project(
     )
     tasks = []
     for (at, one), own_blocks, own_scenarios in zip(batch.items(), blocks, scenarios, strict=True):
-        intervals[at] = (
-            {} if one.fit.members else parameter_intervals(own_blocks, one.entry.forecast.quantiles)
-        )
+        intervals[at] = {} if one.fit.members else parameter_intervals(own_blocks, one.entry.forecast.quantiles)
         lighter = [replace(block, parameters=[]) for block in own_blocks]
         tasks.append(partial(_tables, replace(one, blocks=lighter, scenarios=own_scenarios)))
     return dict(zip(batch, runner.run("Projecting", tasks), strict=True))
@@ -115,8 +103,6 @@ def _tables(projection: Projection) -> tuple[Rows | None, str]:
     return rows, error
 
 
-def _run_grouped(
-    runner: Runner, stage: str, groups: Sequence[Sequence[Callable[[], Any]]]
-) -> list[list[Any]]:
+def _run_grouped(runner: Runner, stage: str, groups: Sequence[Sequence[Callable[[], Any]]]) -> list[list[Any]]:
     results = iter(runner.run(stage, [task for group in groups for task in group]))
     return [list(islice(results, len(group))) for group in groups]

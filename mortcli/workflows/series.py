@@ -4,6 +4,7 @@ Filling and expansion happen after the cut, so that no later year can inform an 
 """
 
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -41,30 +42,23 @@ def _fill(surface: Surface, options: FillSpec) -> Surface:
     rates = surface.rates.copy()
     exposures = None if surface.exposures is None else interpolate_gaps(surface.exposures)
     wanted = np.isnan(rates) if exposures is None else np.isnan(rates) & (exposures > 0)
-    for ages in options.ages or [Span(None, None)]:
-        for years in options.years or [Span(None, None)]:
-            rows, columns = _within(surface.ages, ages), _within(surface.years, years)
-            cells = np.ix_(rows, columns)
-            if (wanted & np.isnan(rates))[cells].any():
-                segment = surface.between_ages(*surface.ages[rows][[0, -1]]).between_years(
-                    *surface.years[columns][[0, -1]]
-                )
-                rates[cells] = np.where(
-                    (wanted & np.isnan(rates))[cells], _lee_carter_rates(segment), rates[cells]
-                )
+    everything = Span(None, None)
+    # The whole surface comes last, for whatever the segments leave.
+    for ages, years in [
+        *product(options.ages or [everything], options.years or [everything]),
+        (everything, everything),
+    ]:
+        rows, columns = _within(surface.ages, ages), _within(surface.years, years)
+        cells = np.ix_(rows, columns)
+        if (empty := (wanted & np.isnan(rates))[cells]).any():
+            segment = surface.between_ages(*surface.ages[rows][[0, -1]]).between_years(*surface.years[columns][[0, -1]])
+            rates[cells] = np.where(empty, _lee_carter_rates(segment), rates[cells])
     filled = np.isfinite(rates) & np.isnan(surface.rates)
     deaths = (
-        None
-        if exposures is None or surface.deaths is None
-        else np.where(filled, rates * exposures, surface.deaths)
+        None if exposures is None or surface.deaths is None else np.where(filled, rates * exposures, surface.deaths)
     )
     return replace(
-        surface,
-        rates=rates,
-        deaths=deaths,
-        exposures=exposures,
-        filled=filled,
-        weights=surface.weights + filled,
+        surface, rates=rates, deaths=deaths, exposures=exposures, filled=filled, weights=surface.weights + filled
     )
 
 
@@ -78,14 +72,8 @@ def _lee_carter_rates(segment: Surface) -> Array:
     rates = np.full(segment.rates.shape, np.nan)
     if not supported.any():
         return rates
-    counts = {
-        name: grid[supported]
-        for name in ("deaths", "exposures")
-        if (grid := getattr(segment, name)) is not None
-    }
-    rows = {
-        name: getattr(segment, name)[supported] for name in ("ages", "widths", "rates", "weights", "filled")
-    }
+    counts = {name: grid[supported] for name in ("deaths", "exposures") if (grid := getattr(segment, name)) is not None}
+    rows = {name: getattr(segment, name)[supported] for name in ("ages", "widths", "rates", "weights", "filled")}
     place = f"data.fill, for {segment.name}, ages {spans(segment.ages)} and years {spans(segment.years)}"
     try:
         fit = fit_model(replace(segment, **rows, **counts), Method(declare("lc"), "mle" if counts else "ls"))

@@ -21,9 +21,7 @@ class Simulated:
     values: Array  # (lives, paths)
 
 
-def draw_paths(
-    forecaster: Forecaster, years: int, paths: int, blocks: Sequence[Block], stream: Stream
-) -> list[Draws]:
+def draw_paths(forecaster: Forecaster, years: int, paths: int, blocks: Sequence[Block], stream: Stream) -> list[Draws]:
     """A member's paths come from its bootstrap refits, if it has any."""
     chunks: list[Draws] = []
     shares = apportion(paths, forecaster.weights)

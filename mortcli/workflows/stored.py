@@ -28,9 +28,7 @@ class StoredRun:
             raise InputError(
                 f"{folder} holds a {manifest['command']}, which stores no fit. Give the folder of a fit or an update."
             )
-        return cls(
-            folder, manifest, state.parse(run_folder.read_file(folder, manifest, state.FILE, verify=True))
-        )
+        return cls(folder, manifest, state.parse(run_folder.read_file(folder, manifest, state.FILE, verify=True)))
 
     @property
     def populations(self) -> list[str]:
@@ -48,10 +46,7 @@ class StoredRun:
         """The stored fits that the spec names. With `whole`, it must name them all."""
         loaded.refuse(
             [
-                (
-                    key,
-                    f"{difference} in the stored run, {self.folder}. Keep the stored setting, or start a new fit",
-                )
+                (key, f"{difference} in the stored run, {self.folder}. Keep the stored setting, or start a new fit")
                 for key, difference in self._differences(loaded, entries, whole)
             ]
         )
@@ -68,14 +63,10 @@ class StoredRun:
             if entry and named:
                 methods = [method_of(part, data.clip_cohorts) for part in (entry, *entry.members)]
                 fit = record["fit"] and state.decode_fit(record["fit"], surfaces, methods)
-                outcomes.append(
-                    Outcome(keys, entry, surfaces[record["surface"]], fit, "" if fit else record["error"])
-                )
+                outcomes.append(Outcome(keys, entry, surfaces[record["surface"]], fit, "" if fit else record["error"]))
         return outcomes
 
-    def _differences(
-        self, loaded: Loaded, entries: Sequence[Entry], whole: bool
-    ) -> Iterator[tuple[Key, str]]:
+    def _differences(self, loaded: Loaded, entries: Sequence[Entry], whole: bool) -> Iterator[tuple[Key, str]]:
         data, records = loaded.spec.data, self.content["fits"]
         old = {(record["model"], record["estimator"]): record["definition"] for record in records}
         new = {(entry.label, entry.estimator): entry for entry in entries}
@@ -86,20 +77,14 @@ class StoredRun:
             for option, value in new[name].definition().items():
                 if value != old[name].get(option, value):
                     shown = ("different", "others") if option == "members" else (value, old[name][option])
-                    yield (
-                        (*new[name].key, option),
-                        f"model {name[0]} has {option} {shown[0]} here, but {shown[1]}",
-                    )
+                    yield ((*new[name].key, option), f"model {name[0]} has {option} {shown[0]} here, but {shown[1]}")
 
         sexes = list(dict.fromkeys(record["sex"] for record in records))
         if data.given("sex") and (not set(data.sex) <= set(sexes) or (whole and set(data.sex) != set(sexes))):
             yield ("data", "sex"), f"sex is {', '.join(data.sex)} here, but {', '.join(sexes)}"
         known = [name.lower() for name in self.populations] + ["all"]
         if not whole and (absent := [name for name in data.populations if name.lower() not in known]):
-            yield (
-                ("data", "populations"),
-                f"the population is {absent[0]} here, but {', '.join(self.populations)}",
-            )
+            yield (("data", "populations"), f"the population is {absent[0]} here, but {', '.join(self.populations)}")
 
         before, now = self.manifest["spec"]["data"], data.model_dump(mode="json")
         # An update takes new weights and checks ages against the data. A projection can change neither.

@@ -31,9 +31,7 @@ class Update:
     def steps(self) -> list[int]:
         """The last year of each step. The final one is shorter if the new years do not divide evenly."""
         known, newest = int(self.stored.surface.years[-1]), int(self.job.series.raw.years[-1])
-        return (
-            [*range(known + self.settings.step, newest, self.settings.step), newest] if newest > known else []
-        )
+        return [*range(known + self.settings.step, newest, self.settings.step), newest] if newest > known else []
 
     def run(self) -> tuple[Outcome, list[tuple[int, Fit | None, str]]]:
         """Stops at the first step that fails, and keeps the fit from before it."""
@@ -110,9 +108,7 @@ def describe_revisions(outcomes: Sequence[Outcome], surfaces: dict[tuple[str, st
             before, after = (np.where(one.filled, np.nan, one.rates) for one in (old, new))
             changed = ~np.isclose(after, before, rtol=_REVISED, atol=0, equal_nan=True)
             if old.exposures is not None and new.exposures is not None:
-                changed |= ~np.isclose(new.exposures, old.exposures, rtol=_REVISED, atol=0) & np.isfinite(
-                    before
-                )
+                changed |= ~np.isclose(new.exposures, old.exposures, rtol=_REVISED, atol=0) & np.isfinite(before)
             changes = 100 * np.nan_to_num(after / before - 1, posinf=1.0) * changed
         years = changed.any(axis=0)
         if not years.any():
@@ -126,8 +122,7 @@ def describe_revisions(outcomes: Sequence[Outcome], surfaces: dict[tuple[str, st
         rows.add(
             "revisions",
             outcome.keys,
-            columns
-            | {"largest_change": largest[years], "last_year": int(surfaces[outcome.keys[:2]].years[-1])},
+            columns | {"largest_change": largest[years], "last_year": int(surfaces[outcome.keys[:2]].years[-1])},
         )
         worst = np.abs(largest).argmax()
         rows.warnings.append(
@@ -139,18 +134,13 @@ def describe_revisions(outcomes: Sequence[Outcome], surfaces: dict[tuple[str, st
 
 def match_populations(dataset: Dataset, stored: Sequence[Outcome], folder: str) -> Dataset:
     """A lone population may arrive under another folder or file name, if its past rates are the stored ones."""
-    old_names, new_names = (
-        {one.keys.population for one in stored},
-        {one.population for one in dataset.surfaces},
-    )
+    old_names, new_names = ({one.keys.population for one in stored}, {one.population for one in dataset.surfaces})
     if old_names == new_names or len(old_names) > 1 or len(new_names) > 1:
         return dataset
     (old_name,), (new_name,) = old_names, new_names
     for new in dataset.surfaces:
         for old in (
-            one.surface
-            for one in stored
-            if one.keys.sex == new.sex and one.surface.rates.shape[0] == len(new.ages)
+            one.surface for one in stored if one.keys.sex == new.sex and one.surface.rates.shape[0] == len(new.ages)
         ):
             before, after = _overlap(old, new)
             known = (before.rates > 0) & (after.rates > 0)

@@ -41,12 +41,7 @@ class Planner:
         if count > limits.VALUATIONS or count * self.paths > limits.PATH_VALUES:
             limit = f"{limits.VALUATIONS:,} valuations, or {limits.PATH_VALUES:,} valuations times paths"
             self.loaded.refuse(
-                [
-                    (
-                        ("forecast", "simulations"),
-                        f"{count:,} valuations are beyond the limit of {limit}. Ask for fewer",
-                    )
-                ]
+                [(("forecast", "simulations"), f"{count:,} valuations are beyond the limit of {limit}. Ask for fewer")]
             )
         if spec.value_at_risk.scenarios and not spec.annuities:
             self.problems.append((("value_at_risk",), "needs something to value. Add annuities"))
@@ -57,11 +52,7 @@ class Planner:
     def _portfolio(self, surface: Surface) -> Portfolio:
         spec = self.spec
         closure = closure_for(spec, surface)
-        if (
-            spec.closure.given("max_age")
-            and spec.closure.method != "none"
-            and spec.closure.max_age < surface.last_age
-        ):
+        if spec.closure.given("max_age") and spec.closure.method != "none" and spec.closure.max_age < surface.last_age:
             self.problems.append(
                 (
                     ("closure", "max_age"),
@@ -71,18 +62,14 @@ class Planner:
         if len(closure.added_ages) and len(surface.ages) < 2:
             self.problems.append((("closure",), "needs at least two fitted ages. Widen data.ages"))
         if spec.value_at_risk.scenarios and surface.exposures is None:
-            self.problems.append(
-                (("value_at_risk",), "simulates deaths, which needs exposures. Add data.exposures")
-            )
+            self.problems.append((("value_at_risk",), "simulates deaths, which needs exposures. Add data.exposures"))
         top = Portfolio([], closure, spec.fractional_age).last_age
         lives = [*self._expectancies(spec.life_expectancy, surface, top)]
         for number, (annuity, curve) in enumerate(zip(spec.annuities, self.curves, strict=True)):
             lives += self._annuities(annuity, curve, ("annuities", number), surface, top)
         names = [(life.name, life.age, life.year) for life in lives if life.kind == "annuity"]
         if len(set(names)) < len(names):
-            self.problems.append(
-                (("annuities",), "two have the same name, age and year. Give each a name of its own")
-            )
+            self.problems.append((("annuities",), "two have the same name, age and year. Give each a name of its own"))
         self._warn_of_poor_closure(surface, closure, lives)
         return Portfolio(lives, closure, spec.fractional_age)
 
@@ -90,11 +77,7 @@ class Planner:
         self, section: Section, fields: tuple[str, str], key: Key, surface: Surface, top: int
     ) -> list[tuple[int, int]]:
         ages, years = (getattr(section, name) for name in fields)
-        first_age, first_year, next_year = (
-            int(surface.ages[0]),
-            int(surface.years[0]),
-            int(surface.years[-1]) + 1,
-        )
+        first_age, first_year, next_year = (int(surface.ages[0]), int(surface.years[0]), int(surface.years[-1]) + 1)
         to_age = getattr(section, "to_age", None)
         if not section.given(fields[0]):
             ages = [max(min(ages[0], int(surface.ages[-1])), first_age)]
@@ -106,16 +89,8 @@ class Planner:
                 fields[0],
                 f"age {ages[0]} is below the fitted ages, {first_age}-{surface.last_age}. Widen data.ages",
             ),
-            (
-                ages[-1] > top,
-                fields[0],
-                f"age {ages[-1]} is beyond the table's last age, {top}. Raise closure.max_age",
-            ),
-            (
-                to_age is not None and to_age <= ages[-1],
-                "to_age",
-                f"must be above the age valued, {ages[-1]}",
-            ),
+            (ages[-1] > top, fields[0], f"age {ages[-1]} is beyond the table's last age, {top}. Raise closure.max_age"),
+            (to_age is not None and to_age <= ages[-1], "to_age", f"must be above the age valued, {ages[-1]}"),
             (
                 years[0] < first_year,
                 fields[1],
@@ -147,16 +122,12 @@ class Planner:
                 if section.to_age is None
                 else section.to_age - age
             )
-            terms = Annuity(
-                curve, section.timing, section.frequency, section.deferral, stop, section.escalation
-            )
+            terms = Annuity(curve, section.timing, section.frequency, section.deferral, stop, section.escalation)
             yield Life("annuity", age, year, terms, section.name)
 
     def _warn_of_poor_closure(self, surface: Surface, closure: Closure, lives: Sequence[Life]) -> None:
         last = surface.last_age
-        if surface.open_ended or all(
-            life.annuity.stop and life.age + life.annuity.stop <= last + 1 for life in lives
-        ):
+        if surface.open_ended or all(life.annuity.stop and life.age + life.annuity.stop <= last + 1 for life in lives):
             return
         if not len(closure.added_ages) and last < _OLD_ENOUGH_TO_STOP:
             self.warnings.append(
@@ -172,10 +143,5 @@ class Planner:
 def closure_for(spec: Spec, surface: Surface) -> Closure:
     final_rate = spec.closure.final_rate or _FINAL_RATES[surface.sex]
     return Closure(
-        surface.ages,
-        surface.widths,
-        surface.open_ended,
-        spec.closure.method,
-        spec.closure.max_age,
-        final_rate,
+        surface.ages, surface.widths, surface.open_ended, spec.closure.method, spec.closure.max_age, final_rate
     )

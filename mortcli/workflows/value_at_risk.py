@@ -6,6 +6,7 @@ Simulate next year's rates and deaths, refit on the longer data, project again a
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -45,8 +46,7 @@ def scenario_tasks(
     """`surface` is the data before any model clipped it."""
     run = partial(_run_block, fit, surface, settings, annuities_of(portfolio))
     return [
-        partial(run, min(BLOCK, count - first), stream.child("scenarios", first))
-        for first in range(0, count, BLOCK)
+        partial(run, min(BLOCK, count - first), stream.child("scenarios", first)) for first in range(0, count, BLOCK)
     ]
 
 
@@ -91,11 +91,7 @@ class _NextYear:
 
         pairs = enumerate(zip(self.parts, self.starts, strict=True))
         refits = [_refit(part, start, longer, k if at == chosen else None) for at, (part, start) in pairs]
-        fit = (
-            combine(longer, self.fit.method, refits, self.fit.member_weights)
-            if self.fit.members
-            else refits[0]
-        )
+        fit = combine(longer, self.fit.method, refits, self.fit.member_weights) if self.fit.members else refits[0]
         if not fit.converged:
             raise FitError(fit.trouble)
         forecaster = Forecaster(fit, self.settings)
@@ -119,9 +115,8 @@ class _NextYear:
             rates * self.exposures,
             self.exposures,
         )
-        grids = {
-            name: np.column_stack([getattr(self.surface, name), new])
-            for name, new in zip(GRIDS, column, strict=True)
+        grids: dict[str, Any] = {
+            name: np.column_stack([getattr(self.surface, name), new]) for name, new in zip(GRIDS, column, strict=True)
         }
         return replace(self.surface, years=np.append(self.surface.years, self.surface.years[-1] + 1), **grids)
 
@@ -136,21 +131,14 @@ def _refit(original: Fit, start: Fit, surface: Surface, k: Array | None) -> Fit:
         # Pooled data would all but reveal the common index, so it takes its simulated value.
         lengthened = replace(common.parameters, k=np.hstack([common.parameters.k, k[:1]]))
         start = replace(
-            start,
-            common=replace(common, years=np.append(common.years, surface.years[-1]), parameters=lengthened),
+            start, common=replace(common, years=np.append(common.years, surface.years[-1]), parameters=lengthened)
         )
     weighed = weigh_cells(surface, start.method)
     return Refitter(start, weighed).refit(weighed)
 
 
 def describe_value_at_risk(
-    keys: Keys,
-    portfolio: Portfolio,
-    start: int,
-    closed: Array,
-    paths: Array,
-    blocks: Sequence[Scenarios],
-    level: float,
+    keys: Keys, portfolio: Portfolio, start: int, closed: Array, paths: Array, blocks: Sequence[Scenarios], level: float
 ) -> Rows:
     """`paths` holds the run-off values of the portfolio's lives, and `closed` the central rates from `start`."""
     rows, annuities = Rows(), annuities_of(portfolio)
@@ -180,17 +168,8 @@ def describe_value_at_risk(
         name: [getattr(life, field) for life in annuities.lives]
         for name, field in (("annuity", "name"), ("age", "age"), ("year", "year"))
     }
-    columns |= {
-        "level": level,
-        "value": values,
-        "stressed": stressed,
-        "capital": 100 * (stressed / values - 1),
-    }
-    columns |= {
-        "capital_se": 100 * error / values,
-        "run_off": run_off,
-        "run_off_capital": 100 * (run_off / values - 1),
-    }
+    columns |= {"level": level, "value": values, "stressed": stressed, "capital": 100 * (stressed / values - 1)}
+    columns |= {"capital_se": 100 * error / values, "run_off": run_off, "run_off_capital": 100 * (run_off / values - 1)}
     columns |= {
         "shocked": shocked,
         "shock_capital": 100 * (shocked / values - 1),

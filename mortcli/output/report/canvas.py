@@ -74,19 +74,14 @@ def label(axes: Axes, title: str, across: str, up: str) -> None:
 
 
 def line_style(number: int) -> dict[str, Any]:
-    return {
-        "color": COLOURS[number % len(COLOURS)],
-        "linestyle": ("-", "--", ":", "-.")[number // len(COLOURS) % 4],
-    }
+    return {"color": COLOURS[number % len(COLOURS)], "linestyle": ("-", "--", ":", "-.")[number // len(COLOURS) % 4]}
 
 
 def band(axes: Axes, table: pd.DataFrame, across: str, colour: str, prefix: str = "") -> None:
     """Shade between the outer quantiles, if the table has any."""
     names = quantile_names(table, prefix)
     if len(names) > 1:
-        axes.fill_between(
-            table[across], table[names[0]], table[names[-1]], color=colour, alpha=0.22, linewidth=0
-        )
+        axes.fill_between(table[across], table[names[0]], table[names[-1]], color=colour, alpha=0.22, linewidth=0)
 
 
 def legend(axes: Axes, handles: list[Any], names: list[str], **options: Any) -> None:

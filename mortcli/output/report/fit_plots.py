@@ -40,17 +40,13 @@ def plots_of_fit(tables: Tables, least_squares: bool, interpretable: bool) -> It
 
 def _label_parameter(axes: Axes, name: str) -> None:
     meaning, across = _MEANINGS[name[0]]
-    label(
-        axes, f"{name}: {meaning}", across, "Loading (no unit)" if name[0] in "bc" else "Value (link scale)"
-    )
+    label(axes, f"{name}: {meaning}", across, "Loading (no unit)" if name[0] in "bc" else "Value (link scale)")
 
 
 def _parameters(table: pd.DataFrame) -> Plot:
     # A loading that is the same at every age is part of the formula, not a finding.
     vectors = [
-        (str(name), rows)
-        for name, rows in table.groupby("parameter", sort=False)
-        if np.ptp(rows["value"]) > 1e-12
+        (str(name), rows) for name, rows in table.groupby("parameter", sort=False) if np.ptp(rows["value"]) > 1e-12
     ]
     axes = panels(min(len(vectors), _MOST_VECTORS) or 1)
     for one, (name, rows) in zip(axes, vectors, strict=False):
@@ -58,9 +54,7 @@ def _parameters(table: pd.DataFrame) -> Plot:
         one.plot(rows["index"], rows["value"], color=COLOURS[0])
         _label_parameter(one, name)
     return finish(
-        axes[0],
-        "parameters",
-        "Fitted parameters" + (", with bootstrap intervals." if quantile_names(table) else "."),
+        axes[0], "parameters", "Fitted parameters" + (", with bootstrap intervals." if quantile_names(table) else ".")
     )
 
 
@@ -106,12 +100,7 @@ def _laws(table: pd.DataFrame) -> Plot:
             )[0]
             for law, points in laws
         ]
-        legend(
-            one,
-            marks,
-            [f"{law}{' (selected)' * (at == 0)}" for at, (law, _) in enumerate(laws)],
-            loc="upper left",
-        )
+        legend(one, marks, [f"{law}{' (selected)' * (at == 0)}" for at, (law, _) in enumerate(laws)], loc="upper left")
         residual = str(name).endswith("residuals")
         label(
             one,
@@ -147,12 +136,8 @@ def _fans(tables: Tables, interpretable: bool) -> Plot:
             "Years",
         )
     names = quantile_names(tables["forecast"], "m_")
-    shading = (
-        f" Bands run from the {names[0][3:]}% to the {names[-1][3:]}% quantile." if len(names) > 1 else ""
-    )
-    return finish(
-        axes[0], "forecast", f"Past (solid, or dots where observed) and central forecast (dashed).{shading}"
-    )
+    shading = f" Bands run from the {names[0][3:]}% to the {names[-1][3:]}% quantile." if len(names) > 1 else ""
+    return finish(axes[0], "forecast", f"Past (solid, or dots where observed) and central forecast (dashed).{shading}")
 
 
 def _fan(axes: Axes, rows: pd.DataFrame, across: str, ahead: pd.Series) -> None:
@@ -166,10 +151,7 @@ def _rate_fan(axes: Axes, fitted: pd.DataFrame, forecast: pd.DataFrame) -> None:
     ages = np.unique(fitted["age"])
     shown = np.unique(ages[[len(ages) // 7, len(ages) // 2, -1 - len(ages) // 7]])
     for number, age in enumerate(shown):
-        past, future = (
-            fitted[(fitted["age"] == age) & (fitted["observed"] > 0)],
-            forecast[forecast["age"] == age],
-        )
+        past, future = (fitted[(fitted["age"] == age) & (fitted["observed"] > 0)], forecast[forecast["age"] == age])
         axes.plot(past["year"], past["observed"], ".", markersize=2.5, color=COLOURS[number])
         band(axes, future, "year", COLOURS[number], "m_")
         axes.plot(future["year"], future["m"], "--", color=COLOURS[number])

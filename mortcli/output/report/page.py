@@ -49,15 +49,12 @@ def render(tables: Tables, manifest: Mapping[str, Any]) -> dict[str, bytes]:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
-    page = environment.from_string(
-        files(__package__).joinpath("page.html").read_text(encoding="utf-8")
-    ).render(
+    page = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8")).render(
         run=manifest,
         populations=list(dict.fromkeys(fits["population"])),
         models=list(
             dict.fromkeys(
-                f"{model} by {estimator}"
-                for model, estimator in zip(fits["model"], fits["estimator"], strict=True)
+                f"{model} by {estimator}" for model, estimator in zip(fits["model"], fits["estimator"], strict=True)
             )
         ),
         n_fits=len(fits),
@@ -99,14 +96,10 @@ def _model_overview(statistics: pd.DataFrame) -> Listing:
 
 def _comparisons(tables: Tables, manifest: Mapping[str, Any]) -> Iterator[Section]:
     if "annuity_distribution" in tables:
-        yield Section(
-            "Annuity distributions", [run_plots.annuity_distributions(tables["annuity_distribution"])], []
-        )
+        yield Section("Annuity distributions", [run_plots.annuity_distributions(tables["annuity_distribution"])], [])
     if "backtest_horizons" in tables:
         levels = manifest["spec"]["forecast"]["quantiles"]
-        plot = run_plots.backtest(
-            tables["backtest_horizons"], tables.get("backtest_ages"), levels[-1] - levels[0]
-        )
+        plot = run_plots.backtest(tables["backtest_horizons"], tables.get("backtest_ages"), levels[-1] - levels[0])
         yield Section("Error and coverage", [plot], [])
 
 
@@ -115,9 +108,7 @@ def _fit_sections(tables: Tables, manifest: Mapping[str, Any], many: bool) -> It
         return
     names = {model["label"]: model["name"] for model in manifest["models"]}
     fits = tables["statistics"].dropna(subset="n_obs")
-    for number, fit in enumerate(
-        fits.head(_DRAWN_OF_MANY if many else _FEW_FITS).to_dict("records"), start=1
-    ):
+    for number, fit in enumerate(fits.head(_DRAWN_OF_MANY if many else _FEW_FITS).to_dict("records"), start=1):
         own = {name: rows for name, table in tables.items() if len(rows := _rows_of(table, fit))}
         title = " ".join(fit[key] for key in KEYS)
         prefix = f"{number:02d}-{re.sub(r'[^a-z0-9]+', '-', title.lower()).strip('-')[:80]}"
@@ -128,9 +119,7 @@ def _fit_sections(tables: Tables, manifest: Mapping[str, Any], many: bool) -> It
             fit["status"]
         ] * (fit["status"] != "converged")
         title += f" ({', '.join(details)})" * bool(details)
-        yield Section(
-            title, [plot._replace(name=f"{prefix}-{plot.name}") for plot in plots], list(_details(own))
-        )
+        yield Section(title, [plot._replace(name=f"{prefix}-{plot.name}") for plot in plots], list(_details(own)))
 
 
 def _rows_of(table: pd.DataFrame, fit: Mapping[Any, Any]) -> pd.DataFrame:
@@ -141,21 +130,10 @@ def _rows_of(table: pd.DataFrame, fit: Mapping[Any, Any]) -> pd.DataFrame:
 
 def _details(own: Tables) -> Iterator[Listing]:
     shown = {
-        "ensemble": (
-            "Members",
-            {"member": "", "period": "", "jump_off": "", "lookback": ".0f", "weight": ".3f"},
-        ),
+        "ensemble": ("Members", {"member": "", "period": "", "jump_off": "", "lookback": ".0f", "weight": ".3f"}),
         "distributions": (
             "Laws",
-            {
-                "series": "",
-                "law": "",
-                "selected": "",
-                "loglik": ".1f",
-                "bic": ".1f",
-                "ks": ".3f",
-                "ad": ".2f",
-            },
+            {"series": "", "law": "", "selected": "", "loglik": ".1f", "bic": ".1f", "ks": ".3f", "ad": ".2f"},
         ),
         "revisions": (
             "Revised data (changes in %)",
@@ -169,8 +147,5 @@ def _details(own: Tables) -> Iterator[Listing]:
                 for row in own[name].to_dict("records")
             ]
             yield Listing(
-                title,
-                [column.replace("_", " ") for column in formats],
-                rows,
-                list(formats.values()).count(""),
+                title, [column.replace("_", " ") for column in formats], rows, list(formats.values()).count("")
             )

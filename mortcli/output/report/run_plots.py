@@ -32,15 +32,10 @@ def overview(tables: Mapping[str, pd.DataFrame]) -> Iterator[Plot]:
     lives = tables.get("life_expectancy")
     if lives is not None and len(lives):
         first = (
-            lives[lives["kind"] == "cohort"]
-            .groupby(["population", "sex", "model", "estimator"], sort=False)
-            .head(1)
+            lives[lives["kind"] == "cohort"].groupby(["population", "sex", "model", "estimator"], sort=False).head(1)
         )
         yield _dots(
-            first,
-            "value",
-            f"Cohort life expectancy at {first['age'].iloc[0]} (years)",
-            "overview-life-expectancy",
+            first, "value", f"Cohort life expectancy at {first['age'].iloc[0]} (years)", "overview-life-expectancy"
         )
     if tables["statistics"]["mape"].notna().any():
         yield _dots(tables["statistics"], "mape", "Mean error of the fitted rates (%)", "overview-fit")
@@ -102,9 +97,7 @@ def backtest(horizons: pd.DataFrame, ages: pd.DataFrame | None, target: float) -
         if covered:
             axes[1].plot(rows["horizon"], 100 * rows["coverage"], marker=".", **line_style(number))
         if ages is not None:
-            own = ages[
-                (ages["model"] == rows["model"].iloc[0]) & (ages["estimator"] == rows["estimator"].iloc[0])
-            ]
+            own = ages[(ages["model"] == rows["model"].iloc[0]) & (ages["estimator"] == rows["estimator"].iloc[0])]
             by_band = own.groupby((own["first_age"] + own["last_age"]) / 2)["mape"].mean()
             axes[-1].plot(by_band.index, by_band.to_numpy(), marker=".", **line_style(number))
     label(axes[0], "Error by horizon", "Years ahead", "Mean absolute error in m (%)")

@@ -1,0 +1,39 @@
+PYTHON ?= python3
+HMD ?= ../shared/hmd
+BIN := .venv/bin
+
+.PHONY: install run test lint bench skill generated
+
+install: .venv/.installed
+
+.venv/.installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+run: install
+	$(BIN)/mortcli fit configs/example.yaml
+	$(BIN)/mortcli project configs/annuity.yaml
+
+test: install
+	$(BIN)/python -m pytest --quiet --numprocesses auto --dist worksteal
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# ONLY names sections, as in: make bench ONLY="single_fits refits"
+bench: install
+	$(BIN)/python -m pip install --quiet --editable ".[bench]"
+	$(BIN)/python -m benchmarks "$(HMD)" $(if $(ONLY),--only $(ONLY))
+
+skill: install
+	$(BIN)/python benchmarks/skill.py "$(HMD)"
+
+# The files that the code generates; tests check that the committed ones are current.
+generated: install
+	$(BIN)/mortcli schema > docs/spec.schema.json
+	rm -rf data/SYN build/example
+	$(BIN)/mortcli init build/example --quiet
+	mv build/example/data/SYN data/SYN

@@ -1,0 +1,30 @@
+# Flici, Mortality forecasting for the Algerian population with considering cohort effect.
+# From the abridged nQx tables of the Office National des Statistiques, as Farid Flici publishes them
+# (github.com/Farid-FLICI/farid-flici.github.io), to temporary life expectancy and annuities. The paper
+# gives no interest rate, so 3% is assumed. Put the two files in algeria/, or name one:
+#   mortcli project configs/flici.yaml --rates Mortality_Rates_Males_nQx.txt
+data:
+  rates:
+    female: ../algeria/Mortality_Rates_Females_nQx.txt
+    male: ../algeria/Mortality_Rates_Males_nQx.txt
+  ages: 0-79
+  years: 1977-2013
+  fill: {years: [1977-1982, 1983-1998, 1999-2013]}
+  expand: flici
+estimator: wls
+model:
+  - {name: lc, link: log-q}
+  - {name: apc, link: log-q}
+  - {name: rh, link: log-q}
+forecast:
+  horizon: 37
+  # The paper's least-squares AR(2) has all but a unit root. Fitted by likelihood, arima(2,0,0) would be
+  # forced to revert to its mean, so the unit root is imposed instead.
+  period: arima(1,1,0)
+  lookback: 16
+  cohort_treatment: {cut: 1966-1981, smooth: moving-average, window: 5, loading_degree: 6}
+closure: none
+life_expectancy: {ages: [0, 20, 40, 60], years: [2015, 2050], to_age: 80}
+annuities:
+  - {name: to-80, age: 50-75 by 5, year: 2015, to_age: 80, interest: 3%}
+output: ../results/flici
