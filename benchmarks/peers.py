@@ -17,7 +17,7 @@ from benchmarks.measure import heading, median_ratio, ms, row, ten_datasets, tim
 from mortcli.data.surface import Surface
 from mortcli.estimation.fit import Fit
 from mortcli.estimation.resampling import Resampler, replicator
-from mortcli.estimation.statistics import summarise
+from mortcli.estimation.statistics import poisson_loglik, summarise
 from mortcli.workflows.rows import by_cell
 
 
@@ -64,7 +64,7 @@ def pystmomo(data: Surface) -> Run:
         seconds, fit = timed(
             lambda: rh().fit(data.deaths, data.exposures, data.ages, data.years, wxt=data.weights, max_iter=1_000_000)
         )
-    return Run(seconds, fit.loglik, fit.converged)
+    return Run(seconds, poisson_loglik(data, fit.fitted_rates), fit.converged)
 
 
 def free_rh(hmd: Path) -> None:

@@ -58,38 +58,36 @@ class Valuation:
     def finished(self) -> bool:
         return self.annuity.stop is not None and self.elapsed >= self.annuity.stop
 
-    def live_a_year(self, rate: Array, fractional_age: str | None = None) -> None:
-        fractional_age = fractional_age or self.fractional_age
+    def live_a_year(self, rate: Array) -> None:
         if self.elapsed >= self.annuity.start and not self.finished:
-            self.value = self.value + self.alive * self._value_of_year(rate, fractional_age)
-        self.alive = self.alive * (1 - death_probability(rate, 1, fractional_age))
+            self.value = self.value + self.alive * self._value_of_year(rate)
+        self.alive = self.alive * (1 - death_probability(rate, 1, self.fractional_age))
         self.elapsed += 1
 
     def live_out(self, rate: Array) -> None:
-        """The open age group, whose force of mortality stays at `rate` for ever."""
+        """The open age group: year after year at `rate`, which comes to 1 / `rate` years of life."""
         annuity = self.annuity
-        if annuity.stop is not None:
-            while not self.finished:
-                self.live_a_year(rate)
-            return
-        while self.elapsed < max(annuity.start, annuity.curve.terms[-1]):
-            self.live_a_year(rate, CONSTANT_FORCE)
-        lapse = -np.expm1(np.log1p(annuity.escalation) - rate - self._force_of_interest())
-        with np.errstate(divide="ignore"):
-            years = 1 / np.maximum(lapse, 0.0)  # infinite if payments outgrow death and interest
-        self.value = self.value + self.alive * self._value_of_year(rate, CONSTANT_FORCE) * years
+        irregular = max(annuity.start, annuity.curve.terms[-1]) if annuity.stop is None else annuity.stop
+        while self.elapsed < irregular:
+            self.live_a_year(rate)
+        if annuity.stop is None:
+            growth = np.expm1(np.log1p(annuity.escalation) - self._force_of_interest())
+            lapse = death_probability(rate, 1, self.fractional_age) * (1 + growth) - growth
+            with np.errstate(divide="ignore"):
+                years = 1 / np.maximum(lapse, 0.0)  # infinite if payments outgrow death and interest
+            self.value = self.value + self.alive * self._value_of_year(rate) * years
 
     def _force_of_interest(self) -> float:
         discount = self.annuity.curve.discount
         return float(np.log(discount(self.elapsed) / discount(self.elapsed + 1)))
 
-    def _value_of_year(self, rate: Array, fractional_age: str) -> Array:
+    def _value_of_year(self, rate: Array) -> Array:
         annuity, interest = self.annuity, self._force_of_interest()
         size = annuity.curve.discount(self.elapsed) * (1 + annuity.escalation) ** self.elapsed
-        if fractional_age != CONSTANT_FORCE:
+        if self.fractional_age != CONSTANT_FORCE:
             times, shares = annuity.payment_times
             discounted = shares * np.exp(-interest * times)
-            return size * (discounted.sum() - discounted @ times * death_probability(rate, 1, fractional_age))
+            return size * (discounted.sum() - discounted @ times * death_probability(rate, 1, self.fractional_age))
         force = np.minimum(rate + interest, 1e100)
         if annuity.timing == "continuous":
             return size * _mean_decay(force)

@@ -31,25 +31,32 @@ def life_table(
     rates: Array, widths: Integers | int = 1, fractional_age: str = CONSTANT_FORCE, open_ended: bool = True
 ) -> LifeTable:
     """Starting from one life. If not `open_ended`, the table simply stops, and `ex` is temporary."""
-    q = death_probability(rates, widths, fractional_age)
-    floored = np.maximum(rates, 1e-300)
-    lived = death_probability(floored, widths) / floored if fractional_age == CONSTANT_FORCE else widths * (1 - q / 2)
-    if open_ended:
-        q[..., -1], lived[..., -1] = 1.0, 1 / floored[..., -1]
-    alive, remaining = np.ones_like(q), lived.copy(order="K")
-    for age in range(1, q.shape[-1]):
-        alive[..., age] = alive[..., age - 1] * (1 - q[..., age - 1])
-        # Working down from the top gives ex even at ages that nobody reaches.
-        remaining[..., -age - 1] += (1 - q[..., -age - 1]) * remaining[..., -age]
+    q, lived, remaining = _by_age(rates, widths, fractional_age, open_ended)
+    alive = np.ones_like(q)
+    alive[..., 1:] = np.cumprod(1 - q[..., :-1], axis=-1)
     return LifeTable(q, alive, alive * q, alive * lived, alive * remaining, remaining)
+
+
+def _by_age(rates: Array, widths: Integers | int, fractional_age: str, open_ended: bool) -> tuple[Array, Array, Array]:
+    """For a life that enters each age group: the chance of dying in it, years lived in it, and years left."""
+    rates = np.maximum(rates, 1e-300)
+    q = death_probability(rates, widths, fractional_age)
+    lived = q / rates if fractional_age == CONSTANT_FORCE else widths * (1 - q / 2)
+    if open_ended:
+        lived[..., -1] /= q[..., -1]  # 1 / m on either basis, short of the cap on q
+        q[..., -1] = 1.0
+    remaining, survival = lived.copy(order="K"), 1 - q
+    # Working down from the top gives ex even at ages that nobody reaches.
+    for age in range(q.shape[-1] - 2, -1, -1):
+        remaining[..., age] += survival[..., age] * remaining[..., age + 1]
+    return q, lived, remaining
 
 
 def life_expectancy(rates: Array, fractional_age: str = CONSTANT_FORCE, years: int | None = None) -> Array:
     """At the first of a run of single ages; within the next `years` years, if given."""
-    if years is None:
-        return life_table(rates, 1, fractional_age).ex[..., 0]
-    ages = np.minimum(np.arange(years), rates.shape[-1] - 1)
-    return life_table(rates[..., ages], 1, fractional_age, open_ended=False).ex[..., 0]
+    if years is not None:
+        rates = rates[..., np.minimum(np.arange(years), rates.shape[-1] - 1)]
+    return _by_age(rates, 1, fractional_age, years is None)[2][..., 0].copy()  # a view would keep the table alive
 
 
 def single_ages(rates: Array, widths: Integers, fractional_age: str = CONSTANT_FORCE) -> Array:

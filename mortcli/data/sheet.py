@@ -42,7 +42,8 @@ class Columns:
 class Sheet:
     def __init__(self, text: str, name: str) -> None:
         self.name = name
-        *self.head_lines, self._rest = [*text.split("\n", _HEAD_LINES), ""][: _HEAD_LINES + 1]
+        self._parts = text.split("\n", _HEAD_LINES)  # the last holds all the remaining lines
+        self.head_lines = self._parts[:_HEAD_LINES]
         self.separator = self._sniff()
         self.head = [self.split(line, self.separator) for line in self.head_lines]
 
@@ -57,7 +58,7 @@ class Sheet:
 
     def _sniff(self) -> str:
         """The separator under which most lines fall into numbers."""
-        sample = [line[:2000] for line in self.head_lines if re.search(r"\d", line)][-12:]
+        sample = [line[:2000] for line in self.head_lines if re.search(r"\d", line)][-12:] or self.head_lines[:12]
 
         def tidiness(separator: str) -> float:
             rows = [[cell.strip() for cell in self.split(line, separator)[:12]] for line in sample]
@@ -78,7 +79,7 @@ class Sheet:
         self, first: int, width: int, labels: Sequence[int], values: Sequence[int], decimal: str | None
     ) -> Columns:
         """The rows from line index `first` on, which must each have `width` cells."""
-        body = "\n".join([*self.head_lines[first:], self._rest])
+        body = "\n".join(self._parts[first:])
         if self.separator == SPACES:
             self._check_last_line(body, first)
         body = body.rstrip("\n")

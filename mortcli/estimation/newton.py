@@ -18,12 +18,15 @@ from mortcli.models.parameters import Parameters
 MAX_ITERATIONS = 500
 UNIDENTIFIED = "the data do not identify every parameter"
 _UNDAMPED = 1e-13
-_FIRST_DAMPING = 1e-6
+_FIRST_DAMPING = 1e-5
 _MOST_DAMPING = 1e6
-_NEAR = 1e-3  # the relative gain below which the exact Hessian takes over
+_NEAR = 1e-4  # the relative gain below which the exact Hessian takes over
+_GOOD = 0.6  # the share of its promised gain that a step must achieve for the damping to ease
+_RESCUABLE = 30  # times the promised gain: a step that loses more is simply too long
+_RESCUE_DAMPING = 1e-3
 _REUSE = 0.2  # a factorisation is kept while each gain is below this share of the last
 _STALE_MARGIN = 0.01  # of the tolerance, when an earlier point's Hessian is the judge
-_SINGULAR = 1e-10  # a relative pivot this small is rounding error, not information
+_SUSPECT = 1e-7  # a relative pivot this small may be rounding error, not information
 _ROUNDING = 2e-15  # of the objective, per unit of total weight
 
 # Sees each accepted point, and may name a reason to give up.
@@ -71,6 +74,7 @@ class _Run:
         self.point = self.system.point(
             *self.system.pack(start), None if warm else loss.target * loss.precision, loss.precision
         )
+        self._spare: ReducedSystem | None = None
         self.bilinear = problem.free_b or problem.free_c
         self.tolerance, self.noise = tolerance, _ROUNDING * float(loss.precision.sum())
         self.damping, self.near, self.latest_gain = _UNDAMPED, warm, np.inf
@@ -95,17 +99,17 @@ class _Run:
                 return self._finish(full, undamped)
 
         before = self.point.objective
-        while not (factor and step and self._try(step)):
+        while not (factor and step and self._try(step, rescue=self.bilinear)):
             self.damping = max(self.damping * 8, _FIRST_DAMPING)
             if self.damping > _MOST_DAMPING:
                 return "no step improves the fit"
             factor = hessian.factorise(self.damping)
             step = factor and factor.step(descent)
         achieved = (before - self.point.objective) / max(step.gain, 1e-300)
-        last = self.reuse(factor, step.gain) if achieved > 0.6 else None
+        last = self.reuse(factor, step.gain) if achieved > _GOOD else None
         if last and self.damping == _UNDAMPED:
             return self._finish(factor, last)
-        if achieved > 0.6:
+        if achieved > _GOOD:
             self.damping = self.damping / 8 if self.damping > 1e-10 else _UNDAMPED
         elif achieved < 0.2:
             self.damping = max(self.damping * 3, _FIRST_DAMPING)
@@ -124,19 +128,37 @@ class _Run:
                 return None
             gain = step.gain
 
-    def _advance(self, step: Step) -> Point:
-        point, (_, score, weight) = self.point, self.point.fit
+    def _advance(self, point: Point, step: Step) -> Point:
+        _, score, weight = point.fit
         return self.system.point(point.loadings, point.indices + step.change, weight * point.predictor + score, weight)
 
-    def _try(self, step: Step) -> bool:
-        trial = self._advance(step)
+    def _try(self, step: Step, rescue: bool = False) -> bool:
+        trial = self._advance(self.point, step)
+        if rescue and 0 <= trial.objective - self.point.objective < _RESCUABLE * step.gain:
+            trial = self._back_to_the_valley(trial)
         if not trial.objective < self.point.objective:
             return False
         self.latest_gain, self.point = self.point.objective - trial.objective, trial
         return True
 
+    def _back_to_the_valley(self, trial: Point) -> Point:
+        """A long step along a curved valley climbs its side. A short one from there often lands well ahead."""
+        self._spare = self._spare or ReducedSystem(
+            self.system.problem, self.system.period_terms, self.system.cohort_terms
+        )
+        try:
+            hessian = self._spare.linearise(trial, exact=False)
+        except np.linalg.LinAlgError:
+            return trial
+        factor = hessian.factorise(max(self.damping, _RESCUE_DAMPING))
+        return self._advance(trial, factor.step(self._spare.descent(trial, hessian))) if factor else trial
+
     def _finish(self, factor: Factor, step: Step) -> str:
-        last = self._advance(step)
+        last = self._advance(self.point, step)
         if last.objective <= self.point.objective + self.noise:
             self.point = last
-        return UNIDENTIFIED if factor.least_pivot < _SINGULAR else ""
+        if factor.least_pivot > _SUSPECT:
+            return ""
+        # A pivot that grows with the damping is made of nothing else.
+        stiffer = factor.hessian.factorise(100 * factor.damping)
+        return "" if stiffer and stiffer.least_pivot < 20 * factor.least_pivot else UNIDENTIFIED

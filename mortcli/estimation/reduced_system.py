@@ -146,7 +146,7 @@ class ReducedSystem:
             matrix = np.zeros((size, size), order="F")
 
         weighted_terms = terms * weight
-        diagonal = np.bincount(self.places.ravel(), (weighted_terms * terms).ravel(), size)
+        diagonal: Array = np.bincount(self.places.ravel(), (weighted_terms * terms).ravel(), size)
         flat = matrix.reshape(-1, order="F")  # only the lower triangle is filled, and read
         for row in range(len(terms)):
             for column in range(row + 1, len(terms)):
@@ -171,7 +171,7 @@ class ReducedSystem:
     def descent(self, point: Point, hessian: Hessian) -> Descent:
         """Minus the gradient at `point`, with the ages eliminated as in `hessian`, which may be an earlier one."""
         score, terms = point.fit.score, point.loadings[:, 1:].T[:, :, None]
-        by_index = np.bincount(self.places.ravel(), (terms * score).ravel(), len(point.indices))
+        by_index: Array = np.bincount(self.places.ravel(), (terms * score).ravel(), len(point.indices))
         by_age = self._free_design(point.design) @ score[:, :, None]
         if self.problem.prior:
             c, g = point.loadings[:, -self.cohort_terms :], self.k_and_g(point.indices)[1]

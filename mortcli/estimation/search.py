@@ -26,7 +26,7 @@ _SHARES = (0.0, 2.0, -1.0, 0.5)  # of the trend, started in g; both sides of the
 _RUNAWAY_SLOPE = 0.5  # in ln m a year, some thirty times any real trend
 _SPIKE = 5.0  # in ln m between neighbouring cohorts: a factor of 150
 _WILD_STEPS = 5  # a sound start can overshoot either bound for a few steps
-_PATIENCE = 30  # a start is dropped if this many steps at its present pace would not catch the leader
+_PATIENCE = 15  # a start is dropped if this many steps at its present pace would not catch the leader
 _SAME_OPTIMUM = 1e-3  # squared distance between two fitted surfaces, relative to the objective
 _ROUGH = 1e-4  # the tolerance of fits that only supply start values
 _MOST_CORNERS = 20
@@ -112,8 +112,7 @@ def _best_of(problem: Problem, starts: Iterable[Parameters], tolerance: float, m
     leader = None
     for start in starts:
         solution = solve(problem, start, tolerance, max_iterations, watch=Lookout(problem, leader))
-        if solution.converged:
-            solution = replace(solution, trouble=misbehaviour(problem, solution.parameters))
+        solution = replace(solution, trouble=misbehaviour(problem, solution.parameters) or solution.trouble)
         tried.append(solution)
         if solution.converged and (leader is None or solution.objective < leader.objective):
             leader = solution

@@ -28,26 +28,24 @@ class Draws:
     known_g: Array  # (cohorts, terms, paths), from the oldest cohort of the first year
     future_g: Array  # (cohorts, terms, paths), the ones after those
 
+    # These are maps, not generators: a paused generator would hold on to its last year, in every chunk.
     def predictors(self) -> Iterator[Array]:
-        n_ages, n_known = len(self.level), len(self.known_g)
-        for year, (correction, k) in enumerate(zip(self.correction, self.k, strict=False)):
-            total = np.empty((n_ages, self.paths))
-            shared = self.b.shape[2] == 1
-            period = self.b[:, :, 0].T @ k if shared and len(k) > 1 else (self.b * k[:, None]).sum(axis=0)
-            np.add(period, self.level + correction[:, None], out=total)
-            end = year + n_ages - n_known
-            young = min(max(end, 0), n_ages)  # the ages whose cohort is forecast
-            for term, loading in enumerate(self.c):
-                total[:young] += loading[:young] * self.future_g[end - young : end, term][::-1]
-                total[young:] += loading[young:] * self.known_g[year : year + n_ages - young, term][::-1]
-            yield total
+        return map(self._predictor, range(len(self.correction)), self.k)
 
     def rates(self) -> Iterator[Array]:
         """m by (age, path), for each year in turn."""
-        for predictor in self.predictors():
-            with np.errstate(over="ignore"):
-                rates = LINKS[self.link].to_rate(predictor)
-            yield rates
+        return map(LINKS[self.link].to_rate, self.predictors())
+
+    def _predictor(self, year: int, k: Array) -> Array:
+        n_ages, shared = len(self.level), self.b.shape[2] == 1
+        period = np.dot(self.b[:, :, 0].T, k) if shared else (self.b * k[:, None]).sum(axis=0)
+        total = np.add(period, self.level + self.correction[year, :, None], out=np.empty((n_ages, self.paths)))
+        end = year + n_ages - len(self.known_g)
+        young = min(max(end, 0), n_ages)  # the ages whose cohort is forecast
+        for term, loading in enumerate(self.c):
+            total[:young] += loading[:young] * self.future_g[end - young : end, term][::-1]
+            total[young:] += loading[young:] * self.known_g[year : year + n_ages - young, term][::-1]
+        return total
 
 
 def merge(parts: Sequence[Draws]) -> Draws:

@@ -72,7 +72,8 @@ class IndexModel:
         state = np.concatenate([process.state for process in self.processes])[:, None]
         if rng is not None and self.drift_uncertainty:
             error = drift_se * (self.mixing @ rng.standard_normal((len(drift), paths)))
-            level, drift = level + lever * error, drift + error
+            level, drift = level + lever * error if lever.any() else level, drift + error
+            del error
         for step in count(1):
             state = transition @ state
             if rng is not None:

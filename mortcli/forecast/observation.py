@@ -6,6 +6,7 @@ from mortcli.arrays import Array
 from mortcli.estimation.fit import Fit
 
 _RECENT = 10  # years: a model's misfit today says more about tomorrow than its misfit long ago
+_MANY_DEATHS = 300
 
 
 def cell_error_variance(fit: Fit) -> Array:
@@ -25,9 +26,12 @@ def cell_error_variance(fit: Fit) -> Array:
 
 def observe(rates: Array, exposures: Array | None, variance: Array, rng: np.random.Generator) -> Array:
     """Add a mean-one lognormal cell error and, given exposures, Poisson noise to (ages, paths) of m."""
-    spread = np.sqrt(variance)[:, None]
-    rates = rates * np.exp(spread * rng.standard_normal(rates.shape) - spread**2 / 2)
-    if exposures is None:
-        return rates
-    at_risk = np.where(exposures > 0, exposures, 1.0)[:, None]
-    return rng.poisson(np.minimum(np.nan_to_num(rates * at_risk), 1e15)) / at_risk
+    at_risk = np.full(len(rates), np.inf) if exposures is None else np.where(exposures > 0, exposures, 1.0)
+    deaths = np.maximum(rates.mean(axis=1), 1e-30) * at_risk
+    # With many deaths Poisson noise is all but lognormal too, and one normal draw is ten times as fast.
+    many = deaths >= _MANY_DEATHS
+    spread = np.sqrt(variance + np.where(many, 1 / deaths, 0.0)).astype(np.float32)[:, None]
+    seen = rates * np.exp(spread * rng.standard_normal(rates.shape, dtype=np.float32) - spread**2 / 2)
+    few = at_risk[~many, None]
+    seen[~many] = rng.poisson(np.minimum(np.nan_to_num(seen[~many] * few), 1e15)) / few
+    return seen

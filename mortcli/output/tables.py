@@ -119,3 +119,12 @@ def from_csv(content: bytes, name: str) -> pd.DataFrame:
         guarded = [text for text in table[column].unique() if isinstance(text, str) and re.match("'" + _FORMULA, text)]
         table[column] = table[column].replace({text: text[1:] for text in guarded}) if guarded else table[column]
     return table
+
+
+def failure_lines(table: pd.DataFrame) -> list[str]:
+    """One line for each fit in a statistics or backtest table that failed or did not converge."""
+    lines = []
+    for row in table[table["status"] != "converged"].to_dict("records"):
+        origin = f", origin {row['origin']}" if "origin" in row else ""
+        lines.append(f"{' '.join(row[key] for key in KEYS)}{origin}: {row['status']}. {row['message']}")
+    return list(dict.fromkeys(lines))

@@ -183,7 +183,7 @@ def baseline_entry(spec: Spec, entries: list[Entry]) -> Entry:
     """The naive model that a backtest is ranked against: the spec's own, or else a plain one."""
     own = next((entry for entry in entries if entry.options.name == "naive"), None)
     label = "naive" if all(entry.label != "naive" for entry in entries) else "naive baseline"
-    kept = spec.forecast.model_dump(include={"simulations", "quantiles"}, exclude_unset=True)
+    kept = {"quantiles": spec.forecast.quantiles, "simulations": min(spec.forecast.simulations, 1000)}
     return own or _entry(
         ModelSpec(name="naive", label=label, strategy="refit"), "ls", spec, ForecastSpec(**kept), ("model",)
     )

@@ -1,6 +1,6 @@
 """Fit at each origin, forecast, and score against the years that followed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
 
@@ -31,6 +31,7 @@ DEFAULT_PATHS = 1000
 _DEFAULT_ORIGINS = 10
 _LEAST_TRAINING = 10
 _BAND = 10
+_OBSERVED_PATHS = 50_000  # noise is added to no more than these, evenly spaced
 
 
 def strategy_for(job: Job, default: str) -> str:
@@ -105,25 +106,16 @@ class Backtest:
             blocks = [task() for task in bootstrap_tasks(entry, fit, years, paths, stream)]
             if failed := sum(len(block.failures) for block in blocks):
                 rows.warnings.append(f"{keys}: {failed} bootstrap refits failed at origin {origin} and are left out.")
-            chunks = [chunk.rates() for chunk in draw_paths(forecaster, years, paths, blocks, stream)]
+            drawn = draw_paths(forecaster, years, paths, blocks, stream)
+            chunks = [chunk.rates() for chunk in drawn]
+            variance, rng = cell_error_variance(fit), stream.child(*keys[:2]).generator()
+            rates = np.empty((len(central), sum(chunk.paths for chunk in drawn)), dtype=np.float32)
             for year in range(years):
-                rates = np.concatenate([next(chunk) for chunk in chunks], axis=1, dtype=np.float32)
+                _fill_year(rates, chunks)
                 exposures = None if future.exposures is None else future.exposures[:, year]
-                simulated[:, :, year] = self._summarise_paths(rates, fit, exposures, stream.child(*keys[:2], year))
+                seen = observe(rates[:, :: 1 + rates.shape[1] // _OBSERVED_PATHS], exposures, variance, rng)
+                simulated[:, :, year] = _summarise_paths(rates, seen, entry.forecast.quantiles)
         return Comparison(np.where(future.weights > 0, future.rates, np.nan), central, *simulated)
-
-    def _summarise_paths(self, rates: Array, fit: Fit, exposures: Array | None, stream: Stream) -> Array:
-        levels, variance = self.job.entry.forecast.quantiles, cell_error_variance(fit)
-        outer, summary = [levels[0], levels[-1]], np.full((6, len(rates)), np.nan)
-        rng = stream.generator()
-        for ages in np.array_split(np.arange(len(rates)), min(1 + rates.size // 1_000_000, len(rates))):
-            part = rates[ages]
-            seen = observe(part, None if exposures is None else exposures[ages], variance[ages], rng)
-            underlying = quantiles_in_place(part, [0.5, *outer]).T
-            summary[:2, ages] = part.mean(axis=1, dtype=float), underlying[0]
-            if len(levels) > 1:
-                summary[2:4, ages], summary[4:, ages] = quantiles_in_place(seen, outer).T, underlying[1:]
-        return summary
 
     def _life_expectancy(self, rates: Array, future: Surface) -> Array:
         """Within the fitted ages, so that the observed figure owes nothing to a closure."""
@@ -139,6 +131,21 @@ class Backtest:
             for first, last in self.spec.backtest.age_bands or tens
         ]
         return [(first, last) for first, last in bands if first <= last]
+
+
+def _fill_year(rates: Array, chunks: Sequence[Iterator[Array]]) -> None:
+    start = 0
+    for part in map(next, chunks):
+        rates[:, start : start + part.shape[1]] = part
+        start += part.shape[1]
+
+
+def _summarise_paths(rates: Array, seen: Array, levels: Sequence[float]) -> Array:
+    """The rows of a Comparison from `mean` on. One quantile alone makes no interval."""
+    outer = [levels[0], levels[-1]]
+    median, *underlying = quantiles_in_place(rates, [0.5, *outer]).T
+    bounds = np.vstack([quantiles_in_place(seen, outer).T, underlying]) * (1 if len(levels) > 1 else np.nan)
+    return np.vstack([rates.mean(axis=1, dtype=float), median, bounds])
 
 
 def plan_backtests(loaded: Loaded, jobs: Sequence[Job]) -> list[Backtest]:

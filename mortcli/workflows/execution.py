@@ -49,12 +49,7 @@ class Finished:
         table = self.tables.get("statistics", self.tables.get("backtest"))
         if table is None:
             return []
-        lines = (
-            f"{' '.join(row[key] for key in tables.KEYS)}{', origin ' + str(row['origin']) if 'origin' in row else ''}: "
-            f"{row['status']}. {row['message']}"
-            for row in table[table["status"] != "converged"].to_dict("records")
-        )
-        return list(dict.fromkeys(lines))
+        return tables.failure_lines(table)
 
 
 def execute(command: str, request: Request, options: Options) -> Finished:

@@ -228,13 +228,15 @@ def _mismatches(loaded: Loaded, entry: Entry, surfaces: Sequence[Surface]) -> It
             need = "adjust: deaths" if options.adjust != "none" else f"estimator {entry.estimator}"
             yield (
                 entry.key,
-                f"{need} needs exposures, and {surface.population} has rates alone. Add data.exposures, or use estimator: ls",
+                f"{need} needs exposures, and {surface.population} has rates alone. "
+                "Add data.exposures, or use estimator: ls",
             )
         elif surface.is_grouped and (model.cohort or clip):
             what = options.name if model.cohort else "clip_cohorts"
             yield (
                 entry.key,
-                f"{what} follows cohorts, which needs single ages, and {surface.population} has age groups. Set data.expand: spline, or use a period model such as lc",
+                f"{what} follows cohorts, which needs single ages, and {surface.population} has age groups. "
+                "Set data.expand: spline, or use a period model such as lc",
             )
         elif options.solver == "als" and not (weigh_cells(surface, method_of(entry, 0)).weights == 1).all():
             yield (

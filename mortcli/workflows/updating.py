@@ -126,7 +126,8 @@ def describe_revisions(outcomes: Sequence[Outcome], surfaces: dict[tuple[str, st
         )
         worst = np.abs(largest).argmax()
         rows.warnings.append(
-            f"{old.name}: the data for {spans(old.years[years], most=20)} have been revised since the stored run. The largest "
+            f"{old.name}: the data for {spans(old.years[years], most=20)} have been revised since the stored run. "
+            "The largest "
             f"change in a rate is {largest[worst]:+.3g}%, in {old.years[worst]}."
         )
     return rows
@@ -149,7 +150,8 @@ def match_populations(dataset: Dataset, stored: Sequence[Outcome], folder: str) 
                 or np.median(np.abs(np.log(after.rates[known] / before.rates[known]))) > _SAME_POPULATION
             ):
                 raise InputError(
-                    f"The run in {folder} is for population {old_name}, and the data for {new_name}. Point data at {old_name}."
+                    f"The run in {folder} is for population {old_name}, and the data for {new_name}. "
+                    f"Point data at {old_name}."
                 )
     return replace(
         dataset,

@@ -14,7 +14,7 @@ from mortcli.output.listing import Listing
 from mortcli.output.report import fit_plots, run_plots
 from mortcli.output.report.canvas import Plot, house_style
 from mortcli.output.summaries import listings
-from mortcli.output.tables import KEYS
+from mortcli.output.tables import KEYS, failure_lines
 
 _PAGE, _PLOTS = "report.html", "plots/"
 _FEW_FITS = 12  # beyond this, an overview leads and only some fits are drawn
@@ -44,7 +44,6 @@ def render(tables: Tables, manifest: Mapping[str, Any]) -> dict[str, bytes]:
         overview = list(run_plots.overview(tables)) if many else []
         sections = [*_comparisons(tables, manifest), *_fit_sections(tables, manifest, many)]
 
-    troubled = scored[scored["status"] != "converged"].drop_duplicates([*KEYS, "message"])
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -58,10 +57,7 @@ def render(tables: Tables, manifest: Mapping[str, Any]) -> dict[str, bytes]:
             )
         ),
         n_fits=len(fits),
-        failures=[
-            f"{' '.join(row[key] for key in KEYS)}: {row['status']}. {row['message']}"
-            for row in troubled.to_dict("records")
-        ],
+        failures=failure_lines(scored),
         overview=Section("Overview", overview, [_model_overview(tables["statistics"])] if many else []),
         listings=list(listings(tables, _MOST_ROWS)),
         sections=sections,

@@ -1,0 +1,25 @@
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests import support
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=30, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    support.require((support.SHARED / "hmd").is_dir(), "the real data in ../shared is absent")
+    return support.SHARED
+
+
+@pytest.fixture
+def country(tmp_path):
+    """A small synthetic country folder: ages 60-79, years 1980-2009."""
+    return support.write_country(tmp_path / "ABC")

@@ -1,0 +1,91 @@
+import warnings
+
+import numpy as np
+import pytest
+from statsmodels.tsa.arima.model import ARIMA
+
+from mortcli.errors import FitError
+from mortcli.forecast.indices import model_indices
+from mortcli.forecast.processes import fit_process, general_arima
+
+RNG = np.random.default_rng(5)
+SHOCKS = RNG.normal(0, 1, 81)
+WALK = np.cumsum(-0.5 + SHOCKS[1:] + 0.6 * SHOCKS[:-1])
+
+
+def future(values, process, years=10, **options):
+    model = model_indices(["k"], 0, values[None], process, **options)
+    return model, model.path(len(values), years)[:, 0, 0]
+
+
+def statsmodels_forecast(values, order):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return ARIMA(values, order=order, trend="ctn"[order[1]]).fit(method_kwargs={"maxiter": 500}).get_forecast(10)
+
+
+@pytest.mark.parametrize("order", [(1, 1, 0), (0, 1, 1), (2, 1, 1), (2, 0, 0), (0, 2, 1)])
+@pytest.mark.parametrize("gap", [False, True])
+def test_mean_and_spread_match_statsmodels(order, gap):
+    values = WALK.copy() if order[1] else np.diff(WALK)
+    values[40:42] = np.nan if gap else values[40:42]
+    model, central = future(values, "arima({},{},{})".format(*order), drift_uncertainty=False)
+    expected = statsmodels_forecast(values, order)
+    np.testing.assert_allclose(central, expected.predicted_mean, atol=0.01)
+    paths = model.path(len(values), 10, 20_000, np.random.default_rng(1))[:, 0]
+    np.testing.assert_allclose(paths.std(axis=1), expected.se_mean, rtol=0.03)
+
+
+def test_the_direct_arima_has_the_general_ones_estimates():
+    direct, general = fit_process("arima(1,1,0)", WALK), general_arima(WALK, (1, 1, 0))
+    assert (direct.estimates["ar1"], direct.drift, direct.sd) == pytest.approx(
+        (general.estimates["ar1"], general.drift, general.sd), abs=1e-3
+    )
+    assert direct.drift_se == pytest.approx(general.drift_se, rel=0.03)
+
+
+def test_the_mean_reverting_process_matches_statsmodels_across_gaps():
+    values = np.diff(WALK)
+    values[[20, 21, 50]] = np.nan
+    np.testing.assert_allclose(
+        future(values, "ar1")[1], statsmodels_forecast(values, (1, 0, 0)).predicted_mean, atol=1e-3
+    )
+
+
+def test_a_gap_counts_as_that_many_years_of_drift_and_variance():
+    process = fit_process("rwd", np.array([0, -1, np.nan, np.nan, -7, -10.0]))
+    assert process.drift == -2
+    assert process.sd**2 == pytest.approx((1**2 + 0**2 / 3 + 1**2) / 2)
+
+
+def test_a_gap_at_the_end_is_forecast_across():
+    assert future(np.array([0, -1, -3, -3, np.nan, np.nan]), "rwd", 1)[1] == pytest.approx([-6])
+
+
+def test_lookback_uses_the_last_years():
+    assert future(WALK, "rwd", lookback=20)[0].processes[0].drift == pytest.approx((WALK[-1] - WALK[-20]) / 19)
+
+
+def test_the_straight_line_is_least_squares():
+    np.testing.assert_allclose(
+        future(WALK, "linear")[1], np.polyval(np.polyfit(np.arange(80), WALK, 1), np.arange(80, 90))
+    )
+
+
+def test_auto_finds_the_serial_correlation():
+    chosen = fit_process("auto", WALK)
+    assert chosen.aicc < general_arima(WALK, (0, 1, 0)).aicc - 10
+
+
+@pytest.mark.parametrize("innovations", ["normal", "nig"])
+def test_several_indices_keep_their_covariance(innovations):
+    values = np.cumsum(np.random.default_rng(1).multivariate_normal([0, 0], [[1, 1.6], [1.6, 4]], 400).T, axis=1)
+    model = model_indices(["k1", "k2"], 0, values, "rwd", None, innovations, False)
+    np.testing.assert_allclose(
+        np.cov(model.path(400, 1, 40_000, np.random.default_rng(1))[0]), np.cov(np.diff(values)), rtol=0.05
+    )
+
+
+def test_too_short_a_series_is_refused():
+    with pytest.raises(FitError, match="at least 3"):
+        fit_process("rwd", np.array([1.0, 2.0]))

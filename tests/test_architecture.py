@@ -1,0 +1,39 @@
+import ast
+from graphlib import TopologicalSorter
+
+from tests.support import ROOT
+
+# Each package may import only the ones listed for it. docs/architecture.md explains why.
+ALLOWED = {
+    "data": set(),
+    "models": set(),
+    "laws": set(),
+    "actuarial": set(),
+    "spec": {"models"},
+    "estimation": {"data", "models", "laws"},
+    "forecast": {"data", "models", "laws", "estimation"},
+    "output": {"data", "models", "laws", "estimation"},
+    "workflows": {"data", "models", "laws", "estimation", "forecast", "actuarial", "spec", "output"},
+    "cli": {"workflows", "spec", "output"},
+}
+
+
+def imports():
+    modules = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in (ROOT / "mortcli").rglob("*.py")
+    }
+    for name, path in modules.items():
+        nodes = [node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)]
+        names = {
+            found for node in nodes for alias in node.names for found in (node.module, f"{node.module}.{alias.name}")
+        }
+        yield name, names & modules.keys()
+
+
+def test_packages_import_only_downwards_and_modules_have_no_cycle():
+    graph = dict(imports())
+    TopologicalSorter(graph).prepare()
+    for name, imported in graph.items():
+        package = name.split(".")[1]
+        used = {other.split(".")[1] for other in imported} & ALLOWED.keys()
+        assert package not in ALLOWED or used - {package} <= ALLOWED[package], name

@@ -1,0 +1,81 @@
+"""The docs' commands run, and the docs cover the spec."""
+
+import re
+import shlex
+import shutil
+
+import pytest
+
+from mortcli.models.catalogue import MODELS
+from mortcli.spec.loading import dotted_keys
+from tests.support import ROOT, cli, table
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+@pytest.fixture
+def checkout(tmp_path, monkeypatch):
+    """A folder like a user's: the configs, the demo, and the example data standing in for a download."""
+    for name in ("configs", "data"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    shutil.copytree(ROOT / "data/SYN", tmp_path / "USA")
+    monkeypatch.chdir(tmp_path)
+    cli("init", "demo")
+    return tmp_path
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "(?:sh|python|yaml)")], ids=lambda page: page.name
+)
+def test_documented_commands_code_and_specs_run(checkout, page):
+    for line in (line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("mortcli ")):
+        cli(*shlex.split(line, comments=True)[1:])
+    for block in blocks(page, "python"):
+        exec(block, {})
+    for block in blocks(page, "yaml"):
+        (checkout / "block.yaml").write_text(block)
+        cli("check", "block.yaml", "--hmd", "USA")
+
+
+def test_every_spec_key_and_model_is_documented():
+    spec, models = (ROOT / "docs/spec.md").read_text(), (ROOT / "docs/models.md").read_text()
+    assert [key for key in dotted_keys() if f"`{key}`" not in spec] == []
+    assert [name for name in MODELS if f"`{name}`" not in models] == []
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+FEW_PATHS = ["--set", "forecast.simulations=100"]
+ALGERIA = [
+    f"--set=data.rates.{sex}={{shared}}/samples/algeria/Mortality_Rates_{sex.title()}s_nQx.txt"
+    for sex in ("female", "male")
+]
+# How to run each config, cut down where the whole would take minutes.
+CONFIGS = {
+    "example": ["fit"],
+    "annuity": ["project"],
+    "annuity-grid": ["project", *FEW_PATHS, "--set", "forecast.bootstrap=20", "--set", "value_at_risk.scenarios=20"],
+    "rolling": ["backtest"],
+    "guo-li": ["fit", "--hmd", "{shared}/hmd/AUS", "--sex", "male", "--set", "tolerance=1e-6"],
+    "mok": ["backtest", "--hmd", "{shared}/hmd/GBRTENW", *FEW_PATHS, "--set", "backtest.step=5"],
+    "huang-wang-liu": ["backtest", "--hmd", "{shared}/hmd", "--set", "data.populations=NLD", *FEW_PATHS],
+    "flici": ["project", *ALGERIA, *FEW_PATHS],
+}
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "configs").iterdir()), ids=lambda path: path.name)
+def test_every_config_runs(request, tmp_path, path):
+    command, *options = CONFIGS[path.stem]
+    shared = request.getfixturevalue("shared") if "{shared}" in str(options) else None
+    cli(command, path, *(option.format(shared=shared) for option in options), "--out", tmp_path / "out", "--jobs", 1)
+    assert set(table(tmp_path / "out", "backtest" if command == "backtest" else "statistics")["status"]) == {
+        "converged"
+    }
