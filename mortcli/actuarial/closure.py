@@ -9,7 +9,7 @@ from mortcli.arrays import Array, Integers
 
 _REGRESSION_YEARS = 10
 _LATEST_START = 80  # with fitted ages beyond 89, the regression still starts here
-_LEAST_SLOPE = 0.01
+_LEAST_SLOPE = 0.06  # below any real population's; a simulated path can be flatter, and would never die out
 _COALE_KISKER_AGE = 110
 _SHORT_OPEN_GROUP = 100  # from this age, an open group's rate is close to the rate at its first age
 

@@ -130,6 +130,8 @@ class Sheet:
         if re.search("true|false", body[:5000], re.IGNORECASE):  # pandas would read these as 1 and 0
             return None
         found = {column: frame[column].to_numpy() for column in values}
+        if not labels and np.isnan(list(found.values())).any():  # perhaps an empty row
+            return None
         return Columns(
             self.name, np.arange(len(frame)) + first + 1, {column: texts[column] for column in labels}, found
         )

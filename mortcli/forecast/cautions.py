@@ -10,7 +10,6 @@ _OUTLYING = 3.0  # robust standard deviations
 _LEAST_SHOCK = 0.04  # in ln m
 _RECENT = 35
 _WATCHED = 6
-_LONGEST_SHOCK = 5
 _FAR_ABOVE = np.log(1.5)
 _FAR_BELOW = 0.03  # a year, beyond the age's own rate of improvement
 
@@ -30,15 +29,14 @@ def outlying_last_years(surface: Surface) -> list[int]:
     level = np.average(np.log(surface.rates[ages][:, columns]), axis=0, weights=sizes)
     changes = np.diff(level[:-_WATCHED]) / np.diff(years[:-_WATCHED])
     noise = 1.4826 * np.median(np.abs(changes - np.median(changes)))
-    for start in range(len(years) - _WATCHED - 1, len(years) - 1):
-        ordinary = start  # the latest year that was on the path
-        for at in range(start + 1, len(years)):
-            ahead = years[at] - years[ordinary]
-            surprise = abs(level[at] - level[ordinary] - changes.mean() * ahead)
-            if surprise <= max(_OUTLYING * noise, _LEAST_SHOCK) * np.sqrt((1 + ahead) / 2):
-                ordinary = at
-        if len(years) - 1 - ordinary <= _LONGEST_SHOCK:  # a longer one is the new path
-            break
+    ordinary = len(years) - _WATCHED - 1  # the latest year that was on the path
+    for at in range(ordinary + 1, len(years)):
+        ahead = years[at] - years[ordinary]
+        surprise = level[at] - level[ordinary] - changes.mean() * ahead
+        # Shocks that last raise mortality. A fall is suspect only while no later year has confirmed it.
+        surprise = abs(surprise) if at == len(years) - 1 and ahead == 1 else surprise
+        if surprise <= max(_OUTLYING * noise, _LEAST_SHOCK) * np.sqrt((1 + ahead) / 2):
+            ordinary = at
     return years[ordinary + 1 :].tolist()
 
 

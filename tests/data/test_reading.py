@@ -71,6 +71,14 @@ ORDINARY = {
     + joined(
         ",", rows=[["Age", *SURFACE.years], *([age, *row] for age, row in zip(SURFACE.ages, DEATHS, strict=True))]
     ),
+    "wide, reversed, with notes": "Males,1980,1984\n"
+    + joined(
+        ",",
+        rows=[
+            [*SURFACE.years[::-1], "Age", "Note"],
+            *([*row[::-1], age, "ok"] for age, row in zip(SURFACE.ages, DEATHS, strict=True)),
+        ],
+    ),
     "wide, years down": "Males\n"
     + joined(
         "\t", rows=[["Year", *SURFACE.ages], *([year, *row] for year, row in zip(SURFACE.years, DEATHS.T, strict=True))]
@@ -112,6 +120,7 @@ REFUSED = {
     "line 22: 'Total' is not a year": joined(",", rows=[*ROWS, ["Total", "60", 1, 1, 2]]),
     "years are grouped": TEXT.replace("  1980 ", "1975-1980 "),
     "data.decimal": "year;age;deaths\n2000;60;1.234\n2000;61;987\n",
+    "line 1: the heading '2002 \\(p\\)'": "age,2000,2001,2002 (p)\n60,1,2,3\n",
     "no header": "1,2,3\n4,5,6\n",
     "not a text file": b"\x7fELF\x01\x02\x03" * 50 + b"\0",
 }
@@ -262,7 +271,7 @@ def test_a_users_long_table_and_a_wide_table_of_q(tmp_path):
 @pytest.mark.parametrize(
     "text",
     [
-        "term,rate\n1,0.02\n5,0.035\n",
+        "term,rate\n1,0.02\n5,0.035\n,\n",
         "Maturity;Spot rate (%)\r\n5;3,5\r\n1;2\r\n",
         "Curve\n\nrate\tyears\n2%\t1\n3.5%\t5\n",
         "1,0.02\n5,0.035",

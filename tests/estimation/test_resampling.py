@@ -8,7 +8,7 @@ from scipy.special import xlogy
 
 from mortcli.estimation.refitting import Refitter
 from mortcli.estimation.resampling import Resampler, deaths_with_residual, replicator
-from tests.support import fitted, simulate
+from tests.support import fitted, real, simulate
 
 
 def flat(parameters, letters):
@@ -27,13 +27,19 @@ def test_ninety_percent_intervals_cover_the_truth(name, letters, scheme):
     assert 0.85 <= np.mean(covered) <= 0.95
 
 
-@pytest.mark.parametrize("estimator", ["mle", "ls"])
-def test_replicates_of_a_penalised_fit_lie_about_it(estimator):
-    fit = fitted(simulate(exposure=2e4)[0], "rh", estimator=estimator, cohort_sd=0.01)
+def assert_centred(fit):
     replicate, rng = replicator(fit, "semiparametric"), np.random.default_rng(1)
     effects = np.array([replicate(rng).parameters.g[0] for _ in range(100)])
-    low, high = np.quantile(effects, [0.05, 0.95], axis=0)
-    assert ((low < fit.parameters.g[0]) & (fit.parameters.g[0] < high)).all()
+    assert (np.abs(effects.mean(axis=0) - fit.parameters.g[0]) < 0.7 * effects.std(axis=0)).all()
+
+
+def test_replicates_of_a_penalised_fit_lie_about_it():
+    assert_centred(fitted(simulate(exposure=2e4)[0], "rh", cohort_sd=0.01))
+
+
+@pytest.mark.parametrize("estimator", ["mle", "ls"])
+def test_replicates_lie_about_the_fit_where_cohort_effects_are_strong(shared, estimator):
+    assert_centred(fitted(real("GBRTENW", "male"), "rh", estimator=estimator))
 
 
 @pytest.mark.parametrize("name", ["lc", "rh", "m7", "m8"])

@@ -78,7 +78,12 @@ def test_one_job_two_jobs_and_a_cluster_that_loses_a_worker_agree(tmp_path, coun
         run = subprocess.Popen(
             [*COMMAND, *map(str, work(country, tmp_path / "cluster")), "--quiet", "--scheduler", address]
         )
-        wait_for(lambda: all(len(tasks) > 3 for tasks in client.processing().values()))
+        wait_for(
+            lambda: (
+                client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)) > 8
+                and all(client.processing().values())
+            )
+        )
         victim.kill()
     assert run.wait(120) == 0
     expected = contents(tmp_path / "jobs1", "*.csv")

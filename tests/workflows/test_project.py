@@ -171,7 +171,10 @@ def test_every_population_has_a_plausible_cohort_life_expectancy(shared, populat
         {"hmd": shared / "hmd" / population}, model=["lc", "rh", "cbd", "m7"], forecast={"simulations": 300}
     )
     for row in results.life_expectancy.query("kind == 'cohort'").itertuples():
-        assert 8 < row.p5 < row.value < row.p95 < 35, row
+        assert row.value / 2 < row.p5 < row.value < row.p95 < 2 * row.value, row
+        # Bulgaria's data end at the height of the pandemic, which a warning says.
+        shocked = any(f"{row.sex}: The last fitted year" in warning for warning in results.warnings)
+        assert (8 if shocked else 12) < row.value < 30, row
 
 
 @pytest.mark.parametrize("model", ["lc", "apc", "cbd", "rh"])
