@@ -77,13 +77,8 @@ def inner_cohorts(surface: Surface, margin: int) -> Mask:
     return (position >= margin) & (position < len(position) - margin)
 
 
-def deathless_cohorts(surface: Surface) -> Mask:
-    """Cohorts observed without one death: their maximum-likelihood g is minus infinity."""
-    used = surface.weights > 0
-    return (cohort_sums(used * 1.0) > 0) & (cohort_sums((used & (surface.rates > 0)) * 1.0) == 0)
-
-
 def estimable_cohorts(surface: Surface, method: Method) -> Mask:
+    """A cohort without one death is not: its maximum-likelihood g is minus infinity."""
     with_deaths = cohort_sums(((surface.weights > 0) & (surface.rates > 0)) * 1.0) > 0
     return with_deaths & inner_cohorts(surface, method.zero_cohorts)
 

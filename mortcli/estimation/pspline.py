@@ -75,7 +75,7 @@ class SplineRegression:
     def smooth(self, smoothing: tuple[float, float], method: Method, start: Spline | None) -> _Smoothed:
         """Penalised Newton steps at fixed smoothing."""
         penalty = self.penalty(*smoothing)
-        if start is None:
+        if start is None or start.coefficients.shape != self.shape:
             weight = self.loss.precision
             right = self.by_age.T @ (weight * self.loss.target) @ self.by_year
             coefficients = cho_solve(cho_factor(self.information(weight) + penalty), right.ravel())

@@ -15,7 +15,7 @@ from mortcli.estimation.fit import Fit
 from mortcli.estimation.losses import Squares, make_loss
 from mortcli.estimation.newton import factorise_at, solve
 from mortcli.estimation.pivot import solve_with_pivot
-from mortcli.estimation.problem import Problem, inner_cohorts, pose
+from mortcli.estimation.problem import Problem, estimable_cohorts, inner_cohorts, pose
 from mortcli.estimation.pspline import fit_pspline
 from mortcli.estimation.search import Lookout, residual_prior
 from mortcli.estimation.terms import finish
@@ -66,16 +66,20 @@ class Refitter:
 
     def _refit_terms(self, surface: Surface) -> Fit:
         fit, method, pivot = self.fit, self.fit.method, self.fit.pivot_age
-        problem = replace(self.problem, loss=make_loss(surface, method))
+        problem, start, guide = replace(self.problem, loss=make_loss(surface, method)), self.start, self.guide
+        if (surface.rates == 0).any():  # a cohort may have drawn no deaths, and is then held as any fit would hold it
+            free = problem.free_cohorts & estimable_cohorts(surface, method)
+            if (free != problem.free_cohorts).any():
+                problem, start, guide = replace(problem, free_cohorts=free), replace(start, g=start.g * free), None
         if fit.trials:
             from mortcli.estimation.cox import refit_cox
 
-            return refit_cox(fit, surface, problem, self.start)
+            return refit_cox(fit, surface, problem, start)
         if method.model.pivoted and method.pivot_age is None:
             pivot, solution = solve_with_pivot(problem, method, surface.midpoints, near=pivot)
         else:
             watch = Lookout(problem) if method.model.has_ridge and not problem.prior else None
-            solution = solve(problem, self.start, method.tolerance, warm=True, watch=watch, guide=self.guide)
+            solution = solve(problem, start, method.tolerance, warm=True, watch=watch, guide=guide)
         return finish(surface, method, problem, solution, pivot)
 
 

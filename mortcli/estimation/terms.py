@@ -86,12 +86,14 @@ def _explain(solution: Solution, surface: Surface, method: Method) -> str:
         return f"With cohort: {method.cohort}, {reason} from every start. Use cohort: stable."
     if reason == UNIDENTIFIED:
         return f"Not converged: {reason}. Give more years weight, use data.fill, or choose a smaller model."
-    remedies = ["raise max_iterations"]
+    remedies = ["raise max_iterations"] if reason.startswith("stopped") else []
     if method.model.has_ridge and method.cohort != "stable":
         remedies.append("use cohort: stable")
     elif method.model.has_free_period_loading:
         age = surface.ages[np.abs(parameters.b).max(axis=0).argmax()]
         remedies.append(f"narrow data.ages (b is most extreme at age {age})")
+    else:
+        remedies.append("narrow data.ages to where deaths are many")
     return f"Not converged: {reason}. To mend it, {' or '.join(remedies)}."
 
 

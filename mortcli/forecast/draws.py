@@ -59,6 +59,13 @@ def merge(parts: Sequence[Draws]) -> Draws:
         years = [k for _, k in zip(part.correction, part.k, strict=False)]
         return np.array([k if k.shape[1] == part.paths else np.repeat(k, part.paths, axis=1) for k in years])
 
+    # A refit can lose a barely seen cohort, and so forecast it where another knows it.
+    known = min(len(part.known_g) for part in parts)
+
+    def later_g(part: Draws) -> Array:
+        blocks = part.known_g[known:], part.future_g
+        return np.concatenate([np.broadcast_to(block, (*block.shape[:-1], part.paths)) for block in blocks])
+
     return Draws(
         parts[0].link,
         sum(part.paths for part in parts),
@@ -67,6 +74,6 @@ def merge(parts: Sequence[Draws]) -> Draws:
         join(part.b for part in parts),
         join(whole_k(part) for part in parts),
         join(part.c for part in parts),
-        join(part.known_g for part in parts),
-        join(part.future_g for part in parts),
+        join(part.known_g[:known] for part in parts),
+        join(later_g(part) for part in parts),
     )

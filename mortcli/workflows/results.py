@@ -42,15 +42,19 @@ def tabulate(
     for batch in _batches(projections):
         described |= _project(spec, outcomes, batch, intervals, runner)
 
-    outcomes = [replace(one, error=one.error or described.get(at, (None, ""))[1]) for at, one in enumerate(outcomes)]
-    rows = statistics_rows(outcomes)
+    details, settled = Rows(), []
     for at, outcome in enumerate(outcomes):
+        parts = [described[at]] if at in described else []
         if outcome.fit:
-            rows.extend(
-                attempt(partial(describe_fit, outcome, outcome.fit, spec.fractional_age, intervals.get(at, {})))[0]
-                or Rows()
+            parts.insert(
+                0, attempt(partial(describe_fit, outcome, outcome.fit, spec.fractional_age, intervals.get(at, {})))
             )
-        rows.extend(described.get(at, (None, ""))[0] or Rows())
+        for part, error in parts:
+            details.extend(part or Rows())
+            outcome = replace(outcome, error=outcome.error or error)
+        settled.append(outcome)
+    rows = statistics_rows(settled)
+    rows.extend(details)
     for name, surface in {outcome.surface.name: outcome.surface for outcome in outcomes}.items():
         rows.warnings += [f"{name}: {note}" for note in outlier_caution(surface)]
     return rows

@@ -190,3 +190,13 @@ def test_one_year_capital_is_positive_and_below_run_off(shared, model):
     (row,) = results.value_at_risk.itertuples()
     assert 0 < row.capital < row.run_off_capital
     assert 5 < row.shock_capital < 10
+
+
+def test_refits_that_change_shape(tmp_path):
+    """Least squares loses the cells that draw no deaths, and a spline gains a knot with its 32nd year."""
+    data = {"hmd": write_country(tmp_path / "ABC", exposure=150, n_years=31, last_year=2010), "sex": "male"}
+    forecast, models = {"simulations": 40, "bootstrap": 40}, [{"name": "apc", "estimator": "ls"}, "pspline"]
+    results = project(
+        data, model=models, forecast=forecast, annuities=[PENSION | {"term": 5}], value_at_risk={"scenarios": 2}
+    )
+    assert results.annuities["sd"].gt(0).all()
