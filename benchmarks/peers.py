@@ -31,13 +31,14 @@ class Run(NamedTuple):
 
 
 def has_gnm() -> bool:
-    found = (
-        shutil.which("Rscript")
-        and not subprocess.run(["Rscript", "-e", "library(gnm)"], capture_output=True).returncode
-    )
-    if not found:
-        print("\ngnm is skipped: R or its gnm package is absent (on Debian, apt-get install r-cran-gnm).")
-    return bool(found)
+    """Also names R's BLAS: with the reference one instead of OpenBLAS, gnm is several times slower than it need be."""
+    probe = ["Rscript", "-e", "library(gnm); cat(basename(dirname(extSoftVersion()[['BLAS']])))"]
+    found = subprocess.run(probe, capture_output=True, text=True) if shutil.which("Rscript") else None
+    if found is None or found.returncode:
+        print("\ngnm is skipped: R or gnm is absent (on Debian, apt-get install r-cran-gnm libopenblas0-pthread).")
+        return False
+    print(f"\nR's BLAS: {found.stdout}")
+    return True
 
 
 def gnm(datasets: Sequence[Surface], start: Fit | None = None) -> list[Run]:

@@ -15,10 +15,10 @@ from mortcli.data.discovery import discover
 
 POPULATIONS = ["AUS", "BEL", "CAN", "FIN", "FRATNP", "GBRTENW_2020", "ITA", "JPN", "NLD", "SWE", "USA"]
 LEE_CARTER = {"name": "lc", "label": "lc (SVD)", "estimator": "ls"}
-FEW = [LEE_CARTER, "rh", "ensemble"]
+FEW = [LEE_CARTER, "rh", "ensemble", "naive"]
 EVERY = [
     *FEW,
-    *("lc", "apc", "h1", "cbd", "m6", "m7", "m8", "plat", "li-lee", "pspline", "naive"),
+    *("lc", "apc", "h1", "cbd", "m6", "m7", "m8", "plat", "li-lee", "pspline"),
     {"name": "rh", "label": "rh (last 20 years)", "forecast": {"lookback": 20}},
     {"name": "m8", "label": "m8 (pivot 110)", "pivot_age": 110},
     {"name": "ensemble", "label": "ensemble (stacked)", "weights": "stacking"},
@@ -50,7 +50,7 @@ def table(title: str, data: dict[str, Any], models: list[Any], origins: list[int
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("hmd", type=Path, help="a folder of HMD countries with data from 1960 to 2019")
-    parser.add_argument("--few", action="store_true", help="only Lee-Carter, RH and the ensemble")
+    parser.add_argument("--few", action="store_true", help="only Lee-Carter, RH, naive and the ensemble")
     options = parser.parse_args()
     found = list(discover(options.hmd))
     chosen = [name for name in found if name in POPULATIONS] or found

@@ -1,1 +1,1 @@
-"""Files to a Surface: deaths, exposures and weights by age and year."""
+"""Reading, checking and reshaping mortality data."""

@@ -51,6 +51,10 @@ class Reader:
             main = next(location for role, location in locations.items() if role != "exposures")
             read = self._pair(locations)
             hints = read_file_name(main.pure)
+            named = {read_file_name(location.pure).sex for location in locations.values()} | {sex}
+            if {"female", "male"} <= named and not all(surface.sex for surface in read):
+                names = " and ".join(map(str, locations.values()))
+                raise InputError(f"{names}: the names point to different sexes. Check the files, or rename them.")
             codes = [read_file_name(location.pure).population for location in locations.values()]
             titles = [self.tables[location].title.population for location in locations.values()]
             name = next(filter(None, [name, *codes, *titles, _name_from_file(main, bool(sexes))]))

@@ -1,6 +1,6 @@
 """The Newton equations for the indices, after the age parameters have been eliminated.
 
-Given the indices (k, g), every age is its own small regression, so the age block of the Hessian is
+No age parameter touches another age's cells, so the age block of the Hessian is
 block diagonal. Its Schur complement takes one matrix product; the Jacobian is never formed.
 """
 

@@ -110,7 +110,7 @@ def residuals(fit: Fit) -> Array:
 
 
 def cohort_trend_share(fit: Fit) -> float:
-    """The slope of mean(c) g by birth year, over the slope of the mean log rate by calendar year."""
+    """How much of the overall yearly fall in ln m the cohort term accounts for."""
     if not len(fit.parameters.g):
         return np.nan
     surface = fit.surface

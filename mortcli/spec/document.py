@@ -27,6 +27,11 @@ class Document:
     places: dict[Key, str] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
 
+    @property
+    def names_data(self) -> bool:
+        data = self.values.get("data")
+        return isinstance(data, dict) and any(data.get(source) for source in _SOURCES)
+
     def locate(self, key: Key) -> str:
         """`file, line N: dotted.key`, for the nearest part of `key` that was written down."""
         node: Any = self.values

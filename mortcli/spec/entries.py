@@ -180,10 +180,9 @@ def _member_problems(entry: Entry, clip_cohorts: int) -> Iterator[tuple[Key, str
 
 
 def baseline_entry(spec: Spec, entries: list[Entry]) -> Entry:
-    """The naive model that a backtest is ranked against: the spec's own, or else a plain one."""
+    """The naive model that a backtest is ranked against: the spec's own, or else its central forecast."""
     own = next((entry for entry in entries if entry.options.name == "naive"), None)
     label = "naive" if all(entry.label != "naive" for entry in entries) else "naive baseline"
-    kept = {"quantiles": spec.forecast.quantiles, "simulations": min(spec.forecast.simulations, 1000)}
     return own or _entry(
-        ModelSpec(name="naive", label=label, strategy="refit"), "ls", spec, ForecastSpec(**kept), ("model",)
+        ModelSpec(name="naive", label=label, strategy="refit"), "ls", spec, ForecastSpec(simulations=0), ("model",)
     )

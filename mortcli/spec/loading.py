@@ -1,6 +1,6 @@
 """Layers of spec to one validated Spec, or to one message that lists every problem."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, get_args
@@ -38,13 +38,15 @@ class Loaded:
         _refuse([f"{self.document.locate(key)}: {message}" for key, message in problems])
 
 
-def load(request: Request, base: Document | None = None) -> Loaded:
-    """`base` is a stored run's spec, which supplies whatever the request leaves out."""
-    document = base or Document()
+def load(request: Request, inherit: Callable[[bool], Document] | None = None) -> Loaded:
+    """`inherit` gives a stored run's settings to build on. It is told whether the request has a whole spec."""
+    own = Document()
     if isinstance(request.spec, Mapping):
-        document.overlay(from_mapping(request.spec, "spec", Path.cwd()))
+        own = from_mapping(request.spec, "spec", Path.cwd())
     elif request.spec is not None:
-        document.overlay(from_file(request.spec))
+        own = from_file(request.spec)
+    document = inherit(own.names_data) if inherit else Document()
+    document.overlay(own)
     # The flags go in twice: --set must be able to refine what --model names, and not to outrank a flag.
     _apply_flags(document, request.flags)
     for assignment in request.assignments:

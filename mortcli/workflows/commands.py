@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -84,7 +85,7 @@ def plan_project(request: Request, source: Path | None = None) -> Plan:
         surfaces = [surface for surface in dataset.surfaces for _ in entries]
     else:
         run = StoredRun.open(source)
-        loaded = load(request, run.document())
+        loaded = load(request, run.settings)
         entries = resolve(loaded, run.has_exposures)
         stored, inputs = run.outcomes(loaded, entries, whole=False), run.manifest["inputs"]
         surfaces, warnings = [outcome.surface for outcome in stored], _ignored_data(loaded, run)
@@ -164,7 +165,7 @@ def plan_update(request: Request, source: Path | None = None) -> Plan:
     if source is None:
         raise InputError("update needs a stored run. Add --from FOLDER.")
     run = StoredRun.open(source)
-    loaded = load(request, run.document())
+    loaded = load(request, partial(run.settings, updating=True))
     stored = run.outcomes(loaded, resolve(loaded, run.has_exposures), whole=True)
     dataset = match_populations(load_dataset(loaded, run.populations), stored, str(source))
     surfaces = {(surface.population, surface.sex): surface for surface in dataset.surfaces}

@@ -14,6 +14,8 @@ from mortcli.spec.loading import Loaded
 from mortcli.wording import spans
 from mortcli.workflows.jobs import Keys, Outcome, method_of
 
+_DEFINING = ("data", "model", "estimator", "tolerance", "max_iterations")
+
 
 @dataclass(frozen=True)
 class StoredRun:
@@ -38,8 +40,16 @@ class StoredRun:
     def has_exposures(self) -> bool:
         return all(surface["exposures"] is not None for surface in self.content["surfaces"])
 
-    def document(self) -> Document:
+    def settings(self, whole_spec: bool, updating: bool = False) -> Document:
+        """What a request inherits. A whole spec gets only what defines the fit, so a key removed from it is gone."""
         given = {key: value for key, value in self.manifest["given"].items() if key != "output"}
+        if whole_spec:
+            given = {key: value for key, value in given.items() if key in _DEFINING}
+        if whole_spec and updating:
+            data = {key: value for key, value in given["data"].items() if key != "year_weights"}
+            given["data"] = data | (
+                {"years": self.manifest["spec"]["data"]["years"].split("-")[0] + "-"} if "years" in data else {}
+            )
         return from_mapping(given, str(self.folder / run_folder.MANIFEST), self.folder.absolute())
 
     def outcomes(self, loaded: Loaded, entries: Sequence[Entry], whole: bool) -> list[Outcome]:

@@ -295,3 +295,10 @@ def test_doubtful_yield_curves_are_refused(tmp_path, text, message):
     Path(tmp_path, "curve.csv").write_text(text)
     with pytest.raises(InputError, match=message):
         read_yield_curve(tmp_path / "curve.csv")
+
+
+def test_wide_files_named_for_different_sexes_are_refused(tmp_path):
+    for name, value in (("deaths_male", 10), ("exposures_female", 1000)):
+        (tmp_path / f"{name}.csv").write_text(f"age,2000,2001\n60,{value},{value}\n")
+    with pytest.raises(InputError, match="different sexes"):
+        pair(tmp_path / "deaths_male.csv", tmp_path / "exposures_female.csv")

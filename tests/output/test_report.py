@@ -89,3 +89,10 @@ def test_reports_open_in_a_browser_without_errors_or_requests(reports):
             sent = [event["params"] for event in events if event["method"] == "Network.requestWillBeSent"]
             requests = {one["request"]["url"] for one in sent if one["documentURL"] == address}
             assert {url for url in requests if not url.startswith("data:")} == {address}
+
+
+@pytest.mark.parametrize("command", ["project", "backtest"])
+def test_a_run_in_which_everything_failed_still_has_a_report(tmp_path, country, command):
+    cli(command, "--hmd", country, "--set", "model.zero_cohorts=30", "--out", tmp_path / "out", "--report", code=1)
+    cli("report", tmp_path / "out")
+    assert "Too few cohorts" in (tmp_path / "out/report.html").read_text()

@@ -158,3 +158,16 @@ def test_mok_et_al_tables_7(shared, tmp_path):
             assert ours["bic"][variant, year] == pytest.approx(printed, abs=tolerance)
     # The figures of ../shared/papers/README.md, which gives them to the unit.
     assert [round(ours["joint_bic"]["4a", year]) for year in (2000, 2016)] == [50003, 68624]
+
+
+def test_a_key_removed_from_a_whole_spec_is_not_inherited(tmp_path, country):
+    data = {"hmd": country, "sex": "male"}
+    first = {
+        "data": data | {"years": "1985-2007", "year_weights": {2008: 0}},
+        "model": "lc",
+        "forecast": {"horizon": 3},
+    }
+    mortcli.fit(first, out=tmp_path / "run")
+    partial, whole = (mortcli.update({"data": one}, from_run=tmp_path / "run") for one in ({"years": "1985-"}, data))
+    assert [results.forecast["year"].max() for results in (partial, whole)] == [2012, 2059]
+    assert [results.statistics["n_obs"].item() for results in (partial, whole)] == [480, 500]
