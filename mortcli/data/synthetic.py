@@ -24,7 +24,7 @@ def _log_rates(sex: str, period: Array, cohort: Array) -> Array:
     return np.log(level)[:, None] + np.outer(sensitivity, period) + imprint[:, None] * cohort[born]
 
 
-def generate(seed: int = 1) -> dict[str, dict[str, Array]]:
+def generate(seed: int = 2) -> dict[str, dict[str, Array]]:
     """Deaths and exposures by sex: a Renshaw-Haberman surface, lived through with Poisson deaths."""
     rng = np.random.default_rng(seed)
     years = np.arange(_YEARS[0] - _WARM_UP, _YEARS[-1] + 1)
@@ -52,7 +52,7 @@ def generate(seed: int = 1) -> dict[str, dict[str, Array]]:
     return tables
 
 
-def example_files(seed: int = 1) -> dict[Path, str]:
+def example_files(seed: int = 2) -> dict[Path, str]:
     """The text of each file, by its path within a data folder."""
     files = {}
     for name, by_sex in generate(seed).items():

@@ -152,7 +152,7 @@ def _cautions(outcome: Outcome, record: Columns) -> list[str]:
         if not ages[-1] <= fit.pivot_age <= ages[-1] + np.ptp(ages):
             notes.append(
                 f"The estimated pivot age, {fit.pivot_age:.0f}, is not a little above the fitted ages. Such fits "
-                "often forecast wildly; set pivot_age, for example to 110."
+                "often forecast wildly; set pivot_age, or use another model."
             )
     dropped = int(((outcome.surface.weights > 0) & (outcome.surface.rates == 0)).sum())
     if dropped and fit.method.model.kind is Kind.SATURATED:
