@@ -1,6 +1,7 @@
 """Spec text to plain mappings that remember where each key came from."""
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -108,7 +109,9 @@ def _merge(base: dict[str, Any], top: dict[str, Any]) -> None:
 
 
 def _tidy_key(key: object) -> str:
-    return str(key).strip().lower().replace("-", "_").replace(" ", "_")
+    words = str(key).strip().lower()
+    # A key that is a number or a range, as in year_weights, is data: its hyphens and spaces mean something.
+    return words if re.match(r"[-\d]", words) else words.replace("-", "_").replace(" ", "_")
 
 
 def _anchor_paths(node: Any, folder: Path, key: str = "") -> Any:
@@ -135,7 +138,7 @@ def from_file(path: Path) -> Document:
 def from_mapping(values: Mapping[str, Any], place: str, folder: Path) -> Document:
     def plain(node: Any) -> Any:
         if isinstance(node, Mapping):
-            return {_tidy_key(key): plain(value) for key, value in node.items()}
+            return {_tidy_key(plain(key)): plain(value) for key, value in node.items()}
         if isinstance(node, range):
             return f"{node.start}-{node.stop - 1}" + (f" by {node.step}" if node.step != 1 else "")
         if isinstance(node, list | tuple):

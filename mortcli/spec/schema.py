@@ -19,11 +19,11 @@ from mortcli.spec.values import (
     Whole,
     WholeNumbers,
     YearlyRate,
+    by_year,
     listed,
     number,
     one_of,
     text,
-    whole,
 )
 
 SEXES = ("female", "male", "total")
@@ -107,7 +107,7 @@ class DataSpec(Section):
     sex: Annotated[list[Annotated[str, Choice(*SEXES, **_SEX_ALIASES)]], OneOrMore()] = ["female", "male"]
     ages: Range = Span(55, 89)
     years: Range = Span(1950, None)
-    year_weights: dict[Annotated[int, BeforeValidator(whole)], Annotated[Fraction, Field(ge=0, le=1000)]] = {}
+    year_weights: Annotated[dict[int, Annotated[Fraction, Field(ge=0, le=1000)]], BeforeValidator(by_year)] = {}
     clip_cohorts: Count = 0
     expand: Annotated[
         str, Choice("none", "flici", "spline", false="none", no="none", true="spline", yes="spline", monotone="spline")

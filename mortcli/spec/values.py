@@ -7,7 +7,7 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import BeforeValidator, PlainSerializer, PlainValidator, WithJsonSchema
 
 from mortcli import limits
-from mortcli.wording import did_you_mean, quoted
+from mortcli.wording import did_you_mean, quoted, spans
 
 _RANGE = re.compile(r"(\d{0,5})\s*(?:[-:\u2010-\u2015\u2212]|\.\.|to)\s*(\d{0,5})\+?(?:\s*(?:by|step)\s*(\d{1,4}))?")
 
@@ -31,6 +31,8 @@ def text(value: Any) -> str:
 def number(value: Any) -> float:
     words = text(value).replace("\u2212", "-")
     try:
+        if re.search(r"_(?!\d{3}(?!\d))", words):  # Python takes any underscore, so 2020_2022 would be one number
+            raise ValueError
         result = float(words)
     except ValueError:
         hint = ", with a point for decimals and no thousands separator" if "," in words else ""
@@ -93,6 +95,35 @@ def whole_numbers(value: Any) -> list[int]:
     if not all(0 <= item <= limits.LAST_YEAR for item in numbers):
         raise ValueError(f"must lie between 0 and {limits.LAST_YEAR}")
     return sorted(numbers)
+
+
+def calendar_years(value: Any) -> list[int]:
+    years = whole_numbers(value)
+    if years[0] < limits.FIRST_YEAR:
+        raise ValueError(f"{years[0]} is not a year. Write years in full, like 2020 or 2020-2022")
+    return years
+
+
+def by_year(value: Any) -> Any:
+    """A mapping whose keys are years or ranges of them, with a key for each year."""
+    if not isinstance(value, dict):
+        return value
+    spread: dict[int, Any] = {}
+    for key, item in value.items():
+        if item is None:
+            raise ValueError(
+                f"{quoted(key)} has no weight. Write it like {{2020-2022: 0}}, with a space after the colon"
+            )
+        try:
+            years = calendar_years(key)
+        except ValueError as error:
+            raise ValueError(
+                f"the key {quoted(key)} is not a year, or a range with both ends like 2020-2022"
+            ) from error
+        if repeated := spread.keys() & years:
+            raise ValueError(f"gives {spans(repeated)} more than one weight. Keep one")
+        spread |= dict.fromkeys(years, item)
+    return spread
 
 
 def listed(value: Any) -> list[Any]:

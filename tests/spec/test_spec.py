@@ -183,3 +183,31 @@ def test_the_published_schema_is_current_and_accepts_the_examples():
     for path in SPECS:
         validator.validate(yaml.safe_load(path.read_text()))
     assert not validator.is_valid({"model": {"name": "rh", "chort": "free"}})
+
+
+@pytest.mark.parametrize("key", ["2020-2022", "2020–2022", "2020 to 2022", "2020 - 2022", "'2020,2021,2022'"])
+def test_year_weights_take_ranges(spec, key):
+    expected = {2020: 0, 2021: 0, 2022: 0}
+    assert spec(f"data:\n  year_weights: {{{key}: 0, 2015: 50%}}").data.year_weights == expected | {2015: 0.5}
+    assert spec("model: lc", "data.year_weights.2020-2022=0").data.year_weights == expected
+    assert load(Request({"data": {"year_weights": {range(2020, 2023): 0}}})).spec.data.year_weights == expected
+
+
+@pytest.mark.parametrize(
+    ("weights", "words"),
+    [
+        ("{2020-22: 0}", "not a year"),
+        ("{2020_2022: 0}", "not a year"),
+        ("{20202022: 0}", "not a year"),
+        ("{20: 0}", "not a year"),
+        ("{2020:0}", "space after the colon"),
+        ("{2020-2022: 0, 2021: 1}", "2021 more than one weight"),
+    ],
+)
+def test_year_weights_that_would_miss_their_years_are_refused(spec, weights, words):
+    with pytest.raises(InputError, match=f"line 2: data.year_weights.*{words}"):
+        spec(f"data:\n  year_weights: {weights}")
+
+
+def test_underscores_may_group_thousands(spec):
+    assert spec("forecast: {simulations: 100_000}").forecast.simulations == 100_000
