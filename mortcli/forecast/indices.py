@@ -8,7 +8,8 @@ from itertools import count, islice
 import numpy as np
 
 from mortcli.arrays import Array, interpolate_gaps
-from mortcli.forecast.processes import Process, fit_process
+from mortcli.forecast.process import Process
+from mortcli.forecast.processes import fit_process
 from mortcli.laws.families import Law, candidates
 from mortcli.laws.fitting import fit_law, loglik
 
@@ -73,12 +74,21 @@ class IndexModel:
         if rng is not None and self.drift_uncertainty:
             error = drift_se * (self.mixing @ rng.standard_normal((len(drift), paths)))
             level, drift = level + lever * error if lever.any() else level, drift + error
+            if any(process.levers.any() for process in self.processes):
+                state = state + np.vstack([np.outer(p.levers, error[row]) for row, p in enumerate(self.processes)])
             del error
+        if rng is not None and any(process.spread.any() for process in self.processes):
+            state = state + self._state_errors(paths, rng.spawn(1)[0])
         for step in count(1):
             state = transition @ state
             if rng is not None:
                 state = state + shock @ self._unit_shocks(paths, rng)
             yield level + step * drift + design @ state
+
+    def _state_errors(self, paths: int, rng: np.random.Generator) -> Array:
+        width = max(process.spread.shape[1] for process in self.processes)
+        units = self.mixing @ rng.standard_normal((width, len(self.processes), paths))
+        return np.vstack([p.spread @ units[width - p.spread.shape[1] :, row] for row, p in enumerate(self.processes)])
 
     def _unit_shocks(self, paths: int, rng: np.random.Generator) -> Array:
         if not self.innovations:

@@ -1,37 +1,13 @@
-"""Time-series processes for one index. Years without a value are gaps, never neighbours.
-
-Every process is reduced to one state-space form, which the central forecast and the simulation share.
-"""
+"""Fitting a time-series process to one index. Years without a value are gaps, never neighbours."""
 
 import re
-import warnings
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from mortcli.arrays import Array, Integers
 from mortcli.errors import FitError
-
-_MOST_PERSISTENCE = 0.995
-
-
-@dataclass(frozen=True)
-class Process:
-    """h steps after the last value: level + drift h + design · x(h), where x(h) = transition x(h-1) + shock e."""
-
-    name: str
-    estimates: dict[str, float]
-    level: float
-    drift: float
-    drift_se: float
-    sd: float  # of e
-    innovations: Array  # the past e, by time; NaN where there is none
-    transition: Array
-    state: Array = field(default_factory=lambda: np.zeros(1))
-    shock: Array = field(default_factory=lambda: np.ones(1))
-    design: Array = field(default_factory=lambda: np.ones(1))
-    drift_lever: float = 0.0  # an error in the drift acts over h + drift_lever steps
-    aicc: float = np.nan
+from mortcli.forecast.arima import Order, best_arima, general_arima
+from mortcli.forecast.process import MOST_PERSISTENCE, Process
 
 
 def fit_process(name: str, values: Array) -> Process:
@@ -54,12 +30,10 @@ def fit_process(name: str, values: Array) -> Process:
         return _straight_line(values, known)
     if name == "ar1":
         return _autoregression(values)
-    # AICc compares only models of the same differencing.
-    orders = [(p, 1, q) for p in range(3) for q in range(3) if p + q + 5 < len(known)]
-    return min((general_arima(values, order) for order in orders), key=lambda process: process.aicc)
+    return best_arima(values)
 
 
-def _order(name: str) -> tuple[int, int, int] | None:
+def _order(name: str) -> Order | None:
     found = re.fullmatch(r"arima\((\d),(\d),(\d)\)", name)
     return (int(found[1]), int(found[2]), int(found[3])) if found else None
 
@@ -91,9 +65,9 @@ def _exact_ar1(values: Array) -> tuple[float, float, float, float, Array]:
     known = np.flatnonzero(np.isfinite(values))
     series, gaps = values[known], known[1:] - known[:-1]
     lags = gaps if gaps.max() > 1 else np.ones(1, dtype=int)
-    centre, reach = 0.0, _MOST_PERSISTENCE
+    centre, reach = 0.0, MOST_PERSISTENCE
     for _ in range(4):
-        grid = np.clip(centre + reach * np.linspace(-1, 1, 41), -_MOST_PERSISTENCE, _MOST_PERSISTENCE)[:, None]
+        grid = np.clip(centre + reach * np.linspace(-1, 1, 41), -MOST_PERSISTENCE, MOST_PERSISTENCE)[:, None]
         carried = np.zeros((len(grid), len(series)))
         carried[:, 1:] = grid**lags
         scale = np.sqrt((1 - grid**2) / (1 - carried**2))
@@ -131,44 +105,4 @@ def _differenced_autoregression(values: Array) -> Process:
         state=np.array([0.0, changes[-1] - drift]),
         shock=np.ones(2),
         design=np.array([1.0, 0.0]),
-    )
-
-
-def general_arima(values: Array, order: tuple[int, int, int]) -> Process:
-    """With a mean if d is 0, a drift if d is 1, and neither beyond."""
-    from statsmodels.tsa.arima.model import ARIMA
-
-    name = "arima({},{},{})".format(*order)
-    first = np.flatnonzero(np.isfinite(values))[0]
-    # statsmodels' diffuse start and step sizes assume a series of modest size.
-    origin = values[first]
-    scale = float(np.diff(values[np.isfinite(values)]).std()) or 1.0
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            model = ARIMA((values[first:] - origin) / scale, order=order, trend="ctn"[min(order[1], 2)])
-            result = model.fit(method_kwargs={"maxiter": 500})
-        except (ValueError, np.linalg.LinAlgError) as error:
-            raise FitError(f"{name} could not be fitted ({error}). Choose a lower order.") from error
-    fitted, filtered = dict(zip(result.param_names, result.params, strict=True)), result.filter_results
-    drift, mean = scale * fitted.get("x1", 0.0), origin + scale * fitted.get("const", 0.0)
-    estimates = {key.replace(".L", ""): float(value) for key, value in fitted.items() if ".L" in key}
-    sd = scale * float(np.sqrt(fitted["sigma2"]))
-    innovations = np.full(len(values), np.nan)
-    innovations[first + order[1] :] = sd * filtered.standardized_forecasts_error[0, order[1] :]
-    # The drift's error follows from the long-run variance; an AR root near 1 is held just inside.
-    long_run = sd * abs(result.polynomial_ma.sum()) / max(result.polynomial_ar.sum(), 1 - _MOST_PERSISTENCE)
-    return Process(
-        name,
-        estimates | ({"mean": mean} if order[1] == 0 else {}),
-        level=mean + drift * (len(values) - first),
-        drift=drift,
-        drift_se=long_run / np.sqrt(len(values) - first - 1) if order[1] == 1 else 0.0,
-        sd=sd,
-        innovations=np.where(np.isfinite(values), innovations, np.nan),
-        transition=filtered.transition[:, :, 0],
-        state=scale * filtered.filtered_state[:, -1],
-        shock=filtered.selection[:, 0, 0],
-        design=filtered.design[0, :, 0],
-        aicc=float(result.aicc),
     )

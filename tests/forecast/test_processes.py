@@ -5,8 +5,9 @@ import pytest
 from statsmodels.tsa.arima.model import ARIMA
 
 from mortcli.errors import FitError
+from mortcli.forecast.arima import general_arima
 from mortcli.forecast.indices import model_indices
-from mortcli.forecast.processes import fit_process, general_arima
+from mortcli.forecast.processes import fit_process
 
 RNG = np.random.default_rng(5)
 SHOCKS = RNG.normal(0, 1, 81)
@@ -89,3 +90,50 @@ def test_several_indices_keep_their_covariance(innovations):
 def test_too_short_a_series_is_refused():
     with pytest.raises(FitError, match="at least 3"):
         fit_process("rwd", np.array([1.0, 2.0]))
+
+
+@pytest.mark.parametrize("theta", [0.6, -0.5, -1.0])
+def test_the_drift_and_its_error_are_generalised_least_squares(theta):
+    values = np.cumsum(-0.5 + SHOCKS[1:31] + theta * SHOCKS[:30])
+    model, central = future(values, "arima(0,1,1)")
+    (process,) = model.processes
+    fitted = process.estimates["ma1"]
+    covariance = process.sd**2 * ((1 + fitted**2) * np.eye(39) + fitted * (np.eye(39, k=1) + np.eye(39, k=-1)))
+    inverse = np.linalg.inv(covariance[:29, :29])
+    assert process.drift_se == pytest.approx(inverse.sum() ** -0.5, rel=1e-3)
+    # The exact error of the best linear forecast ten years on, with the drift estimated.
+    cross = covariance[:29, 29:].sum(axis=1)
+    unexplained = 10 - inverse.sum(axis=0) @ cross
+    variance = covariance[29:, 29:].sum() - cross @ inverse @ cross + unexplained**2 / inverse.sum()
+    paths = model.path(30, 10, 40_000, np.random.default_rng(1))[-1, 0]
+    assert (paths.mean(), paths.std()) == pytest.approx((central[-1], np.sqrt(variance)), rel=0.02)
+
+
+def test_a_moving_average_unit_root_is_flagged_and_never_chosen():
+    line = -0.5 * np.arange(25) + SHOCKS[:25]
+    assert "moving-average root" in fit_process("arima(0,1,1)", line).caution
+    chosen = fit_process("auto", line)
+    assert not chosen.caution
+    assert chosen.drift_se > fit_process("rwd", line).drift_se / 3
+
+
+def test_a_fit_that_does_not_converge_says_so(monkeypatch):
+    fit = ARIMA.fit
+
+    def hurried(self, *start, method_kwargs, **options):
+        return fit(self, *start, method_kwargs=method_kwargs | {"maxiter": 1}, **options)
+
+    monkeypatch.setattr(ARIMA, "fit", hurried)
+    assert "did not converge" in fit_process("arima(2,1,2)", WALK).caution
+
+
+@pytest.mark.parametrize(("process", "histories"), [("rwd", 200), ("arima(1,1,0)", 200), ("auto", 30)])
+def test_ninety_percent_intervals_cover_a_known_random_walk(process, histories):
+    covered = []
+    for seed in range(histories):
+        rng = np.random.default_rng(seed)
+        past = np.cumsum(rng.normal(-0.5, 1, 25))
+        futures = past[-1] + rng.normal(-0.5, 1, (15, 500)).sum(axis=0)
+        low, high = np.quantile(future(past, process)[0].path(25, 15, 500, rng)[-1, 0], [0.05, 0.95])
+        covered.append((low <= futures) & (futures <= high))
+    assert 0.8 <= np.mean(covered) <= 0.95
