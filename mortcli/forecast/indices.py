@@ -1,14 +1,14 @@
 """A set of indices that move together: their past, their processes, and their future a year at a time."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count, islice
 
 import numpy as np
 
 from mortcli.arrays import Array, interpolate_gaps
-from mortcli.forecast.process import Process
+from mortcli.forecast.process import Process, blend_processes
 from mortcli.forecast.processes import fit_process
 from mortcli.laws.families import Law, candidates
 from mortcli.laws.fitting import fit_law, loglik
@@ -20,6 +20,7 @@ class Innovations:
 
     values: Array
     laws: tuple[Law, ...]
+    sd: float  # of the process that they came from
 
 
 @dataclass(frozen=True)
@@ -93,8 +94,7 @@ class IndexModel:
     def _unit_shocks(self, paths: int, rng: np.random.Generator) -> Array:
         if not self.innovations:
             return rng.standard_normal((len(self.processes), paths))
-        pairs = zip(self.innovations, self.processes, strict=True)
-        return np.array([tried.laws[0].sample(rng, paths) / max(process.sd, 1e-150) for tried, process in pairs])
+        return np.array([tried.laws[0].sample(rng, paths) / tried.sd for tried in self.innovations])
 
 
 def model_indices(
@@ -121,12 +121,28 @@ def model_indices(
     if innovations != "normal":
         # A later index's law describes the part of its innovations that the earlier ones do not explain.
         sds = np.array([[max(fitted.sd, 1e-150)] for fitted in processes])
-        tried = tuple(_try_laws(row, innovations) for row in sds * np.linalg.solve(mixing, errors / sds))
+        unexplained = sds * np.linalg.solve(mixing, errors / sds)
+        tried = tuple(_try_laws(row, innovations, float(sd)) for row, sd in zip(unexplained, sds[:, 0], strict=True))
     return IndexModel(tuple(names), first, past, processes, mixing, tried, drift_uncertainty)
 
 
-def _try_laws(errors: Array, choice: str) -> Innovations:
+def blend_indices(parts: Sequence[tuple[float, IndexModel]]) -> IndexModel:
+    """The weighted mean of several models of the same indices, path by path."""
+    shares, models = np.array([share for share, _ in parts]), [model for _, model in parts]
+    main, last = models[int(shares.argmax())], max(model.last for model in models)
+    if len(models) == 1:
+        return main
+    past = np.tensordot(shares, [model.path(main.first, last - main.first + 1)[:, :, 0].T for model in models], 1)
+    processes = [
+        blend_processes([model.processes[row].after(last - model.last) for model in models], shares)
+        for row in range(len(main.names))
+    ]
+    correlations = np.tensordot(shares, [model.mixing @ model.mixing.T for model in models], 1)
+    return replace(main, past=past, processes=tuple(processes), mixing=np.linalg.cholesky(correlations))
+
+
+def _try_laws(errors: Array, choice: str, sd: float) -> Innovations:
     centred = errors - errors.mean()
     laws = [fit_law(family, centred) for family in candidates(choice)]
     laws.sort(key=lambda law: law.n_params * np.log(len(centred)) - 2 * loglik(law, centred))
-    return Innovations(centred, tuple(laws))
+    return Innovations(centred, tuple(laws), sd)

@@ -4,6 +4,7 @@ import numpy as np
 
 from mortcli.arrays import Array
 from mortcli.estimation.fit import Fit
+from mortcli.forecast.partial_weights import year_presence
 
 _RECENT = 10  # years: a model's misfit today says more about tomorrow than its misfit long ago
 _MANY_DEATHS = 300
@@ -21,7 +22,8 @@ def cell_error_variance(fit: Fit) -> Array:
     with np.errstate(all="ignore"):
         poisson = 0.0 if surface.exposures is None else 1 / (surface.exposures * fitted)
         excess = np.where(used, (surface.rates / fitted - 1) ** 2 / spare - poisson, 0.0)
-    return np.log1p(np.maximum(excess.sum(axis=1), 0) / np.maximum(used.sum(axis=1), 1))
+    presence = year_presence(surface)
+    return np.log1p(np.maximum((excess * presence).sum(axis=1), 0) / np.maximum((used * presence).sum(axis=1), 1))
 
 
 def observe(rates: Array, exposures: Array | None, variance: Array, rng: np.random.Generator) -> Array:

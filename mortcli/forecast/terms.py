@@ -5,16 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from mortcli.arrays import Array, Integers, slope
+from mortcli.arrays import Array, Integers, Mask, slope
 from mortcli.estimation.fit import Fit
-from mortcli.estimation.updating import well_seen_cohorts
+from mortcli.estimation.updating import WELL_SEEN
 from mortcli.forecast.cohort_treatment import treat_cohorts
 from mortcli.forecast.draws import CHUNK, Draws
-from mortcli.forecast.indices import IndexModel, model_indices
+from mortcli.forecast.indices import IndexModel, blend_indices, model_indices
+from mortcli.forecast.partial_weights import layers, year_presence
 from mortcli.forecast.settings import ForecastSettings
 from mortcli.forecast.spline import SplineIndices
 from mortcli.models.declaration import Kind
 from mortcli.models.links import LINKS
+from mortcli.models.parameters import cohort_sums
 from mortcli.randomness import Stream
 
 ADULT_AGE = 50  # from about here, the causes of death are those of old age
@@ -30,6 +32,7 @@ class TermForecaster:
         self.fit, self.settings = fit, settings
         self.link = LINKS[fit.method.model.link]
         self.first_year = int(fit.surface.years[-1]) + 1
+        self.presence = year_presence(fit.surface)
         self.period = self._model_period_indices()
         self.cohort = self._model_cohort_indices() if has_cohorts else None
 
@@ -41,25 +44,47 @@ class TermForecaster:
         fit, settings = self.fit, self.settings
         if fit.spline:
             return [SplineIndices(fit, fit.spline)]
-        k = np.where(fit.surface.weighted_years, fit.parameters.k, np.nan)
+        k, start = fit.parameters.k, int(fit.surface.years[0])
         names = [f"k{term + 1}" for term in range(len(k))]
-        start, lookback, uncertain = int(fit.surface.years[0]), settings.lookback, settings.drift_uncertainty
         if fit.method.model.kind is Kind.SATURATED:
-            return [model_indices(names, start, k, "rwd", lookback, "normal", uncertain)]
-        shared = (settings.innovations, uncertain)
+            return [self._model(names, start, k, self.presence, "rwd", settings.lookback, "normal")]
         if fit.common is None:
-            return [model_indices(names, start, k, settings.period, lookback, *shared)]
+            return [self._model(names, start, k, self.presence, settings.period, settings.lookback)]
         common = fit.common
+        everywhere = np.ones(len(common.years))
         return [
-            model_indices(names[:1], int(common.years[0]), common.parameters.k, settings.period, lookback, *shared),
-            model_indices(names[1:], start, k[1:], "ar1", None, *shared),
+            self._model(
+                names[:1], int(common.years[0]), common.parameters.k, everywhere, settings.period, settings.lookback
+            ),
+            self._model(names[1:], start, k[1:], self.presence, "ar1"),
         ]
 
     def _model_cohort_indices(self) -> IndexModel:
-        g = np.where(well_seen_cohorts(self.fit), self.fit.parameters.g, np.nan)
+        fit, g = self.fit, self.fit.parameters.g
         names = [f"g{term + 1}" for term in range(len(g))]
-        settings, start = self.settings, int(self.fit.surface.birth_years[0])
-        return model_indices(names, start, g, settings.cohort, None, settings.innovations, settings.drift_uncertainty)
+        seen = sum(share * self._well_seen(years) for share, years in layers(self.presence))
+        return self._model(names, int(fit.surface.birth_years[0]), g, np.asarray(seen), self.settings.cohort)
+
+    def _well_seen(self, years: Mask) -> Mask:
+        return self.fit.estimated_cohorts & (cohort_sums((self.fit.surface.weights > 0) * years * 1.0) >= WELL_SEEN)
+
+    def _model(
+        self,
+        names: Sequence[str],
+        first: int,
+        values: Array,
+        presence: Array,
+        process: str,
+        lookback: int | None = None,
+        innovations: str | None = None,
+    ) -> IndexModel:
+        options = (process, lookback, innovations or self.settings.innovations, self.settings.drift_uncertainty)
+        return blend_indices(
+            [
+                (share, model_indices(names, first, np.where(times, values, np.nan), *options))
+                for share, times in layers(presence)
+            ]
+        )
 
     def _predictor_in(self, years: Integers) -> Array:
         """The fitted predictor in consecutive data years, with gaps bridged and unseen cohorts forecast."""
@@ -81,8 +106,11 @@ class TermForecaster:
         surface = self.fit.surface
         if self.settings.jump_off == "fitted":
             return np.zeros(len(surface.ages))
-        last = np.flatnonzero(surface.weighted_years)[-1:]
-        observed, fitted = surface.rates[:, last[0]], self._predictor_in(surface.years[last])[:, 0]
+        return np.sum([share * self._misfit(np.flatnonzero(years)[-1]) for share, years in layers(self.presence)], 0)
+
+    def _misfit(self, column: int) -> Array:
+        surface = self.fit.surface
+        observed, fitted = surface.rates[:, column], self._predictor_in(surface.years[[column]])[:, 0]
         return np.where(observed > 0, self.link.from_rate(np.where(observed > 0, observed, 1.0)) - fitted, 0.0)
 
     def _faded_cohorts(self, years: int) -> Array:

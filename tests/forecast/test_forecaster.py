@@ -129,3 +129,39 @@ def test_the_interval_score_by_hand():
     assert (scores["interval_score"].item(), scores["coverage"].item(), scores["bias"].item()) == pytest.approx(
         (0.3 + 20 * 0.1, 0, -0.3)
     )
+
+
+def with_shock(weight, scale=1.0):
+    surface, _ = simulate()
+    shocked = surface.years >= 2008
+    surface = surface.with_rates(surface.rates * np.where(shocked, 1.2, 1))
+    return replace(surface, weights=scale * surface.weights * np.where(shocked, weight, 1))
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("lc", {}),
+        ("lc", {"jump_off": "observed", "period": "arima(1,1,0)", "lookback": 20}),
+        ("rh", {}),
+        ("cbd", {"innovations": "nig"}),
+        ("naive", {}),
+    ],
+)
+def test_a_fractional_weight_moves_the_forecast_steadily_from_one_end_to_the_other(name, options):
+    levels, spreads = [], []
+    for weight in (0, 0.001, 0.25, 0.5, 0.75, 1):
+        forecaster = TermForecaster(fitted(with_shock(weight), name), ForecastSettings(**options))
+        levels.append(np.log(forecaster.central(10)[:, -1]).mean())
+        spreads.append(np.log(list(forecaster.draws(10, 4000, Stream(1)).rates())[-1]).mean(axis=0).std())
+    nudge, *quarters = np.diff(levels) / (levels[-1] - levels[0])
+    assert abs(nudge) < 0.005
+    assert all(0.125 < step < 0.375 for step in quarters)  # the fit moves too, so the line is not quite straight
+    assert spreads[1] == pytest.approx(spreads[0], rel=0.06)
+    assert spreads[0] < spreads[3] < spreads[-1]
+
+
+@pytest.mark.parametrize("scale", [0.01, 50])
+def test_only_relative_weights_matter_to_a_forecast(scale):
+    one, other = (TermForecaster(fitted(with_shock(0.3, by), "lc"), ForecastSettings()) for by in (1, scale))
+    np.testing.assert_allclose(one.central(10), other.central(10), rtol=1e-6)
