@@ -25,7 +25,9 @@ ADULT_AGE = 50  # from about here, the causes of death are those of old age
 class TermForecaster:
     """For every single model: each is a sum of age loadings times indices."""
 
-    def __init__(self, fit: Fit, settings: ForecastSettings) -> None:
+    def __init__(self, fit: Fit, settings: ForecastSettings, observed: Array | None = None) -> None:
+        """`observed` are the real rates, where the fit's own are resampled."""
+        self.observed = fit.surface.rates if observed is None else observed
         has_cohorts = len(fit.parameters.g) > 0
         if settings.cohort_treatment and has_cohorts:
             fit = treat_cohorts(fit, settings.cohort_treatment)
@@ -109,8 +111,7 @@ class TermForecaster:
         return np.sum([share * self._misfit(np.flatnonzero(years)[-1]) for share, years in layers(self.presence)], 0)
 
     def _misfit(self, column: int) -> Array:
-        surface = self.fit.surface
-        observed, fitted = surface.rates[:, column], self._predictor_in(surface.years[[column]])[:, 0]
+        observed, fitted = self.observed[:, column], self._predictor_in(self.fit.surface.years[[column]])[:, 0]
         return np.where(observed > 0, self.link.from_rate(np.where(observed > 0, observed, 1.0)) - fitted, 0.0)
 
     def _faded_cohorts(self, years: int) -> Array:

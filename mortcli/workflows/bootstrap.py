@@ -63,7 +63,8 @@ def _run_block(
     parts: list[Draws] = []
     for number, count in enumerate(apportion(paths, [1 / len(refits)] * len(refits)) if refits else []):
         if count:
-            drawn, failure = attempt(partial(_draw, refits[number], settings, years, count, stream.child(number)))
+            draw = partial(_draw, refits[number], settings, fit.surface.rates, years, count, stream.child(number))
+            drawn, failure = attempt(draw)
             parts += drawn or []
             failures += [failure] if failure else []
     vectors = [_flatten(refit) for refit in refits]
@@ -73,8 +74,10 @@ def _run_block(
     )
 
 
-def _draw(refit: Fit, settings: ForecastSettings, years: int, paths: int, stream: Stream) -> list[Draws]:
-    return TermForecaster(refit, settings).simulate(years, paths, stream)
+def _draw(
+    refit: Fit, settings: ForecastSettings, observed: Array, years: int, paths: int, stream: Stream
+) -> list[Draws]:
+    return TermForecaster(refit, settings, observed).simulate(years, paths, stream)
 
 
 def _flatten(fit: Fit) -> Array:
