@@ -22,6 +22,13 @@ def interpolate_gaps(rows: Array) -> Array:
     return filled
 
 
+def reindex(values: Array, old_times: Integers, new_times: Integers) -> Array:
+    """Rows moved to other times, with NaN where they have none."""
+    result = np.full((len(values), len(new_times)), np.nan)
+    result[:, np.isin(new_times, old_times)] = values[:, np.isin(old_times, new_times)]
+    return result
+
+
 def slope(values: Array) -> float:
     """The least-squares slope of equally spaced values, passing over NaNs."""
     positions = np.flatnonzero(np.isfinite(values))

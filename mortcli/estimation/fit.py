@@ -19,6 +19,7 @@ class CommonFactor:
     years: Integers
     parameters: Parameters
     n_params: int
+    trend: Array  # k as the whole pool has it: NaN in a year that some members lack
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from mortcli.arrays import interpolate_gaps
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError
-from mortcli.estimation.common_factor import common_factor, common_offset, with_common_factor
+from mortcli.estimation.common_factor import Pool, common_offset, fit_common_factor, with_common_factor
 from mortcli.estimation.fit import Fit
 from mortcli.estimation.method import Method
 from mortcli.estimation.problem import weigh_cells
@@ -18,7 +18,7 @@ from mortcli.models.parameters import Parameters
 from mortcli.wording import spans
 
 
-def fit_model(surface: Surface, method: Method, pooled: Surface | None = None) -> Fit:
+def fit_model(surface: Surface, method: Method, pooled: Pool | None = None) -> Fit:
     """`pooled` is the data of a common factor. Raises FitError when the data cannot support the model."""
     kind = method.model.kind
     if kind is Kind.SATURATED:
@@ -29,10 +29,9 @@ def fit_model(surface: Surface, method: Method, pooled: Surface | None = None) -
     if kind is Kind.COMMON_FACTOR:
         if pooled is None:
             raise ValueError("a common factor needs pooled data")
-        shared = fit_terms(weigh_cells(pooled, method), method)
-        common = common_factor(shared)
+        common, trouble = fit_common_factor(pooled, method, lambda core: fit_terms(core, method))
         own = fit_terms(surface, method, common_offset(common, surface))
-        return replace(with_common_factor(own, common), trouble=shared.trouble or own.trouble)
+        return replace(with_common_factor(own, common), trouble=trouble or own.trouble)
     if method.estimator == "cox-levy":
         from mortcli.estimation.cox import fit_cox
 

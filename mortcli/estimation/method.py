@@ -18,6 +18,7 @@ class Method:
     adjust: str = "none"  # or deaths
     residuals: str = "auto"  # the Cox-Levy law
     objective: str = "marginal"  # or expected
+    pool: str = "all"  # who shares a common factor; or sexes, populations
     tolerance: float = 1e-8
     max_iterations: int | None = None
 

@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from mortcli.arrays import Array, Integers, Mask, interpolate_gaps
+from mortcli.arrays import Array, Mask, interpolate_gaps, reindex
 from mortcli.data.surface import Surface
-from mortcli.estimation.common_factor import common_factor, common_offset, own_terms, with_common_factor
+from mortcli.estimation.common_factor import Pool, common_offset, fit_common_factor, own_terms, with_common_factor
 from mortcli.estimation.fit import Fit
 from mortcli.estimation.fitting import fit_model
 from mortcli.estimation.method import Method
@@ -35,14 +35,14 @@ def can_hold_indices(method: Method) -> bool:
     return method.model.kind is not Kind.SPLINE
 
 
-def extend(previous: Fit, surface: Surface, strategy: str, pooled: Surface | None = None) -> Fit:
+def extend(previous: Fit, surface: Surface, strategy: str, pooled: Pool | None = None) -> Fit:
     """Fit `surface`, which overlaps the years of `previous` and goes beyond them."""
     method = previous.method
     if strategy == "refit" or not can_hold_indices(method):
         return fit_model(surface, method, pooled)
     if method.model.kind is Kind.SATURATED:
         fresh = fit_model(surface, method)
-        published = _reindex(previous.parameters.k, previous.surface.years, surface.years)
+        published = reindex(previous.parameters.k, previous.surface.years, surface.years)
         return _with_published(fresh, published)
 
     surface = weigh_cells(surface, method)
@@ -50,19 +50,21 @@ def extend(previous: Fit, surface: Surface, strategy: str, pooled: Surface | Non
         return _extend_terms(previous, surface, strategy, 0.0)
     common = previous.common
     earlier = replace(previous.surface, years=common.years, weights=np.ones(common.parameters.predictor().shape))
-    shared = _extend_terms(
-        Fit(earlier, method, common.parameters, common.n_params), weigh_cells(pooled, method), strategy, 0.0
-    )
-    common = common_factor(shared)
+    shared = Fit(earlier, method, replace(common.parameters, k=common.trend), common.n_params)
+    common, trouble = fit_common_factor(pooled, method, lambda core: _extend_terms(shared, core, strategy, 0.0))
+    # The trend takes in a year once all members have it, but what this series published for that year stays.
+    published = reindex(previous.parameters.k[:1], previous.surface.years, common.years)
+    k = np.where(np.isnan(published), common.parameters.k, published)
+    common = replace(common, parameters=replace(common.parameters, k=k))
     own = _extend_terms(previous, surface, strategy, common_offset(common, surface))
-    return replace(with_common_factor(own, common), trouble=shared.trouble or own.trouble)
+    return replace(with_common_factor(own, common), trouble=trouble or own.trouble)
 
 
 def _extend_terms(previous: Fit, surface: Surface, strategy: str, offset: Array | float) -> Fit:
     method, old, before = previous.method, own_terms(previous), previous.surface
     standard = pose(surface, method, offset)
-    published = _reindex(old.k, before.years, surface.years)
-    old_g = _reindex(np.where(previous.estimated_cohorts, old.g, np.nan), before.birth_years, surface.birth_years)
+    published = reindex(old.k, before.years, surface.years)
+    old_g = reindex(np.where(previous.estimated_cohorts, old.g, np.nan), before.birth_years, surface.birth_years)
     frozen = np.zeros(len(surface.birth_years), dtype=bool)
     if strategy == "strict" and len(old.g):
         frozen = np.isin(surface.birth_years, before.birth_years[well_seen_cohorts(previous)])
@@ -102,9 +104,3 @@ def _with_published(fit: Fit, published: Array) -> Fit:
     """A published k stays, even for a year that has since lost its weight."""
     parameters = fit.parameters
     return replace(fit, parameters=replace(parameters, k=np.where(np.isnan(published), parameters.k, published)))
-
-
-def _reindex(values: Array, old_times: Integers, new_times: Integers) -> Array:
-    result = np.full((len(values), len(new_times)), np.nan)
-    result[:, np.isin(new_times, old_times)] = values[:, np.isin(old_times, new_times)]
-    return result

@@ -32,6 +32,7 @@ class IndexModel:
     mixing: Array  # lower triangular: turns independent unit shocks into correlated unit shocks
     innovations: tuple[Innovations, ...]  # empty when they are normal
     drift_uncertainty: bool
+    skipped: int = 0  # times whose shocks are drawn and dropped, to keep in step with a series that ends earlier
 
     @property
     def last(self) -> int:
@@ -52,6 +53,21 @@ class IndexModel:
             transition[own, own] = process.transition
             shock[row, own], design[row, own] = process.sd * process.shock, process.design
         return transition, shock.T @ self.mixing, design
+
+    def continuing(self, first: int, values: Array) -> "IndexModel":
+        """The same processes behind other values, which may run on for longer."""
+        past = _up_to_last_known(values)
+        steps = first + past.shape[1] - 1 - self.last
+        processes = self.processes
+        if steps or (past[:, -1] != self.past[:, -1]).any():
+            processes = tuple(one.restarted(steps, value) for one, value in zip(processes, past[:, -1], strict=True))
+        return replace(self, first=first, past=past, processes=processes, skipped=steps)
+
+    def carried_on(self, values: Array) -> "IndexModel":
+        """For AR(1) processes: the same ones, reverting to their means from the last of `values`."""
+        past = _up_to_last_known(values)
+        pairs = zip(self.processes, past[:, -1:], strict=True)
+        return replace(self, past=past, processes=tuple(replace(one, state=last - one.level) for one, last in pairs))
 
     def path(self, first: int, length: int, paths: int = 1, rng: np.random.Generator | None = None) -> Array:
         """(times, indices, paths), all at once."""
@@ -80,6 +96,9 @@ class IndexModel:
             del error
         if rng is not None and any(process.spread.any() for process in self.processes):
             state = state + self._state_errors(paths, rng.spawn(1)[0])
+        if rng is not None:
+            for _ in range(self.skipped):
+                self._unit_shocks(paths, rng)
         for step in count(1):
             state = transition @ state
             if rng is not None:
@@ -107,8 +126,7 @@ def model_indices(
     drift_uncertainty: bool = True,
 ) -> IndexModel:
     """Fit `process` to each row of `values`, over the last `lookback` times up to the last known one."""
-    known = np.flatnonzero(np.isfinite(values[0]))
-    past = values[:, : known[-1] + 1] if len(known) else values
+    past = _up_to_last_known(values)
     processes = tuple(fit_process(process, row[-lookback:] if lookback else row) for row in past)
 
     errors = np.array([fitted.innovations for fitted in processes])
@@ -126,6 +144,11 @@ def model_indices(
     return IndexModel(tuple(names), first, past, processes, mixing, tried, drift_uncertainty)
 
 
+def _up_to_last_known(values: Array) -> Array:
+    known = np.flatnonzero(np.isfinite(values[0]))
+    return values[:, : known[-1] + 1] if len(known) else values
+
+
 def blend_indices(parts: Sequence[tuple[float, IndexModel]]) -> IndexModel:
     """The weighted mean of several models of the same indices, path by path."""
     shares, models = np.array([share for share, _ in parts]), [model for _, model in parts]
@@ -138,7 +161,10 @@ def blend_indices(parts: Sequence[tuple[float, IndexModel]]) -> IndexModel:
         for row in range(len(main.names))
     ]
     correlations = np.tensordot(shares, [model.mixing @ model.mixing.T for model in models], 1)
-    return replace(main, past=past, processes=tuple(processes), mixing=np.linalg.cholesky(correlations))
+    skipped = last - max(model.last - model.skipped for model in models)
+    return replace(
+        main, past=past, processes=tuple(processes), mixing=np.linalg.cholesky(correlations), skipped=skipped
+    )
 
 
 def _try_laws(errors: Array, choice: str, sd: float) -> Innovations:

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from mortcli.arrays import Array, Integers, Mask, slope
-from mortcli.estimation.fit import Fit
+from mortcli.estimation.common_factor import pool_name
+from mortcli.estimation.fit import CommonFactor, Fit
 from mortcli.estimation.updating import WELL_SEEN
 from mortcli.forecast.cohort_treatment import treat_cohorts
 from mortcli.forecast.draws import CHUNK, Draws
@@ -52,14 +53,22 @@ class TermForecaster:
             return [self._model(names, start, k, self.presence, "rwd", settings.lookback, "normal")]
         if fit.common is None:
             return [self._model(names, start, k, self.presence, settings.period, settings.lookback)]
-        common = fit.common
-        everywhere = np.ones(len(common.years))
-        return [
-            self._model(
-                names[:1], int(common.years[0]), common.parameters.k, everywhere, settings.period, settings.lookback
-            ),
-            self._model(names[1:], start, k[1:], self.presence, "ar1"),
-        ]
+        return self._model_common_and_own_indices(fit.common)
+
+    def _model_common_and_own_indices(self, common: CommonFactor) -> list[IndexModel]:
+        """Both processes learn from the years that the whole pool has, and start from this series' last year."""
+        settings, years, k = self.settings, self.fit.surface.years, self.fit.parameters.k
+        first, options = int(common.years[0]), (settings.innovations, settings.drift_uncertainty)
+        shared, own = [], []
+        for share, present in layers(self.presence):
+            absent = np.isin(common.years, years[~present]) | (common.years > years[present][-1])
+            trend = np.where(absent, np.nan, common.trend)
+            model = model_indices(["k1"], first, trend, settings.period, settings.lookback, *options)
+            shared.append((share, model.continuing(int(years[0]), np.where(present, k[:1], np.nan))))
+            complete = np.isin(years, common.years[np.isfinite(trend[0])])
+            model = model_indices(["k2"], int(years[0]), np.where(complete, k[1:], np.nan), "ar1", None, *options)
+            own.append((share, model.carried_on(np.where(present, k[1:], np.nan))))
+        return [blend_indices(shared), blend_indices(own)]
 
     def _model_cohort_indices(self) -> IndexModel:
         fit, g = self.fit, self.fit.parameters.g
@@ -146,7 +155,7 @@ class TermForecaster:
 
         def generator(name: str, shared: bool = False) -> np.random.Generator | None:
             # Populations that share a common factor also share its shocks, path by path.
-            owner = () if shared else (surface.population, surface.sex)
+            owner = pool_name(surface, self.fit.method.pool) if shared else (surface.population, surface.sex)
             return stream.child(*owner, name).generator() if stream else None
 
         streams = [

@@ -79,6 +79,7 @@ class Encoder:
                 "years": _plain(common.years),
                 "parameters": _encode_parameters(common.parameters),
                 "n_params": common.n_params,
+                "trend": _plain(common.trend),
             },
             "spline": spline and {name: _plain(value) for name, value in vars(spline).items()},
             "trials": [
@@ -139,6 +140,7 @@ def decode_fit(record: Json, surfaces: Sequence[Surface], methods: Sequence[Meth
             np.array(common["years"]),
             _decode_parameters(common["parameters"], len(common["years"])),
             common["n_params"],
+            _floats(common.get("trend", common["parameters"]["k"])),
         ),
         spline and Spline(_floats(spline["coefficients"]), spline["age_smoothing"], spline["year_smoothing"]),
         tuple(_decode_trial(trial) for trial in record["trials"]),

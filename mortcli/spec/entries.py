@@ -128,6 +128,7 @@ def _problems(entry: Entry, clip_cohorts: int) -> Iterator[tuple[Key, str]]:
         "cohort_terms": base.has_free_cohort_loading,
         "pivot_age": base.pivoted,
         "adjust": is_terms and base.has_free_period_loading and not base.cohort and model.link == "log",
+        "pool": model.kind is Kind.COMMON_FACTOR,
         "members": model.kind is Kind.ENSEMBLE,
         "weights": model.kind is Kind.ENSEMBLE,
     }

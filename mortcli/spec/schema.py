@@ -187,6 +187,7 @@ class ModelSpec(Section):
     adjust: Annotated[str, Choice("none", "deaths")] = "none"
     residuals: LawName = "auto"
     objective: Annotated[str, Choice("marginal", "expected")] = "marginal"
+    pool: Annotated[str, Choice("all", "sexes", "populations")] = "all"
     members: Annotated[list["ModelSpec"], OneOrMore(), Field(max_length=50)] | None = None
     weights: Annotated[str | list[float], BeforeValidator(_member_weights)] = "equal"
 

@@ -9,7 +9,7 @@ import numpy as np
 from mortcli import limits
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError
-from mortcli.estimation.common_factor import pool
+from mortcli.estimation.common_factor import Pool, pool, pool_name
 from mortcli.estimation.fit import Fit
 from mortcli.estimation.fitting import fit_model
 from mortcli.estimation.method import Method
@@ -76,7 +76,7 @@ def attempt(work: Callable[[], Any]) -> tuple[Any, str]:
 
 def method_of(entry: Entry, clip_cohorts: int) -> Method:
     names = ("solver", "cohort", "cohort_sd", "zero_cohorts", "pivot_age", "adjust", "residuals", "objective")
-    options = {name: getattr(entry.options, name) for name in (*names, "tolerance", "max_iterations")}
+    options = {name: getattr(entry.options, name) for name in (*names, "pool", "tolerance", "max_iterations")}
     return Method(entry.model, entry.estimator, clip_cohorts=clip_cohorts, **options)
 
 
@@ -115,7 +115,7 @@ def combine(surface: Surface, method: Method, members: Sequence[Fit], weights: t
 class Job:
     series: Series
     entry: Entry
-    peers: tuple[Series, ...] = ()  # those that share a common factor
+    peers: tuple[Series, ...] = ()  # those that may share a common factor
 
     @property
     def keys(self) -> Keys:
@@ -134,7 +134,7 @@ class Job:
         )
         fits = []
         for part, before in zip(self.entry.parts, earlier, strict=True):
-            pooled = self._pooled(first, last, before) if part.model.kind is Kind.COMMON_FACTOR else None
+            pooled = self._pooled(part, first, last, before) if part.model.kind is Kind.COMMON_FACTOR else None
             fits.append(
                 extend(before, surface, strategy, pooled)
                 if before
@@ -155,14 +155,18 @@ class Job:
             previous = fit if fit and fit.converged else previous
             yield last, fit, error
 
-    def _pooled(self, first: int | None, last: int | None, before: Fit | None) -> Surface:
+    def _pooled(self, part: Entry, first: int | None, last: int | None, before: Fit | None) -> Pool:
         if before and before.common and last:
             last = max(last, int(before.common.years[-1]))
             first = int(before.common.years[0]) if first == before.surface.years[0] else first
-        present = [
-            peer for peer in self.peers if len(peer.raw.between_years(first or 0, last or limits.LAST_YEAR).years)
-        ]
-        return pool([peer.window(first, last) for peer in present])
+        members = _pool_of(self.series.raw, [peer.raw for peer in self.peers], part.options.pool)
+        return pool(
+            [
+                self.peers[at].window(first, last)
+                for at in members
+                if len(self.peers[at].raw.between_years(first or 0, last or limits.LAST_YEAR).years)
+            ]
+        )
 
     def _member_weights(self, surface: Surface) -> tuple[float, ...]:
         given = self.entry.options.weights
@@ -200,16 +204,21 @@ def plan_jobs(
             (("model",), f"{len(series) * len(entries):,} fits are beyond the limit of {limits.FITS:,}. Split the run")
         )
     loaded.refuse(problems)
-    # A total beside its two sexes would count everyone twice.
-    sexes = {(one.raw.population, one.raw.sex) for one in series}
-    peers = tuple(
-        one
-        for one in series
-        if one.raw.sex != "total" or not {(one.raw.population, "female"), (one.raw.population, "male")} <= sexes
-    )
+    peers = tuple(series)
     pooling = [any(part.model.kind is Kind.COMMON_FACTOR for part in entry.parts) for entry in entries]
     return [
         Job(one, entry, peers if pools else ()) for one in series for entry, pools in zip(entries, pooling, strict=True)
+    ]
+
+
+def _pool_of(own: Surface, surfaces: Sequence[Surface], pooling: str) -> list[int]:
+    """Where the series that are pooled for `own` stand. A total beside its two sexes would count everyone twice."""
+    named = {at: one for at, one in enumerate(surfaces) if pool_name(one, pooling) == pool_name(own, pooling)}
+    held = {(one.population, one.sex) for one in named.values()}
+    return [
+        at
+        for at, one in named.items()
+        if one.sex != "total" or not {(one.population, "female"), (one.population, "male")} <= held
     ]
 
 
@@ -218,10 +227,12 @@ def _mismatches(loaded: Loaded, entry: Entry, surfaces: Sequence[Surface]) -> It
     needs_counts = (
         entry.estimator in ("mle", "cox-levy") and model.kind is not Kind.SATURATED
     ) or options.adjust != "none"
-    if model.kind is Kind.COMMON_FACTOR:
-        if len(surfaces) < 2:
-            yield entry.key, "li-lee needs two or more populations or sexes. Add one, or use lc"
-        if len({tuple(surface.ages) for surface in surfaces}) > 1:
+    for surface in surfaces if model.kind is Kind.COMMON_FACTOR else ():
+        members = [surfaces[at] for at in _pool_of(surface, surfaces, options.pool)]
+        if len(members) < 2:
+            alone = "" if options.pool == "all" else f", and pool: {options.pool} leaves {surface.name} alone"
+            yield entry.key, f"li-lee needs two or more populations or sexes{alone}. Add one, or use lc"
+        if len({tuple(member.ages) for member in members}) > 1:
             yield entry.key, "li-lee needs the same ages in every population. Set data.ages"
     for surface in surfaces:
         if needs_counts and surface.exposures is None:

@@ -14,6 +14,7 @@ from mortcli.actuarial.portfolio import Portfolio, Walk
 from mortcli.arrays import Array, interpolate_gaps
 from mortcli.data.surface import GRIDS, Surface
 from mortcli.errors import FitError
+from mortcli.estimation.common_factor import with_next_year
 from mortcli.estimation.fit import Fit
 from mortcli.estimation.fitting import fit_model
 from mortcli.estimation.problem import weigh_cells
@@ -121,18 +122,22 @@ class _NextYear:
         return replace(self.surface, years=np.append(self.surface.years, self.surface.years[-1] + 1), **grids)
 
 
+def _common_index_shown(expected: Fit, surface: Surface) -> float:
+    """Where another model drew the year: the common index that best explains it."""
+    b, deaths = expected.parameters.b[0], np.nan_to_num(expected.rates()[:, -1]) * surface.counts()[1][:, -1]
+    return float(expected.parameters.k[0, -1] + b @ (surface.counts()[0][:, -1] - deaths) / (b**2 @ deaths))
+
+
 def _refit(original: Fit, start: Fit, surface: Surface, k: Array | None) -> Fit:
     """As next year's run would refit. `k` is next year's period indices, where they were simulated."""
     if original.method.model.kind is Kind.SATURATED:
         return fit_model(surface, original.method)
     if original.strategy != "refit" and not original.common:
         return extend(original, surface, original.strategy)
-    if (common := original.common) and k is not None and common.years[-1] < surface.years[-1]:
+    if original.common:
         # Pooled data would all but reveal the common index, so it takes its simulated value.
-        lengthened = replace(common.parameters, k=np.hstack([common.parameters.k, k[:1]]))
-        start = replace(
-            start, common=replace(common, years=np.append(common.years, surface.years[-1]), parameters=lengthened)
-        )
+        value = _common_index_shown(start, surface) if k is None else float(k[0, 0])
+        start = replace(start, common=with_next_year(original.common, original.surface, value))
     weighed = weigh_cells(surface, start.method)
     return Refitter(start, weighed).refit(weighed)
 

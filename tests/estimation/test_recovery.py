@@ -123,7 +123,7 @@ def test_li_lee_recovers_a_common_factor_over_unequal_years():
     long, truth = simulate("lc", exposure=1e10, noise=False)
     short = replace(long.with_rates(1.5 * long.rates), population="DEF").between_years(1990, 2004)
     common = fit_model(short, method("li-lee"), pool([long, short])).common
-    np.testing.assert_allclose(common.parameters.k, truth.k, atol=1e-6)
+    np.testing.assert_allclose(common.parameters.k, truth.k - truth.k[0, 10:25].mean(), atol=1e-6)
 
 
 def test_an_age_without_deaths_is_named():

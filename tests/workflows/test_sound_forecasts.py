@@ -1,21 +1,128 @@
 """Forecasts whose features are each right alone, tried together."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import mortcli
-from tests.support import write_country
+from mortcli.data.surface import Surface
+from mortcli.estimation.common_factor import pool
+from mortcli.estimation.fitting import fit_model
+from mortcli.forecast.settings import ForecastSettings
+from mortcli.forecast.terms import TermForecaster
+from mortcli.randomness import Stream
+from tests.support import method, write_country
 
 PENSION = {"age": 65, "year": 2027, "interest": "3%"}
 
 
 @pytest.mark.parametrize("model", ["lc", {"name": "ensemble", "members": ["lc", "cbd"]}], ids=str)
-@pytest.mark.parametrize("method", ["semiparametric", "residual"])
-def test_bootstrapped_paths_start_from_the_real_observed_rates(tmp_path, model, method):
+@pytest.mark.parametrize("scheme", ["semiparametric", "residual"])
+def test_bootstrapped_paths_start_from_the_real_observed_rates(tmp_path, model, scheme):
     def tilt_the_last_year(deaths, exposures):
         deaths[:, -1] *= np.linspace(1.15, 0.85, len(deaths))
 
     data = {"hmd": write_country(tmp_path / "ABC", change=tilt_the_last_year), "sex": "male"}
-    forecast = {"jump_off": "observed", "bootstrap": 40, "bootstrap_method": method, "simulations": 1000}
+    forecast = {"jump_off": "observed", "bootstrap": 40, "bootstrap_method": scheme, "simulations": 1000}
     first = mortcli.project({"data": data, "model": model, "forecast": forecast}, jobs=1).forecast.head(20)
     np.testing.assert_allclose(first["m_p50"], first["m"], rtol=0.01)
+
+
+def coherent_countries(seed, n_years=45):
+    """A large and a small population that follow Li and Lee's model, as rates and exposures by name."""
+    rng, ages = np.random.default_rng(seed), np.arange(60, 72)
+    common, tilt = np.cumsum(rng.normal(-0.015, 0.02, n_years)), np.linspace(1.2, 0.8, len(ages))[:, None]
+    countries = {}
+    for name, size, level in (("BIG", 3e6, 0.0), ("SMALL", 3e5, -0.2)):
+        own = lfilter([1], [1, -0.8], rng.normal(0, 0.015, n_years))
+        countries[name] = np.exp(level - 4.5 + 0.1 * (ages[:, None] - 60) + tilt * common + own), size
+    return ages, countries, rng
+
+
+def ragged_surfaces(seed, spans):
+    ages, countries, rng = coherent_countries(seed)
+    surfaces = []
+    for (name, (rates, size)), span in zip(countries.items(), spans, strict=True):
+        deaths, exposures = rng.poisson(size * rates) * 1.0, np.full(rates.shape, size)
+        whole = Surface.from_counts(name, "male", ages, 1980 + np.arange(45), deaths, exposures)
+        surfaces.append(whole.between_years(*span))
+    return surfaces, [rates for rates, _ in countries.values()]
+
+
+def li_lee(surfaces):
+    fits = [fit_model(surface, method("li-lee"), pool(surfaces)) for surface in surfaces]
+    return [TermForecaster(fit, ForecastSettings()) for fit in fits]
+
+
+def test_ragged_li_lee_intervals_cover_a_known_truth():
+    covered = []
+    for seed in range(40):
+        surfaces, truths = ragged_surfaces(seed, [(1988, 2011), (1980, 2014)])
+        for forecaster, truth in zip(li_lee(surfaces), truths, strict=True):
+            paths = np.array(list(forecaster.draws(10, 400, Stream(seed)).rates()))[:, 5]
+            low, high = np.quantile(paths, [0.05, 0.95], axis=1)
+            future = truth[5, forecaster.first_year - 1980 :][:10]
+            covered.append((low <= future) & (future <= high))
+    by_series_and_horizon = np.reshape(covered, (40, 2, 10))[:, :, [0, 9]].mean(axis=0)
+    assert (by_series_and_horizon >= 0.8).all()
+
+
+def test_years_that_only_another_population_has_change_nothing():
+    ragged, even = (li_lee(ragged_surfaces(1, [(1988, 2011), span])[0]) for span in ((1980, 2014), (1988, 2011)))
+    np.testing.assert_allclose(ragged[0].central(30), even[0].central(30), rtol=1e-6)
+    spreads = [next(one[0].draws(1, 50, Stream(1)).rates()) for one in (ragged, even)]
+    np.testing.assert_allclose(*spreads, rtol=1e-6)
+
+
+def test_ragged_populations_share_each_calendar_years_shock():
+    early, late = li_lee(ragged_surfaces(1, [(1980, 2011), (1980, 2014)])[0])
+    paths = [np.array([k[0] for k in islice(one.draws(8, 20, Stream(1)).k, 8)]) for one in (early, late)]
+    np.testing.assert_allclose(np.diff(paths[0][3:], axis=0), np.diff(paths[1][:5], axis=0))
+
+
+def test_a_later_year_in_sweden_leaves_the_us_annuity_and_its_capital(shared):
+    def value(years):
+        data = {"hmd": shared / "hmd", "populations": ["USA", "SWE"], "sex": "male", "years": years}
+        risk = {"scenarios": 50, "level": 0.9}
+        spec = {"model": "li-lee", "annuities": [PENSION], "value_at_risk": risk, "forecast": {"simulations": 0}}
+        return mortcli.project(spec | {"data": data}, jobs=1).value_at_risk
+
+    ragged, even = value("1960-"), value("1960-2023")
+    assert ragged["value"][0] == pytest.approx(even["value"][0], rel=1e-6)
+    np.testing.assert_allclose(ragged["capital"], even["capital"], rtol=0.2)
+
+
+@pytest.mark.parametrize(
+    ("pooling", "alone"), [("sexes", {"populations": "ABC"}), ("populations", {"sex": "male"})], ids=str
+)
+def test_a_pool_is_the_run_of_its_members_alone(tmp_path, pooling, alone):
+    for seed, name in enumerate(("ABC", "DEF")):
+        write_country(tmp_path / name, seed=seed)
+    pooled = mortcli.fit({"data": {"hmd": tmp_path}, "model": {"name": "li-lee", "pool": pooling}}, jobs=1)
+    apart = mortcli.fit({"data": {"hmd": tmp_path} | alone, "model": "li-lee"}, jobs=1)
+    both = apart.forecast.merge(pooled.forecast, on=["population", "sex", "age", "year"])
+    assert len(both) == len(apart.forecast)
+    np.testing.assert_allclose(both["m_x"], both["m_y"])
+
+
+def test_a_pool_of_one_is_refused(country):
+    with pytest.raises(mortcli.InputError, match="pool: populations leaves ABC female alone"):
+        mortcli.fit({"data": {"hmd": country}, "model": {"name": "li-lee", "pool": "populations"}})
+
+
+def test_a_ragged_update_keeps_what_was_published_and_learns_from_the_year_once_all_have_it(tmp_path):
+    def arrive(*last_years):
+        for seed, (name, last) in enumerate(zip(("ABC", "DEF"), last_years, strict=True)):
+            write_country(tmp_path / "data" / name, last_year=last, seed=seed)
+
+    arrive(2004, 2005)
+    spec = {"data": {"hmd": tmp_path / "data", "sex": "male"}, "model": "li-lee"}
+    before = mortcli.fit(spec, out=tmp_path / "run", jobs=1).parameters.query("parameter == 'k1'")
+    arrive(2008, 2009)
+    after = mortcli.update(from_run=tmp_path / "run", jobs=1)
+    assert len(before.merge(after.parameters)) == len(before)
+    drifts = after.processes.query("series == 'k1'")["drift"]
+    k = after.parameters.query("parameter == 'k1' and population == 'ABC'")["value"].to_numpy()
+    np.testing.assert_allclose(drifts, (k[-1] - k[0]) / 28, rtol=0.01)
