@@ -15,9 +15,12 @@ estimator: wls
 model:
   - {name: lc, link: log-q}
   - {name: apc, link: log-q}
-  - {name: rh, link: log-q}
+  # Single ages interpolated from groups hold little about single cohorts, so the prior on g is tighter.
+  - {name: rh, link: log-q, cohort_sd: 0.02}
 forecast:
   horizon: 37
+  # Every model misfits infancy by up to a factor of two, which a fitted jump-off would carry forward.
+  jump_off: observed
   # The paper's least-squares AR(2) has all but a unit root. Fitted by likelihood, arima(2,0,0) would be
   # forced to revert to its mean, so the unit root is imposed instead.
   period: arima(1,1,0)

@@ -21,6 +21,7 @@ class Method:
     pool: str = "all"  # who shares a common factor; or sexes, populations
     tolerance: float = 1e-8
     max_iterations: int | None = None
+    label: str = ""
 
     @property
     def is_least_squares(self) -> bool:

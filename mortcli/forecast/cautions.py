@@ -4,6 +4,11 @@ import numpy as np
 
 from mortcli.arrays import Array, slope
 from mortcli.data.surface import Surface
+from mortcli.estimation.fit import Fit
+from mortcli.forecast.forecaster import Forecaster
+from mortcli.forecast.indices import IndexModel
+from mortcli.forecast.partial_weights import year_presence
+from mortcli.forecast.terms import TermForecaster
 from mortcli.wording import spans
 
 _OUTLYING = 3.0  # robust standard deviations
@@ -12,6 +17,26 @@ _RECENT = 35
 _WATCHED = 6
 _FAR_ABOVE = np.log(1.5)
 _FAR_BELOW = 0.03  # a year, beyond the age's own rate of improvement
+_SOON_ABOVE = np.log(1.3)  # the bound in the first year, widening to _FAR_ABOVE; real cohort effects stay within it
+_WIDENING_YEARS = 30
+_FAR_STEP = np.log(1.3)
+_STEP_YEARS = 3
+_USUAL_CHANGE = 0.02  # in a large population's yearly ln m, however little of it shows through the noise
+_MOSTLY_NOISE = 2.0  # the lasting variance assumed, over the most that the data can hold
+
+
+def forecast_cautions(forecaster: Forecaster, history: Array, central: Array, intervals: bool) -> list[str]:
+    """For the forecast itself, and for each member of an ensemble, since whole paths follow each one."""
+    surface = forecaster.fit.surface
+    notes = step_caution(surface, central) + trend_caution(surface, history, central, forecaster.start())
+    for number, (member, weight) in enumerate(zip(forecaster.members, forecaster.weights, strict=True), start=1):
+        own = process_cautions(member) + (noise_caution(member) if intervals else [])
+        if forecaster.fit.members:
+            rates = member.central(central.shape[1])
+            own = step_caution(surface, rates) + trend_caution(surface, member.history(), rates, member.start()) + own
+            own = [f"{member_name(number, member.fit)}: {note}" for note in own if weight]
+        notes += own
+    return notes
 
 
 def outlying_last_years(surface: Surface) -> list[int]:
@@ -19,9 +44,9 @@ def outlying_last_years(surface: Surface) -> list[int]:
 
     It judges the data, not one model's index, so that every model gets the same warning.
     """
-    used = (surface.weights > 0) & (surface.rates > 0)
-    ages = used[:, surface.weighted_years][:, -_RECENT:].all(axis=1)
-    years = surface.years[surface.weighted_years][-_RECENT:]
+    used, counted = (surface.weights > 0) & (surface.rates > 0), year_presence(surface) > 0.5
+    ages = used[:, counted][:, -_RECENT:].all(axis=1)
+    years = surface.years[counted][-_RECENT:]
     if not ages.any() or len(years) < 2 * _WATCHED:
         return []
     columns = years - surface.years[0]
@@ -51,17 +76,87 @@ def outlier_caution(surface: Surface) -> list[str]:
     ]
 
 
-def trend_caution(surface: Surface, history: Array, central: Array) -> list[str]:
-    """Ages whose rate ends far from anything that its own past would suggest."""
+def step_caution(surface: Surface, central: Array) -> list[str]:
+    """Ages whose first forecast rate is far from each of the last observed ones, beyond what chance explains."""
+    counted = np.flatnonzero(year_presence(surface) > 0.5)[-_RECENT:]
+    last = counted[-_STEP_YEARS:]
     with np.errstate(all="ignore"):
-        usual = np.array([slope(row) for row in np.log(history)]) * central.shape[1]
-        change = np.log(central[:, -1] / history[:, -1])
-    rising = change > np.maximum(usual, 0) + _FAR_ABOVE
-    plunging = change < np.minimum(usual, 0) - max(_FAR_BELOW * central.shape[1], _FAR_ABOVE)
+        logs = np.log(np.where((surface.weights > 0) & (surface.rates > 0), surface.rates, np.nan))
+        pace = np.nan_to_num([slope(row) for row in logs[:, counted[0] :]])[:, None]
+        carried = pace * (len(surface.years) - last)
+        steps = np.log(central[:, :1]) - logs[:, last] - carried
+        if surface.exposures is None:
+            noise = np.sqrt(np.nan_to_num(np.diff(logs[:, counted[-10:]]) ** 2).mean(axis=1, keepdims=True) / 2)
+        else:
+            fewer = np.minimum(central[:, :1], surface.rates[:, last]) * surface.exposures[:, last]
+            noise = 1 / np.sqrt(fewer)
+    far = np.abs(steps) > np.maximum(_FAR_STEP, 2 * noise)
+    ages = far.all(axis=1) & (np.abs(np.sign(steps).sum(axis=1)) == len(last))
+    if not ages.any():
+        return []
+    ratios = (steps + carried)[ages, -1]
     return [
-        f"Forecast rates at ages {spans(surface.ages[ages])} {what} their own past trend, to "
-        f"{np.exp(change[ages][np.abs(change[ages]).argmax()]):.3g} times today's. Do not rely on them: compare "
-        "with another model, or narrow data.ages."
-        for ages, what in ((rising, "rise far against"), (plunging, "fall far faster than"))
-        if ages.any()
+        f"At ages {spans(surface.ages[ages])} the forecast starts far from the last observed rates, at up to "
+        f"{np.exp(ratios[np.abs(ratios).argmax()]):.2g} times them. Set forecast.jump_off: observed, or fit fewer "
+        "ages or years."
     ]
+
+
+def trend_caution(surface: Surface, history: Array, central: Array, start: Array | None = None) -> list[str]:
+    """Ages whose rate, in any year, is far from anything that its own past would suggest. `start` is the jump-off."""
+    ahead = np.arange(1, central.shape[1] + 1)
+    with np.errstate(all="ignore"):
+        pace = np.array([slope(row) for row in np.log(history)])[:, None]
+        change = np.log(central / (history[:, -1:] if start is None else start))
+    bound = np.interp(ahead, [1, _WIDENING_YEARS], [_SOON_ABOVE, _FAR_ABOVE])
+    rising = change - np.maximum(pace * ahead, 0) - bound
+    plunging = np.minimum(pace * ahead, 0) - np.maximum(_FAR_BELOW * ahead, _FAR_ABOVE) - change
+    notes = []
+    for beyond, what in ((rising, "rise far against"), (plunging, "fall far faster than")):
+        if (ages := (beyond > 0).any(axis=1)).any():
+            age, year = np.unravel_index(np.nanargmax(beyond), beyond.shape)
+            notes.append(
+                f"Forecast rates at ages {spans(surface.ages[ages])} {what} their own past trend, to "
+                f"{np.exp(change[age, year]):.3g} times today's by {surface.years[-1] + ahead[year]}. Do not rely on "
+                "them: compare with another model, or narrow data.ages."
+            )
+    return notes
+
+
+def process_cautions(forecaster: TermForecaster) -> list[str]:
+    return [
+        f"The {process.name} process of {name} {process.caution}. Choose another with "
+        f"forecast.{'cohort' if model is forecaster.cohort else 'period'}."
+        for model in forecaster.index_models
+        for name, process in zip(model.names, model.processes, strict=True)
+        if process.caution
+    ]
+
+
+def noise_caution(forecaster: TermForecaster) -> list[str]:
+    """Whether the period process takes chance in the count of deaths for lasting change.
+
+    It looks at the mean log rate, weighted by deaths, whose Poisson variance is one over the year's deaths.
+    """
+    fit, model = forecaster.fit, forecaster.period[0]
+    if fit.surface.deaths is None or fit.common or not isinstance(model, IndexModel):
+        return []
+    deaths = fit.surface.counts()[0]
+    years = np.flatnonzero(year_presence(fit.surface) > 0.5)[-(forecaster.settings.lookback or 0) :]
+    loadings = fit.parameters.b @ deaths[:, years].sum(axis=1) / deaths[:, years].sum()
+    changes = np.diff(loadings @ fit.parameters.k[:, years])[np.diff(years) == 1]
+    lasting = (loadings * [process.lasting_sd for process in model.processes]) @ model.mixing
+    yearly = deaths[:, years].sum(axis=0)
+    noise = 2 * np.mean(1 / np.maximum(yearly, 1))
+    times = lasting @ lasting / max(changes.var() - noise, _USUAL_CHANGE**2) if len(changes) > 2 else 0.0
+    if times < _MOSTLY_NOISE or noise < lasting @ lasting / 2:
+        return []
+    return [
+        f"With about {yearly.mean():,.0f} deaths a year, much of the period index's movement is chance, which the "
+        f"forecast takes as lasting. Intervals may be {np.sqrt(times):.1f} times too wide. To borrow a larger "
+        "population's trend, fit the two with li-lee."
+    ]
+
+
+def member_name(number: int, fit: Fit) -> str:
+    return f"Member {number} ({fit.method.label})"

@@ -29,6 +29,10 @@ class Forecaster:
         """Fitted m over the data's years, with the central projection where the fit has none."""
         return self._combine([member.history() for member in self.members])
 
+    def start(self) -> Array:
+        """m in the last data year as the forecast has it, in one column."""
+        return self._combine([member.start() for member in self.members])
+
     def central(self, years: int) -> Array:
         """m by age, for each year after the data."""
         return self._combine([member.central(years) for member in self.members])

@@ -111,6 +111,9 @@ class TermForecaster:
         """Fitted m over the data's years, with the central projection where the fit has none."""
         return self.link.to_rate(self._predictor_in(self.fit.surface.years))
 
+    def start(self) -> Array:
+        return self.link.to_rate(self._predictor_in(self.fit.surface.years[-1:]) + self._jump_off[:, None])
+
     @cached_property
     def _jump_off(self) -> Array:
         """Observed less fitted in the last weighted year. An observed zero would last for ever, so it has none."""

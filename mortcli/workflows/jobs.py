@@ -77,7 +77,7 @@ def attempt(work: Callable[[], Any]) -> tuple[Any, str]:
 def method_of(entry: Entry, clip_cohorts: int) -> Method:
     names = ("solver", "cohort", "cohort_sd", "zero_cohorts", "pivot_age", "adjust", "residuals", "objective")
     options = {name: getattr(entry.options, name) for name in (*names, "pool", "tolerance", "max_iterations")}
-    return Method(entry.model, entry.estimator, clip_cohorts=clip_cohorts, **options)
+    return Method(entry.model, entry.estimator, clip_cohorts=clip_cohorts, label=entry.label, **options)
 
 
 def settings_of(entry: Entry) -> ForecastSettings:

@@ -10,7 +10,7 @@ from mortcli.actuarial.portfolio import Life, Portfolio
 from mortcli.arrays import Array
 from mortcli.errors import FitError
 from mortcli.estimation.fit import Fit
-from mortcli.forecast.cautions import trend_caution
+from mortcli.forecast.cautions import forecast_cautions
 from mortcli.forecast.forecaster import Forecaster
 from mortcli.forecast.quantiles import quantiles_in_place
 from mortcli.randomness import Stream
@@ -61,7 +61,8 @@ class Projection:
         rows = describe_laws(
             self.keys, forecaster, self.law_replicates, self.stream.child(surface.population, surface.sex)
         )
-        rows.warnings += [f"{self.keys}: {note}" for note in trend_caution(surface, history, central)]
+        notes = forecast_cautions(forecaster, history, central, intervals=self.paths > 0)
+        rows.warnings += [f"{self.keys}: {note}" for note in notes]
         self._add_indices(rows, forecaster)
         if self.portfolio:
             self._add_valuations(rows, forecaster, self.portfolio, np.hstack([history, central]))

@@ -4,16 +4,18 @@ from itertools import islice
 
 import numpy as np
 import pytest
+import yaml
 from scipy.signal import lfilter
 
 import mortcli
 from mortcli.data.surface import Surface
 from mortcli.estimation.common_factor import pool
 from mortcli.estimation.fitting import fit_model
+from mortcli.forecast.cautions import trend_caution
 from mortcli.forecast.settings import ForecastSettings
 from mortcli.forecast.terms import TermForecaster
 from mortcli.randomness import Stream
-from tests.support import method, write_country
+from tests.support import ROOT, method, simulate, write_country
 
 PENSION = {"age": 65, "year": 2027, "interest": "3%"}
 
@@ -126,3 +128,61 @@ def test_a_ragged_update_keeps_what_was_published_and_learns_from_the_year_once_
     drifts = after.processes.query("series == 'k1'")["drift"]
     k = after.parameters.query("parameter == 'k1' and population == 'ABC'")["value"].to_numpy()
     np.testing.assert_allclose(drifts, (k[-1] - k[0]) / 28, rtol=0.01)
+
+
+def warnings_of(data, words, **spec):
+    results = mortcli.project({"data": data, "forecast": {"simulations": 20}} | spec, jobs=1)
+    return [warning for warning in results.warnings if words in warning]
+
+
+def test_an_ensemble_gives_its_members_warnings(shared):
+    data = {"hmd": shared / "hmd/JPN", "sex": "female", "years": "1950-2019"}
+    (alone,) = warnings_of(data, "Do not rely", model="h1")
+    (inside,) = warnings_of(data, "Do not rely", model={"name": "ensemble", "members": ["lc", "h1"]})
+    assert inside.endswith("Member 2 (h1): " + alone.split(": ", 1)[1])
+
+
+def test_a_forecast_that_starts_far_from_the_data_warns_and_the_remedy_works(tmp_path):
+    def stall_one_age(deaths, exposures):
+        deaths[3, -4:] *= 1.8
+
+    data = {"hmd": write_country(tmp_path / "ABC", change=stall_one_age), "sex": "male"}
+    assert len(warnings_of(data, "At ages 63 the forecast starts far", model="lc")) == 1
+    assert not warnings_of(data, "orecast", model={"name": "lc", "forecast": {"jump_off": "observed"}})
+
+
+def test_a_hump_within_the_forecast_warns():
+    surface = simulate("lc")[0]
+    hump = 1 + 0.44 * np.exp(-(((np.arange(50) - 6) / 3) ** 2))
+    (caution,) = trend_caution(surface, surface.rates, surface.rates[:, -1:] * hump)
+    assert "1.44 times today's by 2016" in caution
+
+
+@pytest.mark.parametrize(("exposure", "warned"), [(1000, True), (100_000, False)])
+def test_poisson_noise_taken_for_lasting_change_warns(tmp_path, exposure, warned):
+    data = {"hmd": write_country(tmp_path / "ABC", exposure=exposure), "sex": "male"}
+    assert bool(warnings_of(data, "too wide", model="lc")) == warned
+
+
+def test_a_process_at_a_unit_root_warns_and_auto_keeps_its_interval_open(shared):
+    data = {"hmd": shared / "hmd/BEL", "sex": "female", "years": "1960-2019"}
+    models = [{"name": "lc", "label": name, "forecast": {"period": name}} for name in ("rwd", "auto", "arima(1,1,1)")]
+    forecast = {"lookback": 25, "simulations": 1000}
+    results = mortcli.project({"data": data, "model": models, "forecast": forecast, "annuities": [PENSION]}, jobs=1)
+    walk, auto, _ = results.annuities["p95"] - results.annuities["p5"]
+    assert auto > walk / 3
+    (warning,) = results.warnings
+    assert "arima(1,1,1) process of k1 has a moving-average root" in warning
+
+
+def test_the_flici_config_runs_on_from_the_data(shared):
+    spec = yaml.safe_load((ROOT / "configs/flici.yaml").read_text())
+    spec["data"]["rates"] = {
+        sex: shared / f"samples/algeria/Mortality_Rates_{sex.title()}s_nQx.txt" for sex in ("female", "male")
+    }
+    spec["forecast"]["simulations"] = 0
+    results = mortcli.project(spec, jobs=1)
+    rates = results.forecast.merge(results.fitted.query("year == 2013"), on=["sex", "model", "age"])
+    ratios = rates["m_x"] / rates["observed"]
+    assert ratios.max() < 1.1
+    assert ratios[rates["year_x"] == 2014].min() > 0.8
