@@ -7,7 +7,9 @@ import warnings
 import zipfile
 import zlib
 from dataclasses import dataclass
+from decimal import Decimal
 from pathlib import Path, PurePath
+from typing import Any
 
 from mortcli import limits
 from mortcli.decoding import decode, read_bytes
@@ -79,6 +81,17 @@ def as_text(content: bytes, name: str) -> str:
     return text
 
 
+def _cell_value(cell: Any) -> object:
+    """A number shown with a % sign keeps it, so that a heading in percent is not applied to it a second time."""
+    if type(cell.value) not in (int, float) or "%" not in cell.number_format:
+        return cell.value
+    shown = re.sub(r"[_*].|\[.*?\]", "", cell.number_format)  # padding, colours and locales show no sign
+    if "%" not in shown:
+        return cell.value
+    scaled = "%" in re.sub(r'".*?"|\\.', "", shown)  # a quoted sign is only appended: 2.1 shows as 2.1%
+    return f"{Decimal(repr(cell.value)).scaleb(2 if scaled else 0):f}%"
+
+
 def _workbook_text(content: bytes, name: str) -> str:
     """The one sheet that holds a table, as tab-separated lines, so that line numbers are row numbers."""
     import openpyxl
@@ -92,7 +105,7 @@ def _workbook_text(content: bytes, name: str) -> str:
             for sheet in workbook.worksheets:
                 sheet.reset_dimensions()  # some programs write a wrong size, which would cut rows off
                 if sheet.sheet_state == "visible":
-                    sheets[sheet.title] = list(sheet.iter_rows(values_only=True))
+                    sheets[sheet.title] = [tuple(map(_cell_value, row)) for row in sheet.iter_rows()]
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever its XML and zip readers raise

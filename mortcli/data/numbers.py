@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from decimal import Decimal
 
 from mortcli.wording import quoted
 
@@ -53,4 +54,5 @@ def to_number(cell: str, convention: str) -> float:
         other = f" with a decimal {convention}, like the rest of the file" if is_numeric(cell) else ""
         raise ValueError(f"{quoted(cell)} is not a number{other}")
     plain = bare.replace(",", "") if convention == "point" else bare.replace(".", "").replace(",", ".")
-    return float(plain) / (100 if cell.endswith("%") else 1)
+    # Moving the point, unlike dividing, makes 2.9% the very same number as 0.029.
+    return float(Decimal(plain).scaleb(-2)) if cell.endswith("%") else float(plain)
