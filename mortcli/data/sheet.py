@@ -73,7 +73,10 @@ class Sheet:
                 if len(row) > 1
             )
 
-        return max((";", "\t", ",", "|", SPACES), key=tidiness)
+        best = max((";", "\t", ",", "|", SPACES), key=tidiness)
+        # Spaces split at tabs too, and can win only by breaking up a heading such as "rate 2024".
+        tabbed = len({line.count("\t") for line in sample}) == 1 and sample[-1].split("\t") == sample[-1].split()
+        return "\t" if best == SPACES and tabbed and "\t" in sample[-1] else best
 
     def columns(
         self, first: int, width: int, labels: Sequence[int], values: Sequence[int], decimal: str | None
