@@ -18,6 +18,7 @@ from mortcli.wording import quoted
 
 SPACES = " "
 _HEAD_LINES = 200
+_EXTRA = "~"
 _LABEL = re.compile(r"\d+\s*([-\u2013]\s*\d*|\+)")
 
 
@@ -37,6 +38,13 @@ class Columns:
 
     def refuse(self, row: int, problem: str) -> NoReturn:
         raise InputError(f"{self.name}, line {self.lines[row]}: {problem}")
+
+
+def _without_last_row(column: pd.Categorical) -> Labels:
+    codes, last, texts = column.codes[:-1], column.codes[-1], column.categories.tolist()
+    if last in codes:
+        return Labels(codes, texts)
+    return Labels(codes - (codes > last), texts[:last] + texts[last + 1 :])
 
 
 class Sheet:
@@ -105,11 +113,14 @@ class Sheet:
     ) -> Columns | None:
         """pandas' fast reader, for a file with nothing irregular in it. Anything else is left to the other."""
         spaced = self.separator == SPACES
-        if self.separator == ";" or '"' in body:
+        if self.separator == ";" or '"' in body or not body:
             return None
+        # pandas turns categories that all look like numbers into numbers, 007 into 7. A last row of text prevents
+        # that, and costs less than reading the labels as strings.
+        extra_row = self.separator.join("0" if column in values else _EXTRA for column in range(width))
         try:
             frame = pd.read_csv(
-                io.BytesIO(body.encode()),
+                io.BytesIO(f"{body}\n{extra_row}".encode()),
                 sep=r"\s+" if spaced else self.separator,
                 header=None,
                 dtype={column: float if column in values else "category" for column in range(width)},
@@ -119,25 +130,20 @@ class Sheet:
             )
         except (ValueError, OverflowError):
             return None
-        if frame.shape[1] != width or (not spaced and body.count(self.separator) != len(frame) * (width - 1)):
+        count = len(frame) - 1
+        if frame.shape[1] != width or (not spaced and body.count(self.separator) != count * (width - 1)):
             return None
-        texts = {
-            column: Labels(frame[column].cat.codes.to_numpy(), list(frame[column].cat.categories))
-            for column in range(width)
-            if column not in values
-        }
+        texts = {column: _without_last_row(frame[column].array) for column in range(width) if column not in values}
         if any(
             "" in found.texts or found.codes.min() < 0 for column, found in texts.items() if spaced or column in labels
         ):
             return None
         if re.search("true|false", body[:5000], re.IGNORECASE):  # pandas would read these as 1 and 0
             return None
-        found = {column: frame[column].to_numpy() for column in values}
+        found = {column: frame[column].to_numpy()[:count] for column in values}
         if not labels and np.isnan(list(found.values())).any():  # perhaps an empty row
             return None
-        return Columns(
-            self.name, np.arange(len(frame)) + first + 1, {column: texts[column] for column in labels}, found
-        )
+        return Columns(self.name, np.arange(count) + first + 1, {column: texts[column] for column in labels}, found)
 
     def _read_carefully(
         self, body: str, first: int, width: int, labels: Sequence[int], values: Sequence[int], decimal: str | None

@@ -41,9 +41,12 @@ _WHOLE = {
     "lookback",
     "joint_n_params",
 }
-_TEXT = {*KEYS, "annuity", "member", "message"}
+_TEXT = {*KEYS, "annuity", "member", "message", "series", "parameter"}
 # Spreadsheets take a cell that starts with one of these as a formula. An apostrophe keeps it text.
 _FORMULA = r"'*[=+\-@\t\r]"
+# pandas reads floats exactly by default from 3.1, where it deprecates the option.
+_PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
 def assemble(pieces: Iterable[tuple[str, Mapping[str, Any]]], always: Sequence[str]) -> dict[str, pd.DataFrame]:
@@ -107,7 +110,7 @@ def from_csv(content: bytes, name: str) -> pd.DataFrame:
             dtype=dict.fromkeys(_TEXT, str),
             keep_default_na=False,
             na_values=[""],
-            float_precision="round_trip",
+            **_EXACT_FLOATS,
         )
         if list(table.columns[: len(KEYS)]) != KEYS:
             raise ValueError("its first columns are not the keys")
