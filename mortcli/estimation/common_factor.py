@@ -81,15 +81,15 @@ def _widen(grid: Array, own_years: Integers, years: Integers) -> Array:
     return np.pad(grid, ((0, 0), (own_years[0] - years[0], years[-1] - own_years[-1])))
 
 
-def fit_common_factor(pooled: Pool, method: Method, fit: Callable[[Surface], Fit]) -> tuple[CommonFactor, str]:
-    """The factor, and any trouble. Only years that all members have shape it; the others are then placed on it."""
+def fit_common_factor(pooled: Pool, method: Method, fit: Callable[[Surface], Fit]) -> tuple[CommonFactor, Fit]:
+    """The factor and its fit. Only years that all members have shape it; the others are then placed on it."""
     whole = weigh_cells(pooled.surface, method)
     core = fit(replace(whole, weights=whole.weights * pooled.complete))
     trend, partial = core.parameters.k, whole.weighted_years & np.isnan(core.parameters.k[0])
     k = np.where(partial, _best_index(whole, method, core.parameters), trend) if partial.any() else trend
     # The pooled a is not counted: each population has its own.
     n_params = int(core.n_params + partial.sum()) - len(whole.ages)
-    return CommonFactor(whole.years, replace(core.parameters, k=k), n_params, trend), core.trouble
+    return CommonFactor(whole.years, replace(core.parameters, k=k), n_params, trend), core
 
 
 def _best_index(surface: Surface, method: Method, parameters: Parameters) -> Array:
@@ -146,10 +146,3 @@ def with_next_year(common: CommonFactor, surface: Surface, value: float) -> Comm
     own, shared = (np.flatnonzero(np.isfinite(index[0]))[-1] for index in (k[:, :-1], trend))
     trend[0, shared - own - 1] = trend[0, shared] + value - k[0, own]
     return CommonFactor(years, replace(common.parameters, k=k), common.n_params, trend)
-
-
-def own_terms(fit: Fit) -> Parameters:
-    """A fit's parameters without any common term."""
-    if fit.common is None:
-        return fit.parameters
-    return replace(fit.parameters, b=fit.parameters.b[1:], k=fit.parameters.k[1:])

@@ -15,6 +15,7 @@ from mortcli.estimation.problem import Problem, Solution, pose
 from mortcli.estimation.search import CORNER, RIDGE, Lookout
 from mortcli.estimation.statistics import bic, poisson_loglik
 from mortcli.estimation.terms import finish
+from mortcli.estimation.thin_ages import ties_of
 from mortcli.laws.families import Law, candidates
 from mortcli.laws.fitting import fit_law
 from mortcli.models.parameters import Parameters
@@ -28,7 +29,7 @@ def fit_cox(poisson: Fit, method: Method) -> Fit:
     if not poisson.converged:
         return replace(poisson, method=method)
     surface = poisson.surface
-    problem = replace(pose(surface, method), free_cohorts=poisson.estimated_cohorts)
+    problem = replace(pose(surface, method, ties=ties_of(poisson)), free_cohorts=poisson.estimated_cohorts)
     start = poisson.parameters
     residuals, noise = _residuals(surface, start, method)
     # Fitted residuals understate the errors, but they make a good start for the law.

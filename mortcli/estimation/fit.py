@@ -1,6 +1,6 @@
 """The result of fitting one model to one surface."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -85,3 +85,10 @@ class Fit:
                 logs = [np.log(member.rates()) for member in self.members]
                 return np.exp(np.average(logs, axis=0, weights=self.member_weights))
             return LINKS[self.method.model.link].to_rate(self.parameters.predictor() + self.error_mean)
+
+
+def own_terms(fit: Fit) -> Parameters:
+    """A fit's parameters without any common term."""
+    if fit.common is None:
+        return fit.parameters
+    return replace(fit.parameters, b=fit.parameters.b[1:], k=fit.parameters.k[1:])

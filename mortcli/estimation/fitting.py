@@ -12,7 +12,7 @@ from mortcli.estimation.fit import Fit
 from mortcli.estimation.method import Method
 from mortcli.estimation.problem import weigh_cells
 from mortcli.estimation.pspline import fit_pspline
-from mortcli.estimation.terms import fit_terms
+from mortcli.estimation.terms import fit_terms, with_pooled_remarks
 from mortcli.models.declaration import Kind
 from mortcli.models.parameters import Parameters
 from mortcli.wording import spans
@@ -29,9 +29,9 @@ def fit_model(surface: Surface, method: Method, pooled: Pool | None = None) -> F
     if kind is Kind.COMMON_FACTOR:
         if pooled is None:
             raise ValueError("a common factor needs pooled data")
-        common, trouble = fit_common_factor(pooled, method, lambda core: fit_terms(core, method))
+        common, shared = fit_common_factor(pooled, method, lambda core: fit_terms(core, method))
         own = fit_terms(surface, method, common_offset(common, surface))
-        return replace(with_common_factor(own, common), trouble=trouble or own.trouble)
+        return with_pooled_remarks(with_common_factor(own, common), shared)
     if method.estimator == "cox-levy":
         from mortcli.estimation.cox import fit_cox
 

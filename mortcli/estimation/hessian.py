@@ -25,6 +25,7 @@ class Hessian(NamedTuple):
     constraints: Array
     whiten: Array  # each age's inverse Cholesky factor
     cross: Array  # the whitened derivatives across age parameters and indices
+    joint_whiten: Array | None = None  # for the ages that ties join
 
     def factorise(self, damping: float) -> "Factor | None":
         """None if the damped matrix is not positive definite."""

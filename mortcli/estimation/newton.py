@@ -74,6 +74,9 @@ class _Run:
         self.point = self.system.point(
             *self.system.pack(start), None if warm else loss.target * loss.precision, loss.precision
         )
+        if warm and self.system.tied:  # the start may not keep to the ties: take the nearest point that does
+            at, weight = self.point, loss.precision
+            self.point = self.system.point(at.loadings, at.indices, weight * at.predictor, weight)
         self._spare: ReducedSystem | None = None
         self.bilinear = problem.free_b or problem.free_c
         self.tolerance, self.noise = tolerance, _ROUNDING * float(loss.precision.sum())

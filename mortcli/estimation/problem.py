@@ -9,6 +9,8 @@ from mortcli.data.surface import Surface
 from mortcli.errors import FitError
 from mortcli.estimation.losses import Loss, make_loss
 from mortcli.estimation.method import Method
+from mortcli.estimation.thin_ages import Support
+from mortcli.estimation.ties import Ties
 from mortcli.models.parameters import Parameters, cell_cohorts, cohort_sums
 from mortcli.wording import spans
 
@@ -29,6 +31,7 @@ class Problem:
     rescale_g: bool = False
     prior: float = 0.0  # adds prior * mean(c²) * sum(g²) / 2
     offset: Array | float = 0.0
+    ties: Ties | None = None  # they bind only what is free
 
     def moment_rows(self) -> Array:
         """Orthonormal rows, to each of which every g must be orthogonal."""
@@ -42,10 +45,12 @@ class Problem:
 
     def count_parameters(self, period_terms: int, cohort_terms: int) -> int:
         """Net of constraints."""
-        per_age = self.free_a + self.free_b * period_terms + self.free_c * cohort_terms
+        ages = len(self.loss.target)
+        per_a, per_loading = (self.ties.own_a.sum(), self.ties.own_loadings.sum()) if self.ties else (ages, ages)
+        by_age = self.free_a * per_a + (self.free_b * period_terms + self.free_c * cohort_terms) * per_loading
         per_k = self.free_years.sum() - self.centre_k - self.rescale_k * period_terms
         per_g = self.free_cohorts.sum() - self.zero_moments - self.rescale_g * cohort_terms
-        return int(len(self.loss.target) * per_age + period_terms * per_k + cohort_terms * per_g)
+        return int(by_age + period_terms * per_k + cohort_terms * per_g)
 
 
 @dataclass(frozen=True)
@@ -83,8 +88,8 @@ def estimable_cohorts(surface: Surface, method: Method) -> Mask:
     return with_deaths & inner_cohorts(surface, method.zero_cohorts)
 
 
-def pose(surface: Surface, method: Method, offset: Array | float = 0.0) -> Problem:
-    """The standard problem for cells that `weigh_cells` has weighed."""
+def pose(surface: Surface, method: Method, offset: Array | float = 0.0, ties: Ties | None = None) -> Problem:
+    """The standard problem for cells that `weigh_cells` has weighed. Without `ties`, it has those it must."""
     model = method.model
     problem = Problem(
         loss=make_loss(surface, method),
@@ -99,6 +104,7 @@ def pose(surface: Surface, method: Method, offset: Array | float = 0.0) -> Probl
         rescale_g=model.has_free_cohort_loading,
         prior=method.cohort_sd**-2 if method.has_prior else 0.0,
         offset=offset,
+        ties=ties or Support(surface, model).least_ties(),
     )
     _check_support(surface, problem, len(model.period), len(model.cohort))
     return problem
@@ -107,13 +113,6 @@ def pose(surface: Surface, method: Method, offset: Array | float = 0.0) -> Probl
 def _check_support(surface: Surface, problem: Problem, period_terms: int, cohort_terms: int) -> None:
     used = surface.weights > 0
     with_deaths = used & (surface.rates > 0)
-    per_age = problem.free_a + problem.free_b * period_terms + problem.free_c * cohort_terms
-    thin_ages = surface.ages[with_deaths.sum(axis=1) < per_age]
-    if len(thin_ages):
-        raise FitError(
-            f"Ages {spans(thin_ages)} have deaths in fewer than {per_age} weighted years, too few for their "
-            "age parameters. Leave them out of data.ages, or fit more years."
-        )
     thin_years = surface.years[problem.free_years & (with_deaths.sum(axis=0) < period_terms)]
     if len(thin_years):
         raise FitError(

@@ -14,6 +14,7 @@ from mortcli.arrays import Array
 from mortcli.estimation.hessian import Descent, Hessian
 from mortcli.estimation.losses import Evaluation
 from mortcli.estimation.problem import Problem
+from mortcli.estimation.ties import TiedBlock
 from mortcli.models.parameters import Parameters, cell_cohorts
 
 _AGE_RIDGE = 1e-13  # relative: keeps an age's regression solvable while an index is still all zero
@@ -43,6 +44,8 @@ class ReducedSystem:
         free = [problem.free_a] + [problem.free_b] * period_terms + [problem.free_c] * cohort_terms
         self.free_columns = np.flatnonzero(free)
         self.held_columns = np.flatnonzero(np.logical_not(free))
+        block = TiedBlock(problem.ties, self.free_columns) if problem.ties and any(free) else None
+        self.tied = block if block and block.ages.any() else None
         free_indices = [problem.free_years] * period_terms + [problem.free_cohorts] * cohort_terms
         self.free = np.concatenate(free_indices)
         self.held = np.flatnonzero(~self.free)
@@ -108,7 +111,11 @@ class ReducedSystem:
                 held = held + (loadings[:, None, self.held_columns] @ design[:, self.held_columns])[:, 0]
             normal = self._age_hessians(free, free * weight[:, None], indices)
             loadings = loadings.copy()
-            solved = np.linalg.solve(normal, free @ (target - weight * held)[:, :, None])
+            right = free @ (target - weight * held)[:, :, None]
+            if self.tied:
+                joint = self.tied.whitener(normal)
+                right = self.tied.mix(joint.T, self.tied.mix(joint, right))
+            solved = np.linalg.solve(normal, right)
             loadings[:, self.free_columns] = solved[:, :, 0]
         predictor = (loadings[:, None] @ design)[:, 0] + self.problem.offset
         fit = self.problem.loss(predictor)
@@ -139,8 +146,11 @@ class ReducedSystem:
         weight, size, terms = point.fit.weight, len(point.indices), point.loadings[:, 1:].T[:, :, None]
         cross = self.cross.reshape(-1, size)
         whiten: Array = np.empty((len(weight), 0, 0))
+        joint = None
         if len(self.free_columns):
-            whiten = self._eliminate_ages(point, terms, exact)
+            whiten, joint = self._eliminate_ages(point, terms, exact)
+            if self.tied and joint is not None:
+                cross = self.tied.mix(joint, self.cross).reshape(-1, size)
             matrix = dsyrk(-1.0, cross.T, lower=True)
         else:
             matrix = np.zeros((size, size), order="F")
@@ -166,7 +176,7 @@ class ReducedSystem:
         if len(rows):
             rows /= np.sqrt((rows * rows) @ (1 / diagonal))[:, None]
             matrix = dsyrk(1.0, rows.T, beta=1.0, c=matrix, lower=True, overwrite_c=True)
-        return Hessian(matrix, diagonal, rows, whiten, cross)
+        return Hessian(matrix, diagonal, rows, whiten, cross, joint)
 
     def descent(self, point: Point, hessian: Hessian) -> Descent:
         """Minus the gradient at `point`, with the ages eliminated as in `hessian`, which may be an earlier one."""
@@ -179,14 +189,18 @@ class ReducedSystem:
             by_index[self.split :] -= (pull.T @ c @ g).ravel()
             if self.problem.free_c:
                 by_age[:, -len(g) :, 0] -= pull @ (g @ g.T)
+        if self.tied and hessian.joint_whiten is not None:
+            by_age = self.tied.mix(hessian.joint_whiten, by_age)
         whitened = (hessian.whiten @ by_age).ravel()
         return Descent((by_index - whitened @ hessian.cross) * self.free, float(whitened @ whitened) / 2)
 
-    def _eliminate_ages(self, point: Point, terms: Array, exact: bool) -> Array:
+    def _eliminate_ages(self, point: Point, terms: Array, exact: bool) -> tuple[Array, Array | None]:
         _, score, weight = point.fit
         free = self._free_design(point.design)
         weighted = free * weight[:, None]
-        whiten = np.linalg.inv(np.linalg.cholesky(self._age_hessians(free, weighted, point.indices)))
+        hessians = self._age_hessians(free, weighted, point.indices)
+        joint = self.tied.whitener(hessians) if self.tied else None
+        whiten = np.linalg.inv(np.linalg.cholesky(hessians))
         whitened = whiten @ weighted
         for loading, block in zip(terms, self.cross_blocks, strict=True):
             np.multiply(whitened, loading[:, :, None], out=block)
@@ -194,7 +208,7 @@ class ReducedSystem:
             for position, column in enumerate(self.free_columns):
                 if column:
                     self.cross_blocks[column - 1] -= whiten[:, :, position, None] * score[:, None]
-        return whiten
+        return whiten, joint
 
     def _add_prior(self, point: Point, matrix: Array, diagonal: Array) -> None:
         # The prior's mixed derivatives in c and g lie along g itself, which steps are kept out of.

@@ -4,14 +4,15 @@ A common factor and a spline's smoothing are held as fitted.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from mortcli.arrays import Array, interpolate_gaps
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError
-from mortcli.estimation.common_factor import common_offset, own_terms, with_common_factor
-from mortcli.estimation.fit import Fit
+from mortcli.estimation.common_factor import common_offset, with_common_factor
+from mortcli.estimation.fit import Fit, own_terms
 from mortcli.estimation.losses import Squares, make_loss
 from mortcli.estimation.newton import factorise_at, solve
 from mortcli.estimation.pivot import solve_with_pivot
@@ -19,6 +20,8 @@ from mortcli.estimation.problem import Problem, estimable_cohorts, inner_cohorts
 from mortcli.estimation.pspline import fit_pspline
 from mortcli.estimation.search import Lookout, residual_prior
 from mortcli.estimation.terms import finish
+from mortcli.estimation.thin_ages import borrowing, ties_of
+from mortcli.estimation.ties import Ties
 from mortcli.models.parameters import Parameters
 
 
@@ -29,7 +32,7 @@ class Refitter:
         self.fit = fit
         if fit.spline:
             return
-        problem = pose(surface, fit.method, common_offset(fit.common, surface) if fit.common else 0.0)
+        problem = pose(surface, fit.method, common_offset(fit.common, surface) if fit.common else 0.0, ties_of(fit))
         added = len(surface.years) - len(fit.surface.years)
         unsupported = np.isfinite(fit.parameters.g).any(axis=0) & ~fit.estimated_cohorts
         unsupported &= inner_cohorts(fit.surface, fit.method.zero_cohorts)
@@ -43,7 +46,10 @@ class Refitter:
         fit = self.fit
         if fit.method.is_least_squares:
             surface = replace(surface, weights=surface.weights * (surface.rates > 0))
-        result = fit_pspline(surface, fit.method, fit.spline) if fit.spline else self._refit_terms(surface)
+        if fit.spline:
+            result = fit_pspline(surface, fit.method, fit.spline)
+        else:
+            result = borrowing(surface, fit.method.model, partial(self._refit_terms, surface), self.problem.ties)
         if not result.converged:
             raise FitError(result.trouble)
         return with_common_factor(result, fit.common) if fit.common else result
@@ -64,9 +70,11 @@ class Refitter:
         self.guide = None if fit.spline else factorise_at(self.problem, self.start)
         return centre
 
-    def _refit_terms(self, surface: Surface) -> Fit:
+    def _refit_terms(self, surface: Surface, ties: Ties | None) -> Fit:
         fit, method, pivot = self.fit, self.fit.method, self.fit.pivot_age
         problem, start, guide = replace(self.problem, loss=make_loss(surface, method)), self.start, self.guide
+        if ties is not problem.ties:
+            problem, guide = replace(problem, ties=ties), None
         if (surface.rates == 0).any():  # a cohort may have drawn no deaths, and is then held as any fit would hold it
             free = problem.free_cohorts & estimable_cohorts(surface, method)
             if (free != problem.free_cohorts).any():

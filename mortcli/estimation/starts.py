@@ -53,7 +53,7 @@ def _leading_terms(centred: Array, precision: Array, count: int) -> tuple[Array,
     scale = np.sqrt(precision.mean(axis=1))[:, None]
     scaled = np.where(precision > 0, centred, 0.0) * scale
     vectors = np.linalg.eigh(scaled @ scaled.T)[1][:, ::-1][:, :count]
-    return (vectors / scale).T, vectors.T @ scaled
+    return _ratio(vectors, scale).T, vectors.T @ scaled
 
 
 def mean_slope(log_rates: Array, used: Array) -> float:

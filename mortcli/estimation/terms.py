@@ -1,6 +1,7 @@
 """Fitting a model that is a sum of terms: choose the solver, then tidy and explain its solution."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -19,12 +20,18 @@ from mortcli.estimation.problem import Problem, Solution, inner_cohorts, pose
 from mortcli.estimation.starts import cold_start
 from mortcli.estimation.statistics import poisson_loglik
 from mortcli.estimation.sweeps import run_sweeps
+from mortcli.estimation.thin_ages import borrowing, borrowing_notes
+from mortcli.estimation.ties import Ties
 from mortcli.models.parameters import Parameters
 from mortcli.wording import spans
 
 
 def fit_terms(surface: Surface, method: Method, offset: Array | float = 0.0) -> Fit:
-    problem, pivot = pose(surface, method, offset), None
+    return borrowing(surface, method.model, partial(_fit_under, surface, method, offset))
+
+
+def _fit_under(surface: Surface, method: Method, offset: Array | float, ties: Ties | None) -> Fit:
+    problem, pivot = pose(surface, method, offset, ties), None
     if method.model.pivoted:
         pivot, solution = solve_with_pivot(problem, method, surface.midpoints)
     elif method.solver == "newton":
@@ -35,6 +42,9 @@ def fit_terms(surface: Surface, method: Method, offset: Array | float = 0.0) -> 
 
 
 def _run_reference_solver(surface: Surface, method: Method, problem: Problem) -> Solution:
+    if problem.ties:
+        thin = spans(surface.ages[problem.ties.tied])
+        raise FitError(f"Ages {thin} have too few deaths for solver: {method.solver}. Use solver: newton.")
     start = cold_start(problem, method.model, surface.midpoints)
     if method.solver == "als":
         if not (surface.weights == 1).all():
@@ -54,7 +64,13 @@ def finish(surface: Surface, method: Method, problem: Problem, solution: Solutio
     n_params += method.model.pivoted and method.pivot_age is None
     trouble = _explain(solution, surface, method) if solution.trouble else ""
     fit = Fit(surface, method, parameters, n_params, solution.iterations, trouble, pivot_age=pivot)
-    return replace(fit, notes=_unsupported_cohorts(fit))
+    return replace(fit, notes=borrowing_notes(surface, method.model, problem.ties) + _unsupported_cohorts(fit))
+
+
+def with_pooled_remarks(fit: Fit, pooled: Fit) -> Fit:
+    """What is amiss with a common factor is amiss with every fit that stands on it."""
+    notes = fit.notes + tuple(f"In the common factor: {note}" for note in pooled.notes)
+    return replace(fit, trouble=pooled.trouble or fit.trouble, notes=notes)
 
 
 def _match_yearly_deaths(surface: Surface, parameters: Parameters, years: Mask, centre: bool) -> Parameters:

@@ -7,19 +7,22 @@
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from mortcli.arrays import Array, Mask, interpolate_gaps, reindex
 from mortcli.data.surface import Surface
-from mortcli.estimation.common_factor import Pool, common_offset, fit_common_factor, own_terms, with_common_factor
-from mortcli.estimation.fit import Fit
+from mortcli.estimation.common_factor import Pool, common_offset, fit_common_factor, with_common_factor
+from mortcli.estimation.fit import Fit, own_terms
 from mortcli.estimation.fitting import fit_model
 from mortcli.estimation.method import Method
 from mortcli.estimation.newton import solve
 from mortcli.estimation.problem import pose, weigh_cells
 from mortcli.estimation.search import Lookout, residual_prior, settle_prior
-from mortcli.estimation.terms import finish
+from mortcli.estimation.terms import finish, with_pooled_remarks
+from mortcli.estimation.thin_ages import borrowing, ties_of
+from mortcli.estimation.ties import Ties
 from mortcli.models.declaration import Kind
 from mortcli.models.parameters import cohort_sums
 
@@ -49,20 +52,29 @@ def extend(previous: Fit, surface: Surface, strategy: str, pooled: Pool | None =
     if previous.common is None or pooled is None:
         return _extend_terms(previous, surface, strategy, 0.0)
     common = previous.common
-    earlier = replace(previous.surface, years=common.years, weights=np.ones(common.parameters.predictor().shape))
-    shared = Fit(earlier, method, replace(common.parameters, k=common.trend), common.n_params)
-    common, trouble = fit_common_factor(pooled, method, lambda core: _extend_terms(shared, core, strategy, 0.0))
+    cells = np.ones(common.parameters.predictor().shape)
+    earlier = replace(previous.surface, years=common.years, weights=cells, rates=cells, deaths=None, exposures=None)
+    before = Fit(earlier, method, replace(common.parameters, k=common.trend), common.n_params)
+    common, shared = fit_common_factor(pooled, method, lambda core: _extend_terms(before, core, strategy, 0.0))
     # The trend takes in a year once all members have it, but what this series published for that year stays.
     published = reindex(previous.parameters.k[:1], previous.surface.years, common.years)
     k = np.where(np.isnan(published), common.parameters.k, published)
     common = replace(common, parameters=replace(common.parameters, k=k))
     own = _extend_terms(previous, surface, strategy, common_offset(common, surface))
-    return replace(with_common_factor(own, common), trouble=trouble or own.trouble)
+    return with_pooled_remarks(with_common_factor(own, common), shared)
 
 
 def _extend_terms(previous: Fit, surface: Surface, strategy: str, offset: Array | float) -> Fit:
+    fit_under = partial(_extend_under, previous, surface, strategy, offset)
+    return borrowing(surface, previous.method.model, fit_under, ties_of(previous))
+
+
+def _extend_under(previous: Fit, surface: Surface, strategy: str, offset: Array | float, ties: Ties | None) -> Fit:
     method, old, before = previous.method, own_terms(previous), previous.surface
-    standard = pose(surface, method, offset)
+    if ties and strategy == "strict" and not method.model.has_free_cohort_loading:  # b is held, so cannot be tied anew
+        published_ties = ties_of(previous)
+        ties = replace(ties, own_loadings=published_ties.own_loadings if published_ties else np.ones_like(ties.own_a))
+    standard = pose(surface, method, offset, ties)
     published = reindex(old.k, before.years, surface.years)
     old_g = reindex(np.where(previous.estimated_cohorts, old.g, np.nan), before.birth_years, surface.birth_years)
     frozen = np.zeros(len(surface.birth_years), dtype=bool)

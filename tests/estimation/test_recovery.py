@@ -7,7 +7,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mortcli.errors import FitError
 from mortcli.estimation.common_factor import pool
 from mortcli.estimation.fitting import fit_model
 from mortcli.estimation.statistics import summarise
@@ -124,14 +123,6 @@ def test_li_lee_recovers_a_common_factor_over_unequal_years():
     short = replace(long.with_rates(1.5 * long.rates), population="DEF").between_years(1990, 2004)
     common = fit_model(short, method("li-lee"), pool([long, short])).common
     np.testing.assert_allclose(common.parameters.k, truth.k - truth.k[0, 10:25].mean(), atol=1e-6)
-
-
-def test_an_age_without_deaths_is_named():
-    surface, _ = simulate()
-    rates = surface.rates.copy()
-    rates[3] = 0
-    with pytest.raises(FitError, match=r"Ages 63 .* data\.ages"):
-        fitted(surface.with_rates(rates), "lc")
 
 
 def test_a_cohort_without_deaths_is_fixed_at_zero_and_named():
