@@ -44,7 +44,11 @@ def fit_cox(poisson: Fit, method: Method) -> Fit:
     fits.sort(key=lambda fit: (not fit.converged, bic(fit.trials[0].loglik, fit.n_params, n_obs)))
     unsettled = [fit.trials[0].law.name for fit in fits[1:] if not fit.converged]
     notes = [f"The {name} law did not converge, so it could not be selected." for name in unsettled]
-    return replace(fits[0], trials=tuple(fit.trials[0] for fit in fits), notes=(*fits[0].notes, *notes))
+    return replace(
+        fits[0],
+        trials=tuple(fit.trials[0] for fit in fits),
+        notes=tuple(dict.fromkeys([*fits[0].notes, *poisson.notes, *notes])),
+    )
 
 
 def refit_cox(previous: Fit, surface: Surface, problem: Problem, start: Parameters) -> Fit:

@@ -28,27 +28,28 @@ _SPIKE = 5.0  # in ln m between neighbouring cohorts: a factor of 150
 _WILD_STEPS = 5  # a sound start can overshoot either bound for a few steps
 _PATIENCE = 15  # a start is dropped if this many steps at its present pace would not catch the leader
 _SAME_OPTIMUM = 1e-3  # squared distance between two fitted surfaces, relative to the objective
-_ROUGH = 1e-4  # the tolerance of fits that only supply start values
 _MOST_CORNERS = 20
 
 
-def find_optimum(surface: Surface, method: Method, problem: Problem) -> tuple[Problem, Solution]:
-    """Also returns the problem solved, which can differ from the one posed in its prior and held cohorts."""
+def find_optimum(
+    surface: Surface, method: Method, problem: Problem, stable: Parameters | None
+) -> tuple[Problem, Solution]:
+    """Also returns the problem solved, which can differ from the one posed in its prior and held cohorts.
+
+    `stable` is the optimum under cohort: stable, from which the wider settings start.
+    """
     if not method.model.has_ridge:
         start = cold_start(problem, method.model, surface.midpoints)
         return problem, solve(problem, start, method.tolerance, method.max_iterations)
     if method.cohort == "stable" or (method.cohort == "trendless" and not problem.free_c):
         return _stable(surface, method, problem)
 
-    prior = method.cohort_sd**-2 if problem.free_c else 0.0
-    start = cold_start(problem, method.model, surface.midpoints)
-    tame = _scale_prior(replace(problem, zero_moments=2, prior=prior), method, start)
-    base = _best_of(tame, [start], _ROUGH, None)
+    assert stable is not None
     if method.cohort == "trendless":
-        starts = [base.parameters, cold_start(problem, method.model, surface.midpoints, level=True)]
+        starts = [stable, cold_start(problem, method.model, surface.midpoints, level=True)]
     else:
         trend = mean_slope(problem.loss.target, surface.weights)
-        starts = [with_share(base.parameters, problem, share, trend) for share in _SHARES]
+        starts = [with_share(stable, problem, share, trend) for share in _SHARES]
     return problem, _best_of(problem, starts, method.tolerance, method.max_iterations)
 
 
@@ -118,6 +119,13 @@ def _best_of(problem: Problem, starts: Iterable[Parameters], tolerance: float, m
             leader = solution
     chosen = leader or min(tried, key=lambda solution: np.nan_to_num(solution.objective, nan=np.inf))
     return replace(chosen, iterations=sum(solution.iterations for solution in tried))
+
+
+def challenge(problem: Problem, method: Method, start: Parameters, best: Solution) -> Solution:
+    """Descend from `start` itself, loadings and all, for as long as that may beat the `best` so far."""
+    watch = Lookout(problem, best if best.converged else None)
+    solution = solve(problem, start, method.tolerance, method.max_iterations, warm=True, watch=watch)
+    return replace(solution, trouble=misbehaviour(problem, solution.parameters) or solution.trouble)
 
 
 def misbehaviour(problem: Problem, parameters: Parameters, slack: float = 1.0) -> str:

@@ -1,13 +1,15 @@
-"""Start values, made from the data alone."""
+"""Start values, made from the data or from another optimum."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from mortcli.arrays import Array, slope
+from mortcli.arrays import Array, Mask, slope
 from mortcli.estimation.problem import Problem
 from mortcli.models.declaration import Model, evaluate_loadings
 from mortcli.models.parameters import Parameters, cell_cohorts, cohort_sums
+
+_SHORT = 0.3  # of the residuals
 
 
 def cold_start(problem: Problem, model: Model, ages: Array, level: bool = False) -> Parameters:
@@ -34,14 +36,33 @@ def cold_start(problem: Problem, model: Model, ages: Array, level: bool = False)
 
     c = evaluate_loadings(model.cohort, ages)
     g = np.zeros((len(c), len(problem.free_cohorts)))
-    for term, loading in enumerate(c):
-        loading *= np.cos(np.pi * term * (np.arange(len(ages)) + 0.5) / len(ages))  # distinct for each term
-        weighted = precision * loading[:, None]
-        evidence = cohort_sums(weighted * loading[:, None])
-        # Barely seen cohorts would otherwise start as spikes.
-        g[term] = _ratio(cohort_sums(weighted * rest), evidence + 0.05 * evidence.mean()) * problem.free_cohorts
-        rest = rest - loading[:, None] * g[term, cell_cohorts(*rest.shape)]
+    for term in range(len(c)):
+        c[term], g[term] = _cohort_term(c[term], term, rest, precision, problem.free_cohorts)
+        rest = rest - c[term, :, None] * g[term, cell_cohorts(*rest.shape)]
     return Parameters(a, b, k, c, g)
+
+
+def _cohort_term(loading: Array, term: int, rest: Array, precision: Array, free: Mask) -> tuple[Array, Array]:
+    loading = loading * np.cos(np.pi * term * (np.arange(len(loading)) + 0.5) / len(loading))  # distinct for each term
+    weighted = precision * loading[:, None]
+    evidence = cohort_sums(weighted * loading[:, None])
+    # Barely seen cohorts would otherwise start as spikes.
+    return loading, _ratio(cohort_sums(weighted * rest), evidence + 0.05 * evidence.mean()) * free
+
+
+def with_missing_terms(start: Parameters, problem: Problem, model: Model, ages: Array) -> Parameters:
+    """Give the optimum of a special case the terms that it lacks, as a short step downhill: zero is a saddle."""
+    b, k, c, g = start.b, start.k, start.c, start.g * problem.free_cohorts
+    _, score, weight = problem.loss(start.predictor() + problem.offset)
+    rest = _SHORT * _ratio(score, weight)
+    if missing := len(model.period) - len(k):
+        loading, index = _leading_terms(rest, weight, missing)
+        b, k = np.vstack([b, loading]), np.vstack([k, index * problem.free_years])
+    while len(g) < len(model.cohort):
+        level = evaluate_loadings(model.cohort, ages)[-1]
+        loading, index = _cohort_term(level, len(g), rest, weight, problem.free_cohorts)
+        c, g = np.vstack([c, loading]), np.vstack([g, index])
+    return Parameters(start.a, b, k, c, g)
 
 
 def _ratio(top: Array, bottom: Array) -> Array:

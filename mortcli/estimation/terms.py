@@ -13,6 +13,7 @@ from mortcli.estimation.als import als_sweeps
 from mortcli.estimation.cyclic import cyclic_sweeps
 from mortcli.estimation.fit import Fit
 from mortcli.estimation.method import Method
+from mortcli.estimation.nesting import nested_optimum
 from mortcli.estimation.newton import UNIDENTIFIED
 from mortcli.estimation.normalise import normalise
 from mortcli.estimation.pivot import solve_with_pivot
@@ -32,13 +33,15 @@ def fit_terms(surface: Surface, method: Method, offset: Array | float = 0.0) -> 
 
 def _fit_under(surface: Surface, method: Method, offset: Array | float, ties: Ties | None) -> Fit:
     problem, pivot = pose(surface, method, offset, ties), None
+    notes: tuple[str, ...] = ()
     if method.model.pivoted:
         pivot, solution = solve_with_pivot(problem, method, surface.midpoints)
     elif method.solver == "newton":
-        problem, solution = search.find_optimum(surface, method, problem)
+        problem, solution, notes = nested_optimum(surface, method, problem)
     else:
         solution = _run_reference_solver(surface, method, problem)
-    return finish(surface, method, problem, solution, pivot)
+    fit = finish(surface, method, problem, solution, pivot)
+    return replace(fit, notes=fit.notes + notes)
 
 
 def _run_reference_solver(surface: Surface, method: Method, problem: Problem) -> Solution:
