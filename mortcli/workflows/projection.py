@@ -16,11 +16,12 @@ from mortcli.forecast.quantiles import quantiles_in_place
 from mortcli.randomness import Stream
 from mortcli.spec.entries import Entry
 from mortcli.workflows.bootstrap import Block
+from mortcli.workflows.capital import describe_value_at_risk
 from mortcli.workflows.jobs import Keys, settings_of
 from mortcli.workflows.law_tables import describe_laws
 from mortcli.workflows.rows import Columns, Rows, by_cell, quantile_columns
 from mortcli.workflows.simulation import draw_paths, simulate
-from mortcli.workflows.value_at_risk import Scenarios, describe_value_at_risk
+from mortcli.workflows.value_at_risk import Scenarios
 
 _TREND_STEP = 5
 _INDEX_PATHS = 5000
