@@ -122,6 +122,14 @@ class Planner:
                 if section.to_age is None
                 else section.to_age - age
             )
+            if stop is not None and 0 < stop <= section.deferral:
+                self.problems.append(
+                    (
+                        (*key, "to_age"),
+                        f"ends at age {section.to_age}, but payments begin at {age + section.deferral}, from the "
+                        f"default age of {age}. Raise to_age, or set age",
+                    )
+                )
             terms = Annuity(curve, section.timing, section.frequency, section.deferral, stop, section.escalation)
             yield Life("annuity", age, year, terms, section.name)
 
