@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mortcli.actuarial.anchor import Anchor
 from mortcli.arrays import Array, Integers
 
 _REGRESSION_YEARS = 10
@@ -19,6 +20,7 @@ class Closure:
     """Both laws start from a regression over the same top ages in every year and path.
 
     The closed rates are therefore smooth functions of the fitted ones, and cannot jump from year to year.
+    An `anchor` first carries the rates on through the older ages that the data has, and the law starts from those.
     """
 
     fitted_ages: Integers
@@ -27,6 +29,7 @@ class Closure:
     method: str = "kannisto"  # or coale-kisker, none
     max_age: int = 120
     final_rate: float = 0.9  # Coale-Kisker's m at 110
+    anchor: Anchor | None = None
 
     @cached_property
     def added_ages(self) -> Integers:
@@ -42,24 +45,40 @@ class Closure:
     def widths(self) -> Integers:
         return np.concatenate([self.fitted_widths, np.ones_like(self.added_ages)])
 
+    @property
+    def anchored(self) -> int:
+        """How many of the added ages rest on data."""
+        return min(len(self.anchor.levels), len(self.added_ages)) if self.anchor else 0
+
     @cached_property
     def _regression(self) -> tuple[int, Array, Array]:
-        """How many top ages it uses, the matrix that gives level and slope, and the added ages' distances."""
-        midpoints = self.fitted_ages + (self.fitted_widths - 1) / 2
-        start = min(self.added_ages[0] - _REGRESSION_YEARS, _LATEST_START)
+        """How many top ages it uses, the matrix that gives level and slope, and the later ages' distances."""
+        known = len(self.fitted_ages) + self.anchored
+        midpoints, later = (self.ages + (self.widths - 1) / 2)[:known], self.ages[known:]
+        start = min(later[0] - _REGRESSION_YEARS, _LATEST_START)
         count = min(max(int((midpoints >= start).sum()), 2), len(midpoints))
         design = np.column_stack([np.ones(count), midpoints[-count:] - midpoints[-1]])
-        return count, np.linalg.pinv(design), self.added_ages - midpoints[-1]
+        return count, np.linalg.pinv(design), later - midpoints[-1]
 
     def close(self, rates: Array) -> Array:
         if not len(self.added_ages):
             return rates
-        count, solver, distances = self._regression
         # Ages go first here, so that long runs of paths stay contiguous.
         fitted = np.moveaxis(rates, -1, 0).reshape(rates.shape[-1], -1)
-        closed = np.empty((len(fitted) + len(distances), fitted.shape[1]))
-        closed[: len(fitted)], added = fitted, closed[len(fitted) :]
-        top = np.clip(fitted[-count:], 1e-300, 0.99 if self.method == "kannisto" else 1e300)
+        closed = np.empty((len(fitted) + len(self.added_ages), fitted.shape[1]))
+        closed[: len(fitted)], known = fitted, len(fitted) + self.anchored
+        if self.anchor:
+            index, older = np.log(fitted[-self.anchor.top :].sum(axis=0)), closed[len(fitted) : known]
+            np.multiply(self.anchor.paces[: len(older), None], index, out=older)
+            older += self.anchor.levels[: len(older), None]
+            np.exp(older, out=older)
+        if known < len(closed):
+            self._apply_law(closed[:known], closed[known:])
+        return np.moveaxis(closed.reshape(-1, *rates.shape[:-1]), 0, -1)
+
+    def _apply_law(self, known: Array, added: Array) -> None:
+        count, solver, distances = self._regression
+        top = np.clip(known[-count:], 1e-300, 0.99 if self.method == "kannisto" else 1e300)
         line = solver @ np.log(top / (1 - top) if self.method == "kannisto" else top)
         np.maximum(line[1], _LEAST_SLOPE, out=line[1])
         if self.method == "kannisto":
@@ -69,12 +88,11 @@ class Closure:
             np.reciprocal(added, out=added)
         else:
             added[:] = self._coale_kisker(line, distances)
-        return np.moveaxis(closed.reshape(-1, *rates.shape[:-1]), 0, -1)
 
     def _coale_kisker(self, line: Array, distances: Array) -> Array:
         """The growth of ln m changes linearly so as to reach `final_rate` at 110, where it stays."""
         level, growth = line
-        reach = max(_COALE_KISKER_AGE - (self.added_ages[0] - distances[0]), 5.0)
+        reach = max(_COALE_KISKER_AGE - (self.added_ages[self.anchored] - distances[0]), 5.0)
         target = np.maximum(np.log(self.final_rate), level)
         steps = np.minimum(distances, reach)[:, None]
         bend = (target - level - growth * reach) / (reach * (reach - 1))

@@ -25,6 +25,7 @@ class Surface:
     deaths: Array | None = None
     exposures: Array | None = None
     open_ended: bool = False  # the last group is "and over"
+    older: "Surface | None" = None  # rates alone, just above these ages: not fitted, but they anchor the closure
 
     def __post_init__(self) -> None:
         make_contiguous(self)
@@ -75,13 +76,22 @@ class Surface:
 
     def between_years(self, first: int, last: int) -> "Surface":
         keep = (self.years >= first) & (self.years <= last)
-        return replace(self, years=self.years[keep], **self._cut(np.s_[:, keep]))
+        older = self.older and self.older.between_years(first, last)
+        return replace(self, years=self.years[keep], older=older, **self._cut(np.s_[:, keep]))
 
     def between_ages(self, first: int, last: int) -> "Surface":
         """The groups that start from `first` to `last`."""
         keep = (self.ages >= first) & (self.ages <= last)
-        still_open = self.open_ended and bool(keep[-1])
-        return replace(self, ages=self.ages[keep], widths=self.widths[keep], open_ended=still_open, **self._cut(keep))
+        still_open, older = (self.open_ended, self.older) if keep[-1] else (False, None)
+        axis: dict[str, Any] = {"ages": self.ages[keep], "widths": self.widths[keep]}
+        return replace(self, open_ended=still_open, older=older, **axis, **self._cut(keep))
+
+    def keeping_older(self, first: int, last: int, oldest: int) -> "Surface":
+        """As `between_ages`, with the groups above that start by `oldest` set aside. An open group has no one age."""
+        chosen, above = self.between_ages(first, last), self.between_ages(last + 1, oldest)
+        if above.open_ended:
+            above = above.between_ages(0, int(above.ages[-1]) - 1)
+        return replace(chosen, older=replace(above, deaths=None, exposures=None)) if len(above.ages) else chosen
 
     def with_rates(self, rates: Array) -> "Surface":
         """The same exposures and weights under other rates."""

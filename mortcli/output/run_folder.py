@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 from mortcli.errors import InputError
 from mortcli.output import replacement
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "run.json"
 _SECTIONS = {
     "command": str,

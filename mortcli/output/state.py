@@ -46,6 +46,16 @@ def _decode_parameters(record: Json, n_years: int) -> Parameters:
     )
 
 
+def _encode_surface(surface: Surface) -> Json:
+    return {
+        "population": surface.population,
+        "sex": surface.sex,
+        "open_ended": bool(surface.open_ended),
+        **{name: _plain(getattr(surface, name)) for name in ("ages", "widths", "years", *GRIDS)},
+        "older": surface.older and _encode_surface(surface.older),
+    }
+
+
 class Encoder:
     """Writes each distinct surface once; fits refer to it by position."""
 
@@ -54,13 +64,11 @@ class Encoder:
         self._positions: dict[tuple[Any, ...], int] = {}
 
     def surface(self, surface: Surface) -> int:
-        key = (surface.name, int(surface.years[0]), surface.weights.tobytes(), surface.rates.tobytes())
+        grids = [grid.tobytes() for part in (surface, surface.older) if part for grid in (part.weights, part.rates)]
+        key = (surface.name, int(surface.years[0]), *grids)
         if key not in self._positions:
             self._positions[key] = len(self._surfaces)
-            arrays = {name: _plain(getattr(surface, name)) for name in ("ages", "widths", "years", *GRIDS)}
-            self._surfaces.append(
-                {"population": surface.population, "sex": surface.sex, "open_ended": bool(surface.open_ended)} | arrays
-            )
+            self._surfaces.append(_encode_surface(surface))
         return self._positions[key]
 
     def fit(self, fit: Fit) -> Json:
@@ -119,6 +127,7 @@ def decode_surface(record: Json) -> Surface:
         deaths,
         exposures,
         record["open_ended"],
+        decode_surface(record["older"]) if record.get("older") else None,  # format 1 has none
     )
 
 

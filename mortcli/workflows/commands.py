@@ -82,19 +82,19 @@ def plan_project(request: Request, source: Path | None = None) -> Plan:
         loaded = load(request)
         dataset, entries, jobs = _prepare(loaded)
         stored, inputs, warnings = [], dataset.inputs, dataset.warnings
-        surfaces = [surface for surface in dataset.surfaces for _ in entries]
+        fits = [(surface, entry) for surface in dataset.surfaces for entry in entries]
     else:
         run = StoredRun.open(source)
         loaded = load(request, run.settings)
         entries = resolve(loaded, run.has_exposures)
         stored, inputs = run.outcomes(loaded, entries, whole=False), run.manifest["inputs"]
-        surfaces, warnings = [outcome.surface for outcome in stored], _ignored_data(loaded, run)
+        fits, warnings = [(outcome.surface, outcome.entry) for outcome in stored], _ignored_data(loaded, run)
         if not stored:
             raise InputError(
                 f"{source} holds no fit for that population and sex. Leave them out to use all that it has."
             )
     planner = Planner(loaded, entries)
-    portfolios = planner.portfolios(surfaces)
+    portfolios, surfaces = planner.portfolios(fits), [surface for surface, _ in fits]
 
     def work(runner: Runner) -> Product:
         outcomes = stored or _fit_all(jobs, runner)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from mortcli.actuarial.anchor import SOUND_AGE
 from mortcli.data.selection import describe_holes, select_ages, select_years
 from mortcli.data.sources import Reader, keep_populations
 from mortcli.data.surface import Surface
@@ -94,4 +95,4 @@ def _select(surface: Surface, data: DataSpec, problems: list[tuple[Key, str]]) -
         problems.append((("data", key), str(error)))
         return None
     # Interpolation needs the neighbouring groups, so those are cut only afterwards.
-    return Series(surface if expanding else surface.between_ages(*ages), ages, data)
+    return Series(surface if expanding else surface.keeping_older(*ages, SOUND_AGE), ages, data)

@@ -8,6 +8,7 @@ from itertools import product
 
 import numpy as np
 
+from mortcli.actuarial.anchor import SOUND_AGE
 from mortcli.arrays import Array, interpolate_gaps
 from mortcli.data.expansion import expand
 from mortcli.data.selection import weigh_years
@@ -33,8 +34,11 @@ class Series:
             surface = _fill(surface, self.options.fill)
         if self.options.expand != "none":
             surface = expand(surface, self.options.expand)
-        surface = surface.between_ages(*self.ages)
-        return replace(surface, weights=weigh_years(surface, self.options.year_weights))
+        return self._weigh(surface.keeping_older(*self.ages, SOUND_AGE))
+
+    def _weigh(self, surface: Surface) -> Surface:
+        older = surface.older and self._weigh(surface.older)
+        return replace(surface, weights=weigh_years(surface, self.options.year_weights), older=older)
 
 
 def _fill(surface: Surface, options: FillSpec) -> Surface:

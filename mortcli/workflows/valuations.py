@@ -3,19 +3,23 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from mortcli import limits
+from mortcli.actuarial.anchor import find_anchor
 from mortcli.actuarial.annuity import Annuity, YieldCurve
+from mortcli.actuarial.cautions import closure_caution
 from mortcli.actuarial.closure import Closure
 from mortcli.actuarial.portfolio import Life, Portfolio
 from mortcli.data.surface import Surface
 from mortcli.data.yield_curve import read_yield_curve
+from mortcli.models.declaration import Model
 from mortcli.spec.document import Key
 from mortcli.spec.entries import Entry
 from mortcli.spec.loading import Loaded
 from mortcli.spec.schema import AnnuitySpec, LifeExpectancySpec, Section, Spec
 
 _FINAL_RATES = {"female": 0.8, "male": 1.0, "total": 0.9}  # Coale and Kisker's m at 110
-_OLD_ENOUGH_TO_CLOSE = 79
 _OLD_ENOUGH_TO_STOP = 100
 
 
@@ -34,7 +38,7 @@ class Planner:
             for annuity in self.spec.annuities
         ]
 
-    def portfolios(self, surfaces: Sequence[Surface]) -> list[Portfolio]:
+    def portfolios(self, fits: Sequence[tuple[Surface, Entry]]) -> list[Portfolio]:
         spec = self.spec
         sizes = [2 * len(spec.life_expectancy.ages) * len(spec.life_expectancy.years or [0])]
         count = sum(sizes + [len(annuity.age) * len(annuity.year or [0]) for annuity in spec.annuities])
@@ -45,13 +49,13 @@ class Planner:
             )
         if spec.value_at_risk.scenarios and not spec.annuities:
             self.problems.append((("value_at_risk",), "needs something to value. Add annuities"))
-        portfolios = [self._portfolio(surface) for surface in surfaces]
+        portfolios = [self._portfolio(surface, entry) for surface, entry in fits]
         self.loaded.refuse(self.problems)
         return portfolios
 
-    def _portfolio(self, surface: Surface) -> Portfolio:
+    def _portfolio(self, surface: Surface, entry: Entry) -> Portfolio:
         spec = self.spec
-        closure = closure_for(spec, surface)
+        closure = closure_for(spec, surface, entry.model)
         if spec.closure.given("max_age") and spec.closure.method != "none" and spec.closure.max_age < surface.last_age:
             self.problems.append(
                 (
@@ -142,14 +146,20 @@ class Planner:
                 f"Without a closure, the rate at {last} stands for every older age, which overstates whole-life "
                 "values. Use closure: kannisto, or set to_age."
             )
-        elif last < _OLD_ENOUGH_TO_CLOSE:
-            self.warnings.append(
-                f"The fit ends at age {last}, so all old-age mortality is extrapolated. Widen data.ages."
-            )
+        elif len(closure.added_ages) and (caution := closure_caution(closure)):
+            self.warnings.append(f"{surface.name}: {caution}")
 
 
-def closure_for(spec: Spec, surface: Surface) -> Closure:
-    final_rate = spec.closure.final_rate or _FINAL_RATES[surface.sex]
+def closure_for(spec: Spec, surface: Surface, model: Model) -> Closure:
+    options, anchor = spec.closure, None
+    if older := surface.older:
+        names = ("ages", "widths", "rates", "weights")
+        ages, widths, rates, weights = (
+            np.concatenate([getattr(surface, name), getattr(older, name)]) for name in names
+        )
+        in_step = len(model.period) == 1 and not model.has_free_period_loading
+        anchor = find_anchor(ages, widths, rates, weights, len(surface.ages), in_step)
+    final_rate = options.final_rate or _FINAL_RATES[surface.sex]
     return Closure(
-        surface.ages, surface.widths, surface.open_ended, spec.closure.method, spec.closure.max_age, final_rate
+        surface.ages, surface.widths, surface.open_ended, options.method, options.max_age, final_rate, anchor
     )

@@ -1,0 +1,35 @@
+"""Warnings for tables whose values rest on a weak assumption."""
+
+import numpy as np
+
+from mortcli.actuarial.anchor import SOUND_AGE
+from mortcli.actuarial.closure import Closure
+
+# By the age that a law starts from: the usual and the worst overstatement of an annuity at 65, in percent.
+# docs/valuation.md has the measurements.
+_STARTS = (69, 74, 79, 84, 88)
+_EXCESS = {
+    "kannisto": ((10, 8, 5, 2, 0.3), (29, 19, 14, 6, 1)),
+    "coale-kisker": ((5, 5, 3, 1, 0.2), (11, 9, 8, 4, 0.7)),
+}
+_OLD_ENOUGH_TO_ANCHOR = 79
+
+
+def closure_caution(closure: Closure) -> str:
+    """How far a closure that starts young is likely to be out, or nothing."""
+    last = int(closure.added_ages[0]) - 1
+    reach = last + (len(closure.anchor.levels) if closure.anchor else 0)
+    if reach < SOUND_AGE:
+        usual, worst = (np.interp(reach, _STARTS, sizes) for sizes in _EXCESS[closure.method])
+        limit = "more than" if reach < _STARTS[0] else "up to"
+        return (
+            f"The fit ends at age {last}, and has no data above {reach} to anchor the closure. That usually "
+            f"overstates an annuity at 65 by about {usual:.2g}%, and can by {limit} {worst:.2g}%. Fit again from data "
+            f"that reach age {SOUND_AGE}, or set to_age."
+        )
+    if last < _OLD_ENOUGH_TO_ANCHOR:
+        return (
+            f"The fit ends at age {last}, so the older ages only follow the fitted ones. From 69, an annuity at 65 "
+            "is usually within 1% of a fit to 89, but can be 6% out, and more from a lower age. Widen data.ages."
+        )
+    return ""
