@@ -3,7 +3,9 @@
 import numpy as np
 
 from mortcli.actuarial.anchor import SOUND_AGE
-from mortcli.actuarial.closure import Closure
+from mortcli.actuarial.closure import FULL_AGE, Closure
+from mortcli.actuarial.portfolio import Portfolio
+from mortcli.arrays import Array
 
 # By the age that a law starts from: the usual and the worst overstatement of an annuity at 65, in percent.
 # docs/valuation.md has the measurements.
@@ -13,6 +15,7 @@ _EXCESS = {
     "coale-kisker": ((5, 5, 3, 1, 0.2), (11, 9, 8, 4, 0.7)),
 }
 _OLD_ENOUGH_TO_ANCHOR = 79
+_NEGLIGIBLE = 0.1  # percent
 
 
 def closure_caution(closure: Closure) -> str:
@@ -33,3 +36,24 @@ def closure_caution(closure: Closure) -> str:
             "is usually within 1% of a fit to 89, but can be 6% out, and more from a lower age. Widen data.ages."
         )
     return ""
+
+
+def early_end_caution(portfolio: Portfolio, values: Array, whole: Array) -> str:
+    """`whole` holds the values under a table that runs to the end of life."""
+    excess = 100 * (np.divide(values, whole, out=np.ones_like(values), where=whole > 0) - 1)
+    if not (np.abs(excess) > _NEGLIGIBLE).any():
+        return ""
+    worst = {
+        life.kind: (life, size)
+        for life, size in sorted(zip(portfolio.lives, excess, strict=True), key=lambda pair: abs(pair[1]))
+    }
+    sizes = " and ".join(
+        f"{words} at {worst[kind][0].age} by {worst[kind][1]:+.1f}%"
+        for kind, words in (("annuity", "an annuity"), ("cohort", "cohort life expectancy"))
+        if kind in worst
+    )
+    remedy = "Use closure: kannisto" if portfolio.closure.method == "none" else "Raise closure.max_age"
+    return (
+        f"The table ends at age {portfolio.last_age}, whose rate stands for every older age. Against a table to "
+        f"{FULL_AGE}, that changes {sizes}. {remedy}."
+    )

@@ -1,6 +1,6 @@
 """Extending death rates from the last fitted age to the end of life."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from mortcli.actuarial.anchor import Anchor
 from mortcli.arrays import Array, Integers
 
+FULL_AGE = 120
 _REGRESSION_YEARS = 10
 _LATEST_START = 80  # with fitted ages beyond 89, the regression still starts here
 _LEAST_SLOPE = 0.06  # below any real population's; a simulated path can be flatter, and would never die out
@@ -27,7 +28,7 @@ class Closure:
     fitted_widths: Integers
     open_ended: bool = False
     method: str = "kannisto"  # or coale-kisker, none
-    max_age: int = 120
+    max_age: int = FULL_AGE
     final_rate: float = 0.9  # Coale-Kisker's m at 110
     anchor: Anchor | None = None
 
@@ -49,6 +50,11 @@ class Closure:
     def anchored(self) -> int:
         """How many of the added ages rest on data."""
         return min(len(self.anchor.levels), len(self.added_ages)) if self.anchor else 0
+
+    def in_full(self) -> "Closure | None":
+        """The closure to the end of life, if this one stops short of it."""
+        full = replace(self, method="kannisto" if self.method == "none" else self.method, max_age=FULL_AGE)
+        return full if len(self.fitted_ages) > 1 and len(full.added_ages) > len(self.added_ages) else None
 
     @cached_property
     def _regression(self) -> tuple[int, Array, Array]:

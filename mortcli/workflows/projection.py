@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
+from mortcli.actuarial.cautions import early_end_caution
 from mortcli.actuarial.life_table import death_probability, life_table, single_ages
 from mortcli.actuarial.portfolio import Life, Portfolio
 from mortcli.arrays import Array
@@ -137,6 +138,7 @@ class Projection:
             )
 
         rows.warnings += self._beyond_belief(lives, summary)
+        rows.warnings += self._early_end(forecaster, portfolio, values[: len(portfolio.lives)])
         rows.add("forecast", self.keys, forecast)
         rows.add("q_table", self.keys, {"age": closure.ages} | {str(year): q[:, at] for at, year in enumerate(years)})
         rows.add("improvement", self.keys, by_cell(closure.ages, years[1:], improvement=1 - q[:, 1:] / q[:, :-1]))
@@ -146,6 +148,16 @@ class Projection:
             rows.extend(
                 describe_value_at_risk(self.keys, portfolio, start, closed, paths, self.scenarios, self.risk_level)
             )
+
+    def _early_end(self, forecaster: Forecaster, portfolio: Portfolio, values: Array) -> list[str]:
+        closure = portfolio.closure.in_full()
+        if closure is None:
+            return []
+        whole = replace(portfolio, closure=closure)
+        years = max(whole.last_year - forecaster.first_year + 1, 1)
+        closed = closure.close(np.hstack([forecaster.history(), forecaster.central(years)]).T).T
+        caution = early_end_caution(portfolio, values, whole.value(int(self.fit.surface.years[0]), closed))
+        return [f"{self.keys}: {caution}"] if caution else []
 
     def _beyond_belief(self, lives: Sequence[Life], summary: Columns) -> list[str]:
         ages = np.array([np.nan if life.kind == "annuity" else life.age for life in lives])

@@ -101,3 +101,16 @@ def test_a_format_1_run_has_no_anchor_and_says_so(tmp_path):
     results = mortcli.project({"forecast": {"simulations": 0}}, from_run=stored, jobs=1)
     assert not results.failures
     assert "no data above 67" in closure_warnings(results)[0]
+
+
+@pytest.mark.parametrize("closure", [{"max_age": 90}, {"max_age": 89}, {"method": "none"}], ids=str)
+def test_a_table_that_ends_early_is_given_its_measured_excess(shared, closure):
+    data = {"hmd": shared / "hmd/FRATNP", "sex": "female"}
+    results = project(data, closure=closure)
+    excess = 100 * (results.annuities["value"].item() / values(data).item() - 1)
+    assert excess > 4
+    assert any(f"an annuity at 65 by {excess:+.1f}%" in warning for warning in results.warnings)
+
+
+def test_a_table_that_ends_late_enough_is_not_remarked_on(country):
+    assert not any("The table ends" in note for note in project({"hmd": country}, closure={"max_age": 115}).warnings)
