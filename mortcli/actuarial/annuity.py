@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mortcli.actuarial.life_table import CONSTANT_FORCE, death_probability
+from mortcli.actuarial.basis import CONSTANT_FORCE, Basis
 from mortcli.arrays import Array
 
 
@@ -48,8 +48,8 @@ class Annuity:
 class Valuation:
     """Follows a life year by year, so that no more than one year's rates need be in memory."""
 
-    def __init__(self, annuity: Annuity, fractional_age: str = CONSTANT_FORCE) -> None:
-        self.annuity, self.fractional_age = annuity, fractional_age
+    def __init__(self, annuity: Annuity, basis: Basis) -> None:
+        self.annuity, self.basis = annuity, basis
         self.elapsed = 0
         self.alive: Array | float = 1.0
         self.value: Array | float = 0.0
@@ -59,9 +59,11 @@ class Valuation:
         return self.annuity.stop is not None and self.elapsed >= self.annuity.stop
 
     def live_a_year(self, rate: Array) -> None:
+        newborn = self.basis.infants and not self.elapsed
+        q, share = self.basis.first_year(rate) if newborn else (self.basis.probability(rate), None)
         if self.elapsed >= self.annuity.start and not self.finished:
-            self.value = self.value + self.alive * self._value_of_year(rate)
-        self.alive = self.alive * (1 - death_probability(rate, 1, self.fractional_age))
+            self.value = self.value + self.alive * self._value_of_year(rate, q, share)
+        self.alive = self.alive * (1 - q)
         self.elapsed += 1
 
     def live_out(self, rate: Array) -> None:
@@ -72,22 +74,27 @@ class Valuation:
             self.live_a_year(rate)
         if annuity.stop is None:
             growth = np.expm1(np.log1p(annuity.escalation) - self._force_of_interest())
-            lapse = death_probability(rate, 1, self.fractional_age) * (1 + growth) - growth
+            q = self.basis.probability(rate)
+            lapse = q * (1 + growth) - growth
             with np.errstate(divide="ignore"):
                 years = 1 / np.maximum(lapse, 0.0)  # infinite if payments outgrow death and interest
-            self.value = self.value + self.alive * self._value_of_year(rate) * years
+            self.value = self.value + self.alive * self._value_of_year(rate, q) * years
 
     def _force_of_interest(self) -> float:
         discount = self.annuity.curve.discount
         return float(np.log(discount(self.elapsed) / discount(self.elapsed + 1)))
 
-    def _value_of_year(self, rate: Array) -> Array:
+    def _value_of_year(self, rate: Array, q: Array, infant_share: Array | None = None) -> Array:
         annuity, interest = self.annuity, self._force_of_interest()
         size = annuity.curve.discount(self.elapsed) * (1 + annuity.escalation) ** self.elapsed
-        if self.fractional_age != CONSTANT_FORCE:
+        if self.basis.uniform or infant_share is not None:
             times, shares = annuity.payment_times
             discounted = shares * np.exp(-interest * times)
-            return size * (discounted.sum() - discounted @ times * death_probability(rate, 1, self.fractional_age))
+            lost = discounted @ times
+            if infant_share is not None:
+                # Some deaths come just after birth and the rest evenly, in the proportion that gives a0.
+                lost = 2 * infant_share * lost + (1 - 2 * infant_share) * discounted[times > 0].sum()
+            return size * (discounted.sum() - lost * q)
         force = np.minimum(rate + interest, 1e100)
         if annuity.timing == "continuous":
             return size * _mean_decay(force)
@@ -99,9 +106,9 @@ class Valuation:
         return size * in_advance * (np.exp(-force / annuity.frequency) if annuity.timing == "arrears" else 1.0)
 
 
-def annuity_value(rates: Array, annuity: Annuity, fractional_age: str = CONSTANT_FORCE) -> Array:
+def annuity_value(rates: Array, annuity: Annuity, basis: Basis | str = CONSTANT_FORCE) -> Array:
     """`rates` are those that the life meets, one for each year; the last is the open age group."""
-    valuation = Valuation(annuity, fractional_age)
+    valuation = Valuation(annuity, Basis.of(basis))
     for age in range(rates.shape[-1] - 1):
         valuation.live_a_year(rates[..., age])
     valuation.live_out(rates[..., -1])

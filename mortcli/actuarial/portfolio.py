@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mortcli.actuarial.annuity import Annuity, Valuation, YieldCurve
+from mortcli.actuarial.basis import Basis
 from mortcli.actuarial.closure import Closure
 from mortcli.actuarial.life_table import life_expectancy, single_ages
 from mortcli.arrays import Array
@@ -38,7 +39,7 @@ class Life:
 class Portfolio:
     lives: Sequence[Life]
     closure: Closure
-    fractional_age: str
+    basis: Basis
 
     @property
     def last_age(self) -> int:
@@ -62,7 +63,7 @@ class Walk:
         self.portfolio = portfolio
         self.first_age, self.last_age = int(portfolio.closure.ages[0]), portfolio.last_age
         self.widths = portfolio.closure.widths
-        self.valuations = [Valuation(life.annuity, portfolio.fractional_age) for life in portfolio.lives]
+        self.valuations = [Valuation(life.annuity, portfolio.basis.after(life.age)) for life in portfolio.lives]
         self.last_years = [life.last_year(self.last_age) for life in portfolio.lives]
 
     def through(self, first_year: int, closed: Array) -> None:
@@ -73,14 +74,13 @@ class Walk:
 
     def advance(self, year: int, closed: Array) -> None:
         """One year's closed rates, by (path, age)."""
-        fractional_age = self.portfolio.fractional_age
-        rates = single_ages(closed, self.widths, fractional_age)
+        rates = single_ages(closed, self.widths, self.portfolio.basis)
         for life, valuation, last_year in zip(self.portfolio.lives, self.valuations, self.last_years, strict=True):
             if not life.year <= year <= last_year:
                 continue
             age = life.age + year - life.year
             if life.kind == "period":
-                valuation.value = life_expectancy(rates[:, age - self.first_age :], fractional_age, life.annuity.stop)
+                valuation.value = life_expectancy(rates[:, age - self.first_age :], valuation.basis, life.annuity.stop)
             elif age == self.last_age:
                 valuation.live_out(rates[:, -1])
             else:

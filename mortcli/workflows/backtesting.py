@@ -19,9 +19,11 @@ from mortcli.forecast.quantiles import quantiles_in_place
 from mortcli.forecast.scoring import Comparison, by_horizon, cell_scores
 from mortcli.randomness import Stream
 from mortcli.spec.document import Key
+from mortcli.spec.entries import Entry
 from mortcli.spec.loading import Loaded
 from mortcli.spec.schema import Spec
 from mortcli.wording import spans
+from mortcli.workflows.bases import basis_for
 from mortcli.workflows.bootstrap import bootstrap_tasks
 from mortcli.workflows.jobs import Job, attempt, method_of, settings_of
 from mortcli.workflows.rows import Rows, by_cell
@@ -73,7 +75,8 @@ class Backtest:
         compared = self._compare(origin, fit, future, rows)
         cells = cell_scores(compared, future.widths, (levels[0], levels[-1]))
         place = {"strategy": self.strategy, "origin": origin, "horizon": future.years - origin}
-        errors = self._life_expectancy(compared.central, future) - self._life_expectancy(compared.observed, future)
+        expected = self._life_expectancy(compared.central, future, self.job.entry)
+        errors = expected - self._life_expectancy(compared.observed, future)
         scores = by_horizon(cells, np.ones(len(future.ages), dtype=bool))
         rows.add(
             "backtest",
@@ -117,11 +120,12 @@ class Backtest:
                 simulated[:, :, year] = _summarise_paths(rates, seen, entry.forecast.quantiles)
         return Comparison(np.where(future.weights > 0, future.rates, np.nan), central, *simulated)
 
-    def _life_expectancy(self, rates: Array, future: Surface) -> Array:
+    def _life_expectancy(self, rates: Array, future: Surface, entry: Entry | None = None) -> Array:
         """Within the fitted ages, so that the observed figure owes nothing to a closure."""
         age = int(np.clip(self.spec.life_expectancy.ages[0], future.ages[0], future.ages[-1]))
-        singles = single_ages(rates.T, future.widths, self.spec.fractional_age)[:, age - future.ages[0] :]
-        return life_expectancy(singles, self.spec.fractional_age, singles.shape[1])
+        basis = basis_for(self.spec.fractional_age, future, entry)
+        singles = single_ages(rates.T, future.widths, basis)[:, age - future.ages[0] :]
+        return life_expectancy(singles, basis.after(age), singles.shape[1])
 
     def _bands(self, future: Surface) -> list[tuple[int, int]]:
         youngest, oldest = int(future.ages[0]), future.last_age

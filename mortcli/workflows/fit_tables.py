@@ -16,6 +16,7 @@ from mortcli.laws.goodness import moments
 from mortcli.models.declaration import Kind
 from mortcli.models.parameters import Parameters, cohort_sums
 from mortcli.wording import counted
+from mortcli.workflows.bases import basis_for
 from mortcli.workflows.jobs import Keys, Outcome
 from mortcli.workflows.rows import Columns, Rows, by_cell
 
@@ -60,7 +61,7 @@ def describe_fit(outcome: Outcome, fit: Fit, fractional_age: str, intervals: Col
         "weight": surface.weights,
         "observed": surface.rates,
     }
-    q = death_probability(rates, surface.widths[:, None], fractional_age)
+    q = death_probability(rates.T, surface.widths, basis_for(fractional_age, outcome.surface, outcome.entry)).T
     rows.add(
         "fitted",
         keys,

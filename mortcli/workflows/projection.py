@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
+from mortcli.actuarial.basis import Basis
 from mortcli.actuarial.cautions import early_end_caution
 from mortcli.actuarial.life_table import death_probability, life_table, single_ages
 from mortcli.actuarial.portfolio import Life, Portfolio
@@ -16,6 +17,7 @@ from mortcli.forecast.forecaster import Forecaster
 from mortcli.forecast.quantiles import quantiles_in_place
 from mortcli.randomness import Stream
 from mortcli.spec.entries import Entry
+from mortcli.workflows.bases import basis_for
 from mortcli.workflows.bootstrap import Block
 from mortcli.workflows.capital import describe_value_at_risk
 from mortcli.workflows.jobs import Keys, settings_of
@@ -46,6 +48,10 @@ class Projection:
     scenarios: Sequence[Scenarios] = ()
 
     @property
+    def basis(self) -> Basis:
+        return basis_for(self.fractional_age, self.fit.surface, self.entry)
+
+    @property
     def paths(self) -> int:
         return self.entry.forecast.simulations if self.portfolio else 0
 
@@ -69,7 +75,7 @@ class Projection:
         if self.portfolio:
             self._add_valuations(rows, forecaster, self.portfolio, np.hstack([history, central]))
         else:
-            q = death_probability(central, surface.widths[:, None], self.fractional_age)
+            q = death_probability(central.T, surface.widths, self.basis).T
             rows.add(
                 "forecast",
                 self.keys,
@@ -119,7 +125,7 @@ class Projection:
         if not np.isfinite(values).all():
             raise FitError("A valuation is infinite: payments grow faster than interest and mortality. Set a term.")
 
-        q = death_probability(closed[:, n_past:], closure.widths[:, None], self.fractional_age)
+        q = death_probability(closed[:, n_past:].T, closure.widths, self.basis).T
         forecast = by_cell(closure.ages, years, m=closed[:, n_past:], q=q)
         summary: Columns = {"value": values, "mean": np.full(len(lives), np.nan), "sd": np.full(len(lives), np.nan)}
         summary |= quantile_columns(levels, np.full((len(lives), len(levels)), np.nan))
@@ -206,15 +212,15 @@ class Projection:
 
     def _add_life_tables(self, rows: Rows, portfolio: Portfolio, start: int, closed: Array) -> None:
         """Central tables, from a radix of 100,000, for each life expectancy asked for."""
-        closure, basis = portfolio.closure, self.fractional_age
+        closure, basis = portfolio.closure, portfolio.basis
 
         def add(kind: str, year: int, ages: np.ndarray, widths: np.ndarray, rates: Array, whole: bool) -> None:
-            table = asdict(life_table(rates, widths, basis, open_ended=whole))
-            scaled = {name: column * (1 if name in ("qx", "ex") else 100_000) for name, column in table.items()}
+            table = asdict(life_table(rates, widths, basis.after(ages[0]), open_ended=whole))
+            scaled = {name: column * (1 if name in ("mx", "qx", "ex") else 100_000) for name, column in table.items()}
             rows.add(
                 "life_tables",
                 self.keys,
-                {"kind": kind, "from_age": ages[0], "year": year, "age": ages, "width": widths, "mx": rates} | scaled,
+                {"kind": kind, "from_age": ages[0], "year": year, "age": ages, "width": widths} | scaled,
             )
 
         for year in sorted({life.year for life in portfolio.lives if life.kind == "period"}):

@@ -18,6 +18,7 @@ from mortcli.spec.document import Key
 from mortcli.spec.entries import Entry
 from mortcli.spec.loading import Loaded
 from mortcli.spec.schema import AnnuitySpec, LifeExpectancySpec, Section, Spec
+from mortcli.workflows.bases import basis_for
 
 _FINAL_RATES = {"female": 0.8, "male": 1.0, "total": 0.9}  # Coale and Kisker's m at 110
 _OLD_ENOUGH_TO_STOP = 100
@@ -67,7 +68,8 @@ class Planner:
             self.problems.append((("closure",), "needs at least two fitted ages. Widen data.ages"))
         if spec.value_at_risk.scenarios and surface.exposures is None:
             self.problems.append((("value_at_risk",), "simulates deaths, which needs exposures. Add data.exposures"))
-        top = Portfolio([], closure, spec.fractional_age).last_age
+        basis = basis_for(spec.fractional_age, surface, entry)
+        top = Portfolio([], closure, basis).last_age
         lives = [*self._expectancies(spec.life_expectancy, surface, top)]
         for number, (annuity, curve) in enumerate(zip(spec.annuities, self.curves, strict=True)):
             lives += self._annuities(annuity, curve, ("annuities", number), surface, top)
@@ -75,7 +77,7 @@ class Planner:
         if len(set(names)) < len(names):
             self.problems.append((("annuities",), "two have the same name, age and year. Give each a name of its own"))
         self._warn_of_poor_closure(surface, closure, lives)
-        return Portfolio(lives, closure, spec.fractional_age)
+        return Portfolio(lives, closure, basis)
 
     def _grid(
         self, section: Section, fields: tuple[str, str], key: Key, surface: Surface, top: int

@@ -1,0 +1,77 @@
+"""Probabilities and years lived, in infancy and under each fractional_age."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mortcli
+from mortcli.actuarial.annuity import Annuity, YieldCurve, annuity_value
+from mortcli.actuarial.basis import Basis
+from mortcli.actuarial.life_table import life_expectancy, life_table
+
+BASES = ["constant_force", "uniform"]
+
+
+def project(data, **spec):
+    results = mortcli.project({"data": data, "model": "lc", "forecast": {"simulations": 0}} | spec, jobs=1)
+    assert not results.failures
+    return results
+
+
+def test_hmds_first_year_is_reproduced(shared):
+    published = pd.read_csv(shared / "samples/AUS/STATS/mltper_1x1.txt", sep=r"\s+", skiprows=2)
+    mx, qx, ax, ex = (published[column].to_numpy().reshape(-1, 111) for column in ("mx", "qx", "ax", "ex"))
+    basis = Basis("uniform", "male")
+    table = life_table(mx, 1, basis)
+    assert np.abs(basis.first_year(mx[:, 0])[1] - ax[:, 0]).max() < 0.0051
+    assert np.abs(table.qx - qx)[:, 0].max() < 1.1e-5
+    assert np.abs(table.ex - ex)[:, 0].max() < 0.01
+
+
+@pytest.mark.parametrize("basis", BASES)
+def test_belgian_boys_of_1841(shared, basis):
+    data = {"hmd": shared / "hmd/BEL", "sex": "male", "ages": "0-99", "years": "1841-1860"}
+    results = project(
+        data,
+        model="naive",
+        fractional_age=basis,
+        life_expectancy={"ages": [0, 1], "years": 1841},
+        annuities=[{"age": 0, "year": 1841, "interest": 0, "timing": "continuous"}],
+    )
+    expectancy = results.life_expectancy.set_index(["kind", "age"])["value"]
+    assert expectancy["period", 0] == pytest.approx(40.32, abs=0.01)
+    assert results.annuities["value"].item() == pytest.approx(expectancy["cohort", 0])
+    tables = results.life_tables.query("age <= 1 and (kind == 'period' or age == from_age)")
+    np.testing.assert_allclose(tables["ex"], [expectancy[row.kind, row.age] for row in tables.itertuples()])
+    for table in (results.fitted, results.forecast, tables.rename(columns={"mx": "m", "qx": "q"})):
+        infants = table.query("age == 0 and m > 0.09")
+        assert len(infants)
+        np.testing.assert_allclose(infants["q"], infants["m"] / (1 + (1 - 0.29915) * infants["m"]))
+
+
+def test_a_total_lies_between_the_sexes():
+    girls, both, boys = (Basis(infants=sex).first_year(np.array(0.2))[1] for sex in ("female", "total", "male"))
+    assert boys < both < girls
+
+
+@pytest.mark.parametrize("basis", BASES)
+def test_payments_in_the_first_year_lose_its_early_deaths(basis):
+    rates, infants, free = np.array([0.2, 0.5]), Basis(basis, "male"), YieldCurve.flat(0)
+    q = 0.2 / (1 + 0.70085 * 0.2)
+    assert annuity_value(rates, Annuity(free, stop=2), infants) == pytest.approx(2 - q)
+    assert annuity_value(rates, Annuity(free, "arrears", stop=1), infants) == pytest.approx(1 - q)
+    assert annuity_value(rates, Annuity(free, frequency=10_000, stop=1), infants) == pytest.approx(q / 0.2, abs=1e-4)
+
+
+def test_the_backtest_scores_life_expectancy_at_birth_likewise(shared):
+    data = {"hmd": shared / "hmd/BEL", "sex": "male", "ages": "0-9", "years": "1841-1860"}
+    spec = {"model": "lc", "life_expectancy": {"ages": 0}, "backtest": {"origins": 1859, "horizon": 1}}
+    results = mortcli.backtest({"data": data, "forecast": {"simulations": 0}} | spec, jobs=1)
+
+    def by_hand(rates):
+        return (1 - 0.70085 * rates[0] / (1 + 0.70085 * rates[0])) + (
+            1 - rates[0] / (1 + 0.70085 * rates[0])
+        ) * life_expectancy(rates[1:], years=9)
+
+    forecast, observed = (by_hand(results.backtest_forecasts[name].to_numpy()) for name in ("m", "observed"))
+    assert results.backtest["life_expectancy_error"].item() == pytest.approx(forecast - observed)
