@@ -123,10 +123,10 @@ def _central_rates(grid: Grid, quantity: str, table: Table) -> Grid:
             "file as data.deaths; if they are per 1000 or in percent, divide them."
         )
     if quantity == "m":
-        return grid
+        return replace(grid, quantity="m")
     # q = 1 marks the age at which a year's table closes, and says nothing of its rate.
     values = -np.log1p(-np.where(grid.values < 1, grid.values, np.nan)) / grid.axis.widths[:, None]
-    return replace(grid, values=values)
+    return replace(grid, quantity="q", values=values)
 
 
 def _check_same_population(main: Table, exposures: Table, warnings: list[str]) -> None:
@@ -206,4 +206,5 @@ def _surface(
         deaths,
         exposures,
         axis.open_ended,
+        from_q=grid.quantity == "q",
     )

@@ -26,6 +26,7 @@ class Surface:
     exposures: Array | None = None
     open_ended: bool = False  # the last group is "and over"
     older: "Surface | None" = None  # rates alone, just above these ages: not fitted, but they anchor the closure
+    from_q: bool = False  # the file held probabilities, which `rates` has as -ln(1 - q) a year
 
     def __post_init__(self) -> None:
         make_contiguous(self)

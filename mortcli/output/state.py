@@ -51,6 +51,7 @@ def _encode_surface(surface: Surface) -> Json:
         "population": surface.population,
         "sex": surface.sex,
         "open_ended": bool(surface.open_ended),
+        "from_q": surface.from_q,
         **{name: _plain(getattr(surface, name)) for name in ("ages", "widths", "years", *GRIDS)},
         "older": surface.older and _encode_surface(surface.older),
     }
@@ -127,7 +128,8 @@ def decode_surface(record: Json) -> Surface:
         deaths,
         exposures,
         record["open_ended"],
-        decode_surface(record["older"]) if record.get("older") else None,  # format 1 has none
+        decode_surface(record["older"]) if record.get("older") else None,  # format 1 has neither
+        record.get("from_q", False),
     )
 
 

@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import expit
 
 import mortcli
 from mortcli.actuarial.annuity import Annuity, YieldCurve, annuity_value
 from mortcli.actuarial.basis import Basis
-from mortcli.actuarial.life_table import life_expectancy, life_table
+from mortcli.actuarial.life_table import life_expectancy, life_table, single_ages
+from tests.support import EXAMPLE, vector
 
 BASES = ["constant_force", "uniform"]
 
@@ -75,3 +77,36 @@ def test_the_backtest_scores_life_expectancy_at_birth_likewise(shared):
 
     forecast, observed = (by_hand(results.backtest_forecasts[name].to_numpy()) for name in ("m", "observed"))
     assert results.backtest["life_expectancy_error"].item() == pytest.approx(forecast - observed)
+
+
+@pytest.mark.parametrize("model", ["cbd", {"name": "lc", "link": "log-q", "estimator": "ls"}], ids=str)
+def test_a_fitted_q_is_the_q_of_every_table_and_valuation(model):
+    data, spec = {"hmd": EXAMPLE, "sex": "male", "years": "1990-"}, {"model": model, "annuities": [{"interest": 0.03}]}
+    constant, uniform = (project(data, fractional_age=basis, forecast={"simulations": 50}, **spec) for basis in BASES)
+    at = {"k1": 1990, "k2": 1990, "a": 89, "b1": 89}
+    p = {name: vector(uniform.parameters, name).get(index) for name, index in at.items()}
+    expected = expit(p["k1"] + 17 * p["k2"]) if model == "cbd" else np.exp(p["a"] + p["b1"] * p["k1"])
+    assert uniform.fitted.query("age == 89 and year == 1990")["q"].item() == pytest.approx(expected, rel=1e-12)
+    for name, columns in (("forecast", "q"), ("life_tables", "qx"), ("annuities", ["value", "p5", "p95"])):
+        np.testing.assert_allclose(uniform[name][columns], constant[name][columns], rtol=1e-12)
+    tables = uniform.life_tables
+    np.testing.assert_allclose(tables["mx"], tables["dx"] / tables["Lx"])
+
+
+@pytest.mark.parametrize("basis", BASES)
+def test_a_table_of_q_is_given_back_even_from_a_stored_run(tmp_path, basis):
+    q = np.array([0.15, 0.05, 0.2, 0.4])[:, None] * np.array([1, 0.97, 0.96, 0.9, 0.89])
+    pd.DataFrame(q, columns=range(2000, 2005)).rename_axis("age").to_csv(tmp_path / "table.csv")
+    spec = {"data": {"rates": tmp_path / "table.csv", "rate_type": "q"}, "model": "naive"}
+    mortcli.fit(spec, out=tmp_path / "fit", jobs=1)
+    asked = {"fractional_age": basis, "annuities": [{"age": 0, "year": 2000, "interest": 0, "term": 3}]}
+    results = mortcli.project(asked | {"forecast": {"simulations": 0}}, from_run=tmp_path / "fit", jobs=1)
+    np.testing.assert_allclose(results.fitted["q"], q.T.ravel())
+    assert results.annuities["value"].item() == pytest.approx(1 + 0.85 + 0.85 * (1 - q[1, 1]))
+
+
+def test_groups_of_q_keep_their_survivors_when_split():
+    rates, widths, basis = np.array([0.1, 0.01, 0.5, 0.6]), np.array([1, 4, 5, 1]), Basis("uniform", "female", True)
+    grouped = life_table(rates, widths, basis)
+    np.testing.assert_allclose(grouped.qx[:3], -np.expm1(-rates * widths)[:3])
+    assert life_expectancy(single_ages(rates, widths, basis), basis) == pytest.approx(grouped.ex[0])
