@@ -3,9 +3,10 @@
 import numpy as np
 
 from mortcli.actuarial.anchor import SOUND_AGE
+from mortcli.actuarial.basis import Basis
 from mortcli.actuarial.closure import FULL_AGE, Closure
 from mortcli.actuarial.portfolio import Portfolio
-from mortcli.arrays import Array
+from mortcli.arrays import Array, Integers
 
 # By the age that a law starts from: the usual and the worst overstatement of an annuity at 65, in percent.
 # docs/valuation.md has the measurements.
@@ -57,3 +58,15 @@ def early_end_caution(portfolio: Portfolio, values: Array, whole: Array) -> str:
         f"The table ends at age {portfolio.last_age}, whose rate stands for every older age. Against a table to "
         f"{FULL_AGE}, that changes {sizes}. {remedy}."
     )
+
+
+def cap_caution(ages: Integers, widths: Integers, rates: Array, basis: Basis) -> list[str]:
+    """For rates by (age, year) that are too high for deaths to be spread evenly."""
+    capped = (rates * widths[:, None] > 2).any(axis=1)
+    if not basis.uniform or basis.from_q or not capped.any():
+        return []
+    remedy = ", or data.expand" if (widths[capped] > 1).any() else ""
+    return [
+        f"fractional_age: uniform caps q at 1 in some years, first at age {ages[capped][0]}, where m times the width "
+        f"of the age group passes 2. Nobody then lives longer. Use constant_force{remedy}."
+    ]

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from mortcli import limits
+from mortcli.actuarial.cautions import cap_caution
 from mortcli.actuarial.life_table import life_expectancy, single_ages
 from mortcli.arrays import Array
 from mortcli.data.surface import Surface
@@ -77,6 +78,8 @@ class Backtest:
         place = {"strategy": self.strategy, "origin": origin, "horizon": future.years - origin}
         expected = self._life_expectancy(compared.central, future, self.job.entry)
         errors = expected - self._life_expectancy(compared.observed, future)
+        both, basis = np.fmax(compared.central, compared.observed), basis_for(self.spec.fractional_age, future)
+        rows.warnings += [f"{keys}: {note}" for note in cap_caution(future.ages, future.widths, both, basis)]
         scores = by_horizon(cells, np.ones(len(future.ages), dtype=bool))
         rows.add(
             "backtest",

@@ -7,6 +7,7 @@ from dataclasses import asdict
 
 import numpy as np
 
+from mortcli.actuarial.cautions import cap_caution
 from mortcli.actuarial.life_table import death_probability
 from mortcli.arrays import Array, Integers
 from mortcli.data.surface import Surface
@@ -61,7 +62,9 @@ def describe_fit(outcome: Outcome, fit: Fit, fractional_age: str, intervals: Col
         "weight": surface.weights,
         "observed": surface.rates,
     }
-    q = death_probability(rates.T, surface.widths, basis_for(fractional_age, outcome.surface, outcome.entry)).T
+    basis = basis_for(fractional_age, outcome.surface, outcome.entry)
+    q = death_probability(rates.T, surface.widths, basis).T
+    rows.warnings += [f"{keys}: {note}" for note in cap_caution(surface.ages, surface.widths, rates, basis)]
     rows.add(
         "fitted",
         keys,

@@ -6,10 +6,10 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 
 from mortcli.actuarial.basis import Basis
-from mortcli.actuarial.cautions import early_end_caution
+from mortcli.actuarial.cautions import cap_caution, early_end_caution
 from mortcli.actuarial.life_table import death_probability, life_table, single_ages
 from mortcli.actuarial.portfolio import Life, Portfolio
-from mortcli.arrays import Array
+from mortcli.arrays import Array, Integers
 from mortcli.errors import FitError
 from mortcli.estimation.fit import Fit
 from mortcli.forecast.cautions import forecast_cautions
@@ -76,6 +76,7 @@ class Projection:
             self._add_valuations(rows, forecaster, self.portfolio, np.hstack([history, central]))
         else:
             q = death_probability(central.T, surface.widths, self.basis).T
+            rows.warnings += self._capped(surface.ages, surface.widths, central)
             rows.add(
                 "forecast",
                 self.keys,
@@ -126,6 +127,7 @@ class Projection:
             raise FitError("A valuation is infinite: payments grow faster than interest and mortality. Set a term.")
 
         q = death_probability(closed[:, n_past:].T, closure.widths, self.basis).T
+        rows.warnings += self._capped(closure.ages, closure.widths, closed)
         forecast = by_cell(closure.ages, years, m=closed[:, n_past:], q=q)
         summary: Columns = {"value": values, "mean": np.full(len(lives), np.nan), "sd": np.full(len(lives), np.nan)}
         summary |= quantile_columns(levels, np.full((len(lives), len(levels)), np.nan))
@@ -154,6 +156,9 @@ class Projection:
             rows.extend(
                 describe_value_at_risk(self.keys, portfolio, start, closed, paths, self.scenarios, self.risk_level)
             )
+
+    def _capped(self, ages: Integers, widths: Integers, rates: Array) -> list[str]:
+        return [f"{self.keys}: {note}" for note in cap_caution(ages, widths, rates, self.basis)]
 
     def _early_end(self, forecaster: Forecaster, portfolio: Portfolio, values: Array) -> list[str]:
         closure = portfolio.closure.in_full()

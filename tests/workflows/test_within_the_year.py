@@ -110,3 +110,12 @@ def test_groups_of_q_keep_their_survivors_when_split():
     grouped = life_table(rates, widths, basis)
     np.testing.assert_allclose(grouped.qx[:3], -np.expm1(-rates * widths)[:3])
     assert life_expectancy(single_ages(rates, widths, basis), basis) == pytest.approx(grouped.ex[0])
+
+
+@pytest.mark.parametrize("command", [mortcli.fit, mortcli.project, mortcli.backtest])
+def test_a_capped_q_is_announced(shared, command):
+    data = {"rates": shared / "samples/USA.fltper_5x1.txt", "years": "1990-"}
+    spec = {"model": "lc", "fractional_age": "uniform", "forecast": {"simulations": 0}}
+    for ages, expected in (("60-104", True), ("60-89", False)):
+        warnings = command(spec | {"data": data | {"ages": ages}}, jobs=1).warnings
+        assert any("caps q at 1 in some years, first at age 100" in warning for warning in warnings) == expected
