@@ -1,14 +1,14 @@
 """Many valuations on one table of rates, fed a calendar year at a time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mortcli.actuarial.annuity import Annuity, Valuation, YieldCurve
 from mortcli.actuarial.basis import Basis
 from mortcli.actuarial.closure import Closure
-from mortcli.actuarial.life_table import life_expectancy, single_ages
+from mortcli.actuarial.life_table import death_probability, life_expectancy, single_ages
 from mortcli.arrays import Array
 
 
@@ -54,6 +54,14 @@ class Portfolio:
         walk = Walk(self)
         walk.through(first_year, closed)
         return walk.values(1)[:, 0]
+
+    def value_with_q_scaled(self, first_year: int, closed: Array, factor: float) -> Array:
+        """As `value`, with every one-year probability of death multiplied by a `factor` below 1."""
+        q = death_probability(single_ages(closed.T, self.closure.widths, self.basis), 1, self.basis)
+        ages = np.arange(self.closure.ages[0], self.last_age + 1)
+        singly = Closure(ages, np.ones_like(ages), method="none")
+        scaled = Portfolio(self.lives, singly, replace(self.basis, from_q=True))
+        return scaled.value(first_year, -np.log1p(-factor * q).T)
 
 
 class Walk:

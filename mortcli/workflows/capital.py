@@ -11,7 +11,7 @@ from mortcli.workflows.jobs import Keys
 from mortcli.workflows.rows import Columns, Rows
 from mortcli.workflows.value_at_risk import Scenarios, annuities_of
 
-SHOCK = 0.8  # the flat fall in mortality of Solvency II's standard formula
+SHOCK = 0.8  # the flat fall in q of Solvency II's standard formula
 
 
 def describe_value_at_risk(
@@ -38,7 +38,7 @@ def describe_value_at_risk(
     around = np.clip([level - step, level + step], 0, 1)
     low, stressed, high = np.quantile(scenarios, [around[0], level, around[1]], axis=1)
     error = (high - low) * step / (around[1] - around[0])
-    values, shocked = (annuities.value(start, closed * factor) for factor in (1.0, SHOCK))
+    values, shocked = annuities.value(start, closed), annuities.value_with_q_scaled(start, closed, SHOCK)
     own_paths = paths[[at for at, life in enumerate(portfolio.lives) if life.kind == "annuity"]]
     run_off = np.quantile(own_paths, level, axis=1) if paths.size else np.full(len(values), np.nan)
     columns: Columns = {

@@ -1,0 +1,29 @@
+import numpy as np
+import pytest
+
+import mortcli
+from mortcli.actuarial.annuity import Annuity, YieldCurve
+from mortcli.actuarial.basis import Basis
+from mortcli.actuarial.closure import Closure
+from mortcli.actuarial.portfolio import Life, Portfolio
+
+SPEC = {"model": "lc", "forecast": {"simulations": 0}, "value_at_risk": {"scenarios": 3}}
+
+
+@pytest.mark.parametrize("basis", ["constant_force", "uniform"])
+def test_the_shock_cuts_every_q_by_a_fifth(country, basis):
+    spec = {"data": {"hmd": country, "sex": "male"}, "annuities": [{"interest": 0.03}], "fractional_age": basis}
+    results = mortcli.project(SPEC | spec, jobs=1)
+    q = results.forecast.set_index(["age", "year"])["q"]
+    met = np.array([q[65 + step, 2010 + step] for step in np.minimum(np.arange(200), 55)])
+    expected = 1 + np.cumprod((1 - 0.8 * met) / 1.03).sum()
+    assert results.value_at_risk["shocked"].item() == pytest.approx(expected, rel=1e-10)
+
+
+def test_in_age_groups_the_shock_cuts_each_years_q():
+    closure = Closure(np.array([60, 65]), np.array([5, 5]), method="none")
+    portfolio = Portfolio([Life("annuity", 60, 2000, Annuity(YieldCurve.flat(0), stop=10))], closure, Basis())
+    survival = 1 - 0.8 * (1 - np.exp(-0.1))
+    assert portfolio.value_with_q_scaled(2000, np.full((2, 10), 0.1), 0.8) == pytest.approx(
+        sum(survival ** np.arange(10))
+    )
