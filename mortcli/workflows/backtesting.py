@@ -121,6 +121,8 @@ class Backtest:
                 exposures = None if future.exposures is None else future.exposures[:, year]
                 seen = observe(rates[:, :: 1 + rates.shape[1] // _OBSERVED_PATHS], exposures, variance, rng)
                 simulated[:, :, year] = _summarise_paths(rates, seen, entry.forecast.quantiles)
+            if not np.isfinite(simulated[0]).all():  # the mean, which any one path can spoil
+                raise FitError("Some simulated rates are not finite. Choose a tamer index process.")
         return Comparison(np.where(future.weights > 0, future.rates, np.nan), central, *simulated)
 
     def _life_expectancy(self, rates: Array, future: Surface, entry: Entry | None = None) -> Array:

@@ -10,6 +10,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mortcli import __version__, limits
@@ -108,6 +109,16 @@ def add_report(folder: Path) -> Path:
     return folder / "report.html"
 
 
+def _infinities(made: dict[str, pd.DataFrame]) -> list[str]:
+    """The last guard: whatever made a number infinite, it is not written in silence."""
+    notes = []
+    for name, table in made.items():
+        columns = [str(key) for key, column in table.items() if column.dtype.kind == "f" and np.isinf(column).any()]
+        if columns:
+            notes.append(f"{name}.csv has infinite values in {', '.join(columns)}. Do not rely on those rows.")
+    return notes
+
+
 def _manifest(command: str, plan: Plan, product: Product, timings: dict[str, float]) -> dict[str, Any]:
     spec = plan.loaded.spec.model_dump(mode="json")
     if command == "backtest" and not plan.loaded.spec.forecast.given("simulations"):
@@ -138,7 +149,7 @@ def _manifest(command: str, plan: Plan, product: Product, timings: dict[str, flo
         "models": [entry.describe() for entry in plan.entries],
         "series": list(series.values()),
         "inputs": plan.inputs,
-        "warnings": list(dict.fromkeys(plan.warnings + product.warnings)),
+        "warnings": list(dict.fromkeys(plan.warnings + product.warnings + _infinities(product.tables))),
         "timings": {stage: round(seconds, 4) for stage, seconds in timings.items()},
     }
     return dict(json.loads(json.dumps(manifest)))

@@ -32,6 +32,13 @@ _HISTOGRAM_BINS = 40
 _UNBELIEVABLE_AGE = 115
 
 
+def _require_finite(what: str, *arrays: Array, remedy: str = "") -> None:
+    if not all(np.isfinite(array).all() for array in arrays):
+        raise FitError(
+            f"Some simulated {what} are not finite. Choose a tamer index process or a shorter forecast.horizon{remedy}."
+        )
+
+
 @dataclass(frozen=True)
 class Projection:
     """Without a `portfolio` it is the central forecast alone, over the fitted ages."""
@@ -99,6 +106,7 @@ class Projection:
                     )
                     for at in np.flatnonzero(ahead).tolist():
                         bands[at] = quantiles_in_place(next(drawn), levels)
+                    _require_finite("indices", bands[ahead])
                 correlations = model.mixing @ model.mixing.T
                 for at, (name, process) in enumerate(zip(model.names, model.processes, strict=True)):
                     columns = {"parameter": prefix + name, "index": times, "value": central[:, at], "projected": ahead}
@@ -136,8 +144,8 @@ class Projection:
             chunks = draw_paths(forecaster, self.years, self.paths, self.blocks, self.stream)
             simulated = simulate(chunks, everything, forecaster.first_year, closed[:, :n_past], levels)
             paths = simulated.values
-            if not np.isfinite(paths).all():
-                raise FitError("Some simulated values are not finite. Choose a tamer index process, or set a term.")
+            _require_finite("values", paths, paths.std(axis=1), remedy=", or set a term")
+            _require_finite("rates", simulated.rate_quantiles)
             forecast |= quantile_columns(
                 levels, simulated.rate_quantiles.transpose(1, 0, 2).reshape(-1, len(levels)), "m_"
             )
