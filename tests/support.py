@@ -20,6 +20,7 @@ from mortcli.models.catalogue import declare
 from mortcli.models.declaration import evaluate_loadings
 from mortcli.models.links import LINKS
 from mortcli.models.parameters import Parameters
+from mortcli.output.tables import EXACT_FLOATS
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
@@ -138,7 +139,7 @@ def process(*arguments, **options):
 
 
 def table(folder, name):
-    return pd.read_csv(folder / f"{name}.csv", float_precision="round_trip")
+    return pd.read_csv(folder / f"{name}.csv", **EXACT_FLOATS)
 
 
 def contents(folder, pattern="*"):

@@ -128,8 +128,8 @@ def decode_surface(record: Json) -> Surface:
         deaths,
         exposures,
         record["open_ended"],
-        decode_surface(record["older"]) if record.get("older") else None,  # format 1 has neither
-        record.get("from_q", False),
+        record["older"] and decode_surface(record["older"]),
+        record["from_q"],
     )
 
 
@@ -151,7 +151,7 @@ def decode_fit(record: Json, surfaces: Sequence[Surface], methods: Sequence[Meth
             np.array(common["years"]),
             _decode_parameters(common["parameters"], len(common["years"])),
             common["n_params"],
-            _floats(common.get("trend", common["parameters"]["k"])),
+            _floats(common["trend"]),
         ),
         spline and Spline(_floats(spline["coefficients"]), spline["age_smoothing"], spline["year_smoothing"]),
         tuple(_decode_trial(trial) for trial in record["trials"]),

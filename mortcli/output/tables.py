@@ -46,7 +46,7 @@ _TEXT = {*KEYS, "annuity", "member", "message", "series", "parameter"}
 _FORMULA = r"'*[=+\-@\t\r]"
 # pandas reads floats exactly by default from 3.1, where it deprecates the option.
 _PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
-_EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
+EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
 def assemble(pieces: Iterable[tuple[str, Mapping[str, Any]]], always: Sequence[str]) -> dict[str, pd.DataFrame]:
@@ -110,7 +110,7 @@ def from_csv(content: bytes, name: str) -> pd.DataFrame:
             dtype=dict.fromkeys(_TEXT, str),
             keep_default_na=False,
             na_values=[""],
-            **_EXACT_FLOATS,
+            **EXACT_FLOATS,
         )
         if list(table.columns[: len(KEYS)]) != KEYS:
             raise ValueError("its first columns are not the keys")

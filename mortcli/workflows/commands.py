@@ -88,7 +88,10 @@ def plan_project(request: Request, source: Path | None = None) -> Plan:
         loaded = load(request, run.settings)
         entries = resolve(loaded, run.has_exposures)
         stored, inputs = run.outcomes(loaded, entries, whole=False), run.manifest["inputs"]
-        fits, warnings = [(outcome.surface, outcome.entry) for outcome in stored], _ignored_data(loaded, run)
+        fits, warnings = (
+            [(outcome.surface, outcome.entry) for outcome in stored],
+            run.warnings + _ignored_data(loaded, run),
+        )
         if not stored:
             raise InputError(
                 f"{source} holds no fit for that population and sex. Leave them out to use all that it has."
@@ -193,7 +196,7 @@ def plan_update(request: Request, source: Path | None = None) -> Plan:
         )
         return product
 
-    warnings = dataset.warnings + _unholdable(entries, loaded.spec.update.strategy)
+    warnings = run.warnings + dataset.warnings + _unholdable(entries, loaded.spec.update.strategy)
     return Plan(loaded, entries, dataset.surfaces, dataset.inputs, warnings, work)
 
 

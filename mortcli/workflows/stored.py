@@ -8,6 +8,7 @@ from typing import Any
 from mortcli.data.surface import Surface
 from mortcli.errors import InputError
 from mortcli.output import run_folder, state
+from mortcli.output.migration import migrate
 from mortcli.spec.document import Document, Key, from_mapping
 from mortcli.spec.entries import Entry
 from mortcli.spec.loading import Loaded
@@ -22,6 +23,7 @@ class StoredRun:
     folder: Path
     manifest: dict[str, Any]
     content: dict[str, Any]
+    warnings: list[str]
 
     @classmethod
     def open(cls, folder: Path) -> "StoredRun":
@@ -30,7 +32,8 @@ class StoredRun:
             raise InputError(
                 f"{folder} holds a {manifest['command']}, which stores no fit. Give the folder of a fit or an update."
             )
-        return cls(folder, manifest, state.parse(run_folder.read_file(folder, manifest, state.FILE, verify=True)))
+        content = state.parse(run_folder.read_file(folder, manifest, state.FILE, verify=True))
+        return cls(folder, manifest, content, migrate(manifest, content))
 
     @property
     def populations(self) -> list[str]:

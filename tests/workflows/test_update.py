@@ -171,3 +171,9 @@ def test_a_key_removed_from_a_whole_spec_is_not_inherited(tmp_path, country):
     partial, whole = (mortcli.update({"data": one}, from_run=tmp_path / "run") for one in ({"years": "1985-"}, data))
     assert [results.forecast["year"].max() for results in (partial, whole)] == [2012, 2059]
     assert [results.statistics["n_obs"].item() for results in (partial, whole)] == [480, 500]
+
+
+def test_a_format_1_run_keeps_its_pool():
+    stored = ROOT / "tests/fixtures/format-1"
+    with pytest.raises(mortcli.InputError, match="pool sexes here, but all"):
+        mortcli.project({"model": {"name": "li-lee", "pool": "sexes"}}, from_run=stored)

@@ -1,0 +1,65 @@
+"""Bringing a run stored in an earlier format up to the present one, in memory. The folder is never changed."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from mortcli import limits
+from mortcli.wording import spans
+
+Json = dict[str, Any]
+
+
+def migrate(manifest: Json, content: Json) -> list[str]:
+    """Changes `run.json` and `fits.json` as they were read. Returns what their user should be told."""
+    if manifest["format_version"] > 1:
+        return []
+    for surface in content["surfaces"]:
+        surface.update(older=None, from_q=False)
+    for record in content["fits"]:
+        for definition in _with_members(record["definition"]):
+            definition["pool"] = "all"
+    _mark_partial_years(content)
+    return _drop_garbled_years(manifest)
+
+
+def _with_members(record: Json | None) -> list[Json]:
+    return [record, *record["members"]] if record else []
+
+
+def _mark_partial_years(content: Json) -> None:
+    """Format 1 took a change in a Li-Lee pool's membership for a change in mortality."""
+    records, surfaces = content["fits"], content["surfaces"]
+    shared = set.intersection(*(set(_weighted_years(surfaces[record["surface"]])) for record in records))
+    for fit in (fit for record in records for fit in _with_members(record["fit"]) if fit["common"]):
+        common = fit["common"]
+        index = dict(zip(common["years"], common["parameters"]["k"][0], strict=True))
+        partial = [year for year, k in index.items() if k is not None and year not in shared]
+        enough = len(shared & index.keys()) > 2
+        common["trend"] = [[None if year in partial and enough else k for year, k in index.items()]]
+        if partial:
+            fit["notes"].append(
+                f"Only some of the pool has {spans(partial)}, which this stored fit took for a change in mortality. "
+                "Do not rely on its forecast: fit it again."
+            )
+
+
+def _weighted_years(surface: Json) -> Iterator[int]:
+    return (year for year, *weights in zip(surface["years"], *surface["weights"], strict=True) if any(weights))
+
+
+def _drop_garbled_years(manifest: Json) -> list[str]:
+    """Format 1 read the range 2020-2022 as the year 20202022, and so weighted nothing."""
+    garbled = []
+    for section in ("spec", "given"):
+        weights = manifest[section].get("data", {}).get("year_weights") or {}
+        garbled = [key for key in weights if not _is_year(key)]
+        for key in garbled:
+            del weights[key]
+    if not garbled:
+        return []
+    keys = ", ".join(key.replace("_", "-") for key in garbled)
+    return [f"data.year_weights had no effect on {keys} in the stored fit. To weight those years, fit again."]
+
+
+def _is_year(key: str) -> bool:
+    return key.isdecimal() and limits.FIRST_YEAR <= int(key) <= limits.LAST_YEAR
