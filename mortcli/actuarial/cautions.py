@@ -19,8 +19,8 @@ _OLD_ENOUGH_TO_ANCHOR = 79
 _NEGLIGIBLE = 0.1  # percent
 
 
-def closure_caution(closure: Closure) -> str:
-    """How far a closure that starts young is likely to be out, or nothing."""
+def closure_caution(closure: Closure, bends: bool = False) -> str:
+    """How far a closure that starts young is likely to be out, or nothing. `bends`: the age curve changes shape."""
     last = int(closure.added_ages[0]) - 1
     reach = last + (len(closure.anchor.levels) if closure.anchor else 0)
     if reach < SOUND_AGE:
@@ -30,6 +30,12 @@ def closure_caution(closure: Closure) -> str:
             f"The fit ends at age {last}, and has no data above {reach} to anchor the closure. That usually "
             f"overstates an annuity at 65 by about {usual:.2g}%, and can by {limit} {worst:.2g}%. Fit again from data "
             f"that reach age {SOUND_AGE}, or set to_age."
+        )
+    if bends and last < SOUND_AGE:
+        return (
+            f"The fit ends at age {last}, so the older ages follow the top fitted ones, where a model with three "
+            "period terms is least steady. From 79, an annuity at 65 is usually 2% above a fit to 89 under plat, and "
+            f"17% under m7. Fit to {SOUND_AGE}."
         )
     if last < _OLD_ENOUGH_TO_ANCHOR:
         return (

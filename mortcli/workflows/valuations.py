@@ -76,7 +76,7 @@ class Planner:
         names = [(life.name, life.age, life.year) for life in lives if life.kind == "annuity"]
         if len(set(names)) < len(names):
             self.problems.append((("annuities",), "two have the same name, age and year. Give each a name of its own"))
-        self._warn_of_poor_closure(surface, closure, lives)
+        self._warn_of_poor_closure(surface, entry, closure, lives)
         return Portfolio(lives, closure, basis)
 
     def _grid(
@@ -139,7 +139,7 @@ class Planner:
             terms = Annuity(curve, section.timing, section.frequency, section.deferral, stop, section.escalation)
             yield Life("annuity", age, year, terms, section.name)
 
-    def _warn_of_poor_closure(self, surface: Surface, closure: Closure, lives: Sequence[Life]) -> None:
+    def _warn_of_poor_closure(self, surface: Surface, entry: Entry, closure: Closure, lives: Sequence[Life]) -> None:
         last = surface.last_age
         if surface.open_ended or all(life.annuity.stop and life.age + life.annuity.stop <= last + 1 for life in lives):
             return
@@ -148,7 +148,7 @@ class Planner:
                 f"Without a closure, the rate at {last} stands for every older age, which overstates whole-life "
                 "values. Use closure: kannisto, or set to_age."
             )
-        elif len(closure.added_ages) and (caution := closure_caution(closure)):
+        elif len(closure.added_ages) and (caution := closure_caution(closure, len(entry.model.period) > 2)):
             self.warnings.append(f"{surface.name}: {caution}")
 
 
