@@ -10,6 +10,7 @@ from mortcli.errors import FitError
 from mortcli.estimation.fit import Fit
 from mortcli.estimation.newton import solve
 from mortcli.estimation.problem import pose
+from mortcli.estimation.thin_ages import ties_of
 from mortcli.estimation.updating import well_seen_cohorts
 from mortcli.forecast.settings import CohortTreatment
 from mortcli.models.parameters import Parameters
@@ -62,7 +63,7 @@ def _polynomial(values: Array, kept: Mask, degree: int) -> Array:
 
 
 def _refit_ages(fit: Fit, start: Parameters, loadings: bool) -> Parameters:
-    standard = pose(fit.surface, fit.method, fit.error_mean)
+    standard = pose(fit.surface, fit.method, fit.error_mean, ties_of(fit))
     problem = replace(
         standard,
         free_b=standard.free_b and loadings,
