@@ -12,7 +12,9 @@ from mortcli.actuarial.life_table import death_probability
 from mortcli.arrays import Array, Integers
 from mortcli.data.surface import Surface
 from mortcli.estimation import statistics
+from mortcli.estimation.common_factor import pool_name
 from mortcli.estimation.fit import Fit
+from mortcli.forecast.cautions import member_name
 from mortcli.laws.goodness import moments
 from mortcli.models.declaration import Kind
 from mortcli.models.parameters import Parameters, cohort_sums
@@ -107,7 +109,7 @@ def statistics_rows(outcomes: Sequence[Outcome]) -> Rows:
     add_joint_figures([(outcome.keys, outcome.fit, record) for outcome, record in zip(outcomes, records, strict=True)])
     groups: dict[tuple[str, ...], list[Columns]] = defaultdict(list)
     for outcome, record in zip(outcomes, records, strict=True):
-        notes = _cautions(outcome, record)
+        notes = _cautions(outcome)
         fault = outcome.error or (outcome.fit.trouble if outcome.fit else "")
         record["message"] = " ".join(filter(None, [fault, *notes]))
         rows.warnings += [f"{outcome.keys}: {note}" for note in notes]
@@ -141,14 +143,27 @@ def _record(outcome: Outcome) -> Columns:
     return record
 
 
-def _cautions(outcome: Outcome, record: Columns) -> list[str]:
+def _cautions(outcome: Outcome) -> list[str]:
     fit = outcome.fit
     if fit is None:
         return []
-    notes = list(fit.notes)
-    if record["cohort"] == "free" and fit.converged and abs(record["cohort_trend_share"]) > _LARGE_SHARE:
+    if not fit.members:
+        return [*fit.notes, *_doubts(fit, outcome.surface)]
+    members = enumerate(zip(fit.members, fit.member_weights, strict=True), start=1)
+    return [*fit.notes] + [
+        f"{member_name(number, member)}: {note}"
+        for number, (member, weight) in members
+        for note in _doubts(member, outcome.surface)
+        if weight
+    ]
+
+
+def _doubts(fit: Fit, data: Surface) -> list[str]:
+    notes = []
+    free = fit.method.model.has_ridge and fit.method.cohort == "free"
+    if free and fit.converged and abs(share := statistics.cohort_trend_share(fit)) > _LARGE_SHARE:
         notes.append(
-            f"With cohort: free, g carries a share of {record['cohort_trend_share']:.1f} of the trend, which k "
+            f"With cohort: free, g carries a share of {share:.1f} of the trend, which k "
             "offsets. The forecast rests on that split; cohort: stable is safer."
         )
     if fit.pivot_age is not None and fit.method.pivot_age is None:
@@ -158,7 +173,7 @@ def _cautions(outcome: Outcome, record: Columns) -> list[str]:
                 f"The estimated pivot age, {fit.pivot_age:.0f}, is not a little above the fitted ages. Such fits "
                 "often forecast wildly; set pivot_age, or use another model."
             )
-    dropped = int(((outcome.surface.weights > 0) & (outcome.surface.rates == 0)).sum())
+    dropped = int(((data.weights > 0) & (data.rates == 0)).sum())
     if dropped and fit.method.model.kind is Kind.SATURATED:
         notes.append(f"{counted(dropped, 'cell')} with zero deaths counted as half a death, to have a logarithm.")
     elif dropped and fit.method.is_least_squares:
@@ -173,8 +188,10 @@ def add_joint_figures(fits: Sequence[tuple[Keys, Fit | None, Columns]]) -> None:
     """For populations that share a common factor, one BIC for them all, counting that factor once."""
     groups = defaultdict(list)
     for keys, fit, record in fits:
-        groups[keys.model, keys.estimator].append((fit, record))
-    for group in groups.values():
+        groups[keys.model, keys.estimator, fit and pool_name(fit.surface, fit.method.pool)].append((fit, record))
+    for (*name, _), group in groups.items():
+        if (*name, None) in groups:  # a fit that failed would leave the figure short
+            continue
         shared = [fit.common.n_params for fit, _ in group if fit and fit.common]
         if len(shared) == len(group) > 1:
             loglik, n_obs, n_params = (

@@ -186,3 +186,28 @@ def test_the_flici_config_runs_on_from_the_data(shared):
     ratios = rates["m_x"] / rates["observed"]
     assert ratios.max() < 1.1
     assert ratios[rates["year_x"] == 2014].min() > 0.8
+
+
+def test_each_pool_has_its_own_joint_bic(tmp_path):
+    for seed, name in enumerate(("ABC", "DEF")):
+        write_country(tmp_path / name, seed=seed)
+    both = mortcli.fit({"data": {"hmd": tmp_path}, "model": {"name": "li-lee", "pool": "sexes"}}, jobs=1).statistics
+    alone = mortcli.fit({"data": {"hmd": tmp_path / "DEF"}, "model": "li-lee"}, jobs=1).statistics
+    assert both["joint_bic"].tolist()[2:] == alone["joint_bic"].tolist()
+
+
+def test_an_ensemble_repeats_its_members_doubts_about_their_fits(tmp_path):
+    def empty_a_cell(deaths, exposures):
+        deaths[3, 5] = 0
+
+    data = {"hmd": write_country(tmp_path / "ABC", change=empty_a_cell), "sex": "male"}
+    model = {"name": "ensemble", "members": ["cbd", {"name": "lc", "estimator": "ls"}]}
+    warnings = mortcli.fit({"data": data, "model": model}, jobs=1).warnings
+    assert any("Member 2 (lc): Least squares gave no weight to 1 cell" in line for line in warnings)
+
+
+@pytest.mark.parametrize(("model", "warned"), [("m7", True), ("lc", False)])
+def test_three_period_terms_are_a_poor_anchor(shared, model, warned):
+    data = {"hmd": shared / "hmd/NLD", "sex": "male", "ages": "55-79", "years": "1960-2019"}
+    warnings = mortcli.project({"data": data, "model": model, "forecast": {"simulations": 0}}, jobs=1).warnings
+    assert any("three period terms" in line for line in warnings) == warned
