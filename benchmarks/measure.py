@@ -15,8 +15,8 @@ from mortcli.data.sources import Reader
 from mortcli.data.surface import Surface
 from mortcli.estimation.fit import Fit
 from mortcli.estimation.fitting import fit_model
-from mortcli.estimation.method import Method
 from mortcli.models.catalogue import declare
+from mortcli.solvers.method import Method
 
 POPULATIONS = ("GBRTENW_2020", "USA", "AUS", "CAN", "NLD")
 # The peak of a child's memory starts from its parent's size, so a small process launches the command.

@@ -15,12 +15,12 @@ from mortcli.cli.app import app
 from mortcli.data.sources import Reader
 from mortcli.data.surface import Surface
 from mortcli.estimation.fitting import fit_model
-from mortcli.estimation.method import Method
 from mortcli.models.catalogue import declare
-from mortcli.models.declaration import evaluate_loadings
-from mortcli.models.links import LINKS
-from mortcli.models.parameters import Parameters
 from mortcli.output.tables import EXACT_FLOATS
+from mortcli.solvers.declaration import evaluate_loadings
+from mortcli.solvers.links import LINKS
+from mortcli.solvers.method import Method
+from mortcli.solvers.parameters import Parameters
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"

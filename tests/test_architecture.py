@@ -4,16 +4,24 @@ from graphlib import TopologicalSorter
 from tests.support import ROOT
 
 # Each package may import only the ones listed for it. docs/architecture.md explains why.
+_FOUNDATIONS = {"data", "laws", "settings"}
+_MODELLING = _FOUNDATIONS | {"solvers", "processes", "models", "estimation", "forecast"}
 ALLOWED = {
     "data": set(),
-    "models": set(),
     "laws": set(),
     "actuarial": set(),
-    "spec": {"models"},
-    "estimation": {"data", "models", "laws"},
-    "forecast": {"data", "models", "laws", "estimation"},
-    "output": {"data", "models", "laws", "estimation"},
-    "workflows": {"data", "models", "laws", "estimation", "forecast", "actuarial", "spec", "output"},
+    "settings": set(),
+    "parallel": set(),
+    "solvers": _FOUNDATIONS,
+    "processes": {"data", "laws"},
+    "models": _FOUNDATIONS | {"solvers", "processes"},
+    "estimation": _MODELLING,
+    "forecast": _MODELLING,
+    "spec": {"settings", "solvers", "models"},
+    "studies": _MODELLING | {"actuarial"},
+    "tables": _MODELLING | {"actuarial", "studies"},
+    "output": _MODELLING,
+    "workflows": _MODELLING | {"actuarial", "studies", "tables", "spec", "output", "parallel"},
     "cli": {"workflows", "spec", "output"},
 }
 

@@ -9,10 +9,10 @@ from mortcli.arrays import Array, Integers, Mask, interpolate_gaps, reindex
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError
 from mortcli.estimation.fit import CommonFactor, Fit
-from mortcli.estimation.losses import make_loss
-from mortcli.estimation.method import Method
-from mortcli.estimation.problem import weigh_cells
-from mortcli.models.parameters import Parameters
+from mortcli.solvers.losses import make_loss
+from mortcli.solvers.method import Method
+from mortcli.solvers.parameters import Parameters
+from mortcli.solvers.problem import weigh_cells
 from mortcli.wording import spans
 
 _LEAST_SHARED_YEARS = 10

@@ -7,18 +7,18 @@ import numpy as np
 from mortcli.arrays import Array
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError
+from mortcli.estimation.borrowing import ties_of
 from mortcli.estimation.fit import CoxTrial, Fit
-from mortcli.estimation.marginal import MarginalLoss
-from mortcli.estimation.method import Method
-from mortcli.estimation.newton import solve
-from mortcli.estimation.problem import Problem, Solution, pose
-from mortcli.estimation.search import CORNER, RIDGE, Lookout
 from mortcli.estimation.statistics import bic, poisson_loglik
 from mortcli.estimation.terms import finish
-from mortcli.estimation.thin_ages import ties_of
 from mortcli.laws.families import Law, candidates
 from mortcli.laws.fitting import fit_law
-from mortcli.models.parameters import Parameters
+from mortcli.solvers.marginal import MarginalLoss
+from mortcli.solvers.method import Method
+from mortcli.solvers.newton import solve
+from mortcli.solvers.parameters import Parameters
+from mortcli.solvers.problem import Problem, Solution, pose
+from mortcli.solvers.search import CORNER, RIDGE, Lookout
 
 _MOST_ROUNDS = 200
 _SCALE_BOUNDS = (np.log(1e-4), np.log(1.0))  # the lower is no error at all, for any real number of deaths

@@ -6,10 +6,10 @@ import numpy as np
 
 from mortcli.arrays import Array, Integers, Mask
 from mortcli.data.surface import Surface
-from mortcli.estimation.method import Method
 from mortcli.laws.families import Law
-from mortcli.models.links import LINKS
-from mortcli.models.parameters import Parameters
+from mortcli.solvers.links import LINKS
+from mortcli.solvers.method import Method
+from mortcli.solvers.parameters import Parameters
 
 
 @dataclass(frozen=True)

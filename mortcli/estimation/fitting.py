@@ -9,12 +9,12 @@ from mortcli.data.surface import Surface
 from mortcli.errors import FitError
 from mortcli.estimation.common_factor import Pool, common_offset, fit_common_factor, with_common_factor
 from mortcli.estimation.fit import Fit
-from mortcli.estimation.method import Method
-from mortcli.estimation.problem import weigh_cells
 from mortcli.estimation.pspline import fit_pspline
 from mortcli.estimation.terms import fit_terms, with_pooled_remarks
-from mortcli.models.declaration import Kind
-from mortcli.models.parameters import Parameters
+from mortcli.solvers.declaration import Kind
+from mortcli.solvers.method import Method
+from mortcli.solvers.parameters import Parameters
+from mortcli.solvers.problem import weigh_cells
 from mortcli.wording import spans
 
 

@@ -9,13 +9,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from mortcli.data.surface import Surface
-from mortcli.estimation import search
-from mortcli.estimation.method import Method
-from mortcli.estimation.problem import Problem, Solution, pose
-from mortcli.estimation.reduced_system import ReducedSystem
-from mortcli.estimation.starts import with_missing_terms
-from mortcli.models.declaration import FREE, equal_shares
-from mortcli.models.parameters import Parameters
+from mortcli.solvers import search
+from mortcli.solvers.declaration import FREE, equal_shares
+from mortcli.solvers.method import Method
+from mortcli.solvers.parameters import Parameters
+from mortcli.solvers.problem import Problem, Solution, pose
+from mortcli.solvers.reduced_system import ReducedSystem
+from mortcli.solvers.starts import with_missing_terms
 
 _LEVEL = 1e-6  # of the objective: closer than this, two optima are one
 

@@ -9,9 +9,9 @@ from mortcli.arrays import Array
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError
 from mortcli.estimation.fit import Fit, Spline
-from mortcli.estimation.losses import Poisson
-from mortcli.estimation.method import Method
-from mortcli.models.parameters import Parameters
+from mortcli.solvers.losses import Poisson
+from mortcli.solvers.method import Method
+from mortcli.solvers.parameters import Parameters
 
 KNOT_SPACING = 5
 _LOG_SMOOTHING_RANGE = (-2.0, 9.0)

@@ -11,18 +11,18 @@ import numpy as np
 from mortcli.arrays import Array, interpolate_gaps
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError
+from mortcli.estimation.borrowing import borrowing, ties_of
 from mortcli.estimation.common_factor import common_offset, with_common_factor
 from mortcli.estimation.fit import Fit, own_terms
-from mortcli.estimation.losses import Squares, make_loss
-from mortcli.estimation.newton import factorise_at, solve
-from mortcli.estimation.pivot import solve_with_pivot
-from mortcli.estimation.problem import Problem, estimable_cohorts, inner_cohorts, pose
 from mortcli.estimation.pspline import fit_pspline
-from mortcli.estimation.search import Lookout, residual_prior
 from mortcli.estimation.terms import finish
-from mortcli.estimation.thin_ages import borrowing, ties_of
-from mortcli.estimation.ties import Ties
-from mortcli.models.parameters import Parameters
+from mortcli.solvers.losses import Squares, make_loss
+from mortcli.solvers.newton import factorise_at, solve
+from mortcli.solvers.parameters import Parameters
+from mortcli.solvers.pivot import solve_with_pivot
+from mortcli.solvers.problem import Problem, estimable_cohorts, inner_cohorts, pose
+from mortcli.solvers.search import Lookout, residual_prior
+from mortcli.solvers.ties import Ties
 
 
 class Refitter:
@@ -60,7 +60,7 @@ class Refitter:
         if not fit.trials:
             centre = self.refit(fit.surface.with_rates(fit.rates()))
         else:  # without noise a Cox law would collapse, so only the weight that it gives each cell is kept
-            from mortcli.estimation.marginal import MarginalLoss
+            from mortcli.solvers.marginal import MarginalLoss
 
             predictor = np.nan_to_num(self.start.predictor())
             weights = MarginalLoss(fit.surface, fit.trials[0].law)(predictor).weight

@@ -8,12 +8,12 @@ import numpy as np
 from mortcli.arrays import Array, xlogy
 from mortcli.data.surface import Surface
 from mortcli.estimation.fit import Fit
-from mortcli.estimation.losses import initial_exposure, make_loss
 from mortcli.estimation.refitting import Refitter
 from mortcli.estimation.statistics import count_moments, residuals
-from mortcli.models.declaration import Kind
-from mortcli.models.links import LINKS
-from mortcli.models.parameters import Parameters
+from mortcli.solvers.declaration import Kind
+from mortcli.solvers.links import LINKS
+from mortcli.solvers.losses import initial_exposure, make_loss
+from mortcli.solvers.parameters import Parameters
 
 
 def can_resample(fit: Fit) -> bool:

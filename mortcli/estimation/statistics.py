@@ -7,9 +7,9 @@ import numpy as np
 from mortcli.arrays import Array, log_factorial, slope, xlogy
 from mortcli.data.surface import Surface
 from mortcli.estimation.fit import Fit
-from mortcli.estimation.losses import initial_exposure
-from mortcli.estimation.starts import mean_slope
-from mortcli.models.links import LINKS
+from mortcli.solvers.links import LINKS
+from mortcli.solvers.losses import initial_exposure
+from mortcli.solvers.starts import mean_slope
 
 
 @dataclass(frozen=True)

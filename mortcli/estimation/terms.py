@@ -8,22 +8,22 @@ import numpy as np
 from mortcli.arrays import Array, Mask
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError
-from mortcli.estimation import search
-from mortcli.estimation.als import als_sweeps
-from mortcli.estimation.cyclic import cyclic_sweeps
+from mortcli.estimation.borrowing import borrowing, borrowing_notes
 from mortcli.estimation.fit import Fit
-from mortcli.estimation.method import Method
 from mortcli.estimation.nesting import nested_optimum
-from mortcli.estimation.newton import UNIDENTIFIED
-from mortcli.estimation.normalise import normalise
-from mortcli.estimation.pivot import solve_with_pivot
-from mortcli.estimation.problem import Problem, Solution, inner_cohorts, pose
-from mortcli.estimation.starts import cold_start
 from mortcli.estimation.statistics import poisson_loglik
-from mortcli.estimation.sweeps import run_sweeps
-from mortcli.estimation.thin_ages import borrowing, borrowing_notes
-from mortcli.estimation.ties import Ties
-from mortcli.models.parameters import Parameters
+from mortcli.solvers import search
+from mortcli.solvers.als import als_sweeps
+from mortcli.solvers.cyclic import cyclic_sweeps
+from mortcli.solvers.method import Method
+from mortcli.solvers.newton import UNIDENTIFIED
+from mortcli.solvers.normalise import normalise
+from mortcli.solvers.parameters import Parameters
+from mortcli.solvers.pivot import solve_with_pivot
+from mortcli.solvers.problem import Problem, Solution, inner_cohorts, pose
+from mortcli.solvers.starts import cold_start
+from mortcli.solvers.sweeps import run_sweeps
+from mortcli.solvers.ties import Ties
 from mortcli.wording import spans
 
 

@@ -13,18 +13,18 @@ import numpy as np
 
 from mortcli.arrays import Array, Mask, interpolate_gaps, reindex
 from mortcli.data.surface import Surface
+from mortcli.estimation.borrowing import borrowing, ties_of
 from mortcli.estimation.common_factor import Pool, common_offset, fit_common_factor, with_common_factor
 from mortcli.estimation.fit import Fit, own_terms
 from mortcli.estimation.fitting import fit_model
-from mortcli.estimation.method import Method
-from mortcli.estimation.newton import solve
-from mortcli.estimation.problem import pose, weigh_cells
-from mortcli.estimation.search import Lookout, residual_prior, settle_prior
 from mortcli.estimation.terms import finish, with_pooled_remarks
-from mortcli.estimation.thin_ages import borrowing, ties_of
-from mortcli.estimation.ties import Ties
-from mortcli.models.declaration import Kind
-from mortcli.models.parameters import cohort_sums
+from mortcli.solvers.declaration import Kind
+from mortcli.solvers.method import Method
+from mortcli.solvers.newton import solve
+from mortcli.solvers.parameters import cohort_sums
+from mortcli.solvers.problem import pose, weigh_cells
+from mortcli.solvers.search import Lookout, residual_prior, settle_prior
+from mortcli.solvers.ties import Ties
 
 WELL_SEEN = 4  # cells, before a cohort's g is trusted
 

@@ -7,13 +7,13 @@ from numpy.polynomial import Polynomial
 
 from mortcli.arrays import Array, Mask, interpolate_gaps
 from mortcli.errors import FitError
+from mortcli.estimation.borrowing import ties_of
 from mortcli.estimation.fit import Fit
-from mortcli.estimation.newton import solve
-from mortcli.estimation.problem import pose
-from mortcli.estimation.thin_ages import ties_of
 from mortcli.estimation.updating import well_seen_cohorts
 from mortcli.forecast.settings import CohortTreatment
-from mortcli.models.parameters import Parameters
+from mortcli.solvers.newton import solve
+from mortcli.solvers.parameters import Parameters
+from mortcli.solvers.problem import pose
 
 
 def treat_cohorts(fit: Fit, treatment: CohortTreatment) -> Fit:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mortcli.arrays import Array
-from mortcli.models.links import LINKS
+from mortcli.solvers.links import LINKS
 
 CHUNK = 1000  # paths: one year of them stays in the processor's cache
 

@@ -15,10 +15,10 @@ from mortcli.forecast.indices import IndexModel, blend_indices, model_indices
 from mortcli.forecast.partial_weights import layers, year_presence
 from mortcli.forecast.settings import ForecastSettings
 from mortcli.forecast.spline import SplineIndices
-from mortcli.models.declaration import Kind
-from mortcli.models.links import LINKS
-from mortcli.models.parameters import cohort_sums
 from mortcli.randomness import Stream
+from mortcli.solvers.declaration import Kind
+from mortcli.solvers.links import LINKS
+from mortcli.solvers.parameters import cohort_sums
 
 ADULT_AGE = 50  # from about here, the causes of death are those of old age
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
-from mortcli.models.declaration import (
+from mortcli.solvers.declaration import (
     FREE,
     Kind,
     Model,

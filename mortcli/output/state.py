@@ -10,9 +10,9 @@ import numpy as np
 from mortcli.arrays import Array
 from mortcli.data.surface import GRIDS, Surface
 from mortcli.estimation.fit import CommonFactor, CoxTrial, Fit, Spline
-from mortcli.estimation.method import Method
 from mortcli.laws.families import FAMILIES
-from mortcli.models.parameters import Parameters
+from mortcli.solvers.method import Method
+from mortcli.solvers.parameters import Parameters
 
 FILE = "fits.json"
 Json = dict[str, Any]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mortcli.models.catalogue import MODELS, declare
-from mortcli.models.declaration import Kind, Model
+from mortcli.solvers.declaration import Kind, Model
 from mortcli.spec.document import Key
 from mortcli.spec.loading import Loaded
 from mortcli.spec.schema import ForecastSpec, ModelSpec, Spec

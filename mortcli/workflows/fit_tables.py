@@ -16,8 +16,8 @@ from mortcli.estimation.common_factor import pool_name
 from mortcli.estimation.fit import Fit
 from mortcli.forecast.cautions import member_name
 from mortcli.laws.goodness import moments
-from mortcli.models.declaration import Kind
-from mortcli.models.parameters import Parameters, cohort_sums
+from mortcli.solvers.declaration import Kind
+from mortcli.solvers.parameters import Parameters, cohort_sums
 from mortcli.wording import counted
 from mortcli.workflows.bases import basis_for
 from mortcli.workflows.jobs import Keys, Outcome

@@ -12,14 +12,14 @@ from mortcli.errors import FitError
 from mortcli.estimation.common_factor import Pool, pool, pool_name
 from mortcli.estimation.fit import Fit
 from mortcli.estimation.fitting import fit_model
-from mortcli.estimation.method import Method
-from mortcli.estimation.problem import weigh_cells
 from mortcli.estimation.updating import extend
 from mortcli.forecast.forecaster import Forecaster
 from mortcli.forecast.settings import CohortTreatment, ForecastSettings
 from mortcli.forecast.stacking import stack
-from mortcli.models.declaration import Kind
-from mortcli.models.parameters import Parameters
+from mortcli.solvers.declaration import Kind
+from mortcli.solvers.method import Method
+from mortcli.solvers.parameters import Parameters
+from mortcli.solvers.problem import weigh_cells
 from mortcli.spec.document import Key
 from mortcli.spec.entries import Entry
 from mortcli.spec.loading import Loaded

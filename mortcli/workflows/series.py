@@ -15,8 +15,8 @@ from mortcli.data.selection import weigh_years
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError
 from mortcli.estimation.fitting import fit_model
-from mortcli.estimation.method import Method
 from mortcli.models.catalogue import declare
+from mortcli.solvers.method import Method
 from mortcli.spec.schema import DataSpec, FillSpec
 from mortcli.spec.values import Span
 from mortcli.wording import spans

@@ -13,7 +13,7 @@ from mortcli.actuarial.closure import Closure
 from mortcli.actuarial.portfolio import Life, Portfolio
 from mortcli.data.surface import Surface
 from mortcli.data.yield_curve import read_yield_curve
-from mortcli.models.declaration import Model
+from mortcli.solvers.declaration import Model
 from mortcli.spec.document import Key
 from mortcli.spec.entries import Entry
 from mortcli.spec.loading import Loaded

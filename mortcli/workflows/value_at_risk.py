@@ -17,13 +17,13 @@ from mortcli.errors import FitError
 from mortcli.estimation.common_factor import with_next_year
 from mortcli.estimation.fit import Fit
 from mortcli.estimation.fitting import fit_model
-from mortcli.estimation.problem import weigh_cells
 from mortcli.estimation.refitting import Refitter
 from mortcli.estimation.updating import extend
 from mortcli.forecast.forecaster import Forecaster
 from mortcli.forecast.settings import ForecastSettings
-from mortcli.models.declaration import Kind
 from mortcli.randomness import Stream
+from mortcli.solvers.declaration import Kind
+from mortcli.solvers.problem import weigh_cells
 from mortcli.workflows.bootstrap import BLOCK
 from mortcli.workflows.jobs import attempt, combine
 

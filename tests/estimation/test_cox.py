@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import integrate, special
 
-from mortcli.estimation import marginal
 from mortcli.estimation.statistics import summarise
 from mortcli.laws.families import JumpDiffusion, Normal, NormalInverseGaussian, VarianceGamma
 from mortcli.laws.goodness import moments
+from mortcli.solvers import marginal
 from tests.support import fitted, real, simulate
 
 LAWS = [

@@ -5,13 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mortcli.estimation.als import als_sweeps
-from mortcli.estimation.problem import pose
 from mortcli.estimation.pspline import SplineRegression
-from mortcli.estimation.starts import cold_start
 from mortcli.estimation.statistics import summarise
 from mortcli.forecast.forecaster import Forecaster
 from mortcli.forecast.settings import ForecastSettings
+from mortcli.solvers.als import als_sweeps
+from mortcli.solvers.problem import pose
+from mortcli.solvers.starts import cold_start
 from tests.support import fitted, method, simulate
 
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from mortcli.estimation.common_factor import pool
 from mortcli.estimation.fitting import fit_model
 from mortcli.estimation.statistics import summarise
-from mortcli.models.parameters import cohort_sums
+from mortcli.solvers.parameters import cohort_sums
 from tests.support import fitted, method, simulate
 
 MODELS = ["lc", "apc", "h1", "rh", "cbd", "m6", "m7", "m8", "plat"]

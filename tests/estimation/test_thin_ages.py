@@ -8,10 +8,10 @@ from scipy.optimize import minimize
 
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError
+from mortcli.estimation.borrowing import ties_of
 from mortcli.estimation.common_factor import pool
 from mortcli.estimation.fitting import fit_model
 from mortcli.estimation.resampling import replicator
-from mortcli.estimation.thin_ages import ties_of
 from mortcli.estimation.updating import extend
 from mortcli.forecast.forecaster import Forecaster
 from mortcli.forecast.settings import ForecastSettings

@@ -11,8 +11,8 @@ import numpy as np
 
 from mortcli.arrays import Array, log_factorial, xlogy
 from mortcli.data.surface import Surface
-from mortcli.estimation.losses import Evaluation, Poisson
 from mortcli.laws.families import Law, Mixture
+from mortcli.solvers.losses import Evaluation, Poisson
 
 # The wider a bell is in ln m, the more lopsided it is: (widest standard deviation, nodes needed).
 _NODES = ((0.01, 3), (0.04, 5), (0.1, 7), (0.25, 12), (0.6, 24), (np.inf, 64))

@@ -11,12 +11,12 @@ import numpy as np
 
 from mortcli.arrays import Array, Mask, slope
 from mortcli.data.surface import Surface
-from mortcli.estimation.method import Method
-from mortcli.estimation.newton import solve
-from mortcli.estimation.problem import Problem, Solution
-from mortcli.estimation.reduced_system import Point
-from mortcli.estimation.starts import cold_start, mean_slope, with_share
-from mortcli.models.parameters import Parameters
+from mortcli.solvers.method import Method
+from mortcli.solvers.newton import solve
+from mortcli.solvers.parameters import Parameters
+from mortcli.solvers.problem import Problem, Solution
+from mortcli.solvers.reduced_system import Point
+from mortcli.solvers.starts import cold_start, mean_slope, with_share
 
 RIDGE = "the trend runs away between k and g"
 CORNER = "the cohort index runs away"

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mortcli.models.declaration import Model
+from mortcli.solvers.declaration import Model
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import numpy as np
 from mortcli.arrays import Array, Mask
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError
-from mortcli.estimation.problem import Problem
-from mortcli.models.parameters import Parameters, cohort_sums
+from mortcli.solvers.parameters import Parameters, cohort_sums
+from mortcli.solvers.problem import Problem
 
 
 def normalise(parameters: Parameters, problem: Problem, surface: Surface) -> Parameters:

@@ -6,8 +6,8 @@ import numpy as np
 
 from mortcli.arrays import Array
 from mortcli.data.surface import Surface
-from mortcli.estimation.method import Method
-from mortcli.models.links import LINKS
+from mortcli.solvers.links import LINKS
+from mortcli.solvers.method import Method
 
 
 class Evaluation(NamedTuple):

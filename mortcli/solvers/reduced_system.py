@@ -11,11 +11,11 @@ from numpy.lib.stride_tricks import as_strided
 from scipy.linalg.blas import dsyrk
 
 from mortcli.arrays import Array
-from mortcli.estimation.hessian import Descent, Hessian
-from mortcli.estimation.losses import Evaluation
-from mortcli.estimation.problem import Problem
-from mortcli.estimation.ties import TiedBlock
-from mortcli.models.parameters import Parameters, cell_cohorts
+from mortcli.solvers.hessian import Descent, Hessian
+from mortcli.solvers.losses import Evaluation
+from mortcli.solvers.parameters import Parameters, cell_cohorts
+from mortcli.solvers.problem import Problem
+from mortcli.solvers.ties import TiedBlock
 
 _AGE_RIDGE = 1e-13  # relative: keeps an age's regression solvable while an index is still all zero
 

@@ -10,10 +10,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mortcli.estimation.hessian import Factor, Step
-from mortcli.estimation.problem import Problem, Solution
-from mortcli.estimation.reduced_system import Point, ReducedSystem
-from mortcli.models.parameters import Parameters
+from mortcli.solvers.hessian import Factor, Step
+from mortcli.solvers.parameters import Parameters
+from mortcli.solvers.problem import Problem, Solution
+from mortcli.solvers.reduced_system import Point, ReducedSystem
 
 MAX_ITERATIONS = 500
 UNIDENTIFIED = "the data do not identify every parameter"

@@ -7,11 +7,11 @@ import numpy as np
 from mortcli.arrays import Array, Mask
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError
-from mortcli.estimation.losses import Loss, make_loss
-from mortcli.estimation.method import Method
-from mortcli.estimation.thin_ages import Support
-from mortcli.estimation.ties import Ties
-from mortcli.models.parameters import Parameters, cell_cohorts, cohort_sums
+from mortcli.solvers.losses import Loss, make_loss
+from mortcli.solvers.method import Method
+from mortcli.solvers.parameters import Parameters, cell_cohorts, cohort_sums
+from mortcli.solvers.thin_ages import Support
+from mortcli.solvers.ties import Ties
 from mortcli.wording import spans
 
 

@@ -9,10 +9,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from mortcli.arrays import Array
-from mortcli.estimation.losses import Poisson
-from mortcli.estimation.problem import Problem
-from mortcli.estimation.sweeps import Sweep
-from mortcli.models.parameters import Parameters, cell_cohorts, cohort_sums
+from mortcli.solvers.losses import Poisson
+from mortcli.solvers.parameters import Parameters, cell_cohorts, cohort_sums
+from mortcli.solvers.problem import Problem
+from mortcli.solvers.sweeps import Sweep
 
 
 def cyclic_sweeps(problem: Problem, start: Parameters, constant: float) -> Iterator[Sweep]:

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from mortcli.arrays import Array
-from mortcli.estimation.method import Method
-from mortcli.estimation.newton import solve
-from mortcli.estimation.problem import Problem, Solution
-from mortcli.estimation.starts import cold_start
-from mortcli.models.declaration import below_pivot
+from mortcli.solvers.declaration import below_pivot
+from mortcli.solvers.method import Method
+from mortcli.solvers.newton import solve
+from mortcli.solvers.problem import Problem, Solution
+from mortcli.solvers.starts import cold_start
 
 _SCAN = 12
 

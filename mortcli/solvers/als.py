@@ -6,9 +6,9 @@ import numpy as np
 from scipy.linalg.lapack import dsyevr
 
 from mortcli.arrays import Array
-from mortcli.estimation.problem import Problem
-from mortcli.estimation.sweeps import Sweep
-from mortcli.models.parameters import Parameters, cell_cohorts, cohort_sums
+from mortcli.solvers.parameters import Parameters, cell_cohorts, cohort_sums
+from mortcli.solvers.problem import Problem
+from mortcli.solvers.sweeps import Sweep
 
 _MOST_IMPUTATIONS = 10_000
 

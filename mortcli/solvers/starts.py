@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from mortcli.arrays import Array, Mask, slope
-from mortcli.estimation.problem import Problem
-from mortcli.models.declaration import Model, evaluate_loadings
-from mortcli.models.parameters import Parameters, cell_cohorts, cohort_sums
+from mortcli.solvers.declaration import Model, evaluate_loadings
+from mortcli.solvers.parameters import Parameters, cell_cohorts, cohort_sums
+from mortcli.solvers.problem import Problem
 
 _SHORT = 0.3  # of the residuals
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mortcli.arrays import Array
-from mortcli.estimation.problem import Solution
-from mortcli.models.parameters import Parameters
+from mortcli.solvers.parameters import Parameters
+from mortcli.solvers.problem import Solution
 
 MAX_SWEEPS = 1_000_000
 

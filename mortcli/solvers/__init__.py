@@ -1,0 +1,1 @@
+"""Constrained, penalised minimisation over age, period and cohort terms."""
