@@ -6,9 +6,9 @@ from mortcli.arrays import Array, slope
 from mortcli.data.surface import Surface
 from mortcli.estimation.fit import Fit
 from mortcli.forecast.forecaster import Forecaster
-from mortcli.forecast.indices import IndexModel
-from mortcli.forecast.partial_weights import year_presence
 from mortcli.forecast.terms import TermForecaster
+from mortcli.processes.indices import IndexModel
+from mortcli.processes.partial_weights import year_presence
 from mortcli.wording import spans
 
 _OUTLYING = 3.0  # robust standard deviations

@@ -4,7 +4,7 @@ import numpy as np
 
 from mortcli.arrays import Array
 from mortcli.estimation.fit import Fit
-from mortcli.forecast.partial_weights import year_presence
+from mortcli.processes.partial_weights import year_presence
 
 _RECENT = 10  # years: a model's misfit today says more about tomorrow than its misfit long ago
 _MANY_DEATHS = 300

@@ -11,10 +11,10 @@ from mortcli.estimation.fit import CommonFactor, Fit
 from mortcli.estimation.updating import WELL_SEEN
 from mortcli.forecast.cohort_treatment import treat_cohorts
 from mortcli.forecast.draws import CHUNK, Draws
-from mortcli.forecast.indices import IndexModel, blend_indices, model_indices
-from mortcli.forecast.partial_weights import layers, year_presence
 from mortcli.forecast.settings import ForecastSettings
 from mortcli.forecast.spline import SplineIndices
+from mortcli.processes.indices import IndexModel, blend_indices, model_indices
+from mortcli.processes.partial_weights import layers, year_presence
 from mortcli.randomness import Stream
 from mortcli.solvers.declaration import Kind
 from mortcli.solvers.links import LINKS

@@ -5,9 +5,9 @@ import pytest
 from statsmodels.tsa.arima.model import ARIMA
 
 from mortcli.errors import FitError
-from mortcli.forecast.arima import general_arima
-from mortcli.forecast.indices import model_indices
-from mortcli.forecast.processes import fit_process
+from mortcli.processes.arima import general_arima
+from mortcli.processes.indices import model_indices
+from mortcli.processes.process_fitting import fit_process
 
 RNG = np.random.default_rng(5)
 SHOCKS = RNG.normal(0, 1, 81)

@@ -6,8 +6,8 @@ import numpy as np
 
 from mortcli.arrays import Array, Integers
 from mortcli.errors import FitError
-from mortcli.forecast.arima import Order, best_arima, general_arima
-from mortcli.forecast.process import MOST_PERSISTENCE, Process
+from mortcli.processes.arima import Order, best_arima, general_arima
+from mortcli.processes.state_space import MOST_PERSISTENCE, Process
 
 
 def fit_process(name: str, values: Array) -> Process:

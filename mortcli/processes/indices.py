@@ -8,10 +8,10 @@ from itertools import count, islice
 import numpy as np
 
 from mortcli.arrays import Array, interpolate_gaps
-from mortcli.forecast.process import Process, blend_processes
-from mortcli.forecast.processes import fit_process
 from mortcli.laws.families import Law, candidates
 from mortcli.laws.fitting import fit_law, loglik
+from mortcli.processes.process_fitting import fit_process
+from mortcli.processes.state_space import Process, blend_processes
 
 
 @dataclass(frozen=True)

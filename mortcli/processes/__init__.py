@@ -1,0 +1,1 @@
+"""Time-series processes for indices, with gaps and partial weights."""
