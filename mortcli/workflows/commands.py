@@ -11,12 +11,12 @@ import pandas as pd
 from mortcli.data.surface import Surface
 from mortcli.errors import InputError
 from mortcli.output import run_folder, tables
+from mortcli.parallel.runner import Runner
 from mortcli.spec.entries import Entry, baseline_entry, resolve
 from mortcli.spec.loading import Loaded, Request, load
 from mortcli.wording import counted
 from mortcli.workflows.dataset import Dataset, load_dataset
 from mortcli.workflows.jobs import Job, Outcome, plan_jobs
-from mortcli.workflows.parallel import Runner
 from mortcli.workflows.results import tabulate
 from mortcli.workflows.rows import Rows
 from mortcli.workflows.stored import StoredRun

@@ -16,9 +16,9 @@ import pandas as pd
 from mortcli import __version__, limits
 from mortcli.errors import InputError
 from mortcli.output import run_folder, state, tables
+from mortcli.parallel.runner import Progress, Runner
 from mortcli.spec.loading import Request
 from mortcli.workflows.commands import PLANS, Plan, Product
-from mortcli.workflows.parallel import Progress, Runner
 from mortcli.workflows.stored import encode_outcomes
 
 

@@ -8,12 +8,12 @@ from typing import Any
 
 from mortcli.actuarial.portfolio import Portfolio
 from mortcli.forecast.cautions import outlier_caution
+from mortcli.parallel.runner import Runner
 from mortcli.randomness import Stream
 from mortcli.spec.schema import Spec
 from mortcli.workflows.bootstrap import bootstrap_tasks, describe_bootstrap, parameter_intervals
 from mortcli.workflows.fit_tables import describe_fit, statistics_rows
 from mortcli.workflows.jobs import Outcome, attempt, settings_of
-from mortcli.workflows.parallel import Runner
 from mortcli.workflows.projection import Projection
 from mortcli.workflows.rows import Columns, Rows
 from mortcli.workflows.value_at_risk import scenario_tasks

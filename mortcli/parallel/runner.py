@@ -12,7 +12,7 @@ from typing import Any, Self, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from mortcli.workflows.cluster import Cluster
+from mortcli.parallel.cluster import Cluster
 
 T = TypeVar("T")
 Progress = Callable[[str, int, int], None]  # the stage, tasks done, tasks in all

@@ -1,0 +1,1 @@
+"""Tasks on this core, in worker processes or on a cluster."""
