@@ -16,6 +16,7 @@ from mortcli.data.surface import Surface
 from mortcli.estimation.fit import Fit
 from mortcli.estimation.fitting import fit_model
 from mortcli.models.catalogue import declare
+from mortcli.settings.model_options import ModelOptions
 from mortcli.solvers.method import Method
 
 POPULATIONS = ("GBRTENW_2020", "USA", "AUS", "CAN", "NLD")
@@ -61,8 +62,9 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
     return statistics.median(seconds), result
 
 
-def timed_fit(data: Surface, name: str, repeats: int = 5, **options: Any) -> tuple[float, Fit]:
-    return timed(lambda: fit_model(data, Method(declare(name), **options)), repeats)
+def timed_fit(data: Surface, name: str, repeats: int = 5, estimator: str = "mle", **options: Any) -> tuple[float, Fit]:
+    method = Method(declare(name), estimator, ModelOptions(**options))
+    return timed(lambda: fit_model(data, method), repeats)
 
 
 def command(*arguments: object, repeats: int = 1) -> Usage:

@@ -17,6 +17,7 @@ from mortcli.data.surface import Surface
 from mortcli.estimation.fitting import fit_model
 from mortcli.models.catalogue import declare
 from mortcli.output.tables import EXACT_FLOATS
+from mortcli.settings.model_options import ModelOptions
 from mortcli.solvers.declaration import evaluate_loadings
 from mortcli.solvers.links import LINKS
 from mortcli.solvers.method import Method
@@ -60,7 +61,8 @@ def real(name, sex, ages=(60, 89), years=(1950, 2019)):
 
 
 def method(name, link=None, likelihood=None, period_terms=1, cohort_terms=1, **options):
-    return Method(declare(name, link, likelihood, period_terms, cohort_terms), **options)
+    own = ModelOptions(**{key: options.pop(key) for key in ModelOptions.model_fields if key in options})
+    return Method(declare(name, link, likelihood, period_terms, cohort_terms), options=own, **options)
 
 
 def fitted(surface, name, **options):

@@ -38,7 +38,7 @@ def fit_cox(poisson: Fit, method: Method) -> Fit:
         _fit_under(
             fit_law(family, residuals[thin], noise[thin] if noise.any() else None), surface, method, problem, start
         )
-        for family in candidates(method.residuals)
+        for family in candidates(method.options.residuals)
     ]
     n_obs = int((surface.weights > 0).sum())
     fits.sort(key=lambda fit: (not fit.converged, bic(fit.trials[0].loglik, fit.n_params, n_obs)))
@@ -57,7 +57,7 @@ def refit_cox(previous: Fit, surface: Surface, problem: Problem, start: Paramete
 
 
 def _fit_under(law: Law, surface: Surface, method: Method, problem: Problem, start: Parameters) -> Fit:
-    maximise = _maximise_marginal if method.objective == "marginal" else _maximise_expected
+    maximise = _maximise_marginal if method.options.objective == "marginal" else _maximise_expected
     with np.errstate(all="ignore"):
         law, solution = maximise(law, surface, method, problem, start)
         fit = finish(surface, method, problem, solution)
@@ -85,7 +85,7 @@ def _residuals(surface: Surface, parameters: Parameters, method: Method) -> tupl
     cells = (surface.weights > 0) & (surface.rates > 0)
     predictor = parameters.predictor()[cells]
     noise = 1 / (surface.counts()[1][cells] * np.exp(predictor))
-    return np.log(surface.rates[cells]) - predictor, noise * (method.objective == "marginal")
+    return np.log(surface.rates[cells]) - predictor, noise * (method.options.objective == "marginal")
 
 
 def _maximise_expected(

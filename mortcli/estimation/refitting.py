@@ -35,7 +35,7 @@ class Refitter:
         problem = pose(surface, fit.method, common_offset(fit.common, surface) if fit.common else 0.0, ties_of(fit))
         added = len(surface.years) - len(fit.surface.years)
         unsupported = np.isfinite(fit.parameters.g).any(axis=0) & ~fit.estimated_cohorts
-        unsupported &= inner_cohorts(fit.surface, fit.method.zero_cohorts)
+        unsupported &= inner_cohorts(fit.surface, fit.method.options.zero_cohorts)
         problem = replace(problem, free_cohorts=problem.free_cohorts & ~np.pad(unsupported, (0, added)))
         self.start = _centred_start(own_terms(fit), problem, added)
         self.problem = residual_prior(problem, fit.method, self.start)
@@ -83,7 +83,7 @@ class Refitter:
             from mortcli.estimation.cox import refit_cox
 
             return refit_cox(fit, surface, problem, start)
-        if method.model.pivoted and method.pivot_age is None:
+        if method.model.pivoted and method.options.pivot_age is None:
             pivot, solution = solve_with_pivot(problem, method, surface.midpoints, near=pivot)
         else:
             watch = Lookout(problem) if method.model.has_ridge and not problem.prior else None

@@ -36,7 +36,7 @@ def _fit_under(surface: Surface, method: Method, offset: Array | float, ties: Ti
     notes: tuple[str, ...] = ()
     if method.model.pivoted:
         pivot, solution = solve_with_pivot(problem, method, surface.midpoints)
-    elif method.solver == "newton":
+    elif method.options.solver == "newton":
         problem, solution, notes = nested_optimum(surface, method, problem)
     else:
         solution = _run_reference_solver(surface, method, problem)
@@ -47,9 +47,9 @@ def _fit_under(surface: Surface, method: Method, offset: Array | float, ties: Ti
 def _run_reference_solver(surface: Surface, method: Method, problem: Problem) -> Solution:
     if problem.ties:
         thin = spans(surface.ages[problem.ties.tied])
-        raise FitError(f"Ages {thin} have too few deaths for solver: {method.solver}. Use solver: newton.")
+        raise FitError(f"Ages {thin} have too few deaths for solver: {method.options.solver}. Use solver: newton.")
     start = cold_start(problem, method.model, surface.midpoints)
-    if method.solver == "als":
+    if method.options.solver == "als":
         if not (surface.weights == 1).all():
             raise FitError("solver: als needs every cell to have deaths and full weight. Use solver: newton.")
         sweeps = als_sweeps(problem, start, method.tolerance)
@@ -61,10 +61,10 @@ def _run_reference_solver(surface: Surface, method: Method, problem: Problem) ->
 
 def finish(surface: Surface, method: Method, problem: Problem, solution: Solution, pivot: float | None = None) -> Fit:
     parameters = normalise(solution.parameters, problem, surface)
-    if method.adjust == "deaths":
+    if method.options.adjust == "deaths":
         parameters = _match_yearly_deaths(surface, parameters, problem.free_years, problem.centre_k)
     n_params = problem.count_parameters(len(parameters.k), len(parameters.g))
-    n_params += method.model.pivoted and method.pivot_age is None
+    n_params += method.model.pivoted and method.options.pivot_age is None
     trouble = _explain(solution, surface, method) if solution.trouble else ""
     fit = Fit(surface, method, parameters, n_params, solution.iterations, trouble, pivot_age=pivot)
     return replace(fit, notes=borrowing_notes(surface, method.model, problem.ties) + _unsupported_cohorts(fit))
@@ -99,14 +99,14 @@ def _explain(solution: Solution, surface: Surface, method: Method) -> str:
     reason, parameters = solution.trouble, solution.parameters
     if reason == search.CORNER:
         born = surface.birth_years[search.spiked_cohort(parameters)]
-        remedy = "Raise clip_cohorts" if method.cohort == "stable" else "Use cohort: stable"
-        return f"With cohort: {method.cohort}, {reason} at birth year {born}. {remedy}."
+        remedy = "Raise clip_cohorts" if method.options.cohort == "stable" else "Use cohort: stable"
+        return f"With cohort: {method.options.cohort}, {reason} at birth year {born}. {remedy}."
     if reason == search.RIDGE:
-        return f"With cohort: {method.cohort}, {reason} from every start. Use cohort: stable."
+        return f"With cohort: {method.options.cohort}, {reason} from every start. Use cohort: stable."
     if reason == UNIDENTIFIED:
         return f"Not converged: {reason}. Give more years weight, use data.fill, or choose a smaller model."
     remedies = ["raise max_iterations"] if reason.startswith("stopped") else []
-    if method.model.has_ridge and method.cohort != "stable":
+    if method.model.has_ridge and method.options.cohort != "stable":
         remedies.append("use cohort: stable")
     elif method.model.has_free_period_loading:
         age = surface.ages[np.abs(parameters.b).max(axis=0).argmax()]
@@ -118,7 +118,7 @@ def _explain(solution: Solution, surface: Surface, method: Method) -> str:
 
 def _unsupported_cohorts(fit: Fit) -> tuple[str, ...]:
     held = np.isfinite(fit.parameters.g).any(axis=0) & ~fit.estimated_cohorts
-    born = fit.surface.birth_years[held & inner_cohorts(fit.surface, fit.method.zero_cohorts)]
+    born = fit.surface.birth_years[held & inner_cohorts(fit.surface, fit.method.options.zero_cohorts)]
     if not len(born):
         return ()
     return (

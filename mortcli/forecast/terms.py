@@ -135,7 +135,7 @@ class TermForecaster:
         fit, half_life = self.fit, self.settings.cohort_fade
         ages = fit.surface.ages
         correction = np.zeros((years, len(ages)))
-        stable = fit.method.model.has_ridge and fit.method.cohort == "stable"
+        stable = fit.method.model.has_ridge and fit.method.options.cohort == "stable"
         if self.cohort is None or not half_life or not stable or ages[0] >= ADULT_AGE:
             return correction
         born, n_years = fit.surface.birth_years, len(fit.surface.years)
@@ -158,7 +158,7 @@ class TermForecaster:
 
         def generator(name: str, shared: bool = False) -> np.random.Generator | None:
             # Populations that share a common factor also share its shocks, path by path.
-            owner = pool_name(surface, self.fit.method.pool) if shared else (surface.population, surface.sex)
+            owner = pool_name(surface, self.fit.method.options.pool) if shared else (surface.population, surface.sex)
             return stream.child(*owner, name).generator() if stream else None
 
         streams = [

@@ -1,7 +1,9 @@
 """A model together with how to estimate it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
+from mortcli.settings.model_options import TOLERANCE, ModelOptions
 from mortcli.solvers.declaration import Model
 
 
@@ -9,19 +11,14 @@ from mortcli.solvers.declaration import Model
 class Method:
     model: Model
     estimator: str = "mle"  # ls, wls, mle or cox-levy
-    solver: str = "newton"  # or als, cyclic
-    cohort: str = "stable"  # or trendless, free
-    cohort_sd: float = 0.05
+    options: ModelOptions = field(default_factory=ModelOptions)
     clip_cohorts: int = 0
-    zero_cohorts: int = 0
-    pivot_age: float | None = None
-    adjust: str = "none"  # or deaths
-    residuals: str = "auto"  # the Cox-Levy law
-    objective: str = "marginal"  # or expected
-    pool: str = "all"  # who shares a common factor; or sexes, populations
-    tolerance: float = 1e-8
+    tolerance: float = TOLERANCE
     max_iterations: int | None = None
     label: str = ""
+
+    def with_options(self, **changes: Any) -> Self:
+        return replace(self, options=self.options.model_copy(update=changes))
 
     @property
     def is_least_squares(self) -> bool:
@@ -29,11 +26,11 @@ class Method:
 
     @property
     def has_prior(self) -> bool:
-        return self.cohort == "stable" and self.model.has_free_cohort_loading
+        return self.options.cohort == "stable" and self.model.has_free_cohort_loading
 
     @property
     def zero_moments(self) -> int:
         if self.model.has_ridge:
-            return 1 if self.cohort == "free" else 2
+            return 1 if self.options.cohort == "free" else 2
         # Cohorts fixed at zero already pin every polynomial trend.
-        return min(self.model.zero_moments, 1) if self.zero_cohorts else self.model.zero_moments
+        return min(self.model.zero_moments, 1) if self.options.zero_cohorts else self.model.zero_moments

@@ -24,8 +24,8 @@ def solve_with_pivot(
         model = replace(method.model, cohort=(partial(below_pivot, pivot),))
         return solve(problem, cold_start(problem, model, ages), method.tolerance, method.max_iterations)
 
-    if method.pivot_age is not None:
-        return method.pivot_age, fit_at(method.pivot_age)
+    if method.options.pivot_age is not None:
+        return method.options.pivot_age, fit_at(method.options.pivot_age)
 
     from scipy.optimize import minimize_scalar
 

@@ -85,7 +85,7 @@ def inner_cohorts(surface: Surface, margin: int) -> Mask:
 def estimable_cohorts(surface: Surface, method: Method) -> Mask:
     """A cohort without one death is not: its maximum-likelihood g is minus infinity."""
     with_deaths = cohort_sums(((surface.weights > 0) & (surface.rates > 0)) * 1.0) > 0
-    return with_deaths & inner_cohorts(surface, method.zero_cohorts)
+    return with_deaths & inner_cohorts(surface, method.options.zero_cohorts)
 
 
 def pose(surface: Surface, method: Method, offset: Array | float = 0.0, ties: Ties | None = None) -> Problem:
@@ -102,7 +102,7 @@ def pose(surface: Surface, method: Method, offset: Array | float = 0.0, ties: Ti
         zero_moments=method.zero_moments,
         rescale_k=model.has_free_period_loading,
         rescale_g=model.has_free_cohort_loading,
-        prior=method.cohort_sd**-2 if method.has_prior else 0.0,
+        prior=method.options.cohort_sd**-2 if method.has_prior else 0.0,
         offset=offset,
         ties=ties or Support(surface, model).least_ties(),
     )

@@ -41,11 +41,11 @@ def find_optimum(
     if not method.model.has_ridge:
         start = cold_start(problem, method.model, surface.midpoints)
         return problem, solve(problem, start, method.tolerance, method.max_iterations)
-    if method.cohort == "stable" or (method.cohort == "trendless" and not problem.free_c):
+    if method.options.cohort == "stable" or (method.options.cohort == "trendless" and not problem.free_c):
         return _stable(surface, method, problem)
 
     assert stable is not None
-    if method.cohort == "trendless":
+    if method.options.cohort == "trendless":
         starts = [stable, cold_start(problem, method.model, surface.midpoints, level=True)]
     else:
         trend = mean_slope(problem.loss.target, surface.weights)
@@ -61,7 +61,7 @@ def _stable(surface: Surface, method: Method, problem: Problem) -> tuple[Problem
             starts.append(cold_start(problem, method.model, surface.midpoints, level=True))
         scaled = _scale_prior(problem, method, starts[0])
         best = _best_of(scaled, starts, method.tolerance, method.max_iterations)
-        if best.trouble != CORNER or method.cohort != "stable":
+        if best.trouble != CORNER or method.options.cohort != "stable":
             break
         # With no prior, a cohort with a death or two can meet the trend constraint all by itself.
         free = problem.free_cohorts.copy()
@@ -85,7 +85,7 @@ def residual_prior(problem: Problem, method: Method, parameters: Parameters) -> 
         return problem
     squares = 2 * problem.loss(np.nan_to_num(parameters.predictor()) + problem.offset).value
     spare = np.count_nonzero(problem.loss.precision) - problem.count_parameters(len(parameters.k), len(parameters.g))
-    return replace(problem, prior=max(squares / spare, 1e-20) / method.cohort_sd**2)
+    return replace(problem, prior=max(squares / spare, 1e-20) / method.options.cohort_sd**2)
 
 
 def _scale_prior(problem: Problem, method: Method, start: Parameters) -> Problem:

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from mortcli.models.catalogue import MODELS, declare
+from mortcli.settings.forecast_settings import ForecastSettings
 from mortcli.solvers.declaration import Kind, Model
 from mortcli.spec.document import Key
 from mortcli.spec.loading import Loaded
-from mortcli.spec.schema import ForecastSpec, ModelSpec, Spec
+from mortcli.spec.schema import ModelSpec, Spec
 
 # Models that differ in how they treat age and cohort, each following the trend of the last generation.
 # docs/choosing-a-model.md gives the reasons.
@@ -22,7 +23,7 @@ DEFAULT_MEMBERS: tuple[dict[str, Any], ...] = (
 @dataclass(frozen=True)
 class Entry:
     options: ModelSpec  # with its label, one estimator, tolerance, link and likelihood set
-    forecast: ForecastSpec
+    forecast: ForecastSettings
     key: Key = ("model",)  # where it stands in the spec
     members: tuple["Entry", ...] = ()
 
@@ -79,7 +80,7 @@ def resolve(loaded: Loaded, has_exposures: bool = True) -> list[Entry]:
     return entries
 
 
-def _entry(options: ModelSpec, estimator: str, parent: Spec | ModelSpec, forecast: ForecastSpec, key: Key) -> Entry:
+def _entry(options: ModelSpec, estimator: str, parent: Spec | ModelSpec, forecast: ForecastSettings, key: Key) -> Entry:
     model = MODELS[options.name]
     filled = options.model_copy(
         update={
@@ -185,5 +186,5 @@ def baseline_entry(spec: Spec, entries: list[Entry]) -> Entry:
     own = next((entry for entry in entries if entry.options.name == "naive"), None)
     label = "naive" if all(entry.label != "naive" for entry in entries) else "naive baseline"
     return own or _entry(
-        ModelSpec(name="naive", label=label, strategy="refit"), "ls", spec, ForecastSpec(simulations=0), ("model",)
+        ModelSpec(name="naive", label=label, strategy="refit"), "ls", spec, ForecastSettings(simulations=0), ("model",)
     )

@@ -8,8 +8,9 @@ from typing import Any, get_args
 from pydantic import ValidationError
 
 from mortcli.errors import InputError
+from mortcli.settings.section import Section
 from mortcli.spec.document import Document, Key, from_file, from_mapping, parse
-from mortcli.spec.schema import ModelSpec, Section, Spec
+from mortcli.spec.schema import ModelSpec, Spec
 from mortcli.wording import counted, did_you_mean
 
 _MOST_PROBLEMS = 40

@@ -160,13 +160,13 @@ def _cautions(outcome: Outcome) -> list[str]:
 
 def _doubts(fit: Fit, data: Surface) -> list[str]:
     notes = []
-    free = fit.method.model.has_ridge and fit.method.cohort == "free"
+    free = fit.method.model.has_ridge and fit.method.options.cohort == "free"
     if free and fit.converged and abs(share := statistics.cohort_trend_share(fit)) > _LARGE_SHARE:
         notes.append(
             f"With cohort: free, g carries a share of {share:.1f} of the trend, which k "
             "offsets. The forecast rests on that split; cohort: stable is safer."
         )
-    if fit.pivot_age is not None and fit.method.pivot_age is None:
+    if fit.pivot_age is not None and fit.method.options.pivot_age is None:
         ages = fit.surface.ages
         if not ages[-1] <= fit.pivot_age <= ages[-1] + np.ptp(ages):
             notes.append(
@@ -188,7 +188,9 @@ def add_joint_figures(fits: Sequence[tuple[Keys, Fit | None, Columns]]) -> None:
     """For populations that share a common factor, one BIC for them all, counting that factor once."""
     groups = defaultdict(list)
     for keys, fit, record in fits:
-        groups[keys.model, keys.estimator, fit and pool_name(fit.surface, fit.method.pool)].append((fit, record))
+        groups[keys.model, keys.estimator, fit and pool_name(fit.surface, fit.method.options.pool)].append(
+            (fit, record)
+        )
     for (*name, _), group in groups.items():
         if (*name, None) in groups:  # a fit that failed would leave the figure short
             continue

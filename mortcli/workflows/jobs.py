@@ -16,6 +16,7 @@ from mortcli.estimation.updating import extend
 from mortcli.forecast.forecaster import Forecaster
 from mortcli.forecast.settings import CohortTreatment, ForecastSettings
 from mortcli.forecast.stacking import stack
+from mortcli.settings.model_options import TOLERANCE
 from mortcli.solvers.declaration import Kind
 from mortcli.solvers.method import Method
 from mortcli.solvers.parameters import Parameters
@@ -75,9 +76,9 @@ def attempt(work: Callable[[], Any]) -> tuple[Any, str]:
 
 
 def method_of(entry: Entry, clip_cohorts: int) -> Method:
-    names = ("solver", "cohort", "cohort_sd", "zero_cohorts", "pivot_age", "adjust", "residuals", "objective")
-    options = {name: getattr(entry.options, name) for name in (*names, "pool", "tolerance", "max_iterations")}
-    return Method(entry.model, entry.estimator, clip_cohorts=clip_cohorts, label=entry.label, **options)
+    options = entry.options
+    tolerance = options.tolerance or TOLERANCE
+    return Method(entry.model, entry.estimator, options, clip_cohorts, tolerance, options.max_iterations, entry.label)
 
 
 def settings_of(entry: Entry) -> ForecastSettings:

@@ -16,9 +16,9 @@ from mortcli.data.surface import Surface
 from mortcli.errors import FitError
 from mortcli.estimation.fitting import fit_model
 from mortcli.models.catalogue import declare
+from mortcli.settings.values import Span
 from mortcli.solvers.method import Method
 from mortcli.spec.schema import DataSpec, FillSpec
-from mortcli.spec.values import Span
 from mortcli.wording import spans
 
 

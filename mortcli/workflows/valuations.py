@@ -13,11 +13,12 @@ from mortcli.actuarial.closure import Closure
 from mortcli.actuarial.portfolio import Life, Portfolio
 from mortcli.data.surface import Surface
 from mortcli.data.yield_curve import read_yield_curve
+from mortcli.settings.section import Section
 from mortcli.solvers.declaration import Model
 from mortcli.spec.document import Key
 from mortcli.spec.entries import Entry
 from mortcli.spec.loading import Loaded
-from mortcli.spec.schema import AnnuitySpec, LifeExpectancySpec, Section, Spec
+from mortcli.spec.schema import AnnuitySpec, LifeExpectancySpec, Spec
 from mortcli.workflows.bases import basis_for
 
 _FINAL_RATES = {"female": 0.8, "male": 1.0, "total": 0.9}  # Coale and Kisker's m at 110

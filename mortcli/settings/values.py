@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from typing import Annotated, Any, NamedTuple
 
-from pydantic import BeforeValidator, PlainSerializer, PlainValidator, WithJsonSchema
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, WithJsonSchema
 
 from mortcli import limits
 from mortcli.wording import did_you_mean, quoted, spans
@@ -195,3 +195,16 @@ YearlyRate = Annotated[float, BeforeValidator(yearly_rate), accepts("number", "s
 Range = Annotated[Span, PlainValidator(span), PlainSerializer(str), accepts("string", "integer", "array")]
 WholeNumbers = Annotated[list[int], BeforeValidator(whole_numbers), accepts("integer", "string", "array")]
 ProcessName = Annotated[str, BeforeValidator(process)]
+Estimator = Annotated[str, Choice("ls", "wls", "mle", "cox-levy", **{"coxlévy": "cox-levy"})]
+Strategy = Annotated[str, Choice("refit", "invariant", "strict", a="refit", b="invariant", c="strict")]
+LawName = Annotated[str, Choice("normal", "jd", "vg", "nig", "auto")]
+Count = Annotated[Whole, Field(ge=0, le=limits.YEARS)]
+Years = Annotated[Whole, Field(ge=1, le=limits.HORIZON)]
+Window = Annotated[Whole, Field(ge=3, le=limits.YEARS)]
+Age = Annotated[Whole, Field(ge=0, le=limits.OLDEST_AGE)]
+Paths = Annotated[Whole, Field(ge=0, le=limits.PATHS)]
+Refits = Annotated[Whole, Field(ge=0, le=limits.REFITS)]
+Terms = Annotated[Whole, Field(ge=1, le=limits.TERMS)]
+Level = Annotated[Fraction, Field(gt=0, lt=1)]
+Tolerance = Annotated[Number, Field(gt=0, lt=1)]
+Iterations = Annotated[Whole, Field(ge=1)]

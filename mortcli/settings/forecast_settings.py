@@ -1,0 +1,60 @@
+"""How to carry a fit into the future: the spec's `forecast` section."""
+
+from typing import Annotated
+
+from pydantic import Field, field_validator
+
+from mortcli.settings.section import Section
+from mortcli.settings.values import (
+    Choice,
+    LawName,
+    Level,
+    Number,
+    OneOrMore,
+    Paths,
+    ProcessName,
+    Range,
+    Refits,
+    Whole,
+    Window,
+    Years,
+)
+
+
+class CohortTreatment(Section):
+    """Flici's repair of a cohort index before it is forecast."""
+
+    cut: Range | None = None  # birth years to replace by a straight line
+    smooth: Annotated[str, Choice("none", "moving-average", "polynomial")] = "none"
+    window: Window = 5
+    degree: Annotated[Whole, Field(ge=0, le=12)] = 4
+    refit_ages: bool = True
+    loading_degree: Annotated[Whole, Field(ge=0, le=12)] | None = None
+
+    @field_validator("window")
+    @classmethod
+    def _centred(cls, window: int) -> int:
+        if window % 2 == 0:
+            raise ValueError("must be odd, so that the average is centred")
+        return window
+
+
+class ForecastSettings(Section):
+    horizon: Years = 50
+    period: ProcessName = "rwd"
+    cohort: ProcessName = "arima(1,1,0)"
+    lookback: Window | None = None
+    jump_off: Annotated[str, Choice("fitted", "observed", actual="observed")] = "fitted"
+    innovations: LawName = "normal"
+    drift_uncertainty: bool = True
+    cohort_fade: Annotated[Number, Field(ge=0)] = 10.0
+    cohort_treatment: CohortTreatment | None = None
+    simulations: Paths = 10_000
+    quantiles: Annotated[list[Level], OneOrMore(), Field(max_length=101)] = [0.05, 0.5, 0.95]
+    bootstrap: Refits = 0
+    bootstrap_method: Annotated[str, Choice("semiparametric", "residual", poisson="semiparametric")] = "semiparametric"
+
+    @field_validator("quantiles")
+    @classmethod
+    def _in_order(cls, levels: list[float]) -> list[float]:
+        return sorted(set(levels))
