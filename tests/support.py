@@ -16,7 +16,7 @@ from mortcli.data.sources import Reader
 from mortcli.data.surface import Surface
 from mortcli.estimation.fitting import fit_model
 from mortcli.models.catalogue import declare
-from mortcli.output.tables import EXACT_FLOATS
+from mortcli.output.csv_tables import EXACT_FLOATS
 from mortcli.settings.model_options import ModelOptions
 from mortcli.solvers.declaration import evaluate_loadings
 from mortcli.solvers.links import LINKS

@@ -9,7 +9,7 @@ from mortcli.arrays import Array, Integers
 from mortcli.data import vocabulary
 from mortcli.data.grids import AgeAxis, Grid
 from mortcli.data.surface import Surface
-from mortcli.data.tables import Table
+from mortcli.data.table_file import Table
 from mortcli.errors import InputError
 from mortcli.wording import spans
 

@@ -8,7 +8,7 @@ from mortcli.data.discovery import choose_files, discover
 from mortcli.data.files import Location
 from mortcli.data.pairing import pair
 from mortcli.data.surface import Surface
-from mortcli.data.tables import Table, read_table
+from mortcli.data.table_file import Table, read_table
 from mortcli.data.vocabulary import read_file_name
 from mortcli.errors import InputError
 from mortcli.wording import did_you_mean

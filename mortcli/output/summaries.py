@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
+from mortcli.output.csv_tables import KEYS
 from mortcli.output.listing import Listing
-from mortcli.output.tables import KEYS
 
 Formats = dict[str, tuple[str, str]]  # by column: its heading and its format; no format means text
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from mortcli.output.tables import KEYS
+from mortcli.output.csv_tables import KEYS
 
 _MEANS = ["mape", "bias", "coverage", "rate_coverage", "interval_score", "mape_log_q", "mape_mean", "mape_median"]
 _MODEL = [*KEYS, "strategy"]

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from mortcli import limits
-from mortcli.actuarial.cautions import cap_caution
 from mortcli.actuarial.life_table import life_expectancy, single_ages
+from mortcli.actuarial.table_cautions import cap_caution
 from mortcli.arrays import Array
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError
@@ -16,8 +16,8 @@ from mortcli.estimation.fit import Fit
 from mortcli.estimation.updating import can_hold_indices
 from mortcli.forecast.forecaster import Forecaster
 from mortcli.forecast.observation import cell_error_variance, observe
-from mortcli.forecast.quantiles import quantiles_in_place
 from mortcli.forecast.scoring import Comparison, by_horizon, cell_scores
+from mortcli.quantiles import quantiles_in_place
 from mortcli.randomness import Stream
 from mortcli.spec.document import Key
 from mortcli.spec.entries import Entry

@@ -11,9 +11,9 @@ from mortcli.estimation.fit import Fit
 from mortcli.estimation.resampling import can_resample, replicator
 from mortcli.forecast.draws import CHUNK, Draws, merge
 from mortcli.forecast.forecaster import apportion
-from mortcli.forecast.quantiles import quantiles_in_place
 from mortcli.forecast.settings import ForecastSettings
 from mortcli.forecast.terms import TermForecaster
+from mortcli.quantiles import quantiles_in_place
 from mortcli.randomness import Stream
 from mortcli.spec.entries import Entry
 from mortcli.workflows.fit_tables import parameter_vectors

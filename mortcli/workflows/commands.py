@@ -10,7 +10,7 @@ import pandas as pd
 
 from mortcli.data.surface import Surface
 from mortcli.errors import InputError
-from mortcli.output import run_folder, tables
+from mortcli.output import csv_tables, run_folder
 from mortcli.parallel.runner import Runner
 from mortcli.spec.entries import Entry, baseline_entry, resolve
 from mortcli.spec.loading import Loaded, Request, load
@@ -60,7 +60,7 @@ def _fit_all(jobs: Sequence[Job], runner: Runner) -> list[Outcome]:
 
 
 def _product(rows: Rows, outcomes: Sequence[Outcome], always: Sequence[str]) -> Product:
-    return Product(tables.assemble(rows.pieces, always), rows.warnings, outcomes)
+    return Product(csv_tables.assemble(rows.pieces, always), rows.warnings, outcomes)
 
 
 def plan_fit(request: Request, source: Path | None = None) -> Plan:
@@ -140,10 +140,12 @@ def plan_backtest(request: Request, source: Path | None = None) -> Plan:
         results = runner.run("Backtesting", [part.run for part in asked + extra])
         for at, result in enumerate(results):
             (rows if at < len(asked) else beside).extend(result)
-        made = tables.assemble(rows.pieces, ["backtest"])
-        scores = tables.assemble([piece for piece in rows.pieces + beside.pieces if piece[0] == "backtest"], [])
+        made = csv_tables.assemble(rows.pieces, ["backtest"])
+        scores = csv_tables.assemble([piece for piece in rows.pieces + beside.pieces if piece[0] == "backtest"], [])
         summaries = summarise_backtest(scores["backtest"], baseline.label)
-        return Product(made | {name: tables.arrange(name, table) for name, table in summaries.items()}, rows.warnings)
+        return Product(
+            made | {name: csv_tables.arrange(name, table) for name, table in summaries.items()}, rows.warnings
+        )
 
     notes = [
         f"backtest: {counted(sum(len(plan.origins) for plan in plans), 'fit')}, each scored up to "
@@ -178,7 +180,7 @@ def plan_update(request: Request, source: Path | None = None) -> Plan:
     updates = [Update(by_keys[outcome.keys], outcome, loaded.spec.update) for outcome in stored]
     revisions = describe_revisions(stored, surfaces)
     history = {
-        name: tables.from_csv(run_folder.read_file(source, run.manifest, f"{name}.csv"), f"{source}/{name}.csv")
+        name: csv_tables.from_csv(run_folder.read_file(source, run.manifest, f"{name}.csv"), f"{source}/{name}.csv")
         for name in ("updates", "update_indices", "revisions")
         if f"{name}.csv" in run.manifest["files"]
     }
@@ -192,7 +194,7 @@ def plan_update(request: Request, source: Path | None = None) -> Plan:
         rows.extend(revisions)
         product = _product(rows, outcomes, (*_FIT_TABLES, "updates"))
         product.tables.update(
-            {name: tables.append(name, earlier, product.tables.get(name)) for name, earlier in history.items()}
+            {name: csv_tables.append(name, earlier, product.tables.get(name)) for name, earlier in history.items()}
         )
         return product
 

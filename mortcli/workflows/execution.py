@@ -15,7 +15,7 @@ import pandas as pd
 
 from mortcli import __version__, limits
 from mortcli.errors import InputError
-from mortcli.output import run_folder, state, tables
+from mortcli.output import csv_tables, run_folder, state
 from mortcli.parallel.runner import Progress, Runner
 from mortcli.spec.loading import Request
 from mortcli.workflows.commands import PLANS, Plan, Product
@@ -50,7 +50,7 @@ class Finished:
         table = self.tables.get("statistics", self.tables.get("backtest"))
         if table is None:
             return []
-        return tables.failure_lines(table)
+        return csv_tables.failure_lines(table)
 
 
 def execute(command: str, request: Request, options: Options) -> Finished:
@@ -78,7 +78,7 @@ def execute(command: str, request: Request, options: Options) -> Finished:
         if folder is None or product.unchanged:
             return Finished(product.tables, manifest, None, product.unchanged)
 
-        files = {f"{name}.csv": tables.to_csv(table) for name, table in product.tables.items()}
+        files = {f"{name}.csv": csv_tables.to_csv(table) for name, table in product.tables.items()}
         if product.outcomes:
             files[state.FILE] = encode_outcomes(product.outcomes)
         if options.report:
@@ -101,7 +101,7 @@ def add_report(folder: Path) -> Path:
             if not is_report_file(name)
         }
         read = {
-            name.removesuffix(".csv"): tables.from_csv(content, f"{folder}/{name}")
+            name.removesuffix(".csv"): csv_tables.from_csv(content, f"{folder}/{name}")
             for name, content in files.items()
             if name.endswith(".csv")
         }

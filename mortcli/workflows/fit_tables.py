@@ -7,8 +7,8 @@ from dataclasses import asdict
 
 import numpy as np
 
-from mortcli.actuarial.cautions import cap_caution
 from mortcli.actuarial.life_table import death_probability
+from mortcli.actuarial.table_cautions import cap_caution
 from mortcli.arrays import Array, Integers
 from mortcli.data.surface import Surface
 from mortcli.estimation import statistics

@@ -6,15 +6,15 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 
 from mortcli.actuarial.basis import Basis
-from mortcli.actuarial.cautions import cap_caution, early_end_caution
 from mortcli.actuarial.life_table import death_probability, life_table, single_ages
 from mortcli.actuarial.portfolio import Life, Portfolio
+from mortcli.actuarial.table_cautions import cap_caution, early_end_caution
 from mortcli.arrays import Array, Integers
 from mortcli.errors import FitError
 from mortcli.estimation.fit import Fit
 from mortcli.forecast.cautions import forecast_cautions
 from mortcli.forecast.forecaster import Forecaster
-from mortcli.forecast.quantiles import quantiles_in_place
+from mortcli.quantiles import quantiles_in_place
 from mortcli.randomness import Stream
 from mortcli.spec.entries import Entry
 from mortcli.workflows.bases import basis_for

@@ -10,7 +10,7 @@ from mortcli.arrays import Array
 from mortcli.errors import FitError
 from mortcli.forecast.draws import CHUNK, Draws, merge
 from mortcli.forecast.forecaster import Forecaster, apportion
-from mortcli.forecast.quantiles import quantiles_in_place
+from mortcli.quantiles import quantiles_in_place
 from mortcli.randomness import Stream
 from mortcli.workflows.bootstrap import Block
 

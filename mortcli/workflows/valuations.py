@@ -8,9 +8,9 @@ import numpy as np
 from mortcli import limits
 from mortcli.actuarial.anchor import find_anchor
 from mortcli.actuarial.annuity import Annuity, YieldCurve
-from mortcli.actuarial.cautions import closure_caution
 from mortcli.actuarial.closure import Closure
 from mortcli.actuarial.portfolio import Life, Portfolio
+from mortcli.actuarial.table_cautions import closure_caution
 from mortcli.data.surface import Surface
 from mortcli.data.yield_curve import read_yield_curve
 from mortcli.settings.section import Section

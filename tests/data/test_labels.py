@@ -5,8 +5,8 @@ import pytest
 
 import mortcli
 from mortcli.data.files import Location
-from mortcli.data.tables import read_table
-from mortcli.output.tables import KEYS, from_csv
+from mortcli.data.table_file import read_table
+from mortcli.output.csv_tables import KEYS, from_csv
 from tests.support import cli, write_country
 
 

@@ -5,7 +5,7 @@ import openpyxl
 import pytest
 
 from mortcli.data.files import Location
-from mortcli.data.tables import read_table
+from mortcli.data.table_file import read_table
 
 RATES = np.array([[0.029, 1.2345678901234e-05], [0.5, 1]])
 

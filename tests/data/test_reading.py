@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from mortcli import InputError, limits
 from mortcli.data.files import Location
 from mortcli.data.sources import Reader
-from mortcli.data.tables import read_table
+from mortcli.data.table_file import read_table
 from mortcli.data.yield_curve import read_yield_curve
 from tests.support import hmd_text, simulate, write_country
 

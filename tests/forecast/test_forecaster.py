@@ -10,11 +10,11 @@ from mortcli.estimation.common_factor import pool
 from mortcli.estimation.fitting import fit_model
 from mortcli.forecast.cautions import outlying_last_years, trend_caution
 from mortcli.forecast.cohort_treatment import treat_cohorts
-from mortcli.forecast.quantiles import quantiles_in_place
 from mortcli.forecast.scoring import Comparison, cell_scores
 from mortcli.forecast.settings import CohortTreatment, ForecastSettings
 from mortcli.forecast.stacking import stack
 from mortcli.forecast.terms import TermForecaster
+from mortcli.quantiles import quantiles_in_place
 from mortcli.randomness import Stream
 from tests.support import fitted, method, simulate
 

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mortcli.output.tables import KEYS, from_csv, to_csv
+from mortcli.output.csv_tables import KEYS, from_csv, to_csv
 
 
 @pytest.mark.filterwarnings("error")

@@ -10,11 +10,11 @@ import jinja2
 import pandas as pd
 import yaml
 
+from mortcli.output.csv_tables import KEYS, failure_lines
 from mortcli.output.listing import Listing
 from mortcli.output.report import fit_plots, run_plots
 from mortcli.output.report.canvas import Plot, house_style
 from mortcli.output.summaries import listings
-from mortcli.output.tables import KEYS, failure_lines
 
 _PAGE, _PLOTS = "report.html", "plots/"
 _FEW_FITS = 12  # beyond this, an overview leads and only some fits are drawn
