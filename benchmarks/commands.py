@@ -92,7 +92,8 @@ def reading(hmd: Path) -> None:
         stacked = Path(folder, "Deaths_1x1.txt")
         body = "".join(f"P{number:02d} {line}\n" for number in range(50) for line in rows)
         stacked.write_text(f"Deaths (period 1x1)\n\nPopName Year Age Female Male Total\n{body}")
-        script = f"from mortcli.data.table_file import *; import pathlib; read_table(Location(pathlib.Path({str(stacked)!r})))"
+        imports = "from mortcli.data.table_file import *; import pathlib"
+        script = f"{imports}; read_table(Location(pathlib.Path({str(stacked)!r})))"
         row(
             "Fifty of them stacked",
             f"{ms(timed(lambda: read_table(Location(stacked)), 3)[0])}, {command('-c', script).megabytes:.0f} MB",

@@ -56,3 +56,17 @@ def xlogy(x: Array, y: Array) -> Array:
 
 def log_factorial(x: Array) -> Array:
     return np.fromiter(map(math.lgamma, (x + 1).tolist()), float, len(x))
+
+
+def to_plain(values: Any) -> Any:
+    """Nested lists for JSON, with null for NaN. Python writes each float so that it reads back exactly."""
+    if values is None:
+        return None
+    array = np.asarray(values)
+    if array.dtype.kind != "f":
+        return array.astype(int).tolist()
+    return np.where(np.isfinite(array), array, np.array(None)).tolist()
+
+
+def from_plain(values: Any) -> Array:
+    return np.array(values, dtype=float)

@@ -1,5 +1,7 @@
 """Choosing ages and years. A default adapts to the data; an explicit range that they cannot meet is refused."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from mortcli.arrays import Array
@@ -48,7 +50,7 @@ def _select(
     return first, last
 
 
-def weigh_years(surface: Surface, year_weights: dict[int, float]) -> Array:
+def weigh_years(surface: Surface, year_weights: Mapping[int, float]) -> Array:
     return surface.weights * np.array([year_weights.get(year, 1.0) for year in surface.years.tolist()])
 
 

@@ -1,5 +1,6 @@
 """The forgiving value types of the spec. Every scalar arrives as text, so YAML never guesses its type."""
 
+import math
 import re
 from collections.abc import Callable
 from typing import Annotated, Any, NamedTuple
@@ -17,6 +18,10 @@ class Span(NamedTuple):
 
     first: int | None
     last: int | None
+
+    def holds(self, values: Any) -> Any:
+        """For a number, or for each in an array."""
+        return (values >= (self.first or 0)) & (values <= (math.inf if self.last is None else self.last))
 
     def __str__(self) -> str:
         return "-".join("" if end is None else str(end) for end in self)

@@ -45,6 +45,16 @@ class Model:
         """Whether a linear trend can pass between k and g at little, but not zero, cost."""
         return self.has_free_period_loading and bool(self.cohort)
 
+    @property
+    def moves_in_step(self) -> bool:
+        """Whether every age improves at the same pace."""
+        return len(self.period) == 1 and not self.has_free_period_loading
+
+    @property
+    def bends(self) -> bool:
+        """Whether the curve by age changes its shape with time, beyond its level and slope."""
+        return len(self.period) > 2
+
 
 def evaluate_loadings(loadings: tuple[Loading, ...], ages: Array) -> Array:
     """A row for each loading. Free ones start level."""

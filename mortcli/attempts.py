@@ -1,0 +1,34 @@
+"""Failures that belong to one fit, and must not stop the others."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from mortcli.arrays import Array
+from mortcli.errors import FitError
+
+T = TypeVar("T")
+
+
+def attempt(work: Callable[[], T]) -> tuple[T | None, str]:
+    """The result, or the reason for none."""
+    try:
+        with np.errstate(all="ignore"):
+            return work(), ""
+    except FitError as error:
+        return None, str(error)
+    except np.linalg.LinAlgError:
+        return (
+            None,
+            "The equations are singular: the data cannot support this model. Choose other ages or a smaller model.",
+        )
+    except Exception as error:
+        return (None, f"Unexpected {type(error).__name__}: {error}. This is a fault in mortcli; please report it.")
+
+
+def require_finite(what: str, *arrays: Array, remedy: str = "") -> None:
+    if not all(np.isfinite(array).all() for array in arrays):
+        raise FitError(
+            f"Some simulated {what} are not finite. Choose a tamer index process or a shorter forecast.horizon{remedy}."
+        )

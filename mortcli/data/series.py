@@ -1,0 +1,59 @@
+"""What a model is given to fit: one population and sex over a window of years, and the others beside it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from mortcli import limits
+from mortcli.data.expansion import expand
+from mortcli.data.pools import pool_members
+from mortcli.data.selection import weigh_years
+from mortcli.data.surface import Surface
+
+
+@dataclass(frozen=True)
+class Series:
+    """Filling and expansion happen after the cut, so that no later year can inform an earlier window."""
+
+    raw: Surface
+    ages: tuple[int, int, int] | None = None  # the first and last to fit, and the oldest to keep beside them
+    year_weights: Mapping[int, float] = field(default_factory=dict)
+    expand: str = "none"
+    fill: Callable[[Surface], Surface] | None = None
+
+    def window(self, first: int | None = None, last: int | None = None, fill: bool = True) -> Surface:
+        surface = self.raw.between_years(first or 0, last or limits.LAST_YEAR)
+        if fill and self.fill:
+            surface = self.fill(surface)
+        if self.expand != "none":
+            surface = expand(surface, self.expand)
+        return self._weigh(surface.keeping_older(*self.ages) if self.ages else surface)
+
+    def _weigh(self, surface: Surface) -> Surface:
+        older = surface.older and self._weigh(surface.older)
+        return replace(surface, weights=weigh_years(surface, self.year_weights), older=older)
+
+
+@dataclass(frozen=True)
+class Sample:
+    series: Series
+    peers: tuple[Series, ...] = ()  # all that it may be pooled with, itself included
+    first: int | None = None
+    last: int | None = None
+
+    @classmethod
+    def of(cls, surface: Surface, peers: Sequence[Surface] = ()) -> "Sample":
+        return cls(Series(surface), tuple(map(Series, peers)))
+
+    @cached_property
+    def surface(self) -> Surface:
+        return self.series.window(self.first, self.last)
+
+    def between(self, first: int | None, last: int | None) -> "Sample":
+        return replace(self, first=first, last=last)
+
+    def pool(self, pooling: str) -> list[Surface]:
+        """The same window on each series of its pool that has some of those years."""
+        members = [self.peers[at] for at in pool_members(self.series.raw, [peer.raw for peer in self.peers], pooling)]
+        first, last = self.first or 0, self.last or limits.LAST_YEAR
+        return [peer.window(first, last) for peer in members if len(peer.raw.between_years(first, last).years)]

@@ -1,0 +1,277 @@
+"""The one interface that every model family implements: a `Fit`, and the `Forecaster` that it gives.
+
+A family must write the four abstract methods. The others have defaults that are right for any model, and are
+overridden to be faster or to say more. docs/architecture.md has a whole example.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass, field, fields
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from mortcli.arrays import Array, Integers, from_plain, to_plain
+from mortcli.data.series import Sample
+from mortcli.data.surface import Surface
+from mortcli.errors import FitError
+from mortcli.models.forecast_cautions import step_caution, trend_caution
+from mortcli.models.paths import CHUNK, Paths
+from mortcli.randomness import Stream
+from mortcli.rows import Columns, Rows
+from mortcli.settings.forecast_settings import ForecastSettings
+from mortcli.solvers.likelihoods import binomial_loglik, poisson_loglik
+from mortcli.solvers.method import Method
+
+Json = dict[str, Any]
+Vector = tuple[str, Integers, Array]  # its name, the ages or years that it runs over, and its values
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe(Method):
+    """All that decides how one model is fitted and forecast. `catalogue.recipe` makes one by name."""
+
+    family: type["Fit"]
+    label: str
+    forecast: ForecastSettings = field(default_factory=ForecastSettings)
+    members: tuple["Recipe", ...] = ()
+
+    @property
+    def parts(self) -> tuple["Recipe", ...]:
+        """The single models that it is made of."""
+        return self.members or (self,)
+
+    def fit(self, data: Sample | Surface) -> "Fit":
+        return self.family.from_data(data if isinstance(data, Sample) else Sample.of(data), self)
+
+
+class Refits(NamedTuple):
+    about: "Fit"  # the fit whose rates and residuals a bootstrap should draw from
+    refit: Callable[[Surface], "Fit"]
+
+
+class Shared(NamedTuple):
+    """The part of a fit that the other series in its pool have too."""
+
+    pool: tuple[str, ...]
+    n_params: float
+
+
+class Meaning(NamedTuple):
+    """How to label a vector in a plot."""
+
+    words: str
+    across: str
+    up: str
+
+
+@dataclass(frozen=True)
+class Fit(ABC):
+    """One model fitted to one surface. A family adds its own parameters as fields."""
+
+    takes: ClassVar[frozenset[str]] = frozenset()  # the optional keys of a model's spec that it honours
+    estimators: ClassVar[tuple[str, ...]] = ("mle",)
+    holds_indices: ClassVar[bool] = False  # whether `extend` can keep what was published
+    has_sampling_error: ClassVar[bool] = True  # whether a bootstrap adds anything to its intervals
+
+    surface: Surface  # its weights are those that the fit used
+    recipe: Recipe
+    _: KW_ONLY
+    n_params: float
+    iterations: int = 0
+    trouble: str = ""  # why it did not converge
+    notes: tuple[str, ...] = ()
+    strategy: str = "refit"  # invariant or strict, once an update has held earlier indices
+
+    @classmethod
+    @abstractmethod
+    def from_data(cls, sample: Sample, recipe: Recipe) -> "Fit":
+        """Raises FitError when the data cannot support the model."""
+
+    @abstractmethod
+    def rates(self) -> Array:
+        """Fitted m by (age, year); NaN where a year or cohort was not estimated."""
+
+    @abstractmethod
+    def forecaster(self, observed: Array | None = None) -> "Forecaster":
+        """`observed` are the real rates, where the fit's own are resampled."""
+
+    @property
+    def converged(self) -> bool:
+        return not self.trouble
+
+    # Before any work
+
+    @classmethod
+    def needs_exposures(cls, recipe: Recipe) -> bool:
+        return not recipe.is_least_squares
+
+    @classmethod
+    def objections(cls, recipe: Recipe, surfaces: Sequence[Surface]) -> Iterator[str]:
+        """Why these series cannot feed the model, each with its remedy."""
+        return iter(())
+
+    # Other data
+
+    def extend(self, sample: Sample, strategy: str) -> "Fit":
+        """Fit a sample that overlaps these years and goes beyond them."""
+        return self.recipe.fit(sample)
+
+    def refit(self, surface: Surface) -> "Fit":
+        """Fit other deaths at the same ages, perhaps with a year more. Raises FitError unless it converges."""
+        fit = self.recipe.fit(surface)
+        if not fit.converged:
+            raise FitError(fit.trouble)
+        return fit
+
+    def refits(self) -> Refits:
+        """For many refits in the same cells."""
+        return Refits(self, self.refit)
+
+    def next_years_refit(self, expected: Surface) -> Callable[[Surface, Any], "Fit"]:
+        """How next year's run would refit, for many years near `expected`.
+
+        The function also gets whatever `Forecaster.next_year` hid, or None if another model drew the year.
+        """
+        return lambda surface, hidden: self.refit(surface)
+
+    def with_cell_errors(self, rates: Array, rng: np.random.Generator) -> Array:
+        """With any randomness in a cell's rate that the model has beyond Poisson noise."""
+        return rates
+
+    # Ensembles
+
+    @property
+    def parts(self) -> Sequence[tuple[float, "Fit"]]:
+        """The single models that it is made of, each with its weight."""
+        return [(1.0, self)]
+
+    def with_parts(self, surface: Surface, parts: Sequence["Fit"]) -> "Fit":
+        return parts[0]
+
+    # Tables
+
+    @property
+    def likelihood(self) -> str:
+        """Fits are ranked together only under the same one."""
+        return self.recipe.model.likelihood
+
+    def loglik(self) -> float:
+        if self.surface.exposures is None:
+            return np.nan
+        return (poisson_loglik if self.likelihood == "poisson" else binomial_loglik)(self.surface, self.rates())
+
+    @property
+    def shared(self) -> Shared | None:
+        return None
+
+    def vectors(self) -> Iterator[Vector]:
+        """For parameters.csv, and its bootstrap intervals."""
+        return iter(())
+
+    def indices(self) -> Iterator[Vector]:
+        """What each update publishes in update_indices.csv."""
+        return iter(())
+
+    def figures(self) -> Columns:
+        """Its own columns of statistics.csv."""
+        return {}
+
+    def doubts(self, data: Surface) -> list[str]:
+        """Warnings beyond `notes`. `data` is the surface before the model took any weight from it."""
+        return []
+
+    def tables(self) -> Rows:
+        return Rows()
+
+    @classmethod
+    def meaning(cls, vector: str) -> Meaning | None:
+        """None for a vector that is not worth a plot."""
+        return Meaning("parameter", "Age or year", "Value")
+
+    # The run folder
+
+    def stored(self, position_of: Callable[[Surface], int]) -> Json:
+        """As plain JSON. Surfaces are stored once, apart."""
+        common = {name: getattr(self, name) for name in ("iterations", "trouble", "notes", "strategy")}
+        common |= {"surface": position_of(self.surface), "n_params": to_plain(self.n_params)}
+        return common | self._stored_fields(position_of)
+
+    @classmethod
+    def restored(cls, record: Json, surfaces: Sequence[Surface], recipe: Recipe) -> "Fit":
+        return cls(
+            surfaces[record["surface"]],
+            recipe,
+            n_params=np.nan if record["n_params"] is None else record["n_params"],
+            iterations=record["iterations"],
+            trouble=record["trouble"],
+            notes=tuple(record["notes"]),
+            strategy=record["strategy"],
+            **cls._restored_fields(record, surfaces, recipe),
+        )
+
+    def _stored_fields(self, position_of: Callable[[Surface], int]) -> Json:
+        """The family's own fields. Override both of these unless each is an array of floats."""
+        return {own.name: to_plain(getattr(self, own.name)) for own in fields(self)[len(fields(Fit)) :]}
+
+    @classmethod
+    def _restored_fields(cls, record: Json, surfaces: Sequence[Surface], recipe: Recipe) -> dict[str, Any]:
+        return {own.name: from_plain(record[own.name]) for own in fields(cls)[len(fields(Fit)) :]}
+
+
+@dataclass(frozen=True)
+class TableRequest:
+    years: int
+    paths: int  # 0 for no intervals
+    levels: Sequence[float]
+    law_replicates: int
+    stream: Stream
+
+
+class Forecaster(ABC):
+    """The future of one fit. The central forecast is the one path that draws no shocks, so the two cannot part."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.fit, self.settings = fit, fit.recipe.forecast
+        self.first_year = int(fit.surface.years[-1]) + 1
+
+    @abstractmethod
+    def draws(self, years: int, paths: int = 1, stream: Stream | None = None) -> Paths:
+        """One chunk, from the year after the data. More `years` must leave the earlier ones as they were."""
+
+    def generator(self, stream: Stream, purpose: str) -> np.random.Generator:
+        """Random numbers of this series' own."""
+        return stream.child(self.fit.surface.population, self.fit.surface.sex, purpose).generator()
+
+    @property
+    def parts(self) -> Sequence[tuple[float, "Forecaster"]]:
+        """As `Fit.parts`. Each simulated path follows one of them throughout."""
+        return [(1.0, self)]
+
+    def history(self) -> Array:
+        """m over the data's years, with no gaps."""
+        return self.fit.rates()
+
+    def start(self) -> Array:
+        """m in the last data year as the forecast has it, in one column."""
+        return self.history()[:, -1:]
+
+    def central(self, years: int) -> Array:
+        """m by age, for each year after the data."""
+        return np.concatenate(list(self.draws(years).rates()), axis=1)
+
+    def simulate(self, years: int, paths: int, stream: Stream) -> list[Paths]:
+        sizes = [min(CHUNK, paths - first) for first in range(0, paths, CHUNK)]
+        return [self.draws(years, size, stream.child(number)) for number, size in enumerate(sizes)]
+
+    def next_year(self, stream: Stream) -> tuple[Array, Any]:
+        """One draw of next year's m by age, and anything unseen behind it that `Fit.next_years_refit` wants."""
+        return next(self.draws(1, 1, stream).rates())[:, 0], None
+
+    def cautions(self, history: Array, central: Array, intervals: bool) -> list[str]:
+        surface = self.fit.surface
+        return step_caution(surface, central) + trend_caution(surface, history, central, self.start())
+
+    def tables(self, request: TableRequest, prefix: str = "") -> Rows:
+        """`prefix` goes before the name of each of its series."""
+        return Rows()

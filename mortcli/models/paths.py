@@ -1,0 +1,41 @@
+"""Simulated rates, in chunks that give them up a year at a time."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from mortcli.arrays import Array
+
+CHUNK = 1000  # paths: one year of them stays in the processor's cache
+
+
+class Paths(ABC):
+    """Rates for all paths, ages and years need never exist at once, which is what keeps memory small."""
+
+    paths: int
+
+    @abstractmethod
+    def rates(self) -> Iterator[Array]:
+        """m by (age, path), for each year in turn. It may work only once."""
+
+    @classmethod
+    def join(cls, parts: Sequence[Any]) -> "Paths":
+        """The paths of several refits of one model, as a chunk that can be sent between processes."""
+        return HeldPaths(np.concatenate([list(part.rates()) for part in parts], axis=-1))
+
+
+class HeldPaths(Paths):
+    """The simplest kind, and the largest: every rate, by (year, age, path)."""
+
+    def __init__(self, rates: Array) -> None:
+        self.held, self.paths = rates, rates.shape[-1]
+
+    def rates(self) -> Iterator[Array]:
+        return iter(self.held)
+
+
+def apportion(total: int, weights: Sequence[float]) -> list[int]:
+    """Whole shares of `total`, in proportion to weights that sum to 1."""
+    return np.diff(np.round(np.cumsum([0.0, *weights]) * total)).astype(int).tolist()
