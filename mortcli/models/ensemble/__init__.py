@@ -1,0 +1,1 @@
+"""The family that combines other models."""

@@ -1,0 +1,159 @@
+"""The family's answers to the interface. A refit holds the common factor as fitted."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from mortcli.arrays import Array, from_plain, reindex, to_plain
+from mortcli.data.pools import pool_members, pool_name
+from mortcli.data.series import Sample
+from mortcli.data.surface import Surface
+from mortcli.models.family import Fit, Json, Recipe, Shared
+from mortcli.models.indexed.index_forecaster import IndexForecaster
+from mortcli.models.li_lee.common_factor import (
+    CommonFactor,
+    common_offset,
+    fit_common_factor,
+    with_common_factor,
+    with_next_year,
+    with_pooled_remarks,
+)
+from mortcli.models.li_lee.pooling import Pool, pool
+from mortcli.models.terms.cold_fit import fit_terms
+from mortcli.models.terms.estimate import Estimate
+from mortcli.models.terms.held_update import extend_terms
+from mortcli.models.terms.term_fit import TermFit
+from mortcli.processes.indices import IndexModel, blend_indices, model_indices
+from mortcli.processes.partial_weights import layers
+from mortcli.randomness import Stream
+from mortcli.solvers.parameters import Parameters
+from mortcli.solvers.problem import weigh_cells
+
+
+@dataclass(frozen=True)
+class LiLeeFit(TermFit):
+    """Its first period term is the common one."""
+
+    takes = frozenset({"link", "pool"})
+
+    common: CommonFactor
+
+    @classmethod
+    def objections(cls, recipe: Recipe, surfaces: Sequence[Surface]) -> Iterator[str]:
+        pooling = recipe.options.pool
+        for surface in surfaces:
+            members = [surfaces[at] for at in pool_members(surface, surfaces, pooling)]
+            if len(members) < 2:
+                alone = "" if pooling == "all" else f", and pool: {pooling} leaves {surface.name} alone"
+                yield f"li-lee needs two or more populations or sexes{alone}. Add one, or use lc"
+            if len({tuple(member.ages) for member in members}) > 1:
+                yield "li-lee needs the same ages in every population. Set data.ages"
+
+    @classmethod
+    def from_data(cls, sample: Sample, recipe: Recipe) -> Fit:
+        return cls._from_pool(sample.surface, pool(sample.pool(recipe.options.pool)), recipe)
+
+    @classmethod
+    def _from_pool(cls, surface: Surface, pooled: Pool, recipe: Recipe) -> Fit:
+        surface = weigh_cells(surface, recipe)
+        common, shared = fit_common_factor(pooled, recipe, lambda core: fit_terms(core, recipe))
+        own = fit_terms(surface, recipe, common_offset(common, surface))
+        return cls._from(with_pooled_remarks(with_common_factor(own, common), shared), recipe, common=common)
+
+    def _like(self, estimate: Estimate, strategy: str = "refit") -> Self:
+        return self._from(with_common_factor(estimate, self.common), self.recipe, common=self.common, strategy=strategy)
+
+    @property
+    def estimate(self) -> Estimate:
+        whole = self.parameters
+        return replace(super().estimate, parameters=replace(whole, b=whole.b[1:], k=whole.k[1:]))
+
+    def _offset(self, surface: Surface) -> Array:
+        return common_offset(self.common, surface)
+
+    def forecaster(self, observed: Array | None = None) -> IndexForecaster:
+        return LiLeeForecaster(self, observed)
+
+    def extend(self, sample: Sample, strategy: str) -> Fit:
+        recipe, common = self.recipe, self.common
+        # The pool keeps the years that it had, even where this series lacks them.
+        first = int(common.years[0]) if sample.first == self.surface.years[0] else sample.first
+        wider = sample.between(first, max(sample.last, int(common.years[-1]))) if sample.last else sample
+        pooled = pool(wider.pool(recipe.options.pool))
+        if strategy == "refit":
+            return self._from_pool(sample.surface, pooled, recipe)
+
+        surface, cells = weigh_cells(sample.surface, recipe), np.ones(common.parameters.predictor().shape)
+        earlier = replace(self.surface, years=common.years, weights=cells, rates=cells, deaths=None, exposures=None)
+        before = Estimate(earlier, recipe, replace(common.parameters, k=common.trend), common.n_params)
+        common, shared = fit_common_factor(pooled, recipe, lambda core: extend_terms(before, core, strategy))
+        # The trend takes in a year once all members have it, but what this series published for that year stays.
+        published = reindex(self.parameters.k[:1], self.surface.years, common.years)
+        common = replace(common, parameters=common.parameters.with_published(published))
+        own = extend_terms(self.estimate, surface, strategy, common_offset(common, surface))
+        whole = with_pooled_remarks(with_common_factor(own, common), shared)
+        return self._from(whole, recipe, common=common, strategy=strategy)
+
+    def next_years_refit(self, expected: Surface) -> Callable[[Surface, Any], Fit]:
+        """Pooled data would all but reveal the common index, so it takes its simulated value."""
+
+        def refit(start: LiLeeFit, surface: Surface, k: Array | None) -> LiLeeFit:
+            value = start._common_index_shown(surface) if k is None else float(k[0, 0])
+            return replace(start, common=with_next_year(self.common, self.surface, value)).refit(surface)
+
+        uneventful = refit(self, expected, next(iter(self.forecaster().draws(1).k)))
+        return lambda surface, k: refit(uneventful, surface, k)
+
+    def _common_index_shown(self, surface: Surface) -> float:
+        """Where another model drew the last year: the common index that best explains it."""
+        (seen, exposures), b = surface.counts(), self.parameters.b[0]
+        deaths = np.nan_to_num(self.rates()[:, -1]) * exposures[:, -1]
+        return float(self.parameters.k[0, -1] + b @ (seen[:, -1] - deaths) / (b**2 @ deaths))
+
+    @property
+    def shared(self) -> Shared:
+        return Shared(pool_name(self.surface, self.recipe.options.pool), self.common.n_params)
+
+    def _stored_fields(self, position_of: Callable[[Surface], int]) -> Json:
+        common = self.common
+        record = {"years": to_plain(common.years), "parameters": common.parameters.stored()}
+        record |= {"n_params": common.n_params, "trend": to_plain(common.trend)}
+        return super()._stored_fields(position_of) | {"common": record}
+
+    @classmethod
+    def _restored_fields(cls, record: Json, surfaces: Sequence[Surface], recipe: Recipe) -> dict[str, Any]:
+        stored = record["common"]
+        parameters = Parameters.restored(stored["parameters"], len(stored["years"]))
+        common = CommonFactor(np.array(stored["years"]), parameters, stored["n_params"], from_plain(stored["trend"]))
+        return super()._restored_fields(record, surfaces, recipe) | {"common": common}
+
+
+class LiLeeForecaster(IndexForecaster):
+    fit: LiLeeFit
+
+    def _model_period_indices(self) -> list[IndexModel]:
+        """Both processes learn from the years that the whole pool has, and start from this series' last year."""
+        common, settings, years, k = self.fit.common, self.settings, self.fit.surface.years, self.fit.parameters.k
+        first, options = int(common.years[0]), (settings.innovations, settings.drift_uncertainty)
+        shared, own = [], []
+        for share, present in layers(self.presence):
+            absent = np.isin(common.years, years[~present]) | (common.years > years[present][-1])
+            trend = np.where(absent, np.nan, common.trend)
+            model = model_indices(["k1"], first, trend, settings.period, settings.lookback, *options)
+            shared.append((share, model.continuing(int(years[0]), np.where(present, k[:1], np.nan))))
+            complete = np.isin(years, common.years[np.isfinite(trend[0])])
+            model = model_indices(["k2"], int(years[0]), np.where(complete, k[1:], np.nan), "ar1", None, *options)
+            own.append((share, model.carried_on(np.where(present, k[1:], np.nan))))
+        return [blend_indices(shared), blend_indices(own)]
+
+    def _period_generator(self, stream: Stream, number: int) -> np.random.Generator:
+        """Populations that share a common factor also share its shocks, path by path."""
+        if number == 0:
+            return stream.child(*self.fit.shared.pool, "period 0").generator()
+        return super()._period_generator(stream, number)
+
+    def _width_cautions(self) -> list[str]:
+        """A small population's noise goes to its own index, which reverts."""
+        return []
