@@ -1,0 +1,89 @@
+"""Fit at each origin, forecast, and compare with the years that followed."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import partial
+
+import numpy as np
+
+from mortcli.arrays import Array
+from mortcli.attempts import attempt
+from mortcli.data.series import Sample
+from mortcli.data.surface import Surface
+from mortcli.errors import FitError
+from mortcli.models.family import Fit, Recipe
+from mortcli.quantiles import quantiles_in_place
+from mortcli.randomness import Stream
+from mortcli.studies.bootstrap import bootstrap_tasks
+from mortcli.studies.observation import cell_error_variance, observe
+from mortcli.studies.projection import central_forecast
+from mortcli.studies.scoring import Comparison
+from mortcli.studies.simulation import Simulation, by_year
+from mortcli.studies.stepping import fit_steps
+
+DEFAULT_PATHS = 1000
+_OBSERVED_PATHS = 50_000  # noise is added to no more than these, evenly spaced
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The forecast from one origin, or why there is none."""
+
+    origin: int
+    future: Surface
+    compared: Comparison | None
+    status: str = "converged"
+    message: str = ""
+    failed_refits: int = 0
+
+
+@dataclass(frozen=True)
+class Backtest:
+    """One model at a run of origins. Unless it refits, each origin builds on the one before."""
+
+    sample: Sample
+    recipe: Recipe
+    origins: Sequence[int]
+    horizon: int
+    window: int | None = None
+    strategy: str = "refit"
+    seed: int = 1
+
+    def split(self) -> list["Backtest"]:
+        return [replace(self, origins=[origin]) for origin in self.origins] if self.strategy == "refit" else [self]
+
+    def trials(self) -> Iterator[Trial]:
+        for origin, fit, error in fit_steps(self.sample, self.recipe, None, self.origins, self.window, self.strategy):
+            future, trial = self.sample.series.window(origin + 1, origin + self.horizon, fill=False), None
+            if fit and not fit.converged:
+                trial = Trial(origin, future, None, "not_converged", fit.trouble)
+            elif fit:
+                trial, error = attempt(partial(self._compare, origin, fit, future))
+            yield trial or Trial(origin, future, None, "failed", error)
+
+    def _compare(self, origin: int, fit: Fit, future: Surface) -> Trial:
+        recipe, settings, years, forecaster = self.recipe, self.recipe.forecast, len(future.years), fit.forecaster()
+        central, failed = central_forecast(forecaster, years), 0
+        simulated = np.full((len(fields(Comparison)) - 2, *central.shape), np.nan)
+        if paths := settings.simulations if settings.given("simulations") else DEFAULT_PATHS:
+            stream = Stream(self.seed).child(recipe.label, recipe.estimator, origin)
+            blocks = [task() for task in bootstrap_tasks(fit, years, paths, stream)]
+            failed = sum(len(block.failures) for block in blocks)
+            chunks = Simulation(forecaster, years, paths, stream, blocks).chunks()
+            variance, rng = cell_error_variance(fit), stream.child(future.population, future.sex).generator()
+            for year, rates in enumerate(by_year(chunks, years, len(central))):
+                exposures = None if future.exposures is None else future.exposures[:, year]
+                seen = observe(rates[:, :: 1 + rates.shape[1] // _OBSERVED_PATHS], exposures, variance, rng)
+                simulated[:, :, year] = _summarise_paths(rates, seen, settings.quantiles)
+            if not np.isfinite(simulated[0]).all():  # the mean, which any one path can spoil
+                raise FitError("Some simulated rates are not finite. Choose a tamer index process.")
+        compared = Comparison(np.where(future.weights > 0, future.rates, np.nan), central, *simulated)
+        return Trial(origin, future, compared, failed_refits=failed)
+
+
+def _summarise_paths(rates: Array, seen: Array, levels: Sequence[float]) -> Array:
+    """The rows of a Comparison from `mean` on. One quantile alone makes no interval."""
+    outer = [levels[0], levels[-1]]
+    median, *underlying = quantiles_in_place(rates, [0.5, *outer]).T
+    bounds = np.vstack([quantiles_in_place(seen, outer).T, underlying]) * (1 if len(levels) > 1 else np.nan)
+    return np.vstack([rates.mean(axis=1, dtype=float), median, bounds])

@@ -1,0 +1,54 @@
+"""The capital that one-year scenarios, whole paths and the standard shock each call for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mortcli.arrays import Array
+from mortcli.errors import FitError
+from mortcli.studies.projection import Projection
+from mortcli.studies.value_at_risk import Scenarios, annuities_of
+
+SHOCK = 0.8  # the flat fall in q of Solvency II's standard formula
+
+
+@dataclass(frozen=True)
+class Capital:
+    """Values of each annuity."""
+
+    central: Array
+    stressed: Array  # at the level, in a year's time
+    error: Array  # of that quantile
+    run_off: Array
+    shocked: Array
+    scenarios: int  # that converged
+    failures: list[str]
+
+
+def measure_capital(projection: Projection, blocks: Sequence[Scenarios], level: float) -> Capital:
+    portfolio, start, closed, paths = projection.portfolio, projection.start, projection.closed, projection.path_values
+    annuities = annuities_of(portfolio)
+    scenarios = np.hstack([block.values for block in blocks])
+    failures = [failure for block in blocks for failure in block.failures]
+    count = scenarios.shape[1]
+    if not count:
+        raise FitError(f"Every value-at-risk refit failed. The first: {failures[0]}")
+    if not np.isfinite(scenarios).all():
+        # Leaving them out would hide the very tail that is being measured.
+        raise FitError(
+            "Some value-at-risk scenarios have no finite value: payments outgrow interest and mortality, or the "
+            "forecast overflows. Set a term, or choose a tamer index process."
+        )
+
+    # The rank of a sample quantile is binomial, which gives its error without knowing the density.
+    step = np.sqrt(level * (1 - level) / count)
+    around = np.clip([level - step, level + step], 0, 1)
+    low, stressed, high = np.quantile(scenarios, [around[0], level, around[1]], axis=1)
+    error = (high - low) * step / (around[1] - around[0])
+    values, shocked = annuities.value(start, closed), annuities.value_with_q_scaled(start, closed, SHOCK)
+    if not np.isfinite(shocked).all():
+        raise FitError("With q cut by 20%, an annuity's payments grow faster than interest and mortality. Set a term.")
+    own_paths = paths[[at for at, life in enumerate(portfolio.lives) if life.kind == "annuity"]]
+    run_off = np.quantile(own_paths, level, axis=1) if paths.size else np.full(len(values), np.nan)
+    return Capital(values, stressed, error, run_off, shocked, count, failures)

@@ -1,0 +1,61 @@
+"""From a forecast to closed rates and the value of each life, centrally and along every path."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mortcli.actuarial.portfolio import Portfolio, Walk
+from mortcli.arrays import Array
+from mortcli.attempts import require_finite
+from mortcli.errors import FitError
+from mortcli.models.family import Forecaster
+from mortcli.quantiles import quantiles_in_place
+from mortcli.studies.simulation import Simulation, by_year
+
+
+@dataclass(frozen=True)
+class Projection:
+    portfolio: Portfolio
+    start: int  # the first year of the data
+    first_year: int  # of the forecast
+    closed: Array  # central m by (age, year), from `start`
+    values: Array  # of each life
+    path_values: Array  # (lives, paths)
+    rate_quantiles: Array | None = None  # (ages, forecast years, levels)
+
+    @property
+    def future(self) -> Array:
+        return self.closed[:, self.first_year - self.start :]
+
+
+def central_forecast(forecaster: Forecaster, years: int) -> Array:
+    central = forecaster.central(years)
+    if not (np.isfinite(central) & (central > 0)).all():
+        raise FitError("The forecast overflows. Use cohort: stable, another index process, or a shorter horizon.")
+    return central
+
+
+def project_centrally(portfolio: Portfolio, start: int, history: Array, central: Array) -> Projection:
+    closed = portfolio.closure.close(np.hstack([history, central]).T).T
+    values = portfolio.value(start, closed)
+    return Projection(portfolio, start, start + history.shape[1], closed, values, np.empty((len(values), 0)))
+
+
+def with_paths(central: Projection, simulation: Simulation, levels: Sequence[float]) -> Projection:
+    portfolio, chunks = central.portfolio, simulation.chunks()
+    walks = [Walk(portfolio) for _ in chunks]
+    for walk in walks:
+        walk.through(central.start, central.closed[:, : central.first_year - central.start])
+
+    def close_and_value(chunk: int, ahead: int, rates: Array) -> Array:
+        closed = portfolio.closure.close(rates.T)
+        walks[chunk].advance(central.first_year + ahead, closed)
+        return closed.T
+
+    years = by_year(chunks, simulation.years, len(central.closed), close_and_value)
+    quantiles = np.stack([quantiles_in_place(rates, levels) for rates in years], axis=1)
+    values = np.hstack([walk.values(chunk.paths) for walk, chunk in zip(walks, chunks, strict=True)])
+    require_finite("values", values, values.std(axis=1), remedy=", or set a term")
+    require_finite("rates", quantiles)
+    return replace(central, path_values=values, rate_quantiles=quantiles)

@@ -1,0 +1,72 @@
+"""All the simulated paths of one fit, read a year at a time."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from mortcli.arrays import Array, Integers
+from mortcli.errors import FitError
+from mortcli.models.family import Forecaster
+from mortcli.models.paths import CHUNK, Paths, apportion
+from mortcli.randomness import Stream
+from mortcli.studies.bootstrap import Block
+
+
+class Simulation:
+    """A part's paths come from its bootstrap refits, if it has any. Every reading gives the same paths."""
+
+    def __init__(
+        self, forecaster: Forecaster, years: int, paths: int, stream: Stream, blocks: Sequence[Block] = ()
+    ) -> None:
+        self.forecaster, self.years, self.asked, self.stream, self.blocks = forecaster, years, paths, stream, blocks
+
+    def _by_part(self) -> Iterator[list[Paths]]:
+        weights, parts = zip(*self.forecaster.parts, strict=True)
+        for number, (part, share) in enumerate(zip(parts, apportion(self.asked, weights), strict=True)):
+            own = [block for block in self.blocks if block.part == number]
+            drawn = [draws for block in own for draws in block.draws]
+            if own and share and not drawn:
+                raise FitError(f"Every bootstrap refit failed. The first: {own[0].failures[0]}")
+            yield list(_gather(drawn)) if own else part.simulate(self.years, share, self.stream.child("member", number))
+
+    def chunks(self) -> list[Paths]:
+        return [chunk for chunks in self._by_part() for chunk in chunks]
+
+    def first(self, count: int) -> Array:
+        """m by (path, age, year). An ensemble's members take turns, so that any first few are a fair sample."""
+        parts = list(self._by_part())
+        sizes = [sum(chunk.paths for chunk in chunks) for chunks in parts]
+        turns = np.concatenate([(np.arange(size) + 0.5) / max(size, 1) for size in sizes])
+        wanted: Integers = np.argsort(turns, kind="stable")[:count]
+        rates, start = np.empty((len(wanted), len(self.forecaster.fit.surface.ages), self.years)), 0
+        for chunk in (chunk for chunks in parts for chunk in chunks):
+            rows = np.flatnonzero((wanted >= start) & (wanted < start + chunk.paths))
+            for year, drawn in enumerate(chunk.rates() if len(rows) else ()):
+                rates[rows, :, year] = drawn[:, wanted[rows] - start].T
+            start += chunk.paths
+        return rates
+
+
+def _gather(parts: Sequence[Paths]) -> Iterator[Paths]:
+    waiting: list[Paths] = []
+    for part in parts:
+        waiting.append(part)
+        if sum(draws.paths for draws in waiting) >= CHUNK or part is parts[-1]:
+            yield part.join(waiting) if len(waiting) > 1 else part
+            waiting = []
+
+
+def by_year(
+    chunks: Sequence[Paths], years: int, n_ages: int, through: Callable[[int, int, Array], Array] | None = None
+) -> Iterator[Array]:
+    """Each year's (age, path) over all chunks, in one array that is reused.
+
+    `through` is given each chunk's number, the years ahead less one, and its rates, and returns what to keep.
+    """
+    ends, streams = np.cumsum([0] + [chunk.paths for chunk in chunks]), [chunk.rates() for chunk in chunks]
+    # Single precision halves the one large array; its error is far below the Monte Carlo error.
+    together = np.empty((n_ages, ends[-1]), dtype=np.float32)
+    for year in range(years):
+        for at, rates in enumerate(map(next, streams)):
+            together[:, ends[at] : ends[at + 1]] = through(at, year, rates) if through else rates
+        yield together
