@@ -1,0 +1,40 @@
+"""value_at_risk.csv."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mortcli.actuarial.portfolio import Life
+from mortcli.rows import Columns, Rows
+from mortcli.studies.capital import Capital
+
+
+def describe_capital(annuities: Sequence[Life], capital: Capital, level: float) -> Rows:
+    rows, failures = Rows(), capital.failures
+    if failures:
+        rows.warnings.append(f"{len(failures)} value-at-risk refits failed and are left out. The first: {failures[0]}")
+    rows.warnings += [
+        f"{life.name} at {life.age} is worth 0, since nobody lives to be paid, so its capital in percent is empty. "
+        "Shorten its deferral."
+        for life, value in zip(annuities, capital.central, strict=True)
+        if value == 0
+    ]
+    base = np.where(capital.central > 0, capital.central, np.nan)
+    columns: Columns = {
+        "annuity": [life.name for life in annuities],
+        "age": [life.age for life in annuities],
+        "year": [life.year for life in annuities],
+        "level": level,
+        "value": capital.central,
+        "stressed": capital.stressed,
+        "capital": 100 * (capital.stressed / base - 1),
+        "capital_se": 100 * capital.error / base,
+        "run_off": capital.run_off,
+        "run_off_capital": 100 * (capital.run_off / base - 1),
+        "shocked": capital.shocked,
+        "shock_capital": 100 * (capital.shocked / base - 1),
+        "scenarios": capital.scenarios + len(failures),
+        "failed": len(failures),
+    }
+    rows.add("value_at_risk", columns)
+    return rows

@@ -1,0 +1,104 @@
+"""Life expectancies, annuities, their distributions, and life tables."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from mortcli.actuarial.life_table import life_table, single_ages
+from mortcli.actuarial.portfolio import Life, Portfolio
+from mortcli.arrays import Array, Integers
+from mortcli.quantiles import quantiles_in_place
+from mortcli.rows import Columns, Rows, quantile_columns
+from mortcli.studies.projection import Projection
+
+_TREND_STEP = 5
+_HISTOGRAM_BINS = 40
+_UNBELIEVABLE_AGE = 115
+
+
+def with_trend(portfolio: Portfolio, past: Integers, horizon: int) -> Portfolio:
+    """Adds period life expectancy at the first age asked for, every few years, for the report's fan chart."""
+    future = past[-1] + 1 + np.arange(horizon)
+    years = (*past[::-_TREND_STEP][::-1], *np.union1d(future[::_TREND_STEP], future[-1]))
+    return replace(
+        portfolio, lives=[*portfolio.lives, *(replace(portfolio.lives[0], year=int(year)) for year in years)]
+    )
+
+
+def describe_values(projection: Projection, asked: int, levels: Sequence[float]) -> Rows:
+    """The lives after the first `asked` are those of the trend."""
+    rows, lives, paths = Rows(), projection.portfolio.lives, projection.path_values.copy()
+    unknown = np.full(len(lives), np.nan)
+    summary: Columns = {"value": projection.values, "mean": unknown, "sd": unknown}
+    summary |= quantile_columns(levels, np.full((len(lives), len(levels)), np.nan))
+    if paths.size:
+        summary |= {"mean": paths.mean(axis=1), "sd": paths.std(axis=1)}
+        summary |= quantile_columns(levels, quantiles_in_place(paths, levels))
+    rows.warnings += _beyond_belief(lives, summary)
+    _add_values(rows, lives, asked, summary, projection.portfolio.basis.fractional_age)
+    _add_distributions(rows, lives, paths)
+    _add_life_tables(rows, replace(projection.portfolio, lives=lives[:asked]), projection.start, projection.closed)
+    return rows
+
+
+def _beyond_belief(lives: Sequence[Life], summary: Columns) -> list[str]:
+    ages = np.array([np.nan if life.kind == "annuity" else life.age for life in lives])
+    if not any((ages + column > _UNBELIEVABLE_AGE)[ages < 100].any() for column in summary.values()):
+        return []
+    return [
+        f"A life expectancy, its mean or its interval runs past age {_UNBELIEVABLE_AGE}. The "
+        "model's uncertainty grows too fast for a valuation; compare with another model."
+    ]
+
+
+def _add_values(rows: Rows, lives: Sequence[Life], asked: int, summary: Columns, fractional_age: str) -> None:
+    is_annuity = np.array([life.kind == "annuity" for life in lives])
+    is_asked = np.arange(len(lives)) < asked
+    stops = [np.nan if life.annuity.stop is None else life.age + life.annuity.stop for life in lives]
+    columns = {name: np.array([getattr(life, name) for life in lives]) for name in ("kind", "age", "year")} | summary
+    columns |= {"to_age": np.array(stops), "fractional_age": np.full(len(lives), fractional_age)}
+    for table, chosen in (
+        ("life_expectancy", is_asked & ~is_annuity),
+        ("life_expectancy_trend", ~is_asked),
+        ("annuities", is_annuity),
+    ):
+        part = {name: column[chosen] for name, column in columns.items()}
+        if table == "annuities":
+            del part["kind"]
+            part["annuity"] = [life.name for life in lives if life.kind == "annuity"]
+        rows.add(table, part)
+
+
+def _add_distributions(rows: Rows, lives: Sequence[Life], paths: Array) -> None:
+    for at in (at for at, life in enumerate(lives) if life.kind == "annuity" and paths.shape[1] > 1):
+        low, high = np.quantile(paths[at], [0.0005, 0.9995])
+        if high - low > 1e-9:
+            counts, edges = np.histogram(paths[at], _HISTOGRAM_BINS, (low, high))
+            life = {"annuity": lives[at].name, "age": lives[at].age, "year": lives[at].year}
+            rows.add(
+                "annuity_distribution",
+                life | {"low": edges[:-1], "high": edges[1:], "share": counts / paths.shape[1]},
+            )
+
+
+def _add_life_tables(rows: Rows, portfolio: Portfolio, start: int, closed: Array) -> None:
+    """Central tables, from a radix of 100,000, for each life expectancy asked for."""
+    closure, basis = portfolio.closure, portfolio.basis
+
+    def add(kind: str, year: int, ages: np.ndarray, widths: np.ndarray, rates: Array, whole: bool) -> None:
+        table = asdict(life_table(rates, widths, basis.after(ages[0]), open_ended=whole))
+        scaled = {name: column * (1 if name in ("mx", "qx", "ex") else 100_000) for name, column in table.items()}
+        rows.add(
+            "life_tables",
+            {"kind": kind, "from_age": ages[0], "year": year, "age": ages, "width": widths} | scaled,
+        )
+
+    for year in sorted({life.year for life in portfolio.lives if life.kind == "period"}):
+        add("period", year, closure.ages, closure.widths, closed[:, year - start], True)
+    singles = single_ages(closed.T, closure.widths, basis)
+    for life in (life for life in portfolio.lives if life.kind == "cohort"):
+        steps = np.arange(life.last_year(portfolio.last_age) - life.year + 1)
+        rates = singles[life.year - start + steps, life.age - closure.ages[0] + steps]
+        stop = life.annuity.stop
+        add("cohort", life.year, life.age + steps, np.ones_like(steps), rates, stop is None or stop > len(steps))
