@@ -13,11 +13,9 @@ from typing import Any, NamedTuple
 
 from mortcli.data.sources import Reader
 from mortcli.data.surface import Surface
-from mortcli.estimation.fit import Fit
-from mortcli.estimation.fitting import fit_model
-from mortcli.models.catalogue import declare
+from mortcli.models.catalogue import recipe
+from mortcli.models.family import Fit
 from mortcli.settings.model_options import ModelOptions
-from mortcli.solvers.method import Method
 
 POPULATIONS = ("GBRTENW_2020", "USA", "AUS", "CAN", "NLD")
 # The peak of a child's memory starts from its parent's size, so a small process launches the command.
@@ -63,8 +61,8 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
 
 
 def timed_fit(data: Surface, name: str, repeats: int = 5, estimator: str = "mle", **options: Any) -> tuple[float, Fit]:
-    method = Method(declare(name), estimator, ModelOptions(**options))
-    return timed(lambda: fit_model(data, method), repeats)
+    method = recipe(name, estimator, ModelOptions(**options))
+    return timed(lambda: method.fit(data), repeats)
 
 
 def command(*arguments: object, repeats: int = 1) -> Usage:

@@ -15,10 +15,11 @@ import pandas as pd
 
 from benchmarks.measure import heading, median_ratio, ms, row, ten_datasets, timed, timed_fit
 from mortcli.data.surface import Surface
-from mortcli.estimation.fit import Fit
-from mortcli.estimation.resampling import Resampler, replicator
-from mortcli.estimation.statistics import poisson_loglik, summarise
-from mortcli.workflows.rows import by_cell
+from mortcli.models.family import Fit
+from mortcli.models.statistics import summarise
+from mortcli.rows import by_cell
+from mortcli.solvers.likelihoods import poisson_loglik
+from mortcli.studies.resampling import Resampler, replicator
 
 
 class Run(NamedTuple):

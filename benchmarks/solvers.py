@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import heading, median_ratio, ms, row, surface, ten_datasets, timed, timed_fit
-from mortcli.estimation.resampling import replicator
+from mortcli.studies.resampling import replicator
 
 
 def single_fits(hmd: Path) -> None:

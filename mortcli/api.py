@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
+from mortcli.commands.execution import Finished, Options, execute
 from mortcli.errors import InputError
 from mortcli.spec.loading import Request
-from mortcli.workflows.execution import Finished, Options, execute
 
 PathLike = str | os.PathLike[str]
 SpecLike = PathLike | Mapping[str, Any]

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -12,15 +13,15 @@ import pytest
 from typer.testing import CliRunner
 
 from mortcli.cli.app import app
+from mortcli.data.series import Sample
 from mortcli.data.sources import Reader
 from mortcli.data.surface import Surface
-from mortcli.estimation.fitting import fit_model
-from mortcli.models.catalogue import declare
+from mortcli.models import catalogue
 from mortcli.output.csv_tables import EXACT_FLOATS
+from mortcli.settings.forecast_settings import ForecastSettings
 from mortcli.settings.model_options import ModelOptions
 from mortcli.solvers.declaration import evaluate_loadings
 from mortcli.solvers.links import LINKS
-from mortcli.solvers.method import Method
 from mortcli.solvers.parameters import Parameters
 
 ROOT = Path(__file__).parents[1]
@@ -60,20 +61,24 @@ def real(name, sex, ages=(60, 89), years=(1950, 2019)):
     return _population(name)[sex].between_ages(*ages).between_years(*years)
 
 
-def method(name, link=None, likelihood=None, period_terms=1, cohort_terms=1, **options):
-    own = ModelOptions(**{key: options.pop(key) for key in ModelOptions.model_fields if key in options})
-    return Method(declare(name, link, likelihood, period_terms, cohort_terms), options=own, **options)
+def recipe(name, **settings):
+    options = ModelOptions(**{key: settings.pop(key) for key in ModelOptions.model_fields if key in settings})
+    return catalogue.recipe(name, options=options, **settings)
 
 
-def fitted(surface, name, **options):
-    fit = fit_model(surface, method(name, **options))
+def fitted(surface, name, peers=(), **settings):
+    fit = recipe(name, **settings).fit(Sample.of(surface, peers))
     assert fit.converged, fit.trouble
     return fit
 
 
+def forecaster_of(fit, **settings):
+    return replace(fit, recipe=replace(fit.recipe, forecast=ForecastSettings(**settings))).forecaster()
+
+
 def true_parameters(name, ages, n_years, rng):
     """Parameters of a catalogue model that meet its constraints, with a trendless cohort index."""
-    model, x = declare(name), np.linspace(0, 1, len(ages))
+    model, x = recipe(name).model, np.linspace(0, 1, len(ages))
     b, c = (evaluate_loadings(terms, ages.astype(float)) for terms in (model.period, model.cohort))
     if model.has_free_period_loading:
         b[0] = (1.4 - 0.8 * x) / (1.4 - 0.8 * x).sum()
@@ -97,7 +102,7 @@ def simulate(name="rh", seed=1, exposure=1e5, n_ages=20, n_years=30, noise=True,
     """A surface and the parameters behind it. `errors` are added to the predictor."""
     rng = np.random.default_rng(seed)
     ages, years = 60 + np.arange(n_ages), 1980 + np.arange(n_years)
-    truth, model = true_parameters(name, ages, n_years, rng), declare(name)
+    truth, model = true_parameters(name, ages, n_years, rng), recipe(name).model
     rates = LINKS[model.link].to_rate(truth.predictor() + errors)
     exposures = np.full(rates.shape, float(exposure))
     if model.likelihood == "binomial":

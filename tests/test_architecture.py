@@ -4,25 +4,22 @@ from graphlib import TopologicalSorter
 from tests.support import ROOT
 
 # Each package may import only the ones listed for it. docs/architecture.md explains why.
-_FOUNDATIONS = {"data", "laws", "settings"}
-_MODELLING = _FOUNDATIONS | {"solvers", "processes", "models", "estimation", "forecast"}
+_MODELLING = {"data", "laws", "settings", "solvers", "processes", "models"}
 ALLOWED = {
     "data": set(),
     "laws": set(),
     "actuarial": set(),
     "settings": set(),
     "parallel": set(),
-    "solvers": _FOUNDATIONS,
+    "solvers": {"data", "laws", "settings"},
     "processes": {"data", "laws"},
-    "models": _FOUNDATIONS | {"solvers", "processes"},
-    "estimation": _MODELLING,
-    "forecast": _MODELLING,
-    "spec": {"settings", "solvers", "models"},
+    "models": _MODELLING,
+    "spec": {"settings", "models"},
     "studies": _MODELLING | {"actuarial"},
     "tables": _MODELLING | {"actuarial", "studies"},
-    "output": _MODELLING,
-    "workflows": _MODELLING | {"actuarial", "studies", "tables", "spec", "output", "parallel"},
-    "cli": {"workflows", "spec", "output"},
+    "output": {"data", "models"},
+    "commands": _MODELLING | {"actuarial", "studies", "tables", "spec", "output", "parallel"},
+    "cli": {"commands", "spec", "output"},
 }
 
 

@@ -70,10 +70,10 @@ def run_spec_command(
     log: Path | None,
 ) -> int:
     def work(console: Console) -> int:
+        from mortcli.commands.checking import check
+        from mortcli.commands.execution import Options, execute
         from mortcli.output.summaries import listings
         from mortcli.spec.loading import Request
-        from mortcli.workflows.checking import check
-        from mortcli.workflows.execution import Options, execute
 
         if len(sources := [f"--{key}" for key in ("hmd", "deaths", "rates") if f"data.{key}" in flags]) > 1:
             raise InputError(f"{' and '.join(sources)} each name the data. Keep one.")
@@ -100,7 +100,7 @@ def run_spec_command(
 
 def run_report(folder: Path, quiet: bool, log: Path | None) -> int:
     def work(console: Console) -> int:
-        from mortcli.workflows.execution import add_report
+        from mortcli.commands.execution import add_report
 
         console.say(f"Written to {add_report(folder)}")
         return 0
@@ -110,7 +110,7 @@ def run_report(folder: Path, quiet: bool, log: Path | None) -> int:
 
 def run_init(folder: Path, quiet: bool) -> int:
     def work(console: Console) -> int:
-        from mortcli.workflows.example import write_example
+        from mortcli.commands.example import write_example
 
         spec = shlex.quote(str(write_example(folder)))
         console.say(f"Wrote {spec} and synthetic data. Next: mortcli project {spec}")

@@ -1,1 +1,1 @@
-"""Model declarations: terms, links and constraints."""
+"""The model families, the interface that they share, and the catalogue of models by name."""

@@ -1,11 +1,15 @@
 """The models by name. docs/models.md gives each one's formula and source."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
+from pkgutil import resolve_name
+from typing import Any
 
+from mortcli.models.family import Fit, Recipe
+from mortcli.settings.model_options import ModelOptions
 from mortcli.solvers.declaration import (
     FREE,
-    Kind,
+    NO_TERMS,
     Model,
     above_mean,
     below_mean,
@@ -15,35 +19,49 @@ from mortcli.solvers.declaration import (
     ones,
 )
 
+_TERMS, _COX = "terms.term_fit:TermFit", "cox.cox_fit:CoxFit"
+
+
+@dataclass(frozen=True)
+class Listed:
+    model: Model = NO_TERMS
+    family: str = _TERMS  # its module within this package, and its class; imported only when it is used
+
+    def family_class(self, estimator: str = "mle") -> type[Fit]:
+        name = _COX if (self.family, estimator) == (_TERMS, "cox-levy") else self.family
+        found: type[Fit] = resolve_name(f"{__package__}.{name}")
+        return found
+
+
 _cbd_family = partial(Model, intercept=False, link="logit", likelihood="binomial")
 
 MODELS = {
-    "lc": Model(period=(FREE,)),
-    "apc": Model(period=(equal_shares,), cohort=(equal_shares,), zero_moments=2),
-    "h1": Model(period=(FREE,), cohort=(equal_shares,), zero_moments=1),
-    "rh": Model(period=(FREE,), cohort=(FREE,), zero_moments=1),
-    "cbd": _cbd_family(period=(ones, above_mean)),
-    "m5": _cbd_family(period=(ones, above_mean)),
-    "m6": _cbd_family(period=(ones, above_mean), cohort=(ones,), zero_moments=2),
-    "m7": _cbd_family(period=(ones, above_mean, curvature), cohort=(ones,), zero_moments=3),
-    "m8": _cbd_family(period=(ones, above_mean), cohort=(below_mean,), zero_moments=1, pivoted=True),
-    "plat": Model(period=(ones, below_mean, below_mean_only), cohort=(ones,), zero_moments=3),
-    "li-lee": Model(period=(FREE,), kind=Kind.COMMON_FACTOR),
-    "pspline": Model(intercept=False, kind=Kind.SPLINE),
-    "naive": Model(intercept=False, kind=Kind.SATURATED),
-    "ensemble": Model(intercept=False, kind=Kind.ENSEMBLE),
+    "lc": Listed(Model(period=(FREE,))),
+    "apc": Listed(Model(period=(equal_shares,), cohort=(equal_shares,), zero_moments=2)),
+    "h1": Listed(Model(period=(FREE,), cohort=(equal_shares,), zero_moments=1)),
+    "rh": Listed(Model(period=(FREE,), cohort=(FREE,), zero_moments=1)),
+    "cbd": Listed(_cbd_family(period=(ones, above_mean))),
+    "m5": Listed(_cbd_family(period=(ones, above_mean))),
+    "m6": Listed(_cbd_family(period=(ones, above_mean), cohort=(ones,), zero_moments=2)),
+    "m7": Listed(_cbd_family(period=(ones, above_mean, curvature), cohort=(ones,), zero_moments=3)),
+    "m8": Listed(_cbd_family(period=(ones, above_mean), cohort=(below_mean,), zero_moments=1, pivoted=True)),
+    "plat": Listed(Model(period=(ones, below_mean, below_mean_only), cohort=(ones,), zero_moments=3)),
+    "li-lee": Listed(Model(period=(FREE,)), "li_lee.li_lee_fit:LiLeeFit"),
+    "pspline": Listed(family="spline.spline_fit:SplineFit"),
+    "naive": Listed(family="naive:NaiveFit"),
+    "ensemble": Listed(family="ensemble.ensemble_fit:EnsembleFit"),
 }
 
 
-def declare(
-    name: str, link: str | None = None, likelihood: str | None = None, period_terms: int = 1, cohort_terms: int = 1
-) -> Model:
-    """A catalogue model with its options applied."""
-    model = MODELS[name]
-    return replace(
-        model,
-        link=link or model.link,
-        likelihood=likelihood or model.likelihood,
-        period=model.period + (FREE,) * (period_terms - 1),
-        cohort=model.cohort + (FREE,) * (cohort_terms - 1),
+def recipe(name: str, estimator: str = "mle", options: ModelOptions | None = None, **settings: Any) -> Recipe:
+    """A catalogue model with its options applied. `settings` are the other fields of a Recipe."""
+    listed, options = MODELS[name], options or ModelOptions()
+    model = replace(
+        listed.model,
+        link=options.link or listed.model.link,
+        likelihood=options.likelihood or listed.model.likelihood,
+        period=listed.model.period + (FREE,) * (options.period_terms - 1),
+        cohort=listed.model.cohort + (FREE,) * (options.cohort_terms - 1),
     )
+    settings.setdefault("label", name)
+    return Recipe(model, estimator, options, family=listed.family_class(estimator), **settings)

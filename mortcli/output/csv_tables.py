@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from mortcli.errors import InputError
+from mortcli.rows import Keys
 
-KEYS = ["population", "sex", "model", "estimator"]
+KEYS = list(Keys._fields)
 
 # The columns that come first, after the keys. Any others follow in the order in which they were made.
 _LEADING = {

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import Enum
 
 import numpy as np
 
@@ -11,14 +10,6 @@ from mortcli.arrays import Array
 # An age loading is a function of the fitted ages, or FREE to be estimated.
 Loading = Callable[[Array], Array] | None
 FREE = None
-
-
-class Kind(Enum):
-    TERMS = "a sum of age, period and cohort terms"
-    COMMON_FACTOR = "terms on top of a factor shared with other populations"
-    SPLINE = "a penalised spline surface"
-    SATURATED = "the observed rates themselves"
-    ENSEMBLE = "a combination of other models"
 
 
 @dataclass(frozen=True)
@@ -30,7 +21,6 @@ class Model:
     link: str = "log"
     likelihood: str = "poisson"
     pivoted: bool = False  # the cohort loading is (pivot age - x)
-    kind: Kind = Kind.TERMS
 
     @property
     def has_free_period_loading(self) -> bool:
@@ -54,6 +44,9 @@ class Model:
     def bends(self) -> bool:
         """Whether the curve by age changes its shape with time, beyond its level and slope."""
         return len(self.period) > 2
+
+
+NO_TERMS = Model(intercept=False)  # for a family that is not a declared sum of terms
 
 
 def evaluate_loadings(loadings: tuple[Loading, ...], ages: Array) -> Array:

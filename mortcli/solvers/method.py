@@ -15,7 +15,6 @@ class Method:
     clip_cohorts: int = 0
     tolerance: float = TOLERANCE
     max_iterations: int | None = None
-    label: str = ""
 
     def with_options(self, **changes: Any) -> Self:
         return replace(self, options=self.options.model_copy(update=changes))

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-from mortcli.models.catalogue import MODELS, declare
+from mortcli.models.catalogue import MODELS, recipe
+from mortcli.models.family import Recipe
 from mortcli.settings.forecast_settings import ForecastSettings
-from mortcli.solvers.declaration import Kind, Model
+from mortcli.settings.model_options import TOLERANCE
 from mortcli.spec.document import Key
 from mortcli.spec.loading import Loaded
 from mortcli.spec.schema import ModelSpec, Spec
@@ -24,6 +26,7 @@ DEFAULT_MEMBERS: tuple[dict[str, Any], ...] = (
 class Entry:
     options: ModelSpec  # with its label, one estimator, tolerance, link and likelihood set
     forecast: ForecastSettings
+    clip_cohorts: int = 0
     key: Key = ("model",)  # where it stands in the spec
     members: tuple["Entry", ...] = ()
 
@@ -35,10 +38,22 @@ class Entry:
     def estimator(self) -> str:
         return (self.options.estimator or ["mle"])[0]
 
-    @property
-    def model(self) -> Model:
-        options = self.options
-        return declare(options.name, options.link, options.likelihood, options.period_terms, options.cohort_terms)
+    @cached_property
+    def recipe(self) -> Recipe:
+        return recipe(
+            self.options.name,
+            self.estimator,
+            self.options,
+            clip_cohorts=self.clip_cohorts,
+            tolerance=self.options.tolerance or TOLERANCE,
+            max_iterations=self.options.max_iterations,
+            label=self.label,
+            forecast=self.forecast,
+            members=tuple(member.recipe for member in self.members),
+        )
+
+    def strategy(self, default: str) -> str:
+        return (self.options.strategy or default) if self.recipe.family.holds_indices else "refit"
 
     @property
     def parts(self) -> tuple["Entry", ...]:
@@ -65,11 +80,18 @@ def resolve(loaded: Loaded, has_exposures: bool = True) -> list[Entry]:
     spec = loaded.spec
     default = spec.estimator if has_exposures or spec.given("estimator") else ["ls"]
     entries = [
-        _entry(options, estimator, spec, spec.forecast.overridden_by(options.forecast), ("model", index))
+        _entry(
+            options,
+            estimator,
+            spec,
+            spec.forecast.overridden_by(options.forecast),
+            spec.data.clip_cohorts,
+            ("model", index),
+        )
         for index, options in enumerate(spec.model)
         for estimator in dict.fromkeys(options.estimator or default)
     ]
-    problems = [problem for entry in entries for problem in _problems(entry, spec.data.clip_cohorts)]
+    problems = [problem for entry in entries for problem in _problems(entry)]
     for index, options in enumerate(spec.model):
         if "cox-levy" not in (options.estimator or default):
             unused = [key for key in ("residuals", "objective") if options.given(key)]
@@ -80,8 +102,10 @@ def resolve(loaded: Loaded, has_exposures: bool = True) -> list[Entry]:
     return entries
 
 
-def _entry(options: ModelSpec, estimator: str, parent: Spec | ModelSpec, forecast: ForecastSettings, key: Key) -> Entry:
-    model = MODELS[options.name]
+def _entry(
+    options: ModelSpec, estimator: str, parent: Spec | ModelSpec, forecast: ForecastSettings, clip: int, key: Key
+) -> Entry:
+    model = MODELS[options.name].model
     filled = options.model_copy(
         update={
             "label": options.label or options.name,
@@ -93,14 +117,16 @@ def _entry(options: ModelSpec, estimator: str, parent: Spec | ModelSpec, forecas
         }
     )
     members = []
-    if model.kind is Kind.ENSEMBLE and isinstance(parent, Spec):
+    if _takes(options.name, "members") and isinstance(parent, Spec):
         for index, member in enumerate(options.members or map(ModelSpec.model_validate, DEFAULT_MEMBERS)):
             # What the user set outranks a default member's own settings.
             own = forecast.overridden_by(member.forecast)
             own = own if options.members else own.overridden_by(forecast)
             inherited = "mle" if estimator == "cox-levy" and not _in_lee_carter_family(member.name) else estimator
-            members.append(_entry(member, (member.estimator or [inherited])[0], filled, own, (*key, "members", index)))
-    return Entry(filled, forecast, key, tuple(members))
+            members.append(
+                _entry(member, (member.estimator or [inherited])[0], filled, own, clip, (*key, "members", index))
+            )
+    return Entry(filled, forecast, clip, key, tuple(members))
 
 
 def _collisions(entries: list[Entry]) -> list[tuple[Key, str]]:
@@ -112,50 +138,52 @@ def _collisions(entries: list[Entry]) -> list[tuple[Key, str]]:
     ]
 
 
+def _takes(name: str, key: str) -> bool:
+    return key in MODELS[name].family_class().takes
+
+
 def _in_lee_carter_family(name: str) -> bool:
-    model = MODELS[name]
-    return model.kind is Kind.TERMS and model.intercept and len(model.period) == 1
+    model = MODELS[name].model
+    return _takes(name, "solver") and model.intercept and len(model.period) == 1
 
 
-def _problems(entry: Entry, clip_cohorts: int) -> Iterator[tuple[Key, str]]:
-    options, model, estimator = entry.options, entry.model, entry.estimator
-    base, defaults = MODELS[options.name], ModelSpec(name=options.name)
-    is_terms = model.kind is Kind.TERMS
+def _problems(entry: Entry) -> Iterator[tuple[Key, str]]:
+    options, model, family, estimator = entry.options, entry.recipe.model, entry.recipe.family, entry.estimator
+    base, defaults = MODELS[options.name].model, ModelSpec(name=options.name)
     applies = {
         "cohort": base.has_ridge or (options.cohort == "trendless" and base.zero_moments > 1),
         "cohort_sd": base.has_free_cohort_loading,
         "zero_cohorts": bool(base.cohort),
-        "period_terms": base.has_free_period_loading and is_terms,
+        "period_terms": base.has_free_period_loading and "period_terms" in family.takes,
         "cohort_terms": base.has_free_cohort_loading,
         "pivot_age": base.pivoted,
-        "adjust": is_terms and base.has_free_period_loading and not base.cohort and model.link == "log",
-        "pool": model.kind is Kind.COMMON_FACTOR,
-        "members": model.kind is Kind.ENSEMBLE,
-        "weights": model.kind is Kind.ENSEMBLE,
-    }
+        "adjust": "adjust" in family.takes and base.has_free_period_loading and not base.cohort and model.link == "log",
+    } | {key: key in family.takes for key in ("pool", "members", "weights")}
     for key, allowed in applies.items():
         if not allowed and getattr(options, key) != getattr(defaults, key):
             yield (*entry.key, key), f"does not apply to this {options.name} model. Remove it"
-    if model.kind in (Kind.SPLINE, Kind.SATURATED, Kind.ENSEMBLE) and (model.link, model.likelihood) != (
-        "log",
-        "poisson",
-    ):
+    if "link" not in family.takes and (model.link, model.likelihood) != (base.link, base.likelihood):
         yield entry.key, f"{options.name} has no choice of link or likelihood. Remove them"
-    if model.kind is Kind.SPLINE and estimator != "mle":
-        yield (entry.key, f"pspline is fitted by mle, not {estimator}. Write it as {{name: pspline, estimator: mle}}")
+    if estimator not in (*family.estimators, "cox-levy"):
+        own, name = family.estimators, options.name
+        remedy = f"Write it as {{name: {name}, estimator: {own[-1]}}}"
+        yield (
+            entry.key,
+            f"{name} is fitted by {' or '.join(own)}, not {estimator}. {remedy}",
+        )
     if model.link == "log-q" and estimator not in ("ls", "wls"):
         yield (*entry.key, "link"), f"log-q is for least squares, not {estimator}. Set estimator: ls or wls"
-    if estimator == "cox-levy" and model.kind not in (Kind.SATURATED, Kind.ENSEMBLE):
+    if estimator == "cox-levy" and "cox-levy" not in MODELS[options.name].family_class().estimators:
         plain = (model.link, model.likelihood, options.adjust) == ("log", "poisson", "none")
         if not (_in_lee_carter_family(options.name) and plain):
             yield entry.key, "cox-levy is for lc, apc, h1 and rh with a log link and no adjustment. Use mle"
-    if options.solver != "newton" and (reason := _solver_limit(entry, clip_cohorts)):
+    if options.solver != "newton" and (reason := _solver_limit(entry)):
         yield (*entry.key, "solver"), f"{options.solver} {reason}, or use solver: newton"
-    yield from _member_problems(entry, clip_cohorts)
+    yield from _member_problems(entry)
 
 
-def _solver_limit(entry: Entry, clip_cohorts: int) -> str:
-    options, model = entry.options, entry.model
+def _solver_limit(entry: Entry) -> str:
+    options, model = entry.options, entry.recipe.model
     wanted = "ls" if options.solver == "als" else "mle"
     if not _in_lee_carter_family(options.name) or len(model.period) > 1 or len(model.cohort) > 1:
         return "fits lc, apc, h1 and rh with one term of each kind. Choose one of those"
@@ -163,7 +191,7 @@ def _solver_limit(entry: Entry, clip_cohorts: int) -> str:
         return f"cannot do {entry.estimator}. Set estimator: {wanted}"
     if options.solver == "cyclic" and (model.link, model.likelihood) != ("log", "poisson"):
         return "is for a log link and a Poisson likelihood. Remove link and likelihood"
-    if options.zero_cohorts or (options.solver == "als" and clip_cohorts):
+    if options.zero_cohorts or (options.solver == "als" and entry.clip_cohorts):
         return f"cannot do {'zero_cohorts' if options.zero_cohorts else 'clip_cohorts'}. Remove it"
     allowed = ("free",) if options.solver == "als" else ("free", "trendless")
     if model.has_free_cohort_loading and options.cohort not in allowed:
@@ -171,14 +199,14 @@ def _solver_limit(entry: Entry, clip_cohorts: int) -> str:
     return ""
 
 
-def _member_problems(entry: Entry, clip_cohorts: int) -> Iterator[tuple[Key, str]]:
+def _member_problems(entry: Entry) -> Iterator[tuple[Key, str]]:
     weights = entry.options.weights
     if entry.members and isinstance(weights, list) and len(weights) != len(entry.members):
         yield (*entry.key, "weights"), f"has {len(weights)} weights for {len(entry.members)} members"
     for member in entry.members:
-        if member.model.kind is Kind.ENSEMBLE:
+        if _takes(member.options.name, "members"):
             yield member.key, "an ensemble cannot be a member of another. List its members instead"
-        yield from _problems(member, clip_cohorts)
+        yield from _problems(member)
 
 
 def baseline_entry(spec: Spec, entries: list[Entry]) -> Entry:
@@ -186,5 +214,10 @@ def baseline_entry(spec: Spec, entries: list[Entry]) -> Entry:
     own = next((entry for entry in entries if entry.options.name == "naive"), None)
     label = "naive" if all(entry.label != "naive" for entry in entries) else "naive baseline"
     return own or _entry(
-        ModelSpec(name="naive", label=label, strategy="refit"), "ls", spec, ForecastSettings(simulations=0), ("model",)
+        ModelSpec(name="naive", label=label, strategy="refit"),
+        "ls",
+        spec,
+        ForecastSettings(simulations=0),
+        spec.data.clip_cohorts,
+        ("model",),
     )

@@ -1,7 +1,8 @@
 """The plots of one fit. `tables` hold that fit's rows alone."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,53 +10,52 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
+from mortcli.models.family import Meaning
 from mortcli.output.report.canvas import COLOURS, Plot, band, finish, label, legend, panels
 from mortcli.output.summaries import quantile_names
 
 Tables = Mapping[str, pd.DataFrame]
-_MEANINGS = {
-    "a": ("age pattern", "Age (years)"),
-    "b": ("response to period", "Age (years)"),
-    "k": ("period index", "Year"),
-    "c": ("response to cohort", "Age (years)"),
-    "g": ("cohort index", "Year of birth"),
-}
+Meanings = Callable[[str], Meaning | None]
 _MOST_VECTORS = 9
 _MOST_INDICES = 4
 
 
-def plots_of_fit(tables: Tables, least_squares: bool, interpretable: bool) -> Iterator[Plot]:
-    """`interpretable` is false for a model whose parameters are only a basis."""
-    if interpretable and "parameters" in tables:
-        yield _parameters(tables["parameters"])
+class _Vector(NamedTuple):
+    name: str
+    meaning: Meaning
+    rows: pd.DataFrame
+
+    def label(self, axes: Axes) -> None:
+        label(axes, f"{self.name}: {self.meaning.words}", self.meaning.across, self.meaning.up)
+
+
+def plots_of_fit(tables: Tables, least_squares: bool, meanings: Meanings) -> Iterator[Plot]:
+    def vectors(table: str) -> list[_Vector]:
+        groups = tables[table].groupby("parameter", sort=False) if table in tables else []
+        return [_Vector(str(name), meaning, rows) for name, rows in groups if (meaning := meanings(str(name)))]
+
+    if parameters := vectors("parameters"):
+        yield _parameters(parameters)
     if "fitted" in tables and tables["fitted"]["residual"].abs().max() > 1e-4:
         yield _residuals(tables["fitted"], least_squares)
     if "qq" in tables:
         yield _laws(tables["qq"])
     if "forecast" in tables:
-        yield _fans(tables, interpretable)
-    if interpretable and "update_indices" in tables:
-        yield _vintages(tables["update_indices"])
+        yield _fans(tables, vectors("indices")[:_MOST_INDICES])
+    if published := vectors("update_indices"):
+        yield _vintages(published[:_MOST_INDICES])
 
 
-def _label_parameter(axes: Axes, name: str) -> None:
-    meaning, across = _MEANINGS[name[0]]
-    label(axes, f"{name}: {meaning}", across, "Loading (no unit)" if name[0] in "bc" else "Value (link scale)")
-
-
-def _parameters(table: pd.DataFrame) -> Plot:
+def _parameters(every: list[_Vector]) -> Plot:
     # A loading that is the same at every age is part of the formula, not a finding.
-    vectors = [
-        (str(name), rows) for name, rows in table.groupby("parameter", sort=False) if np.ptp(rows["value"]) > 1e-12
-    ]
+    vectors = [vector for vector in every if np.ptp(vector.rows["value"]) > 1e-12]
     axes = panels(min(len(vectors), _MOST_VECTORS) or 1)
-    for one, (name, rows) in zip(axes, vectors, strict=False):
-        band(one, rows, "index", COLOURS[0])
-        one.plot(rows["index"], rows["value"], color=COLOURS[0])
-        _label_parameter(one, name)
-    return finish(
-        axes[0], "parameters", "Fitted parameters" + (", with bootstrap intervals." if quantile_names(table) else ".")
-    )
+    for one, vector in zip(axes, vectors, strict=False):
+        band(one, vector.rows, "index", COLOURS[0])
+        one.plot(vector.rows["index"], vector.rows["value"], color=COLOURS[0])
+        vector.label(one)
+    intervals = ", with bootstrap intervals" if quantile_names(every[0].rows) else ""
+    return finish(axes[0], "parameters", f"Fitted parameters{intervals}.")
 
 
 def _residuals(table: pd.DataFrame, least_squares: bool) -> Plot:
@@ -113,18 +113,13 @@ def _laws(table: pd.DataFrame) -> Plot:
     )
 
 
-def _fans(tables: Tables, interpretable: bool) -> Plot:
-    indices = (
-        list(tables["indices"].groupby("parameter", sort=False))[:_MOST_INDICES]
-        if interpretable and "indices" in tables
-        else []
-    )
+def _fans(tables: Tables, indices: list[_Vector]) -> Plot:
     trend = tables.get("life_expectancy_trend")
     count = len(indices) + 1 + (trend is not None)
     axes = panels(count, columns=2 if count in (2, 4) else 3)
-    for one, (name, rows) in zip(axes, indices, strict=False):
-        _fan(one, rows, "index", rows["projected"].astype(bool))
-        _label_parameter(one, str(name))
+    for one, vector in zip(axes, indices, strict=False):
+        _fan(one, vector.rows, "index", vector.rows["projected"].astype(bool))
+        vector.label(one)
     _rate_fan(axes[len(indices)], tables["fitted"], tables["forecast"])
     if trend is not None:
         _fan(axes[-1], trend, "year", trend["year"] > tables["fitted"]["year"].max())
@@ -171,11 +166,10 @@ def _rate_fan(axes: Axes, fitted: pd.DataFrame, forecast: pd.DataFrame) -> None:
     label(axes, "Death rates", "Year", "Per 1000 a year (log scale)")
 
 
-def _vintages(table: pd.DataFrame) -> Plot:
-    series = list(table.groupby("parameter", sort=False))[:_MOST_INDICES]
+def _vintages(series: list[_Vector]) -> Plot:
     axes = panels(len(series), columns=2)
-    for one, (name, rows) in zip(axes, series, strict=True):
-        vintages = list(rows.groupby("last_year"))
+    for one, vector in zip(axes, series, strict=True):
+        vintages = list(vector.rows.groupby("last_year"))
         lines = [
             one.plot(
                 points["index"],
@@ -186,7 +180,7 @@ def _vintages(table: pd.DataFrame) -> Plot:
             for at, (_, points) in enumerate(vintages)
         ]
         legend(one, [lines[0], lines[-1]], [f"data to {vintages[at][0]}" for at in (0, -1)])
-        _label_parameter(one, str(name))
+        vector.label(one)
     return finish(
         axes[0],
         "updates",

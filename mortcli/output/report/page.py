@@ -10,6 +10,7 @@ import jinja2
 import pandas as pd
 import yaml
 
+from mortcli.models.catalogue import MODELS
 from mortcli.output.csv_tables import KEYS, failure_lines
 from mortcli.output.listing import Listing
 from mortcli.output.report import fit_plots, run_plots
@@ -20,7 +21,6 @@ _PAGE, _PLOTS = "report.html", "plots/"
 _FEW_FITS = 12  # beyond this, an overview leads and only some fits are drawn
 _DRAWN_OF_MANY = 6
 _MOST_ROWS = 1000
-_BASES_ONLY = ("naive", "pspline", "ensemble")
 Tables = Mapping[str, pd.DataFrame]
 
 
@@ -102,15 +102,13 @@ def _comparisons(tables: Tables, manifest: Mapping[str, Any]) -> Iterator[Sectio
 def _fit_sections(tables: Tables, manifest: Mapping[str, Any], many: bool) -> Iterator[Section]:
     if "statistics" not in tables:
         return
-    names = {model["label"]: model["name"] for model in manifest["models"]}
+    families = {model["label"]: MODELS[model["name"]].family_class() for model in manifest["models"]}
     fits = tables["statistics"].dropna(subset="n_obs")
     for number, fit in enumerate(fits.head(_DRAWN_OF_MANY if many else _FEW_FITS).to_dict("records"), start=1):
         own = {name: rows for name, table in tables.items() if len(rows := _rows_of(table, fit))}
         title = " ".join(fit[key] for key in KEYS)
         prefix = f"{number:02d}-{re.sub(r'[^a-z0-9]+', '-', title.lower()).strip('-')[:80]}"
-        plots = fit_plots.plots_of_fit(
-            own, fit["estimator"] in ("ls", "wls"), names.get(fit["model"]) not in _BASES_ONLY
-        )
+        plots = fit_plots.plots_of_fit(own, fit["estimator"] in ("ls", "wls"), families[fit["model"]].meaning)
         details = [f"cohort: {fit['cohort']}"] * (fit["cohort"] in ("stable", "trendless", "free")) + [
             fit["status"]
         ] * (fit["status"] != "converged")

@@ -1,0 +1,1 @@
+"""fit, project, backtest and update: check, plan, run, publish."""

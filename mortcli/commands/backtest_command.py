@@ -1,0 +1,98 @@
+"""`backtest`: choose the origins, score each model beside the naive one, and rank them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+from mortcli import limits
+from mortcli.commands.jobs import Job
+from mortcli.commands.planning import Plan, Product, prepare, unholdable
+from mortcli.output import csv_tables
+from mortcli.parallel.runner import Runner
+from mortcli.rows import Rows
+from mortcli.spec.document import Key
+from mortcli.spec.entries import baseline_entry
+from mortcli.spec.loading import Loaded, Request, load
+from mortcli.studies.backtest import Backtest
+from mortcli.tables.backtest_summary import summarise_backtest
+from mortcli.tables.backtest_tables import Scorecard
+from mortcli.wording import counted, spans
+
+_DEFAULT_ORIGINS = 10
+_LEAST_TRAINING = 10
+
+
+def plan_backtest(request: Request) -> Plan:
+    loaded = load(request)
+    dataset, entries, jobs = prepare(loaded)
+    plans = _backtests(loaded, jobs)
+    baseline = baseline_entry(loaded.spec, entries)
+    extra = (
+        []
+        if baseline in entries
+        else [replace(plan, recipe=baseline.recipe, strategy="refit") for plan in plans[:: len(entries)]]
+    )
+    spec = loaded.spec
+    scorecard = Scorecard(spec.life_expectancy.ages[0], spec.fractional_age, spec.backtest.age_bands)
+
+    def work(runner: Runner) -> Product:
+        asked, rows, beside = [part for plan in plans for part in plan.split()], Rows(), Rows()
+        results = runner.run("Backtesting", [partial(scorecard.run, part) for part in asked + extra])
+        for at, result in enumerate(results):
+            (rows if at < len(asked) else beside).extend(result)
+        made = csv_tables.assemble(rows.pieces, ["backtest"])
+        scores = csv_tables.assemble([piece for piece in rows.pieces + beside.pieces if piece[0] == "backtest"], [])
+        summaries = summarise_backtest(scores["backtest"], baseline.label)
+        return Product(
+            made | {name: csv_tables.arrange(name, table) for name, table in summaries.items()}, rows.warnings
+        )
+
+    notes = [
+        f"backtest: {counted(sum(len(plan.origins) for plan in plans), 'fit')}, each scored up to "
+        f"{loaded.spec.backtest.horizon} years ahead"
+    ]
+    warnings = dataset.warnings + unholdable(entries, loaded.spec.backtest.strategy)
+    return Plan(loaded, entries, dataset.surfaces, dataset.inputs, warnings, work, notes)
+
+
+def _backtests(loaded: Loaded, jobs: Sequence[Job]) -> list[Backtest]:
+    settings, plans = loaded.spec.backtest, []
+    problems: list[tuple[Key, str]] = []
+    for job in jobs:
+        raw = job.sample.series.raw
+        first, last = int(raw.years[0]), int(raw.years[-1])
+        latest = last - settings.horizon
+        origins = settings.origins or list(
+            range(max(latest - _DEFAULT_ORIGINS + 1, first + _LEAST_TRAINING - 1), latest + 1)
+        )
+        has = f"{raw.population} has years {first}-{last}"
+        if not origins:
+            problems.append(
+                (
+                    ("backtest", "horizon"),
+                    f"{has}, too few to fit {_LEAST_TRAINING} and forecast {settings.horizon}. "
+                    "Shorten it, or set backtest.origins",
+                )
+            )
+        elif outside := [origin for origin in origins if not first + 2 <= origin < last]:
+            problems.append(
+                (
+                    ("backtest", "origins"),
+                    f"{has}, so {spans(outside)} leaves nothing to fit or to score. Choose from {first + 2}-{last - 1}",
+                )
+            )
+        elif settings.window and origins[0] - settings.window + 1 < first and settings.origins:
+            problems.append(
+                (
+                    ("backtest", "window"),
+                    f"{has}, fewer than {settings.window} up to origin {origins[0]}. Shorten it, or start later",
+                )
+            )
+        how = (settings.horizon, settings.window, job.entry.strategy(settings.strategy), loaded.spec.seed)
+        plans.append(Backtest(job.sample, job.entry.recipe, origins[:: settings.step], *how))
+    if sum(len(plan.origins) for plan in plans) > 10 * limits.FITS:
+        problems.append(
+            (("backtest", "origins"), f"the run is beyond the limit of {10 * limits.FITS:,} fits. Split it")
+        )
+    loaded.refuse(problems)
+    return plans

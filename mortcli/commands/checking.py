@@ -1,0 +1,37 @@
+"""`check`: everything that the commands verify, and none of their work."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from mortcli.commands.backtest_command import plan_backtest
+from mortcli.commands.project_command import plan_project
+from mortcli.output import run_folder
+from mortcli.spec.loading import Request
+from mortcli.wording import counted
+
+
+@dataclass(frozen=True)
+class Checked:
+    lines: list[str]
+    warnings: list[str]
+
+
+def check(request: Request) -> Checked:
+    plan = plan_project(request)
+    spec = plan.loaded.spec
+    if spec.output:
+        run_folder.check_destination(Path(spec.output), "update", overwrite=False)
+    surfaces = {surface.name: surface for surface in plan.surfaces}
+    lines = [
+        f"data: {name}, ages {surface.ages[0]}-{surface.last_age}, years {surface.years[0]}-{surface.years[-1]}, "
+        f"{counted(int((surface.weights > 0).sum()), 'cell')} with weight"
+        for name, surface in surfaces.items()
+    ]
+    for entry in plan.entries:
+        cohort = f", cohort: {entry.options.cohort}" if entry.recipe.model.has_ridge else ""
+        members = f" ({', '.join(member.label for member in entry.members)})" if entry.members else ""
+        lines.append(f"model: {entry.label}{members} by {entry.estimator}{cohort}")
+    lines += [f"fit: {counted(len(surfaces) * len(plan.entries), 'fit')}", *plan.notes]
+    if spec.given("backtest"):
+        lines += plan_backtest(request).notes
+    return Checked(lines, list(dict.fromkeys(plan.warnings)))

@@ -1,0 +1,102 @@
+"""The data that a spec asks for, read and checked against the request."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+from mortcli.actuarial.anchor import SOUND_AGE
+from mortcli.data.selection import describe_holes, select_ages, select_years
+from mortcli.data.series import Series
+from mortcli.data.sources import Reader, keep_populations
+from mortcli.data.surface import Surface
+from mortcli.errors import FitError, InputError
+from mortcli.spec.document import Key
+from mortcli.spec.loading import Loaded
+from mortcli.spec.schema import DataSpec
+from mortcli.studies.filling import fill_missing
+from mortcli.wording import spans
+
+
+@dataclass(frozen=True)
+class Dataset:
+    series: list[Series]
+    surfaces: list[Surface]  # each series over all its years
+    inputs: list[dict[str, str | None]]
+    warnings: list[str]
+
+    @property
+    def has_exposures(self) -> bool:
+        return all(surface.exposures is not None for surface in self.surfaces)
+
+
+def load_dataset(loaded: Loaded, only: list[str] | None = None) -> Dataset:
+    """`only` names the populations that matter, should the source hold them."""
+    data = loaded.spec.data
+    wanted = [] if [name.lower() for name in data.populations] == ["all"] else data.populations
+    reader = Reader(data.decimal, data.rate_type)
+    paths = {role: path for role in ("table", "deaths", "rates", "exposures") if (path := getattr(data, role))}
+    if not data.hmd and not paths:
+        raise InputError(
+            "No data is named. Give a spec with data.hmd, or --hmd FOLDER. mortcli init writes an example."
+        )
+    surfaces = reader.from_hmd(Path(data.hmd), wanted or only or []) if data.hmd else reader.from_files(paths)
+    try:
+        surfaces = keep_populations(surfaces, wanted) if wanted else surfaces
+    except ValueError as error:
+        loaded.refuse([(("data", "populations"), str(error))])
+    if only:
+        surfaces = [surface for surface in surfaces if surface.population in only] or surfaces
+
+    problems: list[tuple[Key, str]] = []
+    chosen = _choose_sexes(surfaces, data, problems)
+    series = [one for surface in chosen if (one := _select(surface, data, problems))]
+    loaded.refuse(problems)
+    try:
+        windows = [one.window() for one in series]
+    except FitError as error:
+        raise InputError(str(error)) from error
+    loaded.refuse(
+        [
+            (("data",), f"{empty.name} has no weighted cells in the ages and years chosen")
+            for empty in windows
+            if not empty.weights.any()
+        ]
+    )
+
+    warnings = reader.warnings + [note for window in windows for note in describe_holes(window)]
+    if strays := [year for year in data.year_weights if not any(year in surface.years for surface in chosen)]:
+        warnings.append(f"data.year_weights names {spans(strays)}, which the data does not have.")
+    return Dataset(series, windows, reader.inputs(), list(dict.fromkeys(warnings)))
+
+
+def _choose_sexes(surfaces: list[Surface], data: DataSpec, problems: list[tuple[Key, str]]) -> list[Surface]:
+    chosen = []
+    for population in dict.fromkeys(surface.population for surface in surfaces):
+        held = {surface.sex: surface for surface in surfaces if surface.population == population}
+        if list(held) == [""]:  # the file does not say, so the spec may
+            sex = data.sex[0] if data.given("sex") and len(data.sex) == 1 else "total"
+            held = {sex: replace(held[""], sex=sex)}
+        held = {sex: surface for sex, surface in held.items() if sex and surface.weights.any()}
+        if not held:
+            problems.append((("data",), f"{population} has no usable cells. Check that its files hold values"))
+        elif data.given("sex") and (absent := [sex for sex in data.sex if sex not in held]):
+            problems.append(
+                (("data", "sex"), f"{population} has {' and '.join(held)}, not {absent[0]}. Choose from those")
+            )
+        chosen += [held[sex] for sex in data.sex if sex in held] or list(held.values())
+    return chosen
+
+
+def _select(surface: Surface, data: DataSpec, problems: list[tuple[Key, str]]) -> Series | None:
+    expanding, key = data.expand != "none" and surface.is_grouped, "years"
+    try:
+        surface = surface.between_years(*select_years(surface, data.years, data.given("years")))
+        key = "ages"
+        ages = select_ages(surface, data.ages, data.given("ages"), whole_groups=not expanding)
+    except ValueError as error:
+        problems.append((("data", key), str(error)))
+        return None
+    # Interpolation needs the neighbouring groups, so those are cut only afterwards.
+    raw = surface if expanding else surface.keeping_older(*ages, SOUND_AGE)
+    fill = None if data.fill.method == "none" else partial(fill_missing, data.fill.ages, data.fill.years)
+    return Series(raw, (*ages, SOUND_AGE), data.year_weights, data.expand, fill)

@@ -1,0 +1,17 @@
+"""`fit`: parameters, statistics and a central forecast."""
+
+from mortcli.commands.pipeline import tabulate
+from mortcli.commands.planning import FIT_TABLES, Plan, Product, fit_all, prepare
+from mortcli.parallel.runner import Runner
+from mortcli.spec.loading import Request, load
+
+
+def plan_fit(request: Request) -> Plan:
+    loaded = load(request)
+    dataset, entries, jobs = prepare(loaded)
+
+    def work(runner: Runner) -> Product:
+        outcomes = fit_all(jobs, runner)
+        return Product.of(tabulate(loaded.spec, outcomes, runner), outcomes, FIT_TABLES)
+
+    return Plan(loaded, entries, dataset.surfaces, dataset.inputs, dataset.warnings, work)

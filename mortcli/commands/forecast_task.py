@@ -1,0 +1,101 @@
+"""One fit carried into the future, as far as its tables: the task that a worker runs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mortcli.actuarial.portfolio import Portfolio
+from mortcli.actuarial.table_cautions import early_end_caution
+from mortcli.arrays import Array
+from mortcli.attempts import attempt
+from mortcli.errors import FitError
+from mortcli.models.family import Fit, Forecaster, TableRequest
+from mortcli.randomness import Stream
+from mortcli.rows import Rows
+from mortcli.spec.schema import Spec
+from mortcli.studies.bases import basis_for
+from mortcli.studies.bootstrap import Block
+from mortcli.studies.capital import measure_capital
+from mortcli.studies.projection import central_forecast, project_centrally, with_paths
+from mortcli.studies.simulation import Simulation
+from mortcli.studies.value_at_risk import Scenarios, annuities_of
+from mortcli.tables.capital_table import describe_capital
+from mortcli.tables.fit_tables import describe_bootstrap
+from mortcli.tables.forecast_tables import describe_central, describe_closed
+from mortcli.tables.valuation_tables import describe_values, with_trend
+
+
+def stream_of(fit: Fit, seed: int) -> Stream:
+    return Stream(seed).child(fit.recipe.label, fit.recipe.estimator)
+
+
+@dataclass(frozen=True)
+class ForecastTask:
+    """Without a `portfolio` it is the central forecast alone, over the fitted ages."""
+
+    fit: Fit
+    spec: Spec
+    portfolio: Portfolio | None = None
+    blocks: Sequence[Block] = ()
+    scenarios: Sequence[Scenarios] = ()
+
+    @property
+    def stream(self) -> Stream:
+        return stream_of(self.fit, self.spec.seed)
+
+    @property
+    def paths(self) -> int:
+        return self.fit.recipe.forecast.simulations if self.portfolio else 0
+
+    @property
+    def years(self) -> int:
+        """The horizon, or longer if a life that is valued outlives it."""
+        needed = self.portfolio.last_year - int(self.fit.surface.years[-1]) if self.portfolio else 0
+        return max(self.fit.recipe.forecast.horizon, needed)
+
+    def run(self) -> tuple[Rows | None, str]:
+        return attempt(self._tables)
+
+    def _tables(self) -> Rows:
+        fit, forecaster, settings = self.fit, self.fit.forecaster(), self.fit.recipe.forecast
+        history, central = forecaster.history(), central_forecast(forecaster, self.years)
+        request = TableRequest(
+            self.years, self.paths, settings.quantiles, self.spec.distributions.bootstrap, self.stream
+        )
+        rows = forecaster.tables(request)
+        rows.warnings += forecaster.cautions(history, central, intervals=self.paths > 0)
+        if self.portfolio:
+            rows.extend(self._valuations(forecaster, self.portfolio, history, central))
+        else:
+            rows.extend(
+                describe_central(fit.surface, central, basis_for(self.spec.fractional_age, fit.surface, fit.recipe))
+            )
+        if settings.bootstrap:
+            rows.extend(describe_bootstrap(fit, self.blocks))
+        return rows
+
+    def _valuations(self, forecaster: Forecaster, portfolio: Portfolio, history: Array, central: Array) -> Rows:
+        past, settings, asked = self.fit.surface.years, self.fit.recipe.forecast, len(portfolio.lives)
+        projection = project_centrally(with_trend(portfolio, past, settings.horizon), int(past[0]), history, central)
+        if not np.isfinite(projection.values).all():
+            raise FitError("A valuation is infinite: payments grow faster than interest and mortality. Set a term.")
+        if self.paths:
+            simulation = Simulation(forecaster, self.years, self.paths, self.stream, self.blocks)
+            projection = with_paths(projection, simulation, settings.quantiles)
+        rows = describe_closed(projection, settings.quantiles)
+        rows.extend(describe_values(projection, asked, settings.quantiles))
+        rows.warnings += self._early_end(forecaster, portfolio, history, projection.values[:asked])
+        if self.scenarios:
+            level = self.spec.value_at_risk.level
+            capital = measure_capital(projection, self.scenarios, level)
+            rows.extend(describe_capital(annuities_of(portfolio).lives, capital, level))
+        return rows
+
+    def _early_end(self, forecaster: Forecaster, portfolio: Portfolio, history: Array, values: Array) -> list[str]:
+        if (closure := portfolio.closure.in_full()) is None:
+            return []
+        whole = replace(portfolio, closure=closure)
+        central = forecaster.central(max(whole.last_year - forecaster.first_year + 1, 1))
+        in_full = project_centrally(whole, int(self.fit.surface.years[0]), history, central)
+        return [caution] if (caution := early_end_caution(portfolio, values, in_full.values)) else []

@@ -1,0 +1,70 @@
+"""Each model on each series, checked against the data."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from mortcli import limits
+from mortcli.attempts import attempt
+from mortcli.commands.dataset import Dataset
+from mortcli.data.series import Sample
+from mortcli.data.surface import Surface
+from mortcli.rows import Keys
+from mortcli.solvers.problem import weigh_cells
+from mortcli.spec.document import Key
+from mortcli.spec.entries import Entry
+from mortcli.spec.loading import Loaded
+from mortcli.studies.outcome import Outcome, keys_of
+
+
+@dataclass(frozen=True)
+class Job:
+    sample: Sample
+    entry: Entry
+
+    @property
+    def keys(self) -> Keys:
+        return keys_of(self.sample.series.raw, self.entry.recipe)
+
+    def run(self) -> Outcome:
+        recipe = self.entry.recipe
+        return Outcome(recipe, self.sample.surface, *attempt(lambda: recipe.fit(self.sample)))
+
+
+def plan_jobs(loaded: Loaded, dataset: Dataset, entries: Sequence[Entry]) -> list[Job]:
+    """Refuses the models that these data cannot feed."""
+    problems = [problem for entry in entries for part in entry.parts for problem in _mismatches(part, dataset.surfaces)]
+    if (count := len(dataset.series) * len(entries)) > limits.FITS:
+        problems.append((("model",), f"{count:,} fits are beyond the limit of {limits.FITS:,}. Split the run"))
+    loaded.refuse(problems)
+    # Only a model that can pool is sent the other series.
+    peers = [
+        tuple(dataset.series) if any("pool" in part.family.takes for part in entry.recipe.parts) else ()
+        for entry in entries
+    ]
+    return [Job(Sample(one, own), entry) for one in dataset.series for entry, own in zip(entries, peers, strict=True)]
+
+
+def _mismatches(entry: Entry, surfaces: Sequence[Surface]) -> Iterator[tuple[Key, str]]:
+    options, recipe, model, clip = entry.options, entry.recipe, entry.recipe.model, entry.clip_cohorts
+    needs_counts = recipe.family.needs_exposures(recipe) or options.adjust != "none"
+    yield from ((entry.key, objection) for objection in recipe.family.objections(recipe, surfaces))
+    for surface in surfaces:
+        if needs_counts and surface.exposures is None:
+            need = "adjust: deaths" if options.adjust != "none" else f"estimator {entry.estimator}"
+            yield (
+                entry.key,
+                f"{need} needs exposures, and {surface.population} has rates alone. "
+                "Add data.exposures, or use estimator: ls",
+            )
+        elif surface.is_grouped and (model.cohort or clip):
+            what = options.name if model.cohort else "clip_cohorts"
+            yield (
+                entry.key,
+                f"{what} follows cohorts, which needs single ages, and {surface.population} has age groups. "
+                "Set data.expand: spline, or use a period model such as lc",
+            )
+        elif options.solver == "als" and not (weigh_cells(surface, recipe).weights == 1).all():
+            yield (
+                (*entry.key, "solver"),
+                f"als needs deaths and full weight in every cell, which {surface.name} lacks. Use solver: newton",
+            )

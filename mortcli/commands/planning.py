@@ -1,0 +1,67 @@
+"""What every command's plan is made of. A command checks everything before it starts any work."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from mortcli.commands.dataset import Dataset, load_dataset
+from mortcli.commands.jobs import Job, plan_jobs
+from mortcli.data.surface import Surface
+from mortcli.output.csv_tables import assemble
+from mortcli.parallel.runner import Runner
+from mortcli.rows import Rows
+from mortcli.spec.entries import Entry, resolve
+from mortcli.spec.loading import Loaded
+from mortcli.studies.outcome import Outcome
+
+FIT_TABLES = ("statistics", "parameters", "fitted", "forecast", "diagnostics")
+
+
+@dataclass(frozen=True)
+class Product:
+    tables: dict[str, pd.DataFrame]
+    warnings: list[str]
+    outcomes: Sequence[Outcome] = ()  # the fits to store
+    unchanged: str = ""  # why there is nothing to write
+
+    @classmethod
+    def of(cls, rows: Rows, outcomes: Sequence[Outcome], always: Sequence[str]) -> "Product":
+        return cls(assemble(rows.pieces, always), rows.warnings, outcomes)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A checked request, and the work that remains."""
+
+    loaded: Loaded
+    entries: Sequence[Entry]
+    surfaces: Sequence[Surface]
+    inputs: list[dict[str, Any]]
+    warnings: list[str]
+    work: Callable[[Runner], Product]
+    notes: list[str] = field(default_factory=list)  # what would run, for `check`
+
+
+def prepare(loaded: Loaded) -> tuple[Dataset, list[Entry], list[Job]]:
+    entries = resolve(loaded)  # the spec's own faults come before any that its data has
+    dataset = load_dataset(loaded)
+    if not dataset.has_exposures:
+        asked, entries = entries, resolve(loaded, has_exposures=False)
+        if entries[0].estimator != asked[0].estimator:
+            dataset.warnings.append("The data has rates without exposures, so the estimator is ls instead of mle.")
+    return dataset, entries, plan_jobs(loaded, dataset, entries)
+
+
+def fit_all(jobs: Sequence[Job], runner: Runner) -> list[Outcome]:
+    return runner.run("Fitting", [job.run for job in jobs])
+
+
+def unholdable(entries: Sequence[Entry], strategy: str) -> list[str]:
+    return [
+        f"{entry.label}: {part.options.name} has no indices to hold, so it is refitted."
+        for entry in entries
+        for part in entry.parts
+        if (entry.options.strategy or strategy) != "refit" and not part.recipe.family.holds_indices
+    ]

@@ -1,0 +1,162 @@
+"""A stored run, opened to be projected or updated, and checked against the spec that asks for it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mortcli.data.surface import Surface
+from mortcli.errors import InputError
+from mortcli.output import csv_tables, run_folder, stored_fits
+from mortcli.output.migration import migrate
+from mortcli.rows import Keys
+from mortcli.spec.document import Document, Key, from_mapping
+from mortcli.spec.entries import Entry
+from mortcli.spec.loading import Loaded
+from mortcli.studies.outcome import Outcome
+from mortcli.wording import spans
+
+_DEFINING = ("data", "model", "estimator", "tolerance", "max_iterations")
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    folder: Path
+    manifest: dict[str, Any]
+    content: dict[str, Any]
+    warnings: list[str]
+
+    @classmethod
+    def open(cls, folder: Path) -> "StoredRun":
+        manifest = run_folder.read_manifest(folder)
+        if stored_fits.FILE not in manifest["files"]:
+            raise InputError(
+                f"{folder} holds a {manifest['command']}, which stores no fit. Give the folder of a fit or an update."
+            )
+        content = stored_fits.parse(run_folder.read_file(folder, manifest, stored_fits.FILE, verify=True))
+        return cls(folder, manifest, content, migrate(manifest, content))
+
+    @property
+    def name(self) -> str:
+        return str(self.folder)
+
+    def tables(self, names: Sequence[str]) -> dict[str, pd.DataFrame]:
+        """Those of them that it has."""
+        return {
+            name: csv_tables.from_csv(run_folder.read_file(self.folder, self.manifest, file), f"{self.folder}/{file}")
+            for name in names
+            if (file := f"{name}.csv") in self.manifest["files"]
+        }
+
+    @property
+    def populations(self) -> list[str]:
+        return list(dict.fromkeys(record["population"] for record in self.content["fits"]))
+
+    @property
+    def has_exposures(self) -> bool:
+        return all(surface["exposures"] is not None for surface in self.content["surfaces"])
+
+    def settings(self, whole_spec: bool, updating: bool = False) -> Document:
+        """What a request inherits. A whole spec gets only what defines the fit, so a key removed from it is gone."""
+        given = {key: value for key, value in self.manifest["given"].items() if key != "output"}
+        if whole_spec:
+            given = {key: value for key, value in given.items() if key in _DEFINING}
+        if whole_spec and updating:
+            data = {key: value for key, value in given["data"].items() if key != "year_weights"}
+            given["data"] = data | (
+                {"years": self.manifest["spec"]["data"]["years"].split("-")[0] + "-"} if "years" in data else {}
+            )
+        return from_mapping(given, str(self.folder / run_folder.MANIFEST), self.folder.absolute())
+
+    def outcomes(self, loaded: Loaded, entries: Sequence[Entry], whole: bool) -> list[Outcome]:
+        """The stored fits that the spec names. With `whole`, it must name them all."""
+        loaded.refuse(
+            [
+                (key, f"{difference} in the stored run, {self.name}. Keep the stored setting, or start a new fit")
+                for key, difference in self._differences(loaded, entries, whole)
+            ]
+        )
+        data, by_name = loaded.spec.data, {(entry.label, entry.estimator): entry for entry in entries}
+        wanted = [name.lower() for name in data.populations]
+        surfaces = [stored_fits.decode_surface(surface) for surface in self.content["surfaces"]]
+        outcomes = []
+        for record in self.content["fits"]:
+            keys = Keys(*(record[name] for name in Keys._fields))
+            entry = by_name.get(keys[2:])
+            named = (whole or wanted == ["all"] or keys.population.lower() in wanted) and (
+                not data.given("sex") or keys.sex in data.sex
+            )
+            if entry and named:
+                recipe = entry.recipe
+                fit = record["fit"] and recipe.family.restored(record["fit"], surfaces, recipe)
+                outcomes.append(Outcome(recipe, surfaces[record["surface"]], fit, "" if fit else record["error"]))
+        return outcomes
+
+    def _differences(self, loaded: Loaded, entries: Sequence[Entry], whole: bool) -> Iterator[tuple[Key, str]]:
+        data, records = loaded.spec.data, self.content["fits"]
+        old = {(record["model"], record["estimator"]): record["definition"] for record in records}
+        new = {(entry.label, entry.estimator): entry for entry in entries}
+        if not new.keys() <= old.keys() or (whole and new.keys() != old.keys()):
+            named = [", ".join(" by ".join(name) for name in names) for names in (new, old)]
+            yield ("model",), f"the model is {named[0]} here, but {named[1]}"
+        for name in (name for name in new if name in old):
+            for option, value in new[name].definition().items():
+                if value != old[name].get(option, value):
+                    shown = ("different", "others") if option == "members" else (value, old[name][option])
+                    yield ((*new[name].key, option), f"model {name[0]} has {option} {shown[0]} here, but {shown[1]}")
+
+        sexes = list(dict.fromkeys(record["sex"] for record in records))
+        if data.given("sex") and (not set(data.sex) <= set(sexes) or (whole and set(data.sex) != set(sexes))):
+            yield ("data", "sex"), f"sex is {', '.join(data.sex)} here, but {', '.join(sexes)}"
+        known = [name.lower() for name in self.populations] + ["all"]
+        if not whole and (absent := [name for name in data.populations if name.lower() not in known]):
+            yield (("data", "populations"), f"the population is {absent[0]} here, but {', '.join(self.populations)}")
+
+        before, now = self.manifest["spec"]["data"], data.model_dump(mode="json")
+        # An update takes new weights and checks ages against the data. A projection can change neither.
+        for option in ("clip_cohorts", "expand", "fill", *(() if whole else ("year_weights",))):
+            if now[option] != before.get(option, now[option]):
+                yield ("data", option), f"{option} is {now[option]} here, but {before[option]}"
+        stored_ages = {
+            f"{surface['ages'][0]}-{surface['ages'][-1] + surface['widths'][-1] - 1}"
+            for surface in self.content["surfaces"]
+        }
+        if data.given("ages") and now["ages"] not in {before["ages"], *stored_ages} and None not in data.ages:
+            yield ("data", "ages"), f"ages are {now['ages']} here, but {', '.join(sorted(stored_ages))}"
+
+    def check_data(self, outcomes: Sequence[Outcome], surfaces: dict[tuple[str, str], Surface]) -> None:
+        """The newly read data must continue the stored series."""
+        stored = {outcome.keys[:2]: outcome.surface for outcome in outcomes}
+        problem = ""
+        if stored.keys() != surfaces.keys():
+            listed = [", ".join(" ".join(name) for name in names) for names in (surfaces, stored)]
+            problem = f"the population and sex are {listed[0]} here, but {listed[1]}"
+        for name in (name for name in stored if name in surfaces):
+            old, new = stored[name], surfaces[name]
+            if old.ages.tolist() != new.ages.tolist():
+                problem = f"the ages of {old.name} are {spans(new.ages)} here, but {spans(old.ages)}"
+            elif new.years[0] > old.years[0]:
+                problem = f"the years of {old.name} start in {new.years[0]} here, but in {old.years[0]}"
+            elif (old.exposures is None) != (new.exposures is None):
+                problem = f"{old.name} has {'no ' * (new.exposures is None)}exposures here, unlike"
+        if problem:
+            raise InputError(
+                f"data: {problem} in the stored run, {self.name}. Keep the stored setting, or start a new fit."
+            )
+
+
+def encode_outcomes(outcomes: Sequence[Outcome], entries: Sequence[Entry]) -> bytes:
+    encoder, definitions = stored_fits.Encoder(), {(one.label, one.estimator): one.definition() for one in entries}
+    fits = [
+        outcome.keys._asdict()
+        | {
+            "definition": definitions[outcome.keys[2:]],
+            "surface": encoder.surface(outcome.surface),
+            "error": outcome.error,
+            "fit": outcome.fit and outcome.fit.stored(encoder.surface),
+        }
+        for outcome in outcomes
+    ]
+    return encoder.finish(fits)

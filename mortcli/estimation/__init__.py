@@ -1,1 +1,0 @@
-"""Losses, solvers, start values and fit statistics."""

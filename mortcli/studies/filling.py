@@ -1,0 +1,61 @@
+"""Completing missing cells from Lee-Carter fits to the known ones."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from mortcli.arrays import Array, interpolate_gaps
+from mortcli.data.surface import Surface
+from mortcli.errors import FitError
+from mortcli.models.catalogue import recipe
+from mortcli.models.terms.cold_fit import fit_terms
+from mortcli.settings.values import Span
+from mortcli.solvers.problem import weigh_cells
+from mortcli.wording import spans
+
+
+def fill_missing(age_spans: Sequence[Span] | None, year_spans: Sequence[Span] | None, surface: Surface) -> Surface:
+    """Segment by segment, for every pair of spans."""
+    rates = surface.rates.copy()
+    exposures = None if surface.exposures is None else interpolate_gaps(surface.exposures)
+    wanted = np.isnan(rates) if exposures is None else np.isnan(rates) & (exposures > 0)
+    everything = Span(None, None)
+    # The whole surface comes last, for whatever the segments leave.
+    for ages, years in [
+        *product(age_spans or [everything], year_spans or [everything]),
+        (everything, everything),
+    ]:
+        rows, columns = ages.holds(surface.ages), years.holds(surface.years)
+        cells = np.ix_(rows, columns)
+        if (empty := (wanted & np.isnan(rates))[cells]).any():
+            segment = surface.between_ages(*surface.ages[rows][[0, -1]]).between_years(*surface.years[columns][[0, -1]])
+            rates[cells] = np.where(empty, _lee_carter_rates(segment), rates[cells])
+    filled = np.isfinite(rates) & np.isnan(surface.rates)
+    deaths = (
+        None if exposures is None or surface.deaths is None else np.where(filled, rates * exposures, surface.deaths)
+    )
+    return replace(
+        surface, rates=rates, deaths=deaths, exposures=exposures, filled=filled, weights=surface.weights + filled
+    )
+
+
+def _lee_carter_rates(segment: Surface) -> Array:
+    """NaN for an age with too little data to fit. The index is interpolated across empty years."""
+    supported = (segment.rates > 0).sum(axis=1) >= 3
+    rates = np.full(segment.rates.shape, np.nan)
+    if not supported.any():
+        return rates
+    counts = {name: grid[supported] for name in ("deaths", "exposures") if (grid := getattr(segment, name)) is not None}
+    rows = {name: getattr(segment, name)[supported] for name in ("ages", "widths", "rates", "weights", "filled")}
+    place = f"data.fill, for {segment.name}, ages {spans(segment.ages)} and years {spans(segment.years)}"
+    try:
+        method = recipe("lc", "mle" if counts else "ls")
+        fit = fit_terms(weigh_cells(replace(segment, **rows, **counts), method), method)
+        if not fit.converged:
+            raise FitError(fit.trouble)
+    except FitError as error:
+        raise FitError(f"{place}: {error}") from error
+    rates[supported] = np.exp(replace(fit.parameters, k=interpolate_gaps(fit.parameters.k)).predictor())
+    return rates

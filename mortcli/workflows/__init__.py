@@ -1,1 +1,0 @@
-"""The commands' work: a spec in, tables out."""

@@ -1,0 +1,69 @@
+"""Nothing that is not finite is written in silence."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mortcli
+from mortcli.actuarial.annuity import Annuity, YieldCurve
+from mortcli.actuarial.basis import Basis
+from mortcli.actuarial.closure import Closure
+from mortcli.actuarial.portfolio import Life, Portfolio
+from mortcli.commands.planning import Product
+from mortcli.errors import FitError
+from mortcli.studies.capital import measure_capital
+from mortcli.studies.projection import project_centrally
+from mortcli.studies.value_at_risk import Scenarios
+from tests.support import write_country
+
+
+def capital(scenarios, escalation=0.0):
+    life = Life("annuity", 60, 2000, Annuity(YieldCurve.flat(0), escalation=escalation))
+    portfolio = Portfolio([life], Closure(np.array([60]), np.array([1]), method="none"), Basis())
+    blocks = [Scenarios(np.array([scenarios]), [])]
+    return measure_capital(project_centrally(portfolio, 2000, np.empty((1, 0)), np.full((1, 1), 0.1)), blocks, 0.9)
+
+
+@pytest.mark.parametrize("wild", [np.inf, np.nan])
+def test_a_scenario_without_a_finite_value_fails_the_fit(wild):
+    with pytest.raises(FitError, match="no finite value"):
+        capital([10.0, 11.0, wild])
+
+
+def test_an_annuity_that_only_the_shock_makes_infinite_fails_the_fit():
+    with pytest.raises(FitError, match="cut by 20%"):
+        capital([10.0, 11.0], escalation=0.095)
+
+
+def test_the_empty_capital_of_a_worthless_annuity_is_explained(country):
+    spec = {
+        "data": {"hmd": country, "sex": "male"},
+        "model": "lc",
+        "forecast": {"simulations": 0},
+        "closure": {"method": "coale-kisker", "final_rate": 3},
+        "fractional_age": "uniform",
+        "annuities": [{"interest": 0.03, "deferral": 50}],
+        "value_at_risk": {"scenarios": 3},
+    }
+    assert any("is worth 0" in warning for warning in mortcli.project(spec, jobs=1).warnings)
+
+
+def test_quantiles_that_overflow_fail_the_fit(tmp_path):
+    def lurch(deaths, _):
+        deaths[:, 1::2] *= 0.1
+
+    spec = {
+        "data": {"hmd": write_country(tmp_path / "ABC", change=lurch), "sex": "male", "years": "1980-1984"},
+        "model": "lc",
+        "life_expectancy": {"to_age": 70},
+        "forecast": {"simulations": 200, "horizon": 100},
+    }
+    (failure,) = mortcli.project(spec, jobs=1).failures
+    assert "simulated rates are not finite" in failure
+
+
+def test_any_other_infinity_is_named(country, monkeypatch):
+    made = {"diagnostics": pd.DataFrame({"statistic": ["sd"], "value": [np.inf]})}
+    monkeypatch.setattr(Product, "of", lambda *_: Product(made, []))
+    results = mortcli.fit({"data": {"hmd": country}, "model": "lc"}, jobs=1)
+    assert any("diagnostics.csv has infinite values in value" in warning for warning in results.warnings)
