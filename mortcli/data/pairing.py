@@ -193,18 +193,17 @@ def _check_plausible(ages: Integers, rates: Array, names: str, warnings: list[st
 def _surface(
     grid: Grid, axis: AgeAxis, years: Integers, rates: Array, deaths: Array | None, exposures: Array | None
 ) -> Surface:
-    weights, filled = np.isfinite(rates) * 1.0, np.zeros(rates.shape, dtype=bool)
     return Surface(
-        grid.population,
-        grid.sex,
-        axis.ages,
-        axis.widths,
-        years,
-        rates,
-        weights,
-        filled,
-        deaths,
-        exposures,
-        axis.open_ended,
+        population=grid.population,
+        sex=grid.sex,
+        ages=axis.ages,
+        widths=axis.widths,
+        years=years,
+        rates=rates,
+        weights=np.isfinite(rates) * 1.0,
+        filled=np.zeros(rates.shape, dtype=bool),
+        deaths=deaths,
+        exposures=exposures,
+        open_ended=axis.open_ended,
         from_q=grid.quantity == "q",
     )

@@ -10,7 +10,7 @@ from mortcli.arrays import Array, Integers, Mask, make_contiguous
 GRIDS = ("rates", "weights", "filled", "deaths", "exposures")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Surface:
     """Grids have a row for each age and a column for each year. A missing cell is NaN and has no weight."""
 
@@ -38,9 +38,18 @@ class Surface:
         """A surface of single ages."""
         usable = np.isfinite(deaths) & (exposures > 0)
         rates = np.divide(deaths, exposures, out=np.full(deaths.shape, np.nan), where=usable)
-        unfilled = np.zeros(deaths.shape, dtype=bool)
-        widths = np.ones_like(ages)
-        return cls(population, sex, ages, widths, years, rates, usable * 1.0, unfilled, deaths, exposures)
+        return cls(
+            population=population,
+            sex=sex,
+            ages=ages,
+            widths=np.ones_like(ages),
+            years=years,
+            rates=rates,
+            weights=usable * 1.0,
+            filled=np.zeros(deaths.shape, dtype=bool),
+            deaths=deaths,
+            exposures=exposures,
+        )
 
     @property
     def name(self) -> str:
