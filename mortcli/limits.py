@@ -17,4 +17,6 @@ REFITS = 100_000
 HORIZON = 300
 VALUATIONS = 5000
 PATH_VALUES = 200_000_000  # paths times valuations
+SAVED_RATES = 30_000_000  # rows of paths.csv
+HELD_RATES = 500_000_000  # in an array of paths that Python asks for
 JOBS = 512

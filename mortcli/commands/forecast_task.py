@@ -9,8 +9,9 @@ from mortcli.actuarial.portfolio import Portfolio
 from mortcli.actuarial.table_cautions import early_end_caution
 from mortcli.arrays import Array
 from mortcli.attempts import attempt
+from mortcli.data.surface import Surface
 from mortcli.errors import FitError
-from mortcli.models.family import Fit, Forecaster, TableRequest
+from mortcli.models.family import Fit, Forecaster, Recipe, TableRequest
 from mortcli.randomness import Stream
 from mortcli.rows import Rows
 from mortcli.spec.schema import Spec
@@ -22,12 +23,17 @@ from mortcli.studies.simulation import Simulation
 from mortcli.studies.value_at_risk import Scenarios, annuities_of
 from mortcli.tables.capital_table import describe_capital
 from mortcli.tables.fit_tables import describe_bootstrap
-from mortcli.tables.forecast_tables import describe_central, describe_closed
+from mortcli.tables.forecast_tables import describe_central, describe_closed, describe_paths
 from mortcli.tables.valuation_tables import describe_values, with_trend
 
 
 def stream_of(fit: Fit, seed: int) -> Stream:
     return Stream(seed).child(fit.recipe.label, fit.recipe.estimator)
+
+
+def years_needed(surface: Surface, recipe: Recipe, portfolio: Portfolio | None) -> int:
+    """The horizon, or longer if a life that is valued outlives it."""
+    return max(recipe.forecast.horizon, portfolio.last_year - int(surface.years[-1]) if portfolio else 0)
 
 
 @dataclass(frozen=True)
@@ -49,10 +55,14 @@ class ForecastTask:
         return self.fit.recipe.forecast.simulations if self.portfolio else 0
 
     @property
+    def drawn(self) -> int:
+        """Without a portfolio, paths are drawn only to be saved."""
+        settings = self.fit.recipe.forecast
+        return settings.simulations if self.portfolio or settings.save_paths else 0
+
+    @property
     def years(self) -> int:
-        """The horizon, or longer if a life that is valued outlives it."""
-        needed = self.portfolio.last_year - int(self.fit.surface.years[-1]) if self.portfolio else 0
-        return max(self.fit.recipe.forecast.horizon, needed)
+        return years_needed(self.fit.surface, self.fit.recipe, self.portfolio)
 
     def run(self) -> tuple[Rows | None, str]:
         return attempt(self._tables)
@@ -71,9 +81,19 @@ class ForecastTask:
             rows.extend(
                 describe_central(fit.surface, central, basis_for(self.spec.fractional_age, fit.surface, fit.recipe))
             )
+        if settings.save_paths:
+            rows.extend(self._saved_paths(forecaster))
         if settings.bootstrap:
             rows.extend(describe_bootstrap(fit, self.blocks))
         return rows
+
+    def _simulation(self, forecaster: Forecaster) -> Simulation:
+        return Simulation(forecaster, self.years, self.drawn, self.stream, self.blocks)
+
+    def _saved_paths(self, forecaster: Forecaster) -> Rows:
+        closure = self.portfolio.closure if self.portfolio else None
+        rates = self._simulation(forecaster).first(self.fit.recipe.forecast.save_paths, closure)
+        return describe_paths(rates, closure.ages if closure else self.fit.surface.ages, forecaster.first_year)
 
     def _valuations(self, forecaster: Forecaster, portfolio: Portfolio, history: Array, central: Array) -> Rows:
         past, settings, asked = self.fit.surface.years, self.fit.recipe.forecast, len(portfolio.lives)
@@ -81,8 +101,7 @@ class ForecastTask:
         if not np.isfinite(projection.values).all():
             raise FitError("A valuation is infinite: payments grow faster than interest and mortality. Set a term.")
         if self.paths:
-            simulation = Simulation(forecaster, self.years, self.paths, self.stream, self.blocks)
-            projection = with_paths(projection, simulation, settings.quantiles)
+            projection = with_paths(projection, self._simulation(forecaster), settings.quantiles)
         rows = describe_closed(projection, settings.quantiles)
         rows.extend(describe_values(projection, asked, settings.quantiles))
         rows.warnings += self._early_end(forecaster, portfolio, history, projection.values[:asked])

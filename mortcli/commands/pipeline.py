@@ -62,14 +62,14 @@ def _batches(tasks: dict[int, ForecastTask]) -> list[dict[int, ForecastTask]]:
             batches, held = [*batches, {}], 0
         batches[-1][at] = task
         replicates = task.fit.recipe.forecast.bootstrap
-        held += replicates + (task.paths if replicates else 0)
+        held += replicates + (task.drawn if replicates else 0)
     return batches
 
 
 def _forecast(
     spec: Spec, outcomes: Sequence[Outcome], batch: dict[int, ForecastTask], errors: Errors, runner: Runner
 ) -> dict[int, tuple[Rows | None, str]]:
-    refits = [bootstrap_tasks(one.fit, one.years, one.paths, one.stream) for one in batch.values()]
+    refits = [bootstrap_tasks(one.fit, one.years, one.drawn, one.stream) for one in batch.values()]
     next_years = [
         scenario_tasks(one.fit, outcomes[at].surface, one.portfolio, spec.value_at_risk.scenarios, one.stream)
         if one.portfolio

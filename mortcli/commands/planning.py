@@ -1,14 +1,16 @@
 """What every command's plan is made of. A command checks everything before it starts any work."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
+from mortcli import limits
 from mortcli.commands.dataset import Dataset, load_dataset
 from mortcli.commands.jobs import Job, plan_jobs
 from mortcli.data.surface import Surface
+from mortcli.models.family import Recipe
 from mortcli.output.csv_tables import assemble
 from mortcli.parallel.runner import Runner
 from mortcli.rows import Rows
@@ -65,3 +67,15 @@ def unholdable(entries: Sequence[Entry], strategy: str) -> list[str]:
         for part in entry.parts
         if (entry.options.strategy or strategy) != "refit" and not part.recipe.family.holds_indices
     ]
+
+
+def check_saved_paths(loaded: Loaded, fits: Iterable[tuple[Recipe, int, int]]) -> None:
+    """Each fit comes with the number of ages and years that its paths will have."""
+    rows, key = 0, ("forecast", "save_paths")
+    for recipe, ages, years in fits:
+        settings = recipe.forecast
+        if settings.save_paths > settings.simulations:
+            loaded.refuse([(key, f"is more than the {settings.simulations:,} of forecast.simulations. Raise that")])
+        rows += settings.save_paths * ages * years
+    if rows > limits.SAVED_RATES:
+        loaded.refuse([(key, f"would write {rows:,} rows, beyond the limit of {limits.SAVED_RATES:,}. Ask for fewer")])

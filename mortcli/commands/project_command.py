@@ -1,8 +1,9 @@
 """`project`: fit, or open stored fits; then simulate and value."""
 
+from mortcli.commands.forecast_task import years_needed
 from mortcli.commands.jobs import Job
 from mortcli.commands.pipeline import tabulate
-from mortcli.commands.planning import FIT_TABLES, Plan, Product, fit_all, prepare
+from mortcli.commands.planning import FIT_TABLES, Plan, Product, check_saved_paths, fit_all, prepare
 from mortcli.commands.portfolios import Planner
 from mortcli.commands.stored_run import StoredRun
 from mortcli.errors import InputError
@@ -33,6 +34,13 @@ def plan_project(request: Request, run: StoredRun | None = None) -> Plan:
             )
     planner = Planner(loaded, entries)
     portfolios, surfaces = planner.portfolios(fits), [surface for surface, _ in fits]
+    check_saved_paths(
+        loaded,
+        [
+            (recipe, len(portfolio.closure.ages), years_needed(surface, recipe, portfolio))
+            for (surface, recipe), portfolio in zip(fits, portfolios, strict=True)
+        ],
+    )
 
     def work(runner: Runner) -> Product:
         outcomes = stored or fit_all(jobs, runner)

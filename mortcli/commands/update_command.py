@@ -7,7 +7,7 @@ from functools import partial
 from mortcli.commands.dataset import Dataset, load_dataset
 from mortcli.commands.jobs import Job, plan_jobs
 from mortcli.commands.pipeline import tabulate
-from mortcli.commands.planning import FIT_TABLES, Plan, Product, unholdable
+from mortcli.commands.planning import FIT_TABLES, Plan, Product, check_saved_paths, unholdable
 from mortcli.commands.stored_run import StoredRun
 from mortcli.errors import InputError
 from mortcli.output import csv_tables
@@ -29,6 +29,7 @@ def plan_update(request: Request, run: StoredRun | None) -> Plan:
     dataset = _match_populations(load_dataset(loaded, run.populations), stored, run.name)
     surfaces = {(surface.population, surface.sex): surface for surface in dataset.surfaces}
     run.check_data(stored, surfaces)
+    check_saved_paths(loaded, [(one.recipe, len(one.surface.ages), one.recipe.forecast.horizon) for one in stored])
     by_keys = {job.keys: job for job in plan_jobs(loaded, dataset, entries)}
     jobs = [by_keys[outcome.keys] for outcome in stored]
     lasts = [_last_years(outcome, job, settings.step) for outcome, job in zip(stored, jobs, strict=True)]

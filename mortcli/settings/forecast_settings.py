@@ -50,6 +50,7 @@ class ForecastSettings(Section):
     cohort_fade: Annotated[Number, Field(ge=0)] = 10.0
     cohort_treatment: CohortTreatment | None = None
     simulations: Paths = 10_000
+    save_paths: Paths = 0
     quantiles: Annotated[list[Level], OneOrMore(), Field(max_length=101)] = [0.05, 0.5, 0.95]
     bootstrap: Refits = 0
     bootstrap_method: Annotated[str, Choice("semiparametric", "residual", poisson="semiparametric")] = "semiparametric"

@@ -4,7 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from mortcli.actuarial.closure import Closure
 from mortcli.arrays import Array, Integers
+from mortcli.attempts import require_finite
 from mortcli.errors import FitError
 from mortcli.models.family import Forecaster
 from mortcli.models.paths import CHUNK, Paths, apportion
@@ -32,7 +34,7 @@ class Simulation:
     def chunks(self) -> list[Paths]:
         return [chunk for chunks in self._by_part() for chunk in chunks]
 
-    def first(self, count: int) -> Array:
+    def first(self, count: int, closure: Closure | None = None) -> Array:
         """m by (path, age, year). An ensemble's members take turns, so that any first few are a fair sample."""
         parts = list(self._by_part())
         sizes = [sum(chunk.paths for chunk in chunks) for chunks in parts]
@@ -44,7 +46,8 @@ class Simulation:
             for year, drawn in enumerate(chunk.rates() if len(rows) else ()):
                 rates[rows, :, year] = drawn[:, wanted[rows] - start].T
             start += chunk.paths
-        return rates
+        require_finite("rates", rates)
+        return closure.close(rates.transpose(0, 2, 1)).transpose(0, 2, 1) if closure else rates
 
 
 def _gather(parts: Sequence[Paths]) -> Iterator[Paths]:

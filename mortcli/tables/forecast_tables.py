@@ -1,4 +1,4 @@
-"""forecast.csv, and the other tables of future rates."""
+"""forecast.csv, paths.csv, and the other tables of future rates."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,7 @@ import numpy as np
 from mortcli.actuarial.basis import Basis
 from mortcli.actuarial.life_table import death_probability
 from mortcli.actuarial.table_cautions import cap_caution
-from mortcli.arrays import Array
+from mortcli.arrays import Array, Integers
 from mortcli.data.surface import Surface
 from mortcli.rows import Rows, by_cell, quantile_columns
 from mortcli.studies.projection import Projection
@@ -33,4 +33,14 @@ def describe_closed(projection: Projection, levels: Sequence[float]) -> Rows:
     rows.add("forecast", forecast)
     rows.add("q_table", {"age": closure.ages} | {str(year): q[:, at] for at, year in enumerate(years)})
     rows.add("improvement", by_cell(closure.ages, years[1:], improvement=1 - q[:, 1:] / q[:, :-1]))
+    return rows
+
+
+def describe_paths(rates: Array, ages: Integers, first_year: int) -> Rows:
+    """`rates` are by (path, age, year)."""
+    rows, (count, _, years) = Rows(), rates.shape
+    cells = by_cell(ages, first_year + np.arange(years))
+    columns = {"path": np.repeat(np.arange(1, count + 1), len(ages) * years)}
+    columns |= {name: np.tile(column, count) for name, column in cells.items()}
+    rows.add("paths", columns | {"m": rates.transpose(0, 2, 1).ravel()})
     return rows
