@@ -33,7 +33,7 @@ def load_dataset(loaded: Loaded, only: list[str] | None = None) -> Dataset:
     """`only` names the populations that matter, should the source hold them."""
     data = loaded.spec.data
     wanted = [] if [name.lower() for name in data.populations] == ["all"] else data.populations
-    reader = Reader(data.decimal, data.rate_type)
+    reader = Reader(data.decimal, data.rate_type, loaded.document.frames)
     paths = {role: path for role in ("table", "deaths", "rates", "exposures") if (path := getattr(data, role))}
     if not data.hmd and not paths:
         raise InputError(

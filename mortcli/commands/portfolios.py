@@ -1,7 +1,6 @@
 """What a spec asks to have valued, checked against the ages and years that a fit will cover."""
 
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from mortcli.actuarial.annuity import Annuity, YieldCurve
 from mortcli.actuarial.closure import Closure
 from mortcli.actuarial.portfolio import Life, Portfolio
 from mortcli.actuarial.table_cautions import closure_caution
+from mortcli.data.files import Location
 from mortcli.data.surface import Surface
 from mortcli.data.yield_curve import read_yield_curve
 from mortcli.models.family import Recipe
@@ -35,7 +35,7 @@ class Planner:
         self.problems: list[tuple[Key, str]] = []
         self.warnings: list[str] = []
         self.curves = [
-            YieldCurve(*read_yield_curve(Path(annuity.yield_curve)))
+            YieldCurve(*read_yield_curve(Location.named(annuity.yield_curve, loaded.document.frames)))
             if annuity.yield_curve
             else YieldCurve.flat(annuity.interest or 0.0)
             for annuity in self.spec.annuities

@@ -6,7 +6,7 @@ import re
 import warnings
 import zipfile
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path, PurePath
 from typing import Any
@@ -14,6 +14,7 @@ from typing import Any
 from mortcli import limits
 from mortcli.decoding import decode, read_bytes
 from mortcli.errors import InputError
+from mortcli.frames import Frames, is_frame_name
 
 _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError)
 
@@ -22,6 +23,14 @@ _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, 
 class Location:
     path: Path
     member: str = ""  # within the zip at `path`
+    held: bytes | None = field(default=None, compare=False, repr=False)  # a DataFrame's text
+
+    @classmethod
+    def named(cls, name: str, frames: Frames) -> "Location":
+        if is_frame_name(name) and name not in frames:
+            key = name.split()[1]
+            raise InputError(f"{key} was a DataFrame, which a run does not keep. Give {key} again, or a file for it.")
+        return cls(Path(name), held=frames.get(name))
 
     def __str__(self) -> str:
         return f"{self.path}/{self.member}" if self.member else str(self.path)
@@ -29,9 +38,13 @@ class Location:
     @property
     def pure(self) -> PurePath:
         """Its path, with a zip standing as a folder."""
+        if self.held is not None:
+            return PurePath("population")
         return self.path.with_suffix("") / self.member if self.member else self.path
 
     def read(self) -> bytes:
+        if self.held is not None:
+            return self.held
         if not self.member:
             return read_bytes(self.path, limits.FILE_BYTES)
         try:

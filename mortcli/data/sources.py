@@ -11,6 +11,7 @@ from mortcli.data.surface import Surface
 from mortcli.data.table_file import Table, read_table
 from mortcli.data.vocabulary import read_file_name
 from mortcli.errors import InputError
+from mortcli.frames import Frames, is_frame_name
 from mortcli.wording import did_you_mean
 
 _TABLE_SUFFIXES = (".txt", ".csv", ".tsv", ".xlsx")
@@ -22,12 +23,13 @@ class Reader:
 
     decimal: str | None = None
     rate_type: str | None = None
+    frames: Frames = field(default_factory=dict)
     tables: dict[Location, Table] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
     def from_hmd(self, root: Path, populations: Sequence[str] = ()) -> list[Surface]:
         """`populations` saves reading the others, where file and folder names are enough to tell."""
-        if root.suffix.lower() in _TABLE_SUFFIXES and not root.is_dir():
+        if is_frame_name(str(root)) or (root.suffix.lower() in _TABLE_SUFFIXES and not root.is_dir()):
             return self.from_files({"table": str(root)})
         found = discover(root)
         wanted = {name.lower() for name in populations}
@@ -45,7 +47,7 @@ class Reader:
         surfaces, name = [], ""
         for sex in sexes or [""]:
             files = {role: path if isinstance(path, str) else path.get(sex) for role, path in paths.items()}
-            locations = {role: Location(Path(path)) for role, path in files.items() if path}
+            locations = {role: Location.named(path, self.frames) for role, path in files.items() if path}
             if len(locations) < len(files):
                 raise InputError(f"data.{' and data.'.join(paths)} must name files for the same sexes.")
             main = next(location for role, location in locations.items() if role != "exposures")

@@ -26,6 +26,7 @@ class Table:
 
 def read_table(location: Location, decimal: str | None = None) -> Table:
     content, name = location.read(), str(location)
+    decimal = decimal or ("point" if location.held else None)
     digest, sheet = hashlib.sha256(content).hexdigest(), Sheet(as_text(content, name), name)
     del content
     at, layout = _find_header(sheet)

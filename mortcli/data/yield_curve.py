@@ -17,8 +17,9 @@ _TERM = re.compile(r"term|maturit|tenor|duration|year|^t$", re.IGNORECASE)
 _RATE = re.compile(r"rate|spot|yield|interest", re.IGNORECASE)
 
 
-def read_yield_curve(path: Path) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    sheet = Sheet(as_text(Location(path).read(), str(path)), str(path))
+def read_yield_curve(path: Path | Location) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    location = path if isinstance(path, Location) else Location(path)
+    sheet = Sheet(as_text(location.read(), str(path)), str(path))
     first, width, term, rate, in_percent = _layout(sheet)
     columns = sheet.columns(first, width, [term, rate], [], None)  # as text, to see which cells have a sign
     terms, written = _numbers(columns, term), _numbers(columns, rate)

@@ -12,6 +12,7 @@ import yaml
 from mortcli import limits
 from mortcli.decoding import decode, read_bytes
 from mortcli.errors import InputError
+from mortcli.frames import Frames, hold_frame, is_frame_name
 
 Key = tuple[str | int, ...]
 
@@ -27,6 +28,7 @@ class Document:
     values: dict[str, Any] = field(default_factory=dict)
     places: dict[Key, str] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
+    frames: Frames = field(default_factory=dict)
 
     @property
     def names_data(self) -> bool:
@@ -59,6 +61,7 @@ class Document:
         _merge(self.values, other.values)
         self.places.update(other.places)
         self.problems += other.problems
+        self.frames |= other.frames
 
     def _displace_source(self, key: str) -> None:
         data = self.values.get("data")
@@ -119,7 +122,7 @@ def _anchor_paths(node: Any, folder: Path, key: str = "") -> Any:
         return {name: _anchor_paths(value, folder, key if key in _PATH_KEYS else name) for name, value in node.items()}
     if isinstance(node, list):
         return [_anchor_paths(item, folder, key) for item in node]
-    if key in _PATH_KEYS and isinstance(node, str) and node.strip():
+    if key in _PATH_KEYS and isinstance(node, str) and node.strip() and not is_frame_name(node):
         path = folder / os.path.expanduser(node.strip())  # noqa: PTH111 (Path.expanduser raises on an unknown user)
         windows = folder / node.strip().replace("\\", "/")
         return os.path.abspath(windows if "\\" in node and not os.path.lexists(path) else path)  # noqa: PTH100
@@ -136,19 +139,24 @@ def from_file(path: Path) -> Document:
 
 
 def from_mapping(values: Mapping[str, Any], place: str, folder: Path) -> Document:
-    def plain(node: Any) -> Any:
+    frames: Frames = {}
+
+    def plain(node: Any, key: tuple[str, ...] = ()) -> Any:
+        if len(key) > limits.SPEC_DEPTH:
+            raise InputError(f"{place}: {key[0]} is nested beyond the limit of {limits.SPEC_DEPTH} levels.")
         if isinstance(node, Mapping):
-            return {_tidy_key(plain(key)): plain(value) for key, value in node.items()}
+            return {_tidy_key(plain(name)): plain(value, (*key, str(name))) for name, value in node.items()}
+        if hasattr(node, "columns") and hasattr(node, "to_csv"):
+            return hold_frame(node, ".".join(key), frames)
         if isinstance(node, range):
             return f"{node.start}-{node.stop - 1}" + (f" by {node.step}" if node.step != 1 else "")
         if isinstance(node, list | tuple):
-            return [plain(item) for item in node]
+            return [plain(item, (*key, str(at))) for at, item in enumerate(node)]
         if hasattr(node, "tolist"):
-            return plain(node.tolist())
+            return plain(node.tolist(), key)
         return None if node is None else str(node)
 
-    tidy = _anchor_paths(plain(values), folder)
-    return Document(tidy, {(): place})
+    return Document(_anchor_paths(plain(values), folder), {(): place}, frames=frames)
 
 
 def parse(text: str, name: str, document: Document) -> Any:

@@ -1,0 +1,26 @@
+"""A DataFrame standing where a spec names a file. It is read as its own CSV, so both get the same checks."""
+
+import hashlib
+import re
+from typing import Any
+
+Frames = dict[str, bytes]  # CSV text, by the name that stands for it in the spec
+
+
+def is_frame_name(name: str) -> bool:
+    return re.fullmatch(r"<DataFrame .*>", name) is not None
+
+
+def hold_frame(frame: Any, key: str, frames: Frames) -> str:
+    """Adds it to `frames`, and returns its name."""
+    headings = [str(heading) for heading in frame.columns]
+    if any(frame.index.names):
+        content = frame.to_csv(index=not set(map(str, frame.index.names)) <= set(headings))
+    elif headings and all(re.fullmatch(r"\d+\D?\d*", heading) for heading in headings):  # wide: the index is an axis
+        content = frame.to_csv(index_label="age" if re.match(r"\d{4}", headings[0]) else "year")
+    else:
+        content = frame.to_csv(index=False)
+    text = content.encode("utf-8", "replace")
+    name = f"<DataFrame {key} {hashlib.sha256(text).hexdigest()[:6]}>"
+    frames[name] = text
+    return name
