@@ -132,3 +132,14 @@ def failure_lines(table: pd.DataFrame) -> list[str]:
         origin = f", origin {row['origin']}" if "origin" in row else ""
         lines.append(f"{' '.join(row[key] for key in KEYS)}{origin}: {row['status']}. {row['message']}")
     return list(dict.fromkeys(lines))
+
+
+def rows_of_fit(tables: Mapping[str, pd.DataFrame], keys: Sequence[str]) -> dict[str, pd.DataFrame]:
+    """The tables that have rows for it, cut to those."""
+    own = {}
+    for name, table in tables.items():
+        for column, key in zip(KEYS, keys, strict=True):
+            table = table[table[column] == key]
+        if len(table):
+            own[name] = table.reset_index(drop=True)
+    return own

@@ -3,15 +3,17 @@
 import hashlib
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path, PurePosixPath
 from typing import Any, Self
 
+import pandas as pd
 from filelock import FileLock, Timeout
 
 from mortcli.errors import InputError
 from mortcli.output import replacement
+from mortcli.output.csv_tables import from_csv
 
 FORMAT_VERSION = 2
 MANIFEST = "run.json"
@@ -56,6 +58,16 @@ def read_file(folder: Path, manifest: Mapping[str, Any], name: str, verify: bool
     if verify and hashlib.sha256(content).hexdigest() != manifest["files"][name]:
         raise InputError(f"{folder / name} has changed since mortcli wrote it. Restore it from a backup.")
     return content
+
+
+def read_tables(
+    folder: Path, manifest: Mapping[str, Any], names: Sequence[str] | None = None
+) -> dict[str, pd.DataFrame]:
+    return {
+        file.removesuffix(".csv"): from_csv(read_file(folder, manifest, file), f"{folder}/{file}")
+        for file in manifest["files"]
+        if file.endswith(".csv") and (names is None or file.removesuffix(".csv") in names)
+    }
 
 
 def _owned(folder: Path) -> set[str]:

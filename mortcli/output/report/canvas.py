@@ -32,10 +32,28 @@ _STYLE: dict[Any, Any] = {
 }
 
 
+class Picture(Figure):
+    """A Figure that a notebook shows without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        output = io.BytesIO()
+        self.savefig(output, format="png", metadata={"Software": None}, pil_kwargs={"compress_level": 4})
+        return output.getvalue()
+
+
 class Plot(NamedTuple):
     name: str
     caption: str
     png: bytes
+
+
+class Drawing(NamedTuple):
+    name: str
+    caption: str
+    figure: Picture
+
+    def rendered(self) -> Plot:
+        return Plot(self.name, self.caption, self.figure._repr_png_())
 
 
 @contextmanager
@@ -50,7 +68,7 @@ def panels(
 ) -> list[Axes]:
     """Margins are fixed, because automatic layout draws every figure twice."""
     rows = -(-count // columns)
-    figure = Figure(figsize=(_WIDTH, height * rows), dpi=_DPI)
+    figure = Picture(figsize=(_WIDTH, height * rows), dpi=_DPI)
     total = height * rows
     grid = figure.add_gridspec(
         rows,
@@ -90,8 +108,6 @@ def legend(axes: Axes, handles: list[Any], names: list[str], **options: Any) -> 
     axes.legend(handles, shown, **options)
 
 
-def finish(axes: Axes, name: str, caption: str) -> Plot:
-    output, figure = io.BytesIO(), axes.figure
-    assert isinstance(figure, Figure)
-    figure.savefig(output, format="png", metadata={"Software": None}, pil_kwargs={"compress_level": 4})
-    return Plot(name, caption, output.getvalue())
+def finish(axes: Axes, name: str, caption: str) -> Drawing:
+    assert isinstance(axes.figure, Picture)
+    return Drawing(name, caption, axes.figure)

@@ -1,6 +1,7 @@
 """The plots of one fit. `tables` hold that fit's rows alone."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from mortcli.models.family import Meaning
-from mortcli.output.report.canvas import COLOURS, Plot, band, finish, label, legend, panels
+from mortcli.output.report.canvas import COLOURS, Drawing, band, finish, label, legend, panels
 from mortcli.output.summaries import quantile_names
 
 Tables = Mapping[str, pd.DataFrame]
@@ -29,24 +30,28 @@ class _Vector(NamedTuple):
         label(axes, f"{self.name}: {self.meaning.words}", self.meaning.across, self.meaning.up)
 
 
-def plots_of_fit(tables: Tables, least_squares: bool, meanings: Meanings) -> Iterator[Plot]:
+def plots_of_fit(tables: Tables, least_squares: bool, meanings: Meanings) -> dict[str, Callable[[], Drawing]]:
+    """Those that it has, by name, yet to be drawn."""
+
     def vectors(table: str) -> list[_Vector]:
         groups = tables[table].groupby("parameter", sort=False) if table in tables else []
         return [_Vector(str(name), meaning, rows) for name, rows in groups if (meaning := meanings(str(name)))]
 
+    plots: dict[str, Callable[[], Drawing]] = {}
     if parameters := vectors("parameters"):
-        yield _parameters(parameters)
+        plots["parameters"] = partial(_parameters, parameters)
     if "fitted" in tables and tables["fitted"]["residual"].abs().max() > 1e-4:
-        yield _residuals(tables["fitted"], least_squares)
+        plots["residuals"] = partial(_residuals, tables["fitted"], least_squares)
     if "qq" in tables:
-        yield _laws(tables["qq"])
+        plots["laws"] = partial(_laws, tables["qq"])
     if "forecast" in tables:
-        yield _fans(tables, vectors("indices")[:_MOST_INDICES])
+        plots["forecast"] = partial(_fans, tables, vectors("indices")[:_MOST_INDICES])
     if published := vectors("update_indices"):
-        yield _vintages(published[:_MOST_INDICES])
+        plots["updates"] = partial(_vintages, published[:_MOST_INDICES])
+    return plots
 
 
-def _parameters(every: list[_Vector]) -> Plot:
+def _parameters(every: list[_Vector]) -> Drawing:
     # A loading that is the same at every age is part of the formula, not a finding.
     vectors = [vector for vector in every if np.ptp(vector.rows["value"]) > 1e-12]
     axes = panels(min(len(vectors), _MOST_VECTORS) or 1)
@@ -58,7 +63,7 @@ def _parameters(every: list[_Vector]) -> Plot:
     return finish(axes[0], "parameters", f"Fitted parameters{intervals}.")
 
 
-def _residuals(table: pd.DataFrame, least_squares: bool) -> Plot:
+def _residuals(table: pd.DataFrame, least_squares: bool) -> Drawing:
     unit = "Residual (link scale)" if least_squares else "Deviance residual"
     heat, spread = panels(2, height=3.3)
     heat.set_position((0.06, 0.15, 0.54, 0.75))
@@ -82,7 +87,7 @@ def _residuals(table: pd.DataFrame, least_squares: bool) -> Plot:
     return finish(heat, "residuals", caption)
 
 
-def _laws(table: pd.DataFrame) -> Plot:
+def _laws(table: pd.DataFrame) -> Drawing:
     series = list(table.groupby("series", sort=False))[:_MOST_VECTORS]
     axes = panels(len(series), height=3.0)
     for one, (name, rows) in zip(axes, series, strict=True):
@@ -113,7 +118,7 @@ def _laws(table: pd.DataFrame) -> Plot:
     )
 
 
-def _fans(tables: Tables, indices: list[_Vector]) -> Plot:
+def _fans(tables: Tables, indices: list[_Vector]) -> Drawing:
     trend = tables.get("life_expectancy_trend")
     count = len(indices) + 1 + (trend is not None)
     axes = panels(count, columns=2 if count in (2, 4) else 3)
@@ -166,7 +171,7 @@ def _rate_fan(axes: Axes, fitted: pd.DataFrame, forecast: pd.DataFrame) -> None:
     label(axes, "Death rates", "Year", "Per 1000 a year (log scale)")
 
 
-def _vintages(series: list[_Vector]) -> Plot:
+def _vintages(series: list[_Vector]) -> Drawing:
     axes = panels(len(series), columns=2)
     for one, vector in zip(axes, series, strict=True):
         vintages = list(vector.rows.groupby("last_year"))

@@ -11,7 +11,7 @@ import pandas as pd
 import yaml
 
 from mortcli.models.catalogue import MODELS
-from mortcli.output.csv_tables import KEYS, failure_lines
+from mortcli.output.csv_tables import KEYS, failure_lines, rows_of_fit
 from mortcli.output.listing import Listing
 from mortcli.output.report import fit_plots, run_plots
 from mortcli.output.report.canvas import Plot, house_style
@@ -41,7 +41,7 @@ def render(tables: Tables, manifest: Mapping[str, Any]) -> dict[str, bytes]:
     fits = scored[KEYS].drop_duplicates()
     many = len(fits) > _FEW_FITS and "statistics" in tables
     with house_style():
-        overview = list(run_plots.overview(tables)) if many else []
+        overview = [drawing.rendered() for drawing in run_plots.overview(tables)] if many else []
         sections = [*_comparisons(tables, manifest), *_fit_sections(tables, manifest, many)]
 
     environment = jinja2.Environment(
@@ -92,11 +92,13 @@ def _model_overview(statistics: pd.DataFrame) -> Listing:
 
 def _comparisons(tables: Tables, manifest: Mapping[str, Any]) -> Iterator[Section]:
     if "annuity_distribution" in tables:
-        yield Section("Annuity distributions", [run_plots.annuity_distributions(tables["annuity_distribution"])], [])
+        yield Section(
+            "Annuity distributions", [run_plots.annuity_distributions(tables["annuity_distribution"]).rendered()], []
+        )
     if "backtest_horizons" in tables:
         levels = manifest["spec"]["forecast"]["quantiles"]
         plot = run_plots.backtest(tables["backtest_horizons"], tables.get("backtest_ages"), levels[-1] - levels[0])
-        yield Section("Error and coverage", [plot], [])
+        yield Section("Error and coverage", [plot.rendered()], [])
 
 
 def _fit_sections(tables: Tables, manifest: Mapping[str, Any], many: bool) -> Iterator[Section]:
@@ -105,7 +107,7 @@ def _fit_sections(tables: Tables, manifest: Mapping[str, Any], many: bool) -> It
     families = {model["label"]: MODELS[model["name"]].family_class() for model in manifest["models"]}
     fits = tables["statistics"].dropna(subset="n_obs")
     for number, fit in enumerate(fits.head(_DRAWN_OF_MANY if many else _FEW_FITS).to_dict("records"), start=1):
-        own = {name: rows for name, table in tables.items() if len(rows := _rows_of(table, fit))}
+        own = rows_of_fit(tables, [fit[key] for key in KEYS])
         title = " ".join(fit[key] for key in KEYS)
         prefix = f"{number:02d}-{re.sub(r'[^a-z0-9]+', '-', title.lower()).strip('-')[:80]}"
         plots = fit_plots.plots_of_fit(own, fit["estimator"] in ("ls", "wls"), families[fit["model"]].meaning)
@@ -113,13 +115,11 @@ def _fit_sections(tables: Tables, manifest: Mapping[str, Any], many: bool) -> It
             fit["status"]
         ] * (fit["status"] != "converged")
         title += f" ({', '.join(details)})" * bool(details)
-        yield Section(title, [plot._replace(name=f"{prefix}-{plot.name}") for plot in plots], list(_details(own)))
-
-
-def _rows_of(table: pd.DataFrame, fit: Mapping[Any, Any]) -> pd.DataFrame:
-    for key in KEYS:
-        table = table[table[key] == fit[key]]
-    return table
+        yield Section(
+            title,
+            [draw().rendered()._replace(name=f"{prefix}-{name}") for name, draw in plots.items()],
+            list(_details(own)),
+        )
 
 
 def _details(own: Tables) -> Iterator[Listing]:

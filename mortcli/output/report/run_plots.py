@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from mortcli.output.report.canvas import COLOURS, Plot, finish, label, legend, line_style, panels
+from mortcli.output.report.canvas import COLOURS, Drawing, finish, label, legend, line_style, panels
 
 _MOST_SERIES = 60
 _MOST_PANELS = 6
@@ -27,7 +27,7 @@ def _legend_beside(axes: Axes, handles: list[Any], names: list[str]) -> None:
     legend(axes, handles, names, loc="upper left", bbox_to_anchor=(1.02, 1.05))
 
 
-def overview(tables: Mapping[str, pd.DataFrame]) -> Iterator[Plot]:
+def overview(tables: Mapping[str, pd.DataFrame]) -> Iterator[Drawing]:
     """Every series on one axis, for a run too large to show fit by fit."""
     lives = tables.get("life_expectancy")
     if lives is not None and len(lives):
@@ -41,7 +41,7 @@ def overview(tables: Mapping[str, pd.DataFrame]) -> Iterator[Plot]:
         yield _dots(tables["statistics"], "mape", "Mean error of the fitted rates (%)", "overview-fit")
 
 
-def _dots(table: pd.DataFrame, column: str, unit: str, name: str) -> Plot:
+def _dots(table: pd.DataFrame, column: str, unit: str, name: str) -> Drawing:
     table = table.assign(series=table["population"] + " " + table["sex"])
     order = table.groupby("series")[column].median().sort_values().index[:_MOST_SERIES].tolist()
     (axes,) = panels(1, 1, height=max(3.0, 1 + 0.17 * len(order)), left=0.18, right=0.84)
@@ -64,7 +64,7 @@ def _dots(table: pd.DataFrame, column: str, unit: str, name: str) -> Plot:
     return finish(axes, name, f"{unit}, for each population and model.")
 
 
-def annuity_distributions(table: pd.DataFrame) -> Plot:
+def annuity_distributions(table: pd.DataFrame) -> Drawing:
     groups = list(table.groupby(["population", "sex", "annuity", "age", "year"], sort=False))
     shown = [groups[at] for at in np.unique(np.linspace(0, len(groups) - 1, _MOST_PANELS).astype(int))]
     axes, names = panels(len(shown), columns=2, right=0.86), [name for name, _ in _by_model(table)]
@@ -86,7 +86,7 @@ def annuity_distributions(table: pd.DataFrame) -> Plot:
     return finish(axes[0], "annuity-distributions", f"Annuity values over the simulated paths.{part}")
 
 
-def backtest(horizons: pd.DataFrame, ages: pd.DataFrame | None, target: float) -> Plot:
+def backtest(horizons: pd.DataFrame, ages: pd.DataFrame | None, target: float) -> Drawing:
     overall = horizons[(horizons["population"] == "all") & (horizons["sex"] == "all")]
     models = _by_model(overall if len(overall) else horizons)
     covered = horizons["coverage"].notna().any()
