@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 from mortcli.errors import InputError
 
 if TYPE_CHECKING:
-    from mortcli.api import Results, backtest, fit, project, update
+    from mortcli.api import FittedModel, Results, backtest, fit, load, project, update
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Results", "__version__", "backtest", "fit", "project", "update"]
+__all__ = ["FittedModel", "InputError", "Results", "__version__", "backtest", "fit", "load", "project", "update"]
 
 
 def __getattr__(name: str) -> Any:
@@ -21,3 +21,7 @@ def __getattr__(name: str) -> Any:
 
         return getattr(api, name)
     raise AttributeError(f"module 'mortcli' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

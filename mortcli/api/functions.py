@@ -1,13 +1,14 @@
 """The commands as Python functions. They run the same code, and write to disk only when given `out`."""
 
 import os
-from collections.abc import Iterator, Mapping
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any
 
-import pandas as pd
-
-from mortcli.commands.execution import Finished, Options, execute
+from mortcli import limits
+from mortcli.api.arguments import checked, flag, path, whole_number
+from mortcli.api.results import Results
+from mortcli.commands.execution import Options, execute
+from mortcli.commands.finished_run import Finished
 from mortcli.errors import InputError
 from mortcli.spec.loading import Request
 
@@ -15,47 +16,22 @@ PathLike = str | os.PathLike[str]
 SpecLike = PathLike | Mapping[str, Any]
 
 
-class Results(Mapping[str, pd.DataFrame]):
-    """A run's tables by name: `results["statistics"]`, or `results.statistics`."""
-
-    def __init__(self, finished: Finished) -> None:
-        self._tables = finished.tables
-        #: The run's warnings.
-        self.warnings: list[str] = finished.warnings + [finished.unchanged] * bool(finished.unchanged)
-        #: A line for each fit that failed or did not converge. The command would exit with 1 if there are any.
-        self.failures: list[str] = finished.failures
-
-    def __getitem__(self, name: str) -> pd.DataFrame:
-        return self._tables[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._tables)
-
-    def __len__(self) -> int:
-        return len(self._tables)
-
-    def __getattr__(self, name: str) -> pd.DataFrame:
-        if name not in vars(self).get("_tables", {}):
-            raise AttributeError(f"this run has no table named {name!r}")
-        return self._tables[name]
-
-    def __repr__(self) -> str:
-        notes = [f"\nwarning: {line}" for line in self.warnings] + [f"\n{line}" for line in self.failures]
-        return f"Results({', '.join(self)}){''.join(notes)}"
-
-
-def _run(command: str, spec: SpecLike | None, out: PathLike | None, source: PathLike | None, **options: Any) -> Results:
-    if options["report"] and out is None:
+def _run(command: str, spec: Any, out: Any, source: Any, jobs: Any, report: Any, overwrite: Any) -> Results:
+    if flag("report", report) and out is None:
         raise InputError("A report is written into a run folder. Pass out= as well.")
-    request = Request(
-        spec if spec is None or isinstance(spec, Mapping) else Path(spec),
-        {} if out is None else {"output": os.fspath(out)},
-    )
-    return Results(
-        execute(command, request, Options(None if source is None else Path(source), out is not None, **options))
-    )
+    if isinstance(spec, Results):
+        raise InputError("spec must be a path or a mapping. To go on from results, pass them as from_run=.")
+    if spec is not None and not isinstance(spec, Mapping):
+        spec = path("spec", spec, ' or a mapping, such as {"data": {"table": frame}}')
+    if source is not None:
+        source = source._finished if isinstance(source, Results) else path("from_run", source, " or Results")
+    jobs = None if jobs is None else whole_number("jobs", jobs, 1, limits.JOBS)
+    request = Request(spec, {} if out is None else {"output": os.fspath(path("out", out))})
+    options = Options(source, write=out is not None, overwrite=flag("overwrite", overwrite), report=report, jobs=jobs)
+    return Results(execute(command, request, options))
 
 
+@checked
 def fit(
     spec: SpecLike,
     *,
@@ -65,22 +41,24 @@ def fit(
     overwrite: bool = False,
 ) -> Results:
     """Fit every population, sex, model and estimator of `spec`, a file or a mapping. Raises InputError."""
-    return _run("fit", spec, out, None, jobs=jobs, report=report, overwrite=overwrite)
+    return _run("fit", spec, out, None, jobs, report, overwrite)
 
 
+@checked
 def project(
     spec: SpecLike | None = None,
     *,
-    from_run: PathLike | None = None,
+    from_run: PathLike | Results | None = None,
     out: PathLike | None = None,
     jobs: int | None = None,
     report: bool = False,
     overwrite: bool = False,
 ) -> Results:
-    """Fit, or open the fits in the folder `from_run`; then simulate, and value life expectancies and annuities."""
-    return _run("project", spec, out, from_run, jobs=jobs, report=report, overwrite=overwrite)
+    """Fit, or open the fits in `from_run`, a folder or results; then simulate, and value lives and annuities."""
+    return _run("project", spec, out, from_run, jobs, report, overwrite)
 
 
+@checked
 def backtest(
     spec: SpecLike,
     *,
@@ -90,16 +68,24 @@ def backtest(
     overwrite: bool = False,
 ) -> Results:
     """Refit at each origin and score the forecasts."""
-    return _run("backtest", spec, out, None, jobs=jobs, report=report, overwrite=overwrite)
+    return _run("backtest", spec, out, None, jobs, report, overwrite)
 
 
+@checked
 def update(
     spec: SpecLike | None = None,
     *,
-    from_run: PathLike,
+    from_run: PathLike | Results,
     out: PathLike | None = None,
     jobs: int | None = None,
     report: bool = False,
+    overwrite: bool = False,
 ) -> Results:
-    """Extend the fits in the folder `from_run` with new years. With none, the results are empty."""
-    return _run("update", spec, out, from_run, jobs=jobs, report=report)
+    """Extend the fits in `from_run`, a folder or results, with new years. With none, there are no tables."""
+    return _run("update", spec, out, from_run, jobs, report, overwrite)
+
+
+@checked
+def load(folder: PathLike) -> Results:
+    """The tables and fits of a stored run."""
+    return Results(Finished.open(path("folder", folder)))

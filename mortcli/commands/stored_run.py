@@ -1,7 +1,7 @@
 """A stored run, opened to be projected or updated, and checked against the spec that asks for it."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,8 @@ import pandas as pd
 
 from mortcli.data.surface import Surface
 from mortcli.errors import InputError
-from mortcli.output import csv_tables, run_folder, stored_fits
+from mortcli.frames import Frames
+from mortcli.output import run_folder, stored_fits
 from mortcli.output.migration import migrate
 from mortcli.rows import Keys
 from mortcli.spec.document import Document, Key, from_mapping
@@ -23,10 +24,12 @@ _DEFINING = ("data", "model", "estimator", "tolerance", "max_iterations")
 
 @dataclass(frozen=True)
 class StoredRun:
-    folder: Path
+    folder: Path | None  # None for results that are still in memory
     manifest: dict[str, Any]
     content: dict[str, Any]
     warnings: list[str]
+    held_tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    frames: Frames = field(default_factory=dict)
 
     @classmethod
     def open(cls, folder: Path) -> "StoredRun":
@@ -40,15 +43,13 @@ class StoredRun:
 
     @property
     def name(self) -> str:
-        return str(self.folder)
+        return str(self.folder or "from_run")
 
     def tables(self, names: Sequence[str]) -> dict[str, pd.DataFrame]:
         """Those of them that it has."""
-        return {
-            name: csv_tables.from_csv(run_folder.read_file(self.folder, self.manifest, file), f"{self.folder}/{file}")
-            for name in names
-            if (file := f"{name}.csv") in self.manifest["files"]
-        }
+        if self.folder:
+            return run_folder.read_tables(self.folder, self.manifest, names)
+        return {name: self.held_tables[name] for name in names if name in self.held_tables}
 
     @property
     def populations(self) -> list[str]:
@@ -68,7 +69,8 @@ class StoredRun:
             given["data"] = data | (
                 {"years": self.manifest["spec"]["data"]["years"].split("-")[0] + "-"} if "years" in data else {}
             )
-        return from_mapping(given, str(self.folder / run_folder.MANIFEST), self.folder.absolute())
+        place = str(self.folder / run_folder.MANIFEST) if self.folder else self.name
+        return replace(from_mapping(given, place, (self.folder or Path()).absolute()), frames=dict(self.frames))
 
     def outcomes(self, loaded: Loaded, entries: Sequence[Entry], whole: bool) -> list[Outcome]:
         """The stored fits that the spec names. With `whole`, it must name them all."""

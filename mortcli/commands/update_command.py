@@ -38,7 +38,7 @@ def plan_update(request: Request, run: StoredRun | None) -> Plan:
 
     def work(runner: Runner) -> Product:
         if not any(lasts):
-            return Product({}, revisions.warnings, unchanged=_nothing_new(loaded, stored, run.name))
+            return Product({}, revisions.warnings, stored, unchanged=_nothing_new(loaded, stored, run.name))
         tasks = [
             partial(update, outcome, job.sample, years, settings.window, strategy)
             for outcome, job, years, strategy in zip(stored, jobs, lasts, strategies, strict=True)

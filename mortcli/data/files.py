@@ -39,7 +39,7 @@ class Location:
     def pure(self) -> PurePath:
         """Its path, with a zip standing as a folder."""
         if self.held is not None:
-            return PurePath("population")
+            return PurePath("data")
         return self.path.with_suffix("") / self.member if self.member else self.path
 
     def read(self) -> bytes:

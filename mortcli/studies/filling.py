@@ -10,9 +10,7 @@ from mortcli.arrays import Array, interpolate_gaps
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError
 from mortcli.models.catalogue import recipe
-from mortcli.models.terms.cold_fit import fit_terms
 from mortcli.settings.values import Span
-from mortcli.solvers.problem import weigh_cells
 from mortcli.wording import spans
 
 
@@ -51,11 +49,11 @@ def _lee_carter_rates(segment: Surface) -> Array:
     rows = {name: getattr(segment, name)[supported] for name in ("ages", "widths", "rates", "weights", "filled")}
     place = f"data.fill, for {segment.name}, ages {spans(segment.ages)} and years {spans(segment.years)}"
     try:
-        method = recipe("lc", "mle" if counts else "ls")
-        fit = fit_terms(weigh_cells(replace(segment, **rows, **counts), method), method)
+        fit = recipe("lc", "mle" if counts else "ls").fit(replace(segment, **rows, **counts))
         if not fit.converged:
             raise FitError(fit.trouble)
     except FitError as error:
         raise FitError(f"{place}: {error}") from error
-    rates[supported] = np.exp(replace(fit.parameters, k=interpolate_gaps(fit.parameters.k)).predictor())
+    a, b, k = (values for *_, values in fit.vectors())
+    rates[supported] = np.exp(a[:, None] + b[:, None] * interpolate_gaps(k[None]))
     return rates

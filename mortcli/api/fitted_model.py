@@ -1,0 +1,147 @@
+"""One fit, as a Python user holds it."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from html import escape
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from mortcli import limits
+from mortcli.actuarial.closure import Closure
+from mortcli.api.arguments import checked, flag, whole_number
+from mortcli.arrays import Array
+from mortcli.attempts import attempt
+from mortcli.commands.forecast_task import stream_of
+from mortcli.commands.portfolios import closure_for
+from mortcli.errors import InputError
+from mortcli.models.family import Fit
+from mortcli.output.csv_tables import KEYS, rows_of_fit
+from mortcli.parallel.runner import Runner
+from mortcli.spec.schema import Spec
+from mortcli.studies.bootstrap import bootstrap_tasks
+from mortcli.studies.outcome import Outcome
+from mortcli.studies.projection import central_forecast
+from mortcli.studies.simulation import Simulation
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from xarray import DataArray
+
+_SHOWN = {"n_obs": ",.0f", "n_params": ".0f", "loglik": ".1f", "bic": ".1f", "mape": ".2f"}
+
+
+class FittedModel:
+    """One model fitted to one population and sex. It forecasts with the settings of its run."""
+
+    def __init__(self, outcome: Outcome, spec: Spec, tables: Mapping[str, pd.DataFrame]) -> None:
+        self._outcome, self._spec, self._all_tables = outcome, spec, tables
+        self.population: str = outcome.keys.population
+        self.sex: str = outcome.keys.sex
+        self.model: str = outcome.keys.model
+        self.estimator: str = outcome.keys.estimator
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Its own rows of each of the run's tables."""
+        return rows_of_fit(self._all_tables, self._outcome.keys)
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """As in parameters.csv."""
+        return self.tables.get("parameters", pd.DataFrame(columns=[*KEYS, "parameter", "index", "value"]))
+
+    @property
+    def statistics(self) -> pd.Series:
+        """Its row of statistics.csv."""
+        return self.tables["statistics"].iloc[0] if "statistics" in self.tables else pd.Series(dtype=object)
+
+    @property
+    def status(self) -> str:
+        """converged, not_converged or failed."""
+        return str(self.statistics.get("status", self._outcome.status))
+
+    @checked
+    def forecast(self, years: int | None = None, *, closed: bool = False) -> "DataArray":
+        """Central m by age and year, for so many years after the data. `closed` carries it to the end of life."""
+        count, closure = self._years(years), self._closure(closed)
+        rates = self._compute(lambda fit, _: central_forecast(fit.forecaster(), count))
+        return self._labelled(closure.close(rates.T).T if closure else rates, closure)
+
+    @checked
+    def simulate(
+        self, years: int | None = None, paths: int | None = None, seed: int | None = None, *, closed: bool = False
+    ) -> "DataArray":
+        """m by path, age and year: for the run's own `paths` and `seed`, the ones behind `project`'s quantiles."""
+        count, closure, settings = self._years(years), self._closure(closed), self._outcome.recipe.forecast
+        paths = whole_number("paths", (settings.simulations or 1000) if paths is None else paths, 1, limits.PATHS)
+        seed = whole_number("seed", self._spec.seed if seed is None else seed, 0)
+        if (size := paths * count * len((closure or self._outcome.surface).ages)) > limits.HELD_RATES:
+            raise InputError(f"{size:,} rates are beyond the limit of {limits.HELD_RATES:,}. Ask for fewer paths.")
+
+        def draw(fit: Fit, runner: Runner) -> Array:
+            stream = stream_of(fit, seed)
+            blocks = runner.run("Bootstrapping", bootstrap_tasks(fit, count, paths, stream))
+            return Simulation(fit.forecaster(), count, paths, stream, blocks).first(paths, closure)
+
+        return self._labelled(self._compute(draw), closure)
+
+    @checked
+    def plot(self, kind: str | None = None) -> "Figure":
+        """One of the report's plots: parameters, residuals, forecast, laws or updates, as far as it has them."""
+        from mortcli.output.report.canvas import house_style
+        from mortcli.output.report.fit_plots import plots_of_fit
+
+        recipe = self._outcome.recipe
+        plots = plots_of_fit(self.tables, recipe.is_least_squares, recipe.family.meaning)
+        if kind is None:
+            kind = next((name for name in ("parameters", "forecast", "residuals") if name in plots), None)
+        if str(kind) not in plots:
+            raise InputError(f"{self._outcome.keys} has {', '.join(plots) or 'no plot'} to show, not {kind!r}.")
+        with house_style():
+            figure = plots[str(kind)]().figure
+            figure.draw_without_rendering()  # ticks take their style when they are first drawn
+        return figure
+
+    def _years(self, years: int | None) -> int:
+        return whole_number(
+            "years", self._outcome.recipe.forecast.horizon if years is None else years, 1, limits.HORIZON
+        )
+
+    def _closure(self, closed: bool) -> Closure | None:
+        outcome = self._outcome
+        return closure_for(self._spec, outcome.surface, outcome.recipe.model) if flag("closed", closed) else None
+
+    def _compute(self, work: Callable[[Fit, Runner], Array]) -> Array:
+        outcome, rates = self._outcome, None
+        reason = outcome.fit.trouble if outcome.fit else outcome.error
+        if fit := outcome.sound_fit:
+            with Runner() as runner:
+                rates, reason = attempt(lambda: work(fit, runner))
+        if rates is None:
+            raise InputError(f"{outcome.keys} has no forecast. {reason}")
+        return rates
+
+    def _labelled(self, rates: Array, closure: Closure | None) -> "DataArray":
+        from xarray import DataArray
+
+        surface = self._outcome.surface
+        axes: dict[str, Array] = {"path": np.arange(1, len(rates) + 1)} if rates.ndim == 3 else {}
+        axes |= {"age": (closure or surface).ages, "year": surface.years[-1] + 1 + np.arange(rates.shape[-1])}
+        return DataArray(rates, coords=axes, dims=list(axes), name="m", attrs=self._outcome.keys._asdict())
+
+    def _summary(self) -> dict[str, str]:
+        surface, row = self._outcome.surface, self.statistics
+        lines = {"ages": f"{surface.ages[0]}-{surface.last_age}", "years": f"{surface.years[0]}-{surface.years[-1]}"}
+        lines["status"] = self.status
+        lines |= {name: format(row[name], how) for name, how in _SHOWN.items() if pd.notna(row.get(name))}
+        return lines | ({"message": message} if isinstance(message := row.get("message"), str) and message else {})
+
+    def __repr__(self) -> str:
+        return f"<FittedModel {self._outcome.keys}: {', '.join(map(' '.join, self._summary().items()))}>"
+
+    def _repr_html_(self) -> str:
+        rows = "".join(f"<tr><th>{name}</th><td>{escape(text)}</td></tr>" for name, text in self._summary().items())
+        title = escape(f"{self.population} {self.sex}: {self.model} by {self.estimator}")
+        return f"<p><b>{title}</b></p><table>{rows}</table>"

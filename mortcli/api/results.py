@@ -1,0 +1,88 @@
+"""What the functions return."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from html import escape
+
+import pandas as pd
+
+from mortcli.api.arguments import checked
+from mortcli.api.fitted_model import FittedModel
+from mortcli.commands.finished_run import Finished
+from mortcli.errors import InputError
+from mortcli.output.summaries import listings
+from mortcli.rows import Keys
+
+
+class Results(Mapping[str, pd.DataFrame]):
+    """A run's tables by name, as `results["statistics"]` or `results.statistics`, and its fits."""
+
+    def __init__(self, finished: Finished) -> None:
+        self._finished, self._tables = finished, finished.tables
+        #: The run's warnings.
+        self.warnings: list[str] = finished.warnings + [finished.unchanged] * bool(finished.unchanged)
+        #: A line for each fit that failed or did not converge. The command would exit with 1 if there are any.
+        self.failures: list[str] = finished.failures
+
+    @cached_property
+    def fits(self) -> list[FittedModel]:
+        """Every fit, failed ones too, in the order of the statistics table. A backtest keeps none."""
+        loaded = self._finished.loaded
+        return [FittedModel(one, loaded.spec, self._tables) for one in self._finished.outcomes] if loaded else []
+
+    @checked
+    def one(
+        self,
+        *,
+        population: str | None = None,
+        sex: str | None = None,
+        model: str | None = None,
+        estimator: str | None = None,
+    ) -> FittedModel:
+        """The one fit that has these keys. `model` is its label. Raises InputError for none, or several."""
+        found = self.fits
+        if not found:
+            raise InputError("This run keeps no fit. Use the results of fit, project or update.")
+        for key, wanted in zip(Keys._fields, (population, sex, model, estimator), strict=True):
+            if wanted is not None:
+                held = list(dict.fromkeys(getattr(fit, key) for fit in found))
+                chosen = (
+                    [wanted] if str(wanted) in held else [one for one in held if one.lower() == str(wanted).lower()]
+                )
+                if not chosen:
+                    raise InputError(f"No fit has {key}={wanted!r}. Choose from {', '.join(held)}.")
+                found = [fit for fit in found if getattr(fit, key) in map(str, chosen)]
+        if len(found) > 1:
+            choices = {key: list(dict.fromkeys(getattr(fit, key) for fit in found)) for key in Keys._fields}
+            named = [f"{key} ({', '.join(values)})" for key, values in choices.items() if len(values) > 1]
+            raise InputError(f"{len(found)} fits match. Give {' and '.join(named)} too.")
+        return found[0]
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        return self._tables[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._tables)
+
+    def __len__(self) -> int:
+        return len(self._tables)
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        if name not in vars(self).get("_tables", {}):
+            raise AttributeError(f"this run has no table named {name!r}")
+        return self._tables[name]
+
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *self._tables})
+
+    def __repr__(self) -> str:
+        notes = [f"\nwarning: {line}" for line in self.warnings] + [f"\n{line}" for line in self.failures]
+        return f"Results({', '.join(self)}){''.join(notes)}"
+
+    def _repr_html_(self) -> str:
+        parts = [f"<p><b>Results</b>: {escape(', '.join(self))}</p>"]
+        for listing in listings(self._tables):
+            table = pd.DataFrame(listing.rows, columns=listing.headings)
+            parts += [f"<p><b>{escape(listing.title)}</b></p>", table.to_html(index=False)]
+        notes = [*self.failures, *(f"warning: {line}" for line in self.warnings)]
+        return "".join(parts + [f"<p>{escape(note)}</p>" for note in notes])

@@ -1,0 +1,66 @@
+"""A run that has ended, whether just now or in a folder."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mortcli.commands.stored_run import StoredRun, encode_outcomes
+from mortcli.errors import InputError
+from mortcli.output import csv_tables, run_folder, stored_fits
+from mortcli.spec.entries import Entry, resolve
+from mortcli.spec.loading import Loaded, Request, load
+from mortcli.studies.outcome import Outcome
+
+
+@dataclass(frozen=True)
+class Finished:
+    tables: dict[str, pd.DataFrame]
+    manifest: dict[str, Any]
+    loaded: Loaded | None = None
+    entries: Sequence[Entry] = ()
+    outcomes: Sequence[Outcome] = ()
+    folder: Path | None = None  # where it was written
+    unchanged: str = ""  # why nothing was
+    stored: StoredRun | None = None  # the same fits, where they have been stored already
+
+    @classmethod
+    def open(cls, folder: Path) -> "Finished":
+        with run_folder.Locks() as locks:
+            locks.hold_for_reading(folder, keep=False)
+        manifest = run_folder.read_manifest(folder)
+        tables = {
+            name: csv_tables.arrange(name, table) for name, table in run_folder.read_tables(folder, manifest).items()
+        }
+        if stored_fits.FILE not in manifest["files"]:
+            return cls(tables, manifest, folder=folder)
+        run = StoredRun.open(folder)
+        loaded = load(Request(), run.settings)
+        entries = resolve(loaded, run.has_exposures)
+        told = run.manifest | {"warnings": manifest["warnings"] + run.warnings}
+        return cls(tables, told, loaded, entries, run.outcomes(loaded, entries, whole=False), folder, stored=run)
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.manifest["warnings"])
+
+    @property
+    def failures(self) -> list[str]:
+        """A line for each fit that failed or did not converge."""
+        table = self.tables.get("statistics", self.tables.get("backtest"))
+        if table is None:
+            return []
+        return csv_tables.failure_lines(table)
+
+    def as_stored_run(self) -> StoredRun:
+        """Through the stored format, so that going on from memory and from a folder cannot differ."""
+        if self.stored:
+            return self.stored
+        if not (self.outcomes and self.loaded):
+            raise InputError(
+                f"from_run holds a {self.manifest['command']}, which keeps no fit. Give the results of a fit."
+            )
+        content = stored_fits.parse(encode_outcomes(self.outcomes, self.entries))
+        return StoredRun(None, self.manifest, content, [], self.tables, self.loaded.document.frames)
