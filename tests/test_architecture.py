@@ -1,4 +1,5 @@
 import ast
+from collections import Counter
 from graphlib import TopologicalSorter
 
 from tests.support import ROOT
@@ -19,6 +20,7 @@ ALLOWED = {
     "tables": _MODELLING | {"actuarial", "studies"},
     "output": {"data", "models"},
     "commands": _MODELLING | {"actuarial", "studies", "tables", "spec", "output", "parallel"},
+    "api": {"actuarial", "commands", "models", "output", "parallel", "spec", "studies"},
     "cli": {"commands", "spec", "output"},
 }
 
@@ -42,3 +44,15 @@ def test_packages_import_only_downwards_and_modules_have_no_cycle():
         package = name.split(".")[1]
         used = {other.split(".")[1] for other in imported} & ALLOWED.keys()
         assert package not in ALLOWED or used - {package} <= ALLOWED[package], name
+
+
+def test_no_two_modules_share_a_name():
+    names = Counter(path.name for path in (ROOT / "mortcli").rglob("[!_]*.py"))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_only_the_catalogue_knows_the_families():
+    interface = {"catalogue", "family", "paths", "statistics"}
+    for name, imported in imports():
+        known = {other.split(".")[2] for other in imported if other.startswith("mortcli.models.")}
+        assert name.startswith("mortcli.models.") or known <= interface, name

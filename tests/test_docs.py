@@ -79,3 +79,8 @@ def test_every_config_runs(request, tmp_path, path):
     assert set(table(tmp_path / "out", "backtest" if command == "backtest" else "statistics")["status"]) == {
         "converged"
     }
+
+
+def test_the_help_names_every_model():
+    listed = re.findall(r"[\w-]+", cli("fit", "--help").output)
+    assert [name for name in MODELS if name not in listed and name != "m5"] == []  # m5 is cbd
