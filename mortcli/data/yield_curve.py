@@ -14,6 +14,7 @@ from mortcli.data.sheet import Columns, Sheet
 from mortcli.errors import InputError
 
 _TERM = re.compile(r"term|maturit|tenor|duration|year|^t$", re.IGNORECASE)
+_SHORT_UNITS = "month|mth|quarter|week|day"
 _RATE = re.compile(r"rate|spot|yield|interest", re.IGNORECASE)
 
 
@@ -72,6 +73,23 @@ def _numbers(columns: Columns, column: int, unit: str = "") -> Array:
     return values
 
 
+def _check_kind(sheet: Sheet, line: int, term: str, rate: str) -> None:
+    """A title speaks only where the headings do not: a spot curve's may well mention its ultimate forward rate."""
+    title = " ".join(sheet.head_lines[:line])
+    years, spot = re.search("year|yr", term, re.IGNORECASE), re.search("spot|zero", rate + title, re.IGNORECASE)
+    for pattern, text in (
+        (rf"forward|fwd|continuous|\bpar\b|bp|basis|{_SHORT_UNITS}", f"{term} {rate}"),
+        (r"continuous|basis points|\bbps\b", title),
+        (rf"(?:\bin |\()(?:{_SHORT_UNITS})s", "" if years else title),
+        (r"(?<!ultimate )(?:forward|fwd)", "" if spot else title),
+    ):
+        if found := re.search(pattern, text, re.IGNORECASE):
+            raise InputError(
+                f"{sheet.name}, line {line + 1}: the curve is marked '{found[0].lstrip('(')}'. Convert it to annually "
+                "compounded spot rates, by term in years."
+            )
+
+
 def _layout(sheet: Sheet) -> tuple[int, int, int, int, bool]:
     """The first line of data, its width, the two columns, and whether the file says that its rates are in percent."""
     first = next((at for at, row in enumerate(sheet.head) if sum(map(numbers.is_numeric, row)) > 1), None)
@@ -83,8 +101,7 @@ def _layout(sheet: Sheet) -> tuple[int, int, int, int, bool]:
         rates = [at for at, cell in enumerate(header) if _RATE.search(cell)]
         terms = [at for at, cell in enumerate(header) if _TERM.search(cell.strip()) and at not in rates]
         if len(rates) == 1 and len(terms) == 1:
-            if re.search("forward|month|bp|basis", header[rates[0]] + header[terms[0]], re.IGNORECASE):
-                raise InputError(f"{sheet.name}, line {above + 1}: give spot rates as fractions, by term in years.")
+            _check_kind(sheet, above, header[terms[0]], header[rates[0]])
             beside = "".join(sheet.head[first][rates[0] + 1 : rates[0] + 2])  # a sign can stand in a cell of its own
             percent = numbers.tidy(beside) == "%" or says_percent(header[rates[0]], sheet.head_lines[:above])
             return above + 1, max(len(header), width), terms[0], rates[0], percent

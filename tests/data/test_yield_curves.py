@@ -117,3 +117,27 @@ def test_a_workbook_can_mix_formats(tmp_path):
 def test_percentages_formatted_as_percent_again_are_refused(tmp_path):
     with pytest.raises(InputError, match=r"line 2: .*not 210%"):
         workbook_curve(tmp_path, "rate (%)", [(rate, "0%") for rate in (2.1, 2.5, 2.9)])
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        "Term (days),rate",
+        "Tenor (weeks),rate",
+        "Term (mths),rate",
+        "term,Fwd rate",
+        "term,Spot rate (continuously compounded)",
+        "Spot rates with terms in months\nterm,rate",
+        "One-year forward rates\nterm,rate",
+    ],
+)
+def test_another_kind_of_curve_is_refused(tmp_path, head):
+    (tmp_path / "curve.csv").write_text(f"{head}\n1,0.03\n12,0.03\n")
+    with pytest.raises(InputError, match="by term in years"):
+        read_yield_curve(tmp_path / "curve.csv")
+
+
+@pytest.mark.parametrize("title", ["Curve at month end", "Extrapolated to an ultimate forward rate"])
+def test_a_title_may_mention_months_and_forward_rates(tmp_path, title):
+    (tmp_path / "curve.csv").write_text(f"{title}\nterm,rate\n1,0.03\n12,0.03\n")
+    assert read_yield_curve(tmp_path / "curve.csv") == ((1, 12), (0.03, 0.03))
