@@ -13,7 +13,7 @@ ALLOWED = {
     "settings": set(),
     "parallel": set(),
     "solvers": {"data", "laws", "settings"},
-    "processes": {"data", "laws"},
+    "processes": {"laws"},
     "models": _MODELLING,
     "spec": {"settings", "models"},
     "studies": _MODELLING | {"actuarial"},

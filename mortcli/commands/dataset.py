@@ -66,6 +66,12 @@ def load_dataset(loaded: Loaded, only: list[str] | None = None) -> Dataset:
     warnings = reader.warnings + [note for window in windows for note in describe_holes(window)]
     if strays := [year for year in data.year_weights if not any(year in surface.years for surface in chosen)]:
         warnings.append(f"data.year_weights names {spans(strays)}, which the data does not have.")
+    warnings += [
+        f"data.year_weights gives earlier years more weight than {window.years[-1]}, which it does not name, so that "
+        f"year counts only {window.year_presence[-1]:.0%} in the forecast. Name it, or scale the weights to end at 1."
+        for window in windows
+        if 0 < window.year_presence[-1] < 1 and window.years[-1] not in data.year_weights
+    ]
     return Dataset(series, windows, reader.inputs(), list(dict.fromkeys(warnings)))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from mortcli.arrays import Array, Integers, Mask, make_contiguous
 
 GRIDS = ("rates", "weights", "filled", "deaths", "exposures")
+_FULL_YEARS = 10  # weights are relative to the tenth largest, so that some years always count in full
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,6 +77,18 @@ class Surface:
     @property
     def weighted_years(self) -> Mask:
         return np.asarray((self.weights > 0).any(axis=0))
+
+    @property
+    def full_weight(self) -> float:
+        """The weight at which a year counts in full."""
+        weights = self.weights.max(axis=0)
+        ranked = np.sort(weights[weights > 0])[::-1]
+        return float(ranked[min(_FULL_YEARS - 1, len(ranked) // 2)]) if len(ranked) else 1.0
+
+    @property
+    def year_presence(self) -> Array:
+        """How far each year counts, from 0 to 1."""
+        return np.minimum(self.weights.max(axis=0) / self.full_weight, 1.0)
 
     def counts(self) -> tuple[Array, Array]:
         """Deaths and exposures, with zeros in the cells that have no weight."""

@@ -4,7 +4,6 @@ import numpy as np
 
 from mortcli.arrays import Array, slope
 from mortcli.data.surface import Surface
-from mortcli.processes.partial_weights import year_presence
 from mortcli.wording import spans
 
 _RECENT = 35
@@ -18,7 +17,7 @@ _STEP_YEARS = 3
 
 def step_caution(surface: Surface, central: Array) -> list[str]:
     """Ages whose first forecast rate is far from each of the last observed ones, beyond what chance explains."""
-    counted = np.flatnonzero(year_presence(surface) > 0.5)[-_RECENT:]
+    counted = np.flatnonzero(surface.year_presence > 0.5)[-_RECENT:]
     last = counted[-_STEP_YEARS:]
     with np.errstate(all="ignore"):
         logs = np.log(np.where((surface.weights > 0) & (surface.rates > 0), surface.rates, np.nan))

@@ -7,17 +7,8 @@ it is a gap. That moves steadily between the two ends, whatever the process.
 import numpy as np
 
 from mortcli.arrays import Array, Mask
-from mortcli.data.surface import Surface
 
-_FULL_YEARS = 10  # weights are relative to the tenth largest, so that some years always count in full
 _MOST_LAYERS = 8
-
-
-def year_presence(surface: Surface) -> Array:
-    """How far each year counts, from 0 to 1."""
-    weights = surface.weights.max(axis=0)
-    ranked = np.sort(weights[weights > 0])[::-1]
-    return np.minimum(weights / ranked[min(_FULL_YEARS - 1, len(ranked) // 2)], 1.0)
 
 
 def layers(presence: Array) -> list[tuple[float, Mask]]:

@@ -4,7 +4,6 @@ import numpy as np
 
 from mortcli.arrays import Array
 from mortcli.models.family import Fit
-from mortcli.processes.partial_weights import year_presence
 
 _RECENT = 10  # years: a model's misfit today says more about tomorrow than its misfit long ago
 _MANY_DEATHS = 300
@@ -25,7 +24,7 @@ def _excess_variance(fit: Fit) -> Array:
     with np.errstate(all="ignore"):
         poisson = 0.0 if surface.exposures is None else 1 / (surface.exposures * fitted)
         excess = np.where(used, (surface.rates / fitted - 1) ** 2 / spare - poisson, 0.0)
-    presence = year_presence(surface)
+    presence = surface.year_presence
     return np.log1p(np.maximum((excess * presence).sum(axis=1), 0) / np.maximum((used * presence).sum(axis=1), 1))
 
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from mortcli.data.surface import Surface
-from mortcli.processes.partial_weights import year_presence
 
 _OUTLYING = 3.0  # robust standard deviations
 _LEAST_SHOCK = 0.04  # in ln m
@@ -16,7 +15,7 @@ def outlying_last_years(surface: Surface) -> list[int]:
 
     It judges the data, not one model's index, so that every model gets the same warning.
     """
-    used, counted = (surface.weights > 0) & (surface.rates > 0), year_presence(surface) > 0.5
+    used, counted = (surface.weights > 0) & (surface.rates > 0), surface.year_presence > 0.5
     ages = used[:, counted][:, -_RECENT:].all(axis=1)
     years = surface.years[counted][-_RECENT:]
     if not ages.any() or len(years) < 2 * _WATCHED:

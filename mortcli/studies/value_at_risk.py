@@ -90,7 +90,7 @@ class _NextYear:
         known = self.exposures > 0
         column = (
             np.where(known, rates, np.nan),
-            known * 1.0,
+            known * self.surface.full_weight,
             np.zeros_like(known),
             rates * self.exposures,
             self.exposures,

@@ -207,3 +207,17 @@ def test_three_period_terms_are_a_poor_anchor(shared, model, warned):
     data = {"hmd": shared / "hmd/NLD", "sex": "male", "ages": "55-79", "years": "1960-2019"}
     warnings = mortcli.project({"data": data, "model": model, "forecast": {"simulations": 0}}, jobs=1).warnings
     assert any("three period terms" in line for line in warnings) == warned
+
+
+def test_only_relative_weights_matter_to_one_year_capital(country):
+    def capital(weights):
+        data = {"hmd": country, "sex": "male", "year_weights": weights}
+        spec = {"data": data, "model": "lc", "annuities": [{"interest": 0.03}], "value_at_risk": {"scenarios": 20}}
+        return mortcli.project(spec | {"forecast": {"simulations": 0}}, jobs=1).value_at_risk["capital"].item()
+
+    assert capital({"1995-2009": 5}) == pytest.approx(capital({"1980-1994": 0.2}), rel=1e-4)
+
+
+def test_a_newest_year_left_behind_by_the_weights_is_named(country):
+    results = mortcli.fit({"data": {"hmd": country, "year_weights": {"1990-2008": 4}}, "model": "lc"}, jobs=1)
+    assert any("2009, which it does not name, so that year counts only 25%" in line for line in results.warnings)

@@ -14,7 +14,7 @@ from mortcli.models.indexed.index_cautions import noise_caution, process_caution
 from mortcli.models.indexed.index_tables import describe_indices, describe_innovations
 from mortcli.models.indexed.indexed_fit import IndexedFit
 from mortcli.processes.indices import IndexModel, blend_indices, model_indices
-from mortcli.processes.partial_weights import layers, year_presence
+from mortcli.processes.partial_weights import layers
 from mortcli.randomness import Stream
 from mortcli.rows import Rows
 from mortcli.solvers.links import LINKS
@@ -34,7 +34,7 @@ class IndexForecaster(Forecaster):
         super().__init__(fit)
         self.observed = fit.surface.rates if observed is None else observed
         self.link = LINKS[fit.recipe.model.link]
-        self.presence = year_presence(fit.surface)
+        self.presence = fit.surface.year_presence
         self.period = self._model_period_indices()
         self.cohort = self._model_cohort_indices() if len(fit.parameters.g) else None
 
