@@ -27,6 +27,7 @@ class Problem:
     free_cohorts: Mask
     centre_k: bool = False  # each k sums to zero
     zero_moments: int = 0  # see Model
+    cohort_presence: Array | float = 1.0  # each cohort's weight in those moments
     rescale_k: bool = False  # b and k are both wholly free, so only their product is identified
     rescale_g: bool = False
     prior: float = 0.0  # adds prior * mean(c²) * sum(g²) / 2
@@ -39,6 +40,7 @@ class Problem:
         free = np.flatnonzero(self.free_cohorts)
         for degree, row in enumerate(rows):
             row[free] = (free - free.mean()) ** degree
+            row *= self.cohort_presence
             row -= rows[:degree].T @ (rows[:degree] @ row)
             row /= np.sqrt(row @ row)
         return rows
@@ -88,6 +90,16 @@ def estimable_cohorts(surface: Surface, method: Method) -> Mask:
     return with_deaths & inner_cohorts(surface, method.options.zero_cohorts)
 
 
+def _cohort_presence(surface: Surface) -> Array | float:
+    """That of its fullest year. A cohort seen only at little weight could otherwise meet any constraint for free."""
+    years = surface.year_presence
+    if ((years == 0) | (years == 1)).all():
+        return 1.0
+    presence = np.zeros(len(surface.birth_years))
+    np.maximum.at(presence, cell_cohorts(*surface.weights.shape), (surface.weights > 0) * years)
+    return presence
+
+
 def pose(surface: Surface, method: Method, offset: Array | float = 0.0, ties: Ties | None = None) -> Problem:
     """The standard problem for cells that `weigh_cells` has weighed. Without `ties`, it has those it must."""
     model = method.model
@@ -100,6 +112,7 @@ def pose(surface: Surface, method: Method, offset: Array | float = 0.0, ties: Ti
         free_cohorts=estimable_cohorts(surface, method),
         centre_k=model.intercept,
         zero_moments=method.zero_moments,
+        cohort_presence=_cohort_presence(surface),
         rescale_k=model.has_free_period_loading,
         rescale_g=model.has_free_cohort_loading,
         prior=method.options.cohort_sd**-2 if method.has_prior else 0.0,

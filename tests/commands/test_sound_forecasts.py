@@ -221,3 +221,24 @@ def test_only_relative_weights_matter_to_one_year_capital(country):
 def test_a_newest_year_left_behind_by_the_weights_is_named(country):
     results = mortcli.fit({"data": {"hmd": country, "year_weights": {"1990-2008": 4}}, "model": "lc"}, jobs=1)
     assert any("2009, which it does not name, so that year counts only 25%" in line for line in results.warnings)
+
+
+@pytest.mark.parametrize(
+    ("population", "sex", "model"),
+    [
+        ("CAN", "male", "plat"),
+        ("CAN", "female", "m7"),
+        ("SWE", "male", "h1"),
+        ("NLD", "female", {"name": "rh", "cohort": "trendless"}),
+        ("CAN", "female", {"name": "rh", "forecast": {"cohort_treatment": {"smooth": "polynomial"}}}),
+        ("NLD", "male", {"name": "ensemble", "weights": "stacking"}),
+    ],
+)
+def test_a_tiny_weight_is_as_none_in_cohort_models(shared, population, sex, model):
+    def annuity(weight):
+        data = {"hmd": shared / "hmd" / population, "sex": sex, "years": "1970-2022"}
+        spec = {"model": model, "forecast": {"simulations": 0}, "annuities": [{"year": 2027, "interest": 0.03}]}
+        results = mortcli.project(spec | {"data": data | {"year_weights": {"2020-2022": weight}}}, jobs=1)
+        return results.annuities["value"].item()
+
+    assert annuity(1e-6) == pytest.approx(annuity(0), rel=1e-3)

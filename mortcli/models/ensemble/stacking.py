@@ -38,7 +38,8 @@ def past_errors(sample: Sample, members: Sequence[Recipe]) -> Array:
         fits = [member.fit(earlier) for member in members]
         if all(fit.converged for fit in fits):
             forecasts = [fit.forecaster().central(back) for fit in fits]
-            errors.append((np.log(forecasts) - actual[:, -back:]).reshape(len(fits), -1))
+            weighed = (np.log(forecasts) - actual[:, -back:]) * np.sqrt(surface.year_presence[-back:])
+            errors.append(weighed.reshape(len(fits), -1))
     if not errors:
         raise FitError(
             f"Stacking needs {_LEAST_TRAINING + 2} years in which every member converges. Use weights: equal."

@@ -9,6 +9,7 @@ from mortcli.arrays import Array, Mask, interpolate_gaps
 from mortcli.errors import FitError
 from mortcli.models.terms.borrowing import ties_of
 from mortcli.models.terms.estimate import Estimate
+from mortcli.processes.partial_weights import layers
 from mortcli.settings.forecast_settings import CohortTreatment
 from mortcli.solvers.newton import solve
 from mortcli.solvers.parameters import Parameters
@@ -16,7 +17,14 @@ from mortcli.solvers.problem import pose
 
 
 def treat_cohorts(fit: Estimate, treatment: CohortTreatment, offset: float) -> Parameters:
-    born, trusted = fit.surface.birth_years, fit.parameters.well_seen_cohorts(fit.surface.weights > 0)
+    """Years of fractional weight count in proportion, as they do in the rest of the forecast."""
+    shares, years = zip(*layers(fit.surface.year_presence), strict=True)
+    treated = [vars(_treat(fit, treatment, offset, present)).values() for present in years]
+    return Parameters(*(np.tensordot(shares, values, 1) for values in zip(*treated, strict=True)))
+
+
+def _treat(fit: Estimate, treatment: CohortTreatment, offset: float, years: Mask) -> Parameters:
+    born, trusted = fit.surface.birth_years, fit.parameters.well_seen_cohorts((fit.surface.weights > 0) & years)
     kept = trusted & ~treatment.cut.holds(born) if treatment.cut else trusted
     if kept.sum() < (treatment.degree + 2 if treatment.smooth == "polynomial" else 4):
         raise FitError("forecast.cohort_treatment leaves too few cohorts. Cut fewer birth years.")
