@@ -37,8 +37,18 @@ def test_mean_and_spread_match_statsmodels(order, gap):
     np.testing.assert_allclose(paths.std(axis=1), expected.se_mean, rtol=0.03)
 
 
-def test_the_direct_arima_has_the_general_ones_estimates():
-    direct, general = fit_process("arima(1,1,0)", WALK), general_arima(WALK, (1, 1, 0))
+@pytest.mark.parametrize("gaps", [[], [76, 77, 78], [1, 2, 40], [30, 32, 33, 75, 76, 77]])
+def test_the_direct_arima_has_the_general_ones_estimates(gaps):
+    values = WALK.copy()
+    values[gaps] = np.nan
+    direct, general = fit_process("arima(1,1,0)", values), general_arima(values, (1, 1, 0))
+    (model, central), expected = (
+        future(values, "arima(1,1,0)", drift_uncertainty=False),
+        statsmodels_forecast(values, (1, 1, 0)),
+    )
+    np.testing.assert_allclose(central, expected.predicted_mean, atol=0.01)
+    paths = model.path(len(values), 10, 20_000, np.random.default_rng(1))[:, 0]
+    np.testing.assert_allclose(paths.std(axis=1), expected.se_mean, rtol=0.02)
     assert (direct.estimates["ar1"], direct.drift, direct.sd) == pytest.approx(
         (general.estimates["ar1"], general.drift, general.sd), abs=1e-3
     )

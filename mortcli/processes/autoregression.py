@@ -1,0 +1,84 @@
+"""Exact maximum likelihood of a stationary AR(1), in a series or in its changes, across gaps.
+
+The mean and variance have closed forms given the persistence, which is found on ever finer grids.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mortcli.arrays import Array, Integers
+from mortcli.processes.state_space import MOST_PERSISTENCE
+
+# For a column of persistences: the series and the mean's regressor as unit innovations, and what scaled them.
+Whitened = tuple[Array, Array, Array]
+
+
+class Autoregression(NamedTuple):
+    persistence: float
+    mean: float
+    mean_se: float
+    sd: float
+    innovations: Array  # by time, NaN where there is none
+
+
+def fit_levels(values: Array) -> Autoregression:
+    known = np.flatnonzero(np.isfinite(values))
+    return _maximise(lambda grid: _whiten(values[known], np.diff(known), grid), known, len(values))
+
+
+def fit_changes(values: Array) -> tuple[Autoregression, float, float]:
+    """With the last yearly change less the mean, and its standard error: after a gap only a sum of changes is seen."""
+    known = np.flatnonzero(np.isfinite(values))
+    sums, lengths = np.diff(values[known]), np.diff(known)
+    fit = _maximise(lambda grid: _whiten_sums(sums, lengths, grid)[0], known[1:], len(values))
+    _, last, variance = _whiten_sums(sums, lengths, np.array([[fit.persistence]]))
+    return fit, float(last[0, 0] - fit.mean * last[1, 0]), fit.sd * float(np.sqrt(variance[0]))
+
+
+def _whiten(series: Array, gaps: Integers, grid: Array) -> Whitened:
+    carried = np.zeros((len(grid), len(series)))
+    carried[:, 1:] = grid ** (gaps if gaps.max(initial=1) > 1 else np.ones(1, dtype=int))
+    scale = np.sqrt((1 - grid**2) / (1 - carried**2))
+    return scale * (series - carried * np.append(0.0, series[:-1])), scale * (1 - carried), scale
+
+
+def _whiten_sums(sums: Array, lengths: Integers, grid: Array) -> tuple[Whitened, Array, Array]:
+    """Also the last change's filtered value, for the series and the regressor, and its variance.
+
+    It is a Kalman filter, which has work to do only in a gap and until a single year's change is seen again.
+    """
+    response, regressor, scale = _whiten(sums, np.ones(1, dtype=int), grid)
+    phi, seen = grid[:, 0], np.array([sums, lengths], dtype=float)[:, :, None]
+    last, variance, long = np.zeros((2, len(phi))), 1 / (1 - phi**2), lengths > 1
+    for at in np.flatnonzero(long | np.append(False, long[:-1])).tolist():
+        if at and not long[at - 1]:
+            last, variance = seen[:, at - 1], np.zeros(len(phi))
+        powers = phi ** np.arange(lengths[at] + 1)[:, None]
+        effects = np.cumsum(powers[:-1], axis=0)  # on the sum, of each year's shock from the latest back
+        reach = phi * effects[-1]
+        total = reach**2 * variance + (effects**2).sum(axis=0)
+        shared = powers[-1] * reach * variance + (powers[:-1] * effects).sum(axis=0)
+        errors, scale[:, at] = seen[:, at] - reach * last, total**-0.5
+        response[:, at], regressor[:, at] = errors * scale[:, at]
+        last = powers[-1] * last + shared / total * errors
+        variance = np.maximum(powers[-1] ** 2 * variance + (powers[:-1] ** 2).sum(axis=0) - shared**2 / total, 0.0)
+    return ((response, regressor, scale), *((last, variance) if long[-1] else (seen[:, -1], np.zeros(len(phi)))))
+
+
+def _maximise(whiten: Callable[[Array], Whitened], times: Integers, length: int) -> Autoregression:
+    centre, reach = 0.0, MOST_PERSISTENCE
+    for _ in range(4):
+        grid = np.clip(centre + reach * np.linspace(-1, 1, 41), -MOST_PERSISTENCE, MOST_PERSISTENCE)[:, None]
+        response, regressor, scale = whiten(grid)
+        precision = (regressor**2).sum(axis=1)
+        means = (response * regressor).sum(axis=1) / precision
+        errors = response - means[:, None] * regressor
+        variances = (errors**2).mean(axis=1) + 1e-300
+        best = np.argmin(np.log(variances) - 2 * np.log(scale).mean(axis=1))
+        centre, reach = float(grid[best, 0]), reach / 20
+    innovations = np.full(length, np.nan)
+    innovations[times] = errors[best]
+    sd = float(np.sqrt(variances[best]))
+    return Autoregression(centre, float(means[best]), sd / float(np.sqrt(precision[best])), sd, innovations)
