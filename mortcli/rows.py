@@ -25,6 +25,7 @@ class Keys(NamedTuple):
 class Rows:
     pieces: list[tuple[str, Columns]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # assumptions to state once for the whole run
 
     def add(self, table: str, columns: Columns) -> None:
         self.pieces.append((table, columns))
@@ -32,11 +33,12 @@ class Rows:
     def extend(self, other: "Rows") -> None:
         self.pieces += other.pieces
         self.warnings += other.warnings
+        self.notes += other.notes
 
     def labelled(self, keys: Keys) -> "Rows":
         """With the fit's keys leading every row and warning."""
         pieces = [(table, keys._asdict() | columns) for table, columns in self.pieces]
-        return Rows(pieces, [f"{keys}: {warning}" for warning in self.warnings])
+        return Rows(pieces, [f"{keys}: {warning}" for warning in self.warnings], list(self.notes))
 
 
 def by_cell(ages: Integers, years: Integers, **grids: Any) -> Columns:

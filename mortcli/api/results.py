@@ -21,6 +21,8 @@ class Results(Mapping[str, pd.DataFrame]):
         self._finished, self._tables = finished, finished.tables
         #: The run's warnings.
         self.warnings: list[str] = finished.warnings + [finished.unchanged] * bool(finished.unchanged)
+        #: The assumptions that the summary states.
+        self.notes: list[str] = finished.notes
         #: A line for each fit that failed or did not converge. The command would exit with 1 if there are any.
         self.failures: list[str] = finished.failures
 
@@ -76,7 +78,7 @@ class Results(Mapping[str, pd.DataFrame]):
         return sorted({*super().__dir__(), *self._tables})
 
     def __repr__(self) -> str:
-        notes = [f"\nwarning: {line}" for line in self.warnings] + [f"\n{line}" for line in self.failures]
+        notes = [f"\nwarning: {line}" for line in self.warnings] + [f"\n{line}" for line in self.failures + self.notes]
         return f"Results({', '.join(self)}){''.join(notes)}"
 
     def _repr_html_(self) -> str:
@@ -84,5 +86,5 @@ class Results(Mapping[str, pd.DataFrame]):
         for listing in listings(self._tables):
             table = pd.DataFrame(listing.rows, columns=listing.headings)
             parts += [f"<p><b>{escape(listing.title)}</b></p>", table.to_html(index=False)]
-        notes = [*self.failures, *(f"warning: {line}" for line in self.warnings)]
+        notes = [*self.notes, *self.failures, *(f"warning: {line}" for line in self.warnings)]
         return "".join(parts + [f"<p>{escape(note)}</p>" for note in notes])

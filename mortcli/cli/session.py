@@ -87,6 +87,8 @@ def run_spec_command(
         _warn(console, finished.warnings)
         for listing in listings(finished.tables):
             console.show(listing)
+        for note in finished.notes:
+            console.say(note)
         for failure in finished.failures:
             console.fail(failure)
         if finished.folder is None:

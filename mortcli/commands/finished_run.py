@@ -47,6 +47,10 @@ class Finished:
         return list(self.manifest["warnings"])
 
     @property
+    def notes(self) -> list[str]:
+        return list(self.manifest.get("notes", []))
+
+    @property
     def failures(self) -> list[str]:
         """A line for each fit that failed or did not converge."""
         table = self.tables.get("statistics", self.tables.get("backtest"))

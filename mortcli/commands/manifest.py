@@ -54,6 +54,7 @@ def make_manifest(command: str, plan: Plan, product: Product, timings: dict[str,
         "models": [entry.describe() for entry in plan.entries],
         "series": list(series.values()),
         "inputs": plan.inputs,
+        "notes": list(dict.fromkeys(product.notes)),
         "warnings": list(dict.fromkeys(plan.warnings + product.warnings + _infinities(product.tables))),
         "timings": {stage: round(seconds, 4) for stage, seconds in timings.items()},
     }

@@ -27,10 +27,11 @@ class Product:
     warnings: list[str]
     outcomes: Sequence[Outcome] = ()  # the fits to store
     unchanged: str = ""  # why there is nothing to write
+    notes: Sequence[str] = ()
 
     @classmethod
     def of(cls, rows: Rows, outcomes: Sequence[Outcome], always: Sequence[str]) -> "Product":
-        return cls(assemble(rows.pieces, always), rows.warnings, outcomes)
+        return cls(assemble(rows.pieces, always), rows.warnings, outcomes, notes=rows.notes)
 
 
 @dataclass(frozen=True)

@@ -264,6 +264,11 @@ class Forecaster(ABC):
         sizes = [min(CHUNK, paths - first) for first in range(0, paths, CHUNK)]
         return [self.draws(years, size, stream.child(number)) for number, size in enumerate(sizes)]
 
+    @property
+    def unseen_years(self) -> float:
+        """How many of the data's last years told it nothing of the level of mortality."""
+        return float((1 - np.maximum.accumulate(self.fit.surface.year_presence[::-1])).sum())
+
     def next_year(self, stream: Stream) -> tuple[Array, Any]:
         """One draw of next year's m by age, and anything unseen behind it that `Fit.next_years_refit` wants."""
         return next(self.draws(1, 1, stream).rates())[:, 0], None

@@ -26,7 +26,8 @@ class Capital:
     failures: list[str]
 
 
-def measure_capital(projection: Projection, blocks: Sequence[Scenarios], level: float) -> Capital:
+def measure_capital(projection: Projection, blocks: Sequence[Scenarios], level: float, centre: bool = False) -> Capital:
+    """`centre` is for scenarios that follow a gap, across which a lookback window jumps whatever next year brings."""
     portfolio, start, closed, paths = projection.portfolio, projection.start, projection.closed, projection.path_values
     annuities = annuities_of(portfolio)
     scenarios = np.hstack([block.values for block in blocks])
@@ -41,12 +42,15 @@ def measure_capital(projection: Projection, blocks: Sequence[Scenarios], level: 
             "forecast overflows. Set a term, or choose a tamer index process."
         )
 
+    values, shocked = annuities.value(start, closed), annuities.value_with_q_scaled(start, closed, SHOCK)
+    if centre:
+        scenarios += (values - scenarios.mean(axis=1))[:, None]
+
     # The rank of a sample quantile is binomial, which gives its error without knowing the density.
     step = np.sqrt(level * (1 - level) / count)
     around = np.clip([level - step, level + step], 0, 1)
     low, stressed, high = np.quantile(scenarios, [around[0], level, around[1]], axis=1)
     error = (high - low) * step / (around[1] - around[0])
-    values, shocked = annuities.value(start, closed), annuities.value_with_q_scaled(start, closed, SHOCK)
     if not np.isfinite(shocked).all():
         raise FitError("With q cut by 20%, an annuity's payments grow faster than interest and mortality. Set a term.")
     own_paths = paths[[at for at, life in enumerate(portfolio.lives) if life.kind == "annuity"]]

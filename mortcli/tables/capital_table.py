@@ -9,7 +9,7 @@ from mortcli.rows import Columns, Rows
 from mortcli.studies.capital import Capital
 
 
-def describe_capital(annuities: Sequence[Life], capital: Capital, level: float) -> Rows:
+def describe_capital(annuities: Sequence[Life], capital: Capital, level: float, unseen_years: float) -> Rows:
     rows, failures = Rows(), capital.failures
     if failures:
         rows.warnings.append(f"{len(failures)} value-at-risk refits failed and are left out. The first: {failures[0]}")
@@ -19,6 +19,11 @@ def describe_capital(annuities: Sequence[Life], capital: Capital, level: float) 
         for life, value in zip(annuities, capital.central, strict=True)
         if value == 0
     ]
+    if unseen_years >= 0.5:
+        rows.notes.append(
+            "One-year capital is for one year's change in mortality. The data end in a gap or a shock, so the next "
+            f"ordinary year will also settle those years, and may move values {np.sqrt(1 + unseen_years):.1f} times as far."
+        )
     base = np.where(capital.central > 0, capital.central, np.nan)
     columns: Columns = {
         "annuity": [life.name for life in annuities],

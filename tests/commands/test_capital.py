@@ -27,3 +27,20 @@ def test_in_age_groups_the_shock_cuts_each_years_q():
     assert portfolio.value_with_q_scaled(2000, np.full((2, 10), 0.1), 0.8) == pytest.approx(
         sum(survival ** np.arange(10))
     )
+
+
+@pytest.mark.parametrize("model", ["lc", "ensemble", "li-lee"])
+def test_capital_after_a_gap_means_one_year_and_is_centred(shared, model):
+    def run(data, year, level):
+        data |= {"hmd": shared / "hmd/NLD", "ages": "65-89"} | ({} if model == "li-lee" else {"sex": "male"})
+        spec = {"data": data, "model": model, "annuities": [{"year": year, "interest": 0.03}]}
+        return mortcli.project(
+            spec | {"forecast": {"simulations": 0}, "value_at_risk": {"scenarios": 150, "level": level}}
+        )
+
+    gap = {"years": "1975-2019", "year_weights": {"2017-2019": 0}}
+    after, plain = run(gap, 2020, 0.9), run({"years": "1975-2016"}, 2017, 0.9)
+    capital = after.value_at_risk["capital"].mean()
+    assert 0.7 < capital / plain.value_at_risk["capital"].mean() < 1.3
+    assert "2.0 times as far" in after.notes[0]
+    assert run(gap, 2020, 0.1).value_at_risk["capital"].mean() == pytest.approx(-capital, rel=0.25)
