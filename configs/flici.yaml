@@ -18,6 +18,7 @@ model:
   # Single ages interpolated from groups hold little about single cohorts, so the prior on g is tighter.
   - {name: rh, link: log-q, cohort_sd: 0.02}
 forecast:
+  shocks: none
   horizon: 37
   # Every model misfits infancy by up to a factor of two, which a fitted jump-off would carry forward.
   jump_off: observed

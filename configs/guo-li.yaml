@@ -23,4 +23,5 @@ model:
   - {name: rh, label: rh-newton, cohort: free, estimator: [mle, ls]}
   - {name: h1, label: h1-newton, cohort: free, estimator: [mle, ls]}
   - {name: h1, label: h1-newton-hv, cohort: trendless, estimator: [mle, ls]}
+forecast: {shocks: none}
 output: ../results/guo-li

@@ -17,5 +17,5 @@ model:
   - {<<: *paper, label: vg-jd, forecast: {innovations: jd}}
   - {<<: *paper, label: vg-vg, forecast: {innovations: vg}}
   - {<<: *paper, label: vg-nig, forecast: {innovations: nig}}
-forecast: {horizon: 8, simulations: 20000}
+forecast: {horizon: 8, simulations: 20000, shocks: none}
 backtest: {origins: 1999, horizon: 8}

@@ -20,5 +20,6 @@ model:
   - {name: li-lee, label: 4a, strategy: refit}
   - {name: li-lee, label: 4b, strategy: invariant}
   - {name: cbd, label: CBD, likelihood: poisson}
+forecast: {shocks: none}
 backtest: {origins: 2000-2015, horizon: 5}
 output: ../results/mok

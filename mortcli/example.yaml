@@ -7,13 +7,13 @@ data:
   sex: [female, male]         # also total
   ages: 55-89
   years: 1950-                # an open end takes whatever the data has
-  # year_weights: {2020: 0, 2021: 0}
 
 model: [lc, rh]               # also apc, h1, cbd, m6, m7, m8, plat, li-lee, pspline, naive, ensemble
 estimator: mle                # or ls, wls, cox-levy
 
 forecast:
   horizon: 50
+  shocks: auto                # 2020-2022 are assumed to pass; or none, or other years
   simulations: 10000          # for project; 0 gives central values alone
   quantiles: [0.05, 0.5, 0.95]
 

@@ -111,12 +111,12 @@ class FittedModel:
 
     def _closure(self, closed: bool) -> Closure | None:
         outcome = self._outcome
-        return closure_for(self._spec, outcome.surface, outcome.recipe.model) if flag("closed", closed) else None
+        return closure_for(self._spec, outcome.surface, outcome.recipe) if flag("closed", closed) else None
 
     def _compute(self, work: Callable[[Fit, Runner], Array]) -> Array:
         outcome, rates = self._outcome, None
         reason = outcome.fit.trouble if outcome.fit else outcome.error
-        if fit := outcome.sound_fit:
+        if fit := outcome.forecast_fit:
             with Runner() as runner:
                 rates, reason = attempt(lambda: work(fit, runner))
         if rates is None:

@@ -14,7 +14,7 @@ from mortcli.spec.document import Key
 from mortcli.spec.entries import baseline_entry
 from mortcli.spec.loading import Loaded, Request, load
 from mortcli.studies.backtest import Backtest
-from mortcli.tables.backtest_summary import summarise_backtest
+from mortcli.tables.backtest_summary import describe_scoring, summarise_backtest
 from mortcli.tables.backtest_tables import Scorecard
 from mortcli.wording import counted, spans
 
@@ -33,7 +33,10 @@ def plan_backtest(request: Request) -> Plan:
         else [replace(plan, recipe=baseline.recipe, strategy="refit") for plan in plans[:: len(entries)]]
     )
     spec = loaded.spec
-    scorecard = Scorecard(spec.life_expectancy.ages[0], spec.fractional_age, spec.backtest.age_bands)
+    shocks = sorted(
+        {year for entry in entries for year in entry.forecast.shock_years}
+    )  # all are ranked on the same years
+    scorecard = Scorecard(spec.life_expectancy.ages[0], spec.fractional_age, spec.backtest.age_bands, shocks)
 
     def work(runner: Runner) -> Product:
         asked, rows, beside = [part for plan in plans for part in plan.split()], Rows(), Rows()
@@ -43,9 +46,9 @@ def plan_backtest(request: Request) -> Plan:
         made = csv_tables.assemble(rows.pieces, ["backtest"])
         scores = csv_tables.assemble([piece for piece in rows.pieces + beside.pieces if piece[0] == "backtest"], [])
         summaries = summarise_backtest(scores["backtest"], baseline.label)
-        return Product(
-            made | {name: csv_tables.arrange(name, table) for name, table in summaries.items()}, rows.warnings
-        )
+        made |= {name: csv_tables.arrange(name, table) for name, table in summaries.items()}
+        rows.extend(describe_scoring(made["backtest"]))
+        return Product(made, rows.warnings, notes=rows.notes)
 
     notes = [
         f"backtest: {counted(sum(len(plan.origins) for plan in plans), 'fit')}, each scored up to "

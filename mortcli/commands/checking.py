@@ -7,7 +7,8 @@ from mortcli.commands.backtest_command import plan_backtest
 from mortcli.commands.project_command import plan_project
 from mortcli.output import run_folder
 from mortcli.spec.loading import Request
-from mortcli.wording import counted
+from mortcli.studies.shocks import passing_years
+from mortcli.wording import counted, spans
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ def check(request: Request) -> Checked:
         cohort = f", cohort: {entry.options.cohort}" if entry.recipe.model.has_ridge else ""
         members = f" ({', '.join(member.label for member in entry.members)})" if entry.members else ""
         lines.append(f"model: {entry.label}{members} by {entry.estimator}{cohort}")
+    passing = {year for entry in plan.entries for one in surfaces.values() for year in passing_years(one, entry.recipe)}
+    lines += [f"shocks: {spans(passing)} will be treated as passing"] * bool(passing)
     lines += [f"fit: {counted(len(surfaces) * len(plan.entries), 'fit')}", *plan.notes]
     if spec.given("backtest"):
         lines += plan_backtest(request).notes

@@ -7,11 +7,12 @@ from typing import Any
 
 import pandas as pd
 
+from mortcli.commands.planning import lasting_shocks
 from mortcli.commands.stored_run import StoredRun, encode_outcomes
 from mortcli.errors import InputError
 from mortcli.output import csv_tables, run_folder, stored_fits
 from mortcli.spec.entries import Entry, resolve
-from mortcli.spec.loading import Loaded, Request, load
+from mortcli.spec.loading import Loaded, Request
 from mortcli.studies.outcome import Outcome
 
 
@@ -37,10 +38,16 @@ class Finished:
         if stored_fits.FILE not in manifest["files"]:
             return cls(tables, manifest, folder=folder)
         run = StoredRun.open(folder)
-        loaded = load(Request(), run.settings)
+        loaded = run.load(Request())
         entries = resolve(loaded, run.has_exposures)
-        told = run.manifest | {"warnings": manifest["warnings"] + run.warnings}
-        return cls(tables, told, loaded, entries, run.outcomes(loaded, entries, whole=False), folder, stored=run)
+        outcomes = run.outcomes(loaded, entries, whole=False)
+        lasting = [
+            line
+            for line in lasting_shocks(loaded, [one.surface for one in outcomes])
+            if line not in manifest["warnings"]
+        ]
+        told = run.manifest | {"warnings": manifest["warnings"] + run.warnings + lasting}
+        return cls(tables, told, loaded, entries, outcomes, folder, stored=run)
 
     @property
     def warnings(self) -> list[str]:

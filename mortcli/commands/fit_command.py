@@ -1,7 +1,7 @@
 """`fit`: parameters, statistics and a central forecast."""
 
 from mortcli.commands.pipeline import tabulate
-from mortcli.commands.planning import FIT_TABLES, Plan, Product, check_saved_paths, fit_all, prepare
+from mortcli.commands.planning import FIT_TABLES, Plan, Product, check_saved_paths, prepare
 from mortcli.parallel.runner import Runner
 from mortcli.spec.loading import Request, load
 
@@ -15,7 +15,7 @@ def plan_fit(request: Request) -> Plan:
     )
 
     def work(runner: Runner) -> Product:
-        outcomes = fit_all(jobs, runner)
+        outcomes = runner.run("Fitting", [job.run for job in jobs])
         return Product.of(tabulate(loaded.spec, outcomes, runner), outcomes, FIT_TABLES)
 
     return Plan(loaded, entries, dataset.surfaces, dataset.inputs, dataset.warnings, work)

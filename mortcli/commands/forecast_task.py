@@ -18,12 +18,14 @@ from mortcli.spec.schema import Spec
 from mortcli.studies.bases import basis_for
 from mortcli.studies.bootstrap import Block
 from mortcli.studies.capital import measure_capital
+from mortcli.studies.outcome import Outcome
 from mortcli.studies.projection import central_forecast, project_centrally, with_paths
 from mortcli.studies.simulation import Simulation
 from mortcli.studies.value_at_risk import Scenarios, annuities_of
 from mortcli.tables.capital_table import describe_capital
 from mortcli.tables.fit_tables import describe_bootstrap
 from mortcli.tables.forecast_tables import describe_central, describe_closed, describe_paths
+from mortcli.tables.shock_table import describe_shocks
 from mortcli.tables.valuation_tables import describe_values, with_trend
 
 
@@ -40,11 +42,17 @@ def years_needed(surface: Surface, recipe: Recipe, portfolio: Portfolio | None) 
 class ForecastTask:
     """Without a `portfolio` it is the central forecast alone, over the fitted ages."""
 
-    fit: Fit
+    outcome: Outcome
     spec: Spec
     portfolio: Portfolio | None = None
     blocks: Sequence[Block] = ()
     scenarios: Sequence[Scenarios] = ()
+    failed_refits: Sequence[str] | None = None  # None if nothing was bootstrapped
+
+    @property
+    def fit(self) -> Fit:
+        assert self.outcome.forecast_fit
+        return self.outcome.forecast_fit
 
     @property
     def stream(self) -> Stream:
@@ -75,8 +83,9 @@ class ForecastTask:
         )
         rows = forecaster.tables(request)
         rows.warnings += forecaster.cautions(history, central, intervals=self.paths > 0)
+        rows.extend(describe_shocks(self.outcome, history))
         if self.portfolio:
-            rows.extend(self._valuations(forecaster, self.portfolio, history, central))
+            rows.extend(self._valuations(forecaster, self.portfolio, self.outcome.past_rates(history), central))
         else:
             rows.extend(
                 describe_central(fit.surface, central, basis_for(self.spec.fractional_age, fit.surface, fit.recipe))
@@ -84,7 +93,7 @@ class ForecastTask:
         if settings.save_paths:
             rows.extend(self._saved_paths(forecaster))
         if settings.bootstrap:
-            rows.extend(describe_bootstrap(fit, self.blocks))
+            rows.extend(describe_bootstrap(fit, self.failed_refits))
         return rows
 
     def _simulation(self, forecaster: Forecaster) -> Simulation:

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from mortcli import limits
-from mortcli.attempts import attempt
 from mortcli.commands.dataset import Dataset
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
@@ -13,7 +12,7 @@ from mortcli.solvers.problem import weigh_cells
 from mortcli.spec.document import Key
 from mortcli.spec.entries import Entry
 from mortcli.spec.loading import Loaded
-from mortcli.studies.outcome import Outcome, keys_of
+from mortcli.studies.outcome import Outcome, fit_outcome, keys_of
 
 
 @dataclass(frozen=True)
@@ -26,8 +25,7 @@ class Job:
         return keys_of(self.sample.series.raw, self.entry.recipe)
 
     def run(self) -> Outcome:
-        recipe = self.entry.recipe
-        return Outcome(recipe, self.sample.surface, *attempt(lambda: recipe.fit(self.sample)))
+        return fit_outcome(self.sample, self.entry.recipe)
 
 
 def plan_jobs(loaded: Loaded, dataset: Dataset, entries: Sequence[Entry]) -> list[Job]:
@@ -36,12 +34,8 @@ def plan_jobs(loaded: Loaded, dataset: Dataset, entries: Sequence[Entry]) -> lis
     if (count := len(dataset.series) * len(entries)) > limits.FITS:
         problems.append((("model",), f"{count:,} fits are beyond the limit of {limits.FITS:,}. Split the run"))
     loaded.refuse(problems)
-    # Only a model that can pool is sent the other series.
-    peers = [
-        tuple(dataset.series) if any("pool" in part.family.takes for part in entry.recipe.parts) else ()
-        for entry in entries
-    ]
-    return [Job(Sample(one, own), entry) for one in dataset.series for entry, own in zip(entries, peers, strict=True)]
+    peers = tuple(dataset.series)
+    return [Job(Sample(one, peers if entry.recipe.pools else ()), entry) for one in peers for entry in entries]
 
 
 def _mismatches(entry: Entry, surfaces: Sequence[Surface]) -> Iterator[tuple[Key, str]]:

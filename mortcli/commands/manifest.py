@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mortcli import __version__
-from mortcli.commands.planning import Plan, Product
+from mortcli.commands.planning import Plan, Product, lasting_shocks
 from mortcli.output import run_folder
 
 
@@ -30,6 +30,8 @@ def make_manifest(command: str, plan: Plan, product: Product, timings: dict[str,
         from mortcli.studies.backtest import DEFAULT_PATHS
 
         spec["forecast"]["simulations"] = DEFAULT_PATHS
+    if plan.loaded.predates_shocks:
+        del spec["forecast"]["shocks"]
     series = {
         surface.name: {
             "population": surface.population,
@@ -55,7 +57,14 @@ def make_manifest(command: str, plan: Plan, product: Product, timings: dict[str,
         "series": list(series.values()),
         "inputs": plan.inputs,
         "notes": list(dict.fromkeys(product.notes)),
-        "warnings": list(dict.fromkeys(plan.warnings + product.warnings + _infinities(product.tables))),
+        "warnings": list(
+            dict.fromkeys(
+                plan.warnings
+                + lasting_shocks(plan.loaded, plan.surfaces)
+                + product.warnings
+                + _infinities(product.tables)
+            )
+        ),
         "timings": {stage: round(seconds, 4) for stage, seconds in timings.items()},
     }
     return dict(json.loads(json.dumps(manifest)))

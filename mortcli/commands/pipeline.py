@@ -14,11 +14,12 @@ from mortcli.parallel.runner import Runner
 from mortcli.rows import Rows
 from mortcli.spec.schema import Spec
 from mortcli.studies.bases import basis_for
-from mortcli.studies.bootstrap import bootstrap_tasks, parameter_errors
+from mortcli.studies.bootstrap import Block, bootstrap_tasks, parameter_errors
 from mortcli.studies.outcome import Outcome
-from mortcli.studies.outliers import outlier_caution
+from mortcli.studies.outliers import outlier_cautions
 from mortcli.studies.value_at_risk import scenario_tasks
 from mortcli.tables.fit_tables import describe_fit
+from mortcli.tables.shock_table import shocks_note
 from mortcli.tables.statistics_table import statistics_rows
 
 Errors = dict[int, tuple[Array, Array] | None]
@@ -29,27 +30,29 @@ def tabulate(
 ) -> Rows:
     """Only a converged fit is carried into the future: a forecast table has no status to warn by."""
     tasks = {
-        at: ForecastTask(fit, spec, portfolios[at] if portfolios else None)
+        at: ForecastTask(outcome, spec, portfolios[at] if portfolios else None)
         for at, outcome in enumerate(outcomes)
-        if (fit := outcome.sound_fit)
+        if outcome.sound_fit
     }
     forecasts: dict[int, tuple[Rows | None, str]] = {}
     errors: Errors = {}
     for batch in _batches(tasks):
-        forecasts |= _forecast(spec, outcomes, batch, errors, runner)
+        forecasts |= _forecast(spec, batch, errors, runner)
 
     details, settled = Rows(), []
     for at, outcome in enumerate(outcomes):
         basis = basis_for(spec.fractional_age, outcome.surface, outcome.recipe)
         parts = [attempt(partial(describe_fit, outcome.fit, basis, errors.get(at)))] if outcome.fit else []
+        parts += [(shown.tables(), "")] if (shown := outcome.forecast_fit or outcome.fit) else []
         for part, error in parts + ([forecasts[at]] if at in forecasts else []):
             details.extend((part or Rows()).labelled(outcome.keys))
             outcome = replace(outcome, error=outcome.error or error)
         settled.append(outcome)
     rows = statistics_rows(settled)
     rows.extend(details)
-    for name, surface in {outcome.surface.name: outcome.surface for outcome in outcomes}.items():
-        rows.warnings += [f"{name}: {note}" for note in outlier_caution(surface)]
+    rows.notes[:0] = shocks_note({year for outcome in outcomes for year in outcome.underlying.years})
+    ordinary = {(one.surface.name, one.underlying.years): one.ordinary_data for one in outcomes if one.sound_fit}
+    rows.warnings += outlier_cautions(list(ordinary.values()), spec.forecast.shock_years)
     return rows
 
 
@@ -67,22 +70,36 @@ def _batches(tasks: dict[int, ForecastTask]) -> list[dict[int, ForecastTask]]:
 
 
 def _forecast(
-    spec: Spec, outcomes: Sequence[Outcome], batch: dict[int, ForecastTask], errors: Errors, runner: Runner
+    spec: Spec, batch: dict[int, ForecastTask], errors: Errors, runner: Runner
 ) -> dict[int, tuple[Rows | None, str]]:
-    refits = [bootstrap_tasks(one.fit, one.years, one.drawn, one.stream) for one in batch.values()]
+    count, tasks = spec.value_at_risk.scenarios, list(batch.values())
+    blocks = _run_grouped(runner, "Bootstrapping", [group for task in tasks for group in _bootstraps(task)])
     next_years = [
-        scenario_tasks(one.fit, outcomes[at].surface, one.portfolio, spec.value_at_risk.scenarios, one.stream)
-        if one.portfolio
-        else []
-        for at, one in batch.items()
+        scenario_tasks(one.outcome, one.portfolio, count, one.stream) if one.portfolio else [] for one in tasks
     ]
-    blocks, scenarios = _run_grouped(runner, "Bootstrapping", refits), _run_grouped(runner, "Value-at-risk", next_years)
-    tasks = []
-    for (at, one), own_blocks, own_scenarios in zip(batch.items(), blocks, scenarios, strict=True):
-        errors[at] = parameter_errors(one.fit, own_blocks, one.fit.recipe.forecast.quantiles)
-        lighter = [replace(block, parameters=[]) for block in own_blocks]
-        tasks.append(replace(one, blocks=lighter, scenarios=own_scenarios).run)
-    return dict(zip(batch, runner.run("Projecting", tasks), strict=True))
+    scenarios, ready = _run_grouped(runner, "Value-at-risk", next_years), []
+    for (at, one), published, underlying, own in zip(batch.items(), blocks[::2], blocks[1::2], scenarios, strict=True):
+        assert one.outcome.fit
+        errors[at] = parameter_errors(one.outcome.fit, published, one.fit.recipe.forecast.quantiles)
+        failures = [
+            [failure for block in group for failure in block.failures] for group in (published, underlying) if group
+        ]
+        lighter = [replace(block, parameters=[]) for block in underlying or published]
+        ready.append(
+            replace(one, blocks=lighter, scenarios=own, failed_refits=max(failures, key=len, default=None)).run
+        )
+    return dict(zip(batch, runner.run("Projecting", ready), strict=True))
+
+
+def _bootstraps(task: ForecastTask) -> tuple[Sequence[Callable[[], Block]], Sequence[Callable[[], Block]]]:
+    """Of the published fit, for its parameters; and of the one without shocks, for the paths, if that is another."""
+    published, for_paths = task.outcome.fit, bootstrap_tasks(task.fit, task.years, task.drawn, task.stream)
+    assert published
+    if published is task.fit:
+        return for_paths, []
+    has_parameters = next(published.vectors(), None) is not None
+    for_parameters = bootstrap_tasks(published, task.years, 0, task.stream) if has_parameters or not task.drawn else []
+    return for_parameters, for_paths if task.drawn else []
 
 
 def _run_grouped(runner: Runner, stage: str, groups: Sequence[Sequence[Callable[[], Any]]]) -> list[list[Any]]:

@@ -14,9 +14,11 @@ from mortcli.models.family import Recipe
 from mortcli.output.csv_tables import assemble
 from mortcli.parallel.runner import Runner
 from mortcli.rows import Rows
+from mortcli.settings.forecast_settings import PANDEMIC
 from mortcli.spec.entries import Entry, resolve
 from mortcli.spec.loading import Loaded
 from mortcli.studies.outcome import Outcome
+from mortcli.wording import spans
 
 FIT_TABLES = ("statistics", "parameters", "fitted", "forecast", "diagnostics")
 
@@ -57,10 +59,6 @@ def prepare(loaded: Loaded) -> tuple[Dataset, list[Entry], list[Job]]:
     return dataset, entries, plan_jobs(loaded, dataset, entries)
 
 
-def fit_all(jobs: Sequence[Job], runner: Runner) -> list[Outcome]:
-    return runner.run("Fitting", [job.run for job in jobs])
-
-
 def unholdable(entries: Sequence[Entry], strategy: str) -> list[str]:
     return [
         f"{entry.label}: {part.options.name} has no indices to hold, so it is refitted."
@@ -80,3 +78,14 @@ def check_saved_paths(loaded: Loaded, fits: Iterable[tuple[Recipe, int, int]]) -
         rows += settings.save_paths * ages * years
     if rows > limits.SAVED_RATES:
         loaded.refuse([(key, f"would write {rows:,} rows, beyond the limit of {limits.SAVED_RATES:,}. Ask for fewer")])
+
+
+def lasting_shocks(loaded: Loaded, surfaces: Sequence[Surface]) -> list[str]:
+    years = {year for surface in surfaces for year in surface.weighted_among(PANDEMIC)}
+    if not (loaded.predates_shocks and years):
+        return []
+    return [
+        f"The stored run has no forecast.shocks, so its forecasts take the pandemic of {spans(years)} as lasting. To "
+        "let it pass, add forecast: {shocks: auto} to the spec or --set forecast.shocks=auto to the command. "
+        "shocks: none keeps these numbers without this warning."
+    ]

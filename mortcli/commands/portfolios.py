@@ -15,12 +15,12 @@ from mortcli.data.surface import Surface
 from mortcli.data.yield_curve import read_yield_curve
 from mortcli.models.family import Recipe
 from mortcli.settings.section import Section
-from mortcli.solvers.declaration import Model
 from mortcli.spec.document import Key
 from mortcli.spec.entries import Entry
 from mortcli.spec.loading import Loaded
 from mortcli.spec.schema import AnnuitySpec, LifeExpectancySpec, Spec
 from mortcli.studies.bases import basis_for
+from mortcli.studies.shocks import passing_years
 
 _FINAL_RATES = {"female": 0.8, "male": 1.0, "total": 0.9}  # Coale and Kisker's m at 110
 _OLD_ENOUGH_TO_STOP = 100
@@ -63,7 +63,7 @@ class Planner:
 
     def _portfolio(self, surface: Surface, recipe: Recipe) -> Portfolio:
         spec = self.spec
-        closure = closure_for(spec, surface, recipe.model)
+        closure = closure_for(spec, surface, recipe)
         if spec.closure.given("max_age") and spec.closure.method != "none" and spec.closure.max_age < surface.last_age:
             self.problems.append(
                 (
@@ -159,14 +159,15 @@ class Planner:
             self.warnings.append(f"{surface.name}: {caution}")
 
 
-def closure_for(spec: Spec, surface: Surface, model: Model) -> Closure:
+def closure_for(spec: Spec, surface: Surface, recipe: Recipe) -> Closure:
+    surface = surface.without_years(passing_years(surface, recipe))
     options, anchor = spec.closure, None
     if older := surface.older:
         names = ("ages", "widths", "rates", "weights")
         ages, widths, rates, weights = (
             np.concatenate([getattr(surface, name), getattr(older, name)]) for name in names
         )
-        anchor = find_anchor(ages, widths, rates, weights, len(surface.ages), model.moves_in_step)
+        anchor = find_anchor(ages, widths, rates, weights, len(surface.ages), recipe.model.moves_in_step)
     final_rate = options.final_rate or _FINAL_RATES[surface.sex]
     return Closure(
         surface.ages, surface.widths, surface.open_ended, options.method, options.max_age, final_rate, anchor

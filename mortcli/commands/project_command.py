@@ -1,9 +1,11 @@
 """`project`: fit, or open stored fits; then simulate and value."""
 
+from functools import partial
+
 from mortcli.commands.forecast_task import years_needed
 from mortcli.commands.jobs import Job
 from mortcli.commands.pipeline import tabulate
-from mortcli.commands.planning import FIT_TABLES, Plan, Product, check_saved_paths, fit_all, prepare
+from mortcli.commands.planning import FIT_TABLES, Plan, Product, check_saved_paths, prepare
 from mortcli.commands.portfolios import Planner
 from mortcli.commands.stored_run import StoredRun
 from mortcli.errors import InputError
@@ -21,7 +23,7 @@ def plan_project(request: Request, run: StoredRun | None = None) -> Plan:
         stored, inputs, warnings = [], dataset.inputs, dataset.warnings
         fits = [(surface, entry.recipe) for surface in dataset.surfaces for entry in entries]
     else:
-        loaded = load(request, run.settings)
+        loaded = run.load(request)
         entries = resolve(loaded, run.has_exposures)
         stored, inputs = run.outcomes(loaded, entries, whole=False), run.manifest["inputs"]
         fits, warnings = (
@@ -43,7 +45,8 @@ def plan_project(request: Request, run: StoredRun | None = None) -> Plan:
     )
 
     def work(runner: Runner) -> Product:
-        outcomes = stored or fit_all(jobs, runner)
+        tasks = [partial(one.with_underlying, run.sample(one)) for one in stored] if run else [job.run for job in jobs]
+        outcomes = runner.run("Fitting", tasks)
         rows = tabulate(loaded.spec, outcomes, runner, portfolios)
         return Product.of(rows, outcomes, (*FIT_TABLES, "life_expectancy", "annuities"))
 

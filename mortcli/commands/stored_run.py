@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.errors import InputError
 from mortcli.frames import Frames
@@ -15,8 +17,9 @@ from mortcli.output.migration import migrate
 from mortcli.rows import Keys
 from mortcli.spec.document import Document, Key, from_mapping
 from mortcli.spec.entries import Entry
-from mortcli.spec.loading import Loaded
+from mortcli.spec.loading import Loaded, Request, load
 from mortcli.studies.outcome import Outcome
+from mortcli.studies.shocks import Underlying
 from mortcli.wording import spans
 
 _DEFINING = ("data", "model", "estimator", "tolerance", "max_iterations")
@@ -59,7 +62,26 @@ class StoredRun:
     def has_exposures(self) -> bool:
         return all(surface["exposures"] is not None for surface in self.content["surfaces"])
 
-    def settings(self, whole_spec: bool, updating: bool = False) -> Document:
+    @cached_property
+    def _surfaces(self) -> list[Surface]:
+        return [stored_fits.decode_surface(surface) for surface in self.content["surfaces"]]
+
+    def sample(self, outcome: Outcome) -> Sample:
+        """Its stored data, beside those of every series that the same model was fitted to."""
+        records = [one for one in self.content["fits"] if (one["model"], one["estimator"]) == outcome.keys[2:]]
+        return Sample.of(
+            outcome.surface, [self._surfaces[one["surface"]] for one in records] if outcome.recipe.pools else ()
+        )
+
+    def load(self, request: Request, updating: bool = False) -> Loaded:
+        """A run stored without forecast.shocks goes on without it, until a request sets it."""
+        loaded = load(request, partial(self._settings, updating=updating))
+        if "shocks" in self.manifest["spec"]["forecast"] or loaded.spec.forecast.given("shocks"):
+            return loaded
+        forecast = loaded.spec.forecast.model_copy(update={"shocks": "none"})
+        return replace(loaded, spec=loaded.spec.model_copy(update={"forecast": forecast}), predates_shocks=True)
+
+    def _settings(self, whole_spec: bool, updating: bool) -> Document:
         """What a request inherits. A whole spec gets only what defines the fit, so a key removed from it is gone."""
         given = {key: value for key, value in self.manifest["given"].items() if key != "output"}
         if whole_spec:
@@ -82,7 +104,7 @@ class StoredRun:
         )
         data, by_name = loaded.spec.data, {(entry.label, entry.estimator): entry for entry in entries}
         wanted = [name.lower() for name in data.populations]
-        surfaces = [stored_fits.decode_surface(surface) for surface in self.content["surfaces"]]
+        surfaces = self._surfaces
         outcomes = []
         for record in self.content["fits"]:
             keys = Keys(*(record[name] for name in Keys._fields))
@@ -93,7 +115,12 @@ class StoredRun:
             if entry and named:
                 recipe = entry.recipe
                 fit = record["fit"] and recipe.family.restored(record["fit"], surfaces, recipe)
-                outcomes.append(Outcome(recipe, surfaces[record["surface"]], fit, "" if fit else record["error"]))
+                underlying = Underlying()
+                if kept := record.get("underlying"):
+                    underlying = Underlying(tuple(kept["years"]), recipe.family.restored(kept["fit"], surfaces, recipe))
+                outcomes.append(
+                    Outcome(recipe, surfaces[record["surface"]], fit, "" if fit else record["error"], underlying)
+                )
         return outcomes
 
     def _differences(self, loaded: Loaded, entries: Sequence[Entry], whole: bool) -> Iterator[tuple[Key, str]]:
@@ -158,6 +185,8 @@ def encode_outcomes(outcomes: Sequence[Outcome], entries: Sequence[Entry]) -> by
             "surface": encoder.surface(outcome.surface),
             "error": outcome.error,
             "fit": outcome.fit and outcome.fit.stored(encoder.surface),
+            "underlying": outcome.underlying.fit
+            and {"years": outcome.underlying.years, "fit": outcome.underlying.fit.stored(encoder.surface)},
         }
         for outcome in outcomes
     ]

@@ -13,7 +13,7 @@ from mortcli.errors import InputError
 from mortcli.output import csv_tables
 from mortcli.parallel.runner import Runner
 from mortcli.spec.entries import resolve
-from mortcli.spec.loading import Loaded, Request, load
+from mortcli.spec.loading import Loaded, Request
 from mortcli.studies.outcome import Outcome
 from mortcli.studies.revisions import is_same_population
 from mortcli.studies.stepping import update
@@ -23,7 +23,7 @@ from mortcli.tables.update_tables import Steps, describe_revisions, describe_ste
 def plan_update(request: Request, run: StoredRun | None) -> Plan:
     if run is None:
         raise InputError("update needs a stored run. Add --from FOLDER.")
-    loaded = load(request, partial(run.settings, updating=True))
+    loaded = run.load(request, updating=True)
     entries, settings = resolve(loaded, run.has_exposures), loaded.spec.update
     stored = run.outcomes(loaded, entries, whole=True)
     dataset = _match_populations(load_dataset(loaded, run.populations), stored, run.name)

@@ -52,6 +52,14 @@ class Sample:
     def between(self, first: int | None, last: int | None) -> "Sample":
         return replace(self, first=first, last=last)
 
+    def without_years(self, years: Sequence[int]) -> "Sample":
+        """With no weight in them, in any series."""
+        series, *peers = (
+            replace(one, year_weights={**one.year_weights, **dict.fromkeys(years, 0.0)})
+            for one in (self.series, *self.peers)
+        )
+        return replace(self, series=series, peers=tuple(peers))
+
     def pool(self, pooling: str) -> list[Surface]:
         """The same window on each series of its pool that has some of those years."""
         members = [self.peers[at] for at in pool_members(self.series.raw, [peer.raw for peer in self.peers], pooling)]

@@ -1,5 +1,6 @@
 """One population and sex: its rates, counts and weights by age and year."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -115,6 +116,14 @@ class Surface:
         if above.open_ended:
             above = above.between_ages(0, int(above.ages[-1]) - 1)
         return replace(chosen, older=replace(above, deaths=None, exposures=None)) if len(above.ages) else chosen
+
+    def weighted_among(self, years: Sequence[int]) -> tuple[int, ...]:
+        return tuple(self.years[self.weighted_years & np.isin(self.years, years)].tolist())
+
+    def without_years(self, years: Sequence[int]) -> "Surface":
+        """With no weight in them."""
+        older = self.older and self.older.without_years(years)
+        return replace(self, weights=self.weights * ~np.isin(self.years, years), older=older)
 
     def with_rates(self, rates: Array) -> "Surface":
         """The same exposures and weights under other rates."""

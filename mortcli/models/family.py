@@ -41,6 +41,11 @@ class Recipe(Method):
         """The single models that it is made of."""
         return self.members or (self,)
 
+    @property
+    def pools(self) -> bool:
+        """Whether it may need the other series too."""
+        return any("pool" in part.family.takes for part in self.parts)
+
     def fit(self, data: Sample | Surface) -> "Fit":
         return self.family.from_data(data if isinstance(data, Sample) else Sample.of(data), self)
 

@@ -64,7 +64,9 @@ def _whiten_sums(sums: Array, lengths: Integers, grid: Array) -> tuple[Whitened,
         response[:, at], regressor[:, at] = errors * scale[:, at]
         last = powers[-1] * last + shared / total * errors
         variance = np.maximum(powers[-1] ** 2 * variance + (powers[:-1] ** 2).sum(axis=0) - shared**2 / total, 0.0)
-    return ((response, regressor, scale), *((last, variance) if long[-1] else (seen[:, -1], np.zeros(len(phi)))))
+    if not long[-1]:
+        last, variance = seen[:, -1], np.zeros(len(phi))
+    return (response, regressor, scale), last, variance
 
 
 def _maximise(whiten: Callable[[Array], Whitened], times: Integers, length: int) -> Autoregression:

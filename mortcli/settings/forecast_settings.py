@@ -15,10 +15,13 @@ from mortcli.settings.values import (
     ProcessName,
     Range,
     Refits,
+    ShockYears,
     Whole,
     Window,
     Years,
 )
+
+PANDEMIC = (2020, 2021, 2022)
 
 
 class CohortTreatment(Section):
@@ -45,6 +48,7 @@ class ForecastSettings(Section):
     cohort: ProcessName = "arima(1,1,0)"
     lookback: Window | None = None
     jump_off: Annotated[str, Choice("fitted", "observed", actual="observed")] = "fitted"
+    shocks: ShockYears = "auto"
     innovations: LawName = "normal"
     drift_uncertainty: bool = True
     cohort_fade: Annotated[Number, Field(ge=0)] = 10.0
@@ -54,6 +58,12 @@ class ForecastSettings(Section):
     quantiles: Annotated[list[Level], OneOrMore(), Field(max_length=101)] = [0.05, 0.5, 0.95]
     bootstrap: Refits = 0
     bootstrap_method: Annotated[str, Choice("semiparametric", "residual", poisson="semiparametric")] = "semiparametric"
+
+    @property
+    def shock_years(self) -> tuple[int, ...]:
+        if isinstance(self.shocks, str):
+            return PANDEMIC if self.shocks == "auto" else ()
+        return tuple(self.shocks)
 
     @field_validator("quantiles")
     @classmethod

@@ -213,3 +213,14 @@ Terms = Annotated[Whole, Field(ge=1, le=limits.TERMS)]
 Level = Annotated[Fraction, Field(gt=0, lt=1)]
 Tolerance = Annotated[Number, Field(gt=0, lt=1)]
 Iterations = Annotated[Whole, Field(ge=1)]
+
+
+def _shock_years(value: Any) -> str | list[int]:
+    if value == [] or (isinstance(value, str | bool) and not re.search(r"\d", str(value))):
+        return one_of("auto", "none", true="auto", yes="auto", on="auto", false="none", no="none", off="none")(
+            value or "none"
+        )
+    return calendar_years(value)
+
+
+ShockYears = Annotated[str | list[int], BeforeValidator(_shock_years), accepts("string", "integer", "array")]

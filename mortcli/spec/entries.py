@@ -206,6 +206,8 @@ def _member_problems(entry: Entry) -> Iterator[tuple[Key, str]]:
     for member in entry.members:
         if _takes(member.options.name, "members"):
             yield member.key, "an ensemble cannot be a member of another. List its members instead"
+        if member.forecast.shock_years != entry.forecast.shock_years:
+            yield (*member.key, "forecast", "shocks"), "is set for a whole ensemble, not for one member. Move it there"
         yield from _problems(member)
 
 
@@ -217,7 +219,7 @@ def baseline_entry(spec: Spec, entries: list[Entry]) -> Entry:
         ModelSpec(name="naive", label=label, strategy="refit"),
         "ls",
         spec,
-        ForecastSettings(simulations=0),
+        ForecastSettings(simulations=0, shocks=spec.forecast.shocks),
         spec.data.clip_cohorts,
         ("model",),
     )

@@ -29,6 +29,7 @@ class Request:
 class Loaded:
     spec: Spec
     document: Document
+    predates_shocks: bool = False  # it goes on from a run stored without forecast.shocks
 
     @property
     def given(self) -> dict[str, Any]:

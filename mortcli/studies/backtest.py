@@ -1,7 +1,7 @@
 """Fit at each origin, forecast, and compare with the years that followed."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 
 import numpy as np
@@ -18,6 +18,7 @@ from mortcli.studies.bootstrap import bootstrap_tasks
 from mortcli.studies.observation import cell_error_variance, observe
 from mortcli.studies.projection import central_forecast
 from mortcli.studies.scoring import Comparison
+from mortcli.studies.shocks import Underlying
 from mortcli.studies.simulation import Simulation, by_year
 from mortcli.studies.stepping import fit_steps
 
@@ -35,6 +36,7 @@ class Trial:
     status: str = "converged"
     message: str = ""
     failed_refits: int = 0
+    underlying: Underlying = field(default_factory=Underlying)
 
 
 @dataclass(frozen=True)
@@ -53,13 +55,15 @@ class Backtest:
         return [replace(self, origins=[origin]) for origin in self.origins] if self.strategy == "refit" else [self]
 
     def trials(self) -> Iterator[Trial]:
-        for origin, fit, error in fit_steps(self.sample, self.recipe, None, self.origins, self.window, self.strategy):
+        for origin, fit, error, underlying in fit_steps(
+            self.sample, self.recipe, None, self.origins, self.window, self.strategy
+        ):
             future, trial = self.sample.series.window(origin + 1, origin + self.horizon, fill=False), None
             if fit and not fit.converged:
                 trial = Trial(origin, future, None, "not_converged", fit.trouble)
             elif fit:
-                trial, error = attempt(partial(self._compare, origin, fit, future))
-            yield trial or Trial(origin, future, None, "failed", error)
+                trial, error = attempt(partial(self._compare, origin, underlying.fit or fit, future))
+            yield replace(trial or Trial(origin, future, None, "failed", error), underlying=underlying)
 
     def _compare(self, origin: int, fit: Fit, future: Surface) -> Trial:
         recipe, settings, years, forecaster = self.recipe, self.recipe.forecast, len(future.years), fit.forecaster()

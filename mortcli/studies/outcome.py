@@ -1,10 +1,14 @@
 """One model on one series: the unit of work, and of failure."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
+from mortcli.arrays import Array
+from mortcli.attempts import attempt
+from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.models.family import Fit, Recipe
 from mortcli.rows import Keys
+from mortcli.studies.shocks import Underlying, fit_underlying, passing_years
 
 
 def keys_of(surface: Surface, recipe: Recipe) -> Keys:
@@ -19,6 +23,7 @@ class Outcome:
     surface: Surface  # the data, before the model took any weight from it
     fit: Fit | None
     error: str = ""
+    underlying: Underlying = field(default_factory=Underlying)
 
     @property
     def keys(self) -> Keys:
@@ -31,3 +36,27 @@ class Outcome:
     @property
     def sound_fit(self) -> Fit | None:
         return self.fit if self.fit and self.fit.converged else None
+
+    @property
+    def forecast_fit(self) -> Fit | None:
+        return self.sound_fit and (self.underlying.fit or self.fit)
+
+    @property
+    def ordinary_data(self) -> Surface:
+        return self.surface.without_years(self.underlying.years) if self.underlying.years else self.surface
+
+    def past_rates(self, underlying: Array) -> Array:
+        """m over the data's years, shocks included. `underlying` is the history of `forecast_fit`."""
+        return self.fit.forecaster().history() if self.fit and self.underlying.fit else underlying
+
+    def with_underlying(self, sample: Sample) -> "Outcome":
+        """One that it has already is kept, if it is for the same years."""
+        if not self.sound_fit or (
+            self.underlying.fit and self.underlying.years == passing_years(self.surface, self.recipe)
+        ):
+            return self
+        return replace(self, underlying=fit_underlying(sample, self.recipe))
+
+
+def fit_outcome(sample: Sample, recipe: Recipe) -> Outcome:
+    return Outcome(recipe, sample.surface, *attempt(lambda: recipe.fit(sample))).with_underlying(sample)

@@ -1,8 +1,11 @@
 """Last years that stand far off the path of the years before them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mortcli.data.surface import Surface
+from mortcli.wording import spans
 
 _OUTLYING = 3.0  # robust standard deviations
 _LEAST_SHOCK = 0.04  # in ln m
@@ -25,23 +28,35 @@ def outlying_last_years(surface: Surface) -> list[int]:
     level = np.average(np.log(surface.rates[ages][:, columns]), axis=0, weights=sizes)
     changes = np.diff(level[:-_WATCHED]) / np.diff(years[:-_WATCHED])
     noise = 1.4826 * np.median(np.abs(changes - np.median(changes)))
+    limit = max(_OUTLYING * noise, _LEAST_SHOCK)
+
+    def surprise(at: int, since: int) -> float:
+        ahead = years[at] - years[since]
+        return float((level[at] - level[since] - changes.mean() * ahead) / np.sqrt((1 + ahead) / 2))
+
     ordinary = len(years) - _WATCHED - 1  # the latest year that was on the path
     for at in range(ordinary + 1, len(years)):
-        ahead = years[at] - years[ordinary]
-        surprise = level[at] - level[ordinary] - changes.mean() * ahead
-        # Shocks that last raise mortality. A fall is suspect only while no later year has confirmed it.
-        surprise = abs(surprise) if at == len(years) - 1 and ahead == 1 else surprise
-        if surprise <= max(_OUTLYING * noise, _LEAST_SHOCK) * np.sqrt((1 + ahead) / 2):
+        # Shocks that last raise mortality. A fall is suspect only while no later year has confirmed it, and if it
+        # does more than undo a bad year.
+        fresh = at == len(years) - 1 and years[at] - years[ordinary] == 1
+        fell = fresh and max(surprise(at, ordinary), surprise(at, ordinary - 1)) < -limit
+        if surprise(at, ordinary) <= limit and not fell:
             ordinary = at
     return years[ordinary + 1 :].tolist()
 
 
-def outlier_caution(surface: Surface) -> list[str]:
-    years = outlying_last_years(surface)
-    if not years:
-        return []
-    remedy = ", ".join(f"{year}: 0" for year in years)
+def outlier_cautions(surfaces: Sequence[Surface], shock_years: Sequence[int]) -> list[str]:
+    """The advice is the same for every series, and following it leaves none of them with this warning."""
+    flagged = {surface.name: years[-1] for surface in surfaces if (years := outlying_last_years(surface))}
+    advised = set(shock_years)
+    while flagged and (
+        more := {year for surface in surfaces for year in outlying_last_years(surface.without_years(sorted(advised)))}
+    ):
+        advised |= more
+    listed = spans(advised, most=len(advised))
     return [
-        f"The last fitted year, {years[-1]}, is an outlier, and the forecast starts from it. If the shock "
-        f"will pass, set data.year_weights: {{{remedy}}}."
+        f"{name}: The last year that counts, {year}, is an outlier, and the forecast starts from it. If the shock will "
+        f"pass, add forecast: {{shocks: [{listed}]}} to the spec or --set forecast.shocks={listed.replace(' ', '')} "
+        "to the command."
+        for name, year in flagged.items()
     ]

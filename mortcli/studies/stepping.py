@@ -1,39 +1,57 @@
 """Going forward through the years, as both backtests and updates do."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 from mortcli.attempts import attempt
 from mortcli.data.series import Sample
 from mortcli.models.family import Fit, Recipe
 from mortcli.studies.outcome import Outcome
+from mortcli.studies.shocks import Underlying, fit_underlying
+
+
+class Step(NamedTuple):
+    last_year: int
+    fit: Fit | None
+    error: str
+    underlying: Underlying
+
+    @property
+    def fit_to_extend_without_shocks(self) -> Fit | None:
+        return None if self.underlying.fallback else self.underlying.fit or self.fit
 
 
 def fit_steps(
-    sample: Sample, recipe: Recipe, previous: Fit | None, lasts: Sequence[int], window: int | None, strategy: str
-) -> Iterator[tuple[int, Fit | None, str]]:
-    """Each last year, with its fit or the reason for none. A step that fails is not built upon."""
-    start = int((previous.surface if previous else sample.series.raw).years[0])
+    sample: Sample, recipe: Recipe, before: Step | None, lasts: Sequence[int], window: int | None, strategy: str
+) -> Iterator[Step]:
+    """A step that fails is not built upon."""
+    start = int((before.fit.surface if before and before.fit else sample.series.raw).years[0])
     for last in lasts:
-        first = max(start, last - window + 1) if window else start if previous else None
-        step = sample.between(first, last)
-        fit, error = attempt(partial(previous.extend, step, strategy) if previous else partial(recipe.fit, step))
-        previous = fit if fit and fit.converged else previous
-        yield last, fit, error
+        previous = before.fit if before else None
+        years = sample.between(max(start, last - window + 1) if window else start if previous else None, last)
+        fit, error = attempt(partial(previous.extend, years, strategy) if previous else partial(recipe.fit, years))
+        step = Step(last, fit, error, Underlying())
+        if fit and fit.converged:
+            ordinary = before.fit_to_extend_without_shocks if before else None
+            before = step = step._replace(underlying=fit_underlying(years, recipe, ordinary, strategy))
+        yield step
 
 
 def update(
     stored: Outcome, sample: Sample, lasts: Sequence[int], window: int | None, strategy: str
-) -> tuple[Outcome, list[tuple[int, Fit | None]]]:
+) -> tuple[Outcome, list[Step]]:
     """Stops at the first step that fails, and keeps the fit from before it."""
-    outcome, steps = stored, []
-    for last, fit, error in fit_steps(sample, stored.recipe, stored.sound_fit, lasts, window, strategy):
-        steps.append((last, fit))
+    first, known = stored.surface.years[[0, -1]].tolist()
+    outcome, steps = stored.with_underlying(sample.between(first, known)), []
+    before = Step(known, outcome.fit, "", outcome.underlying) if outcome.sound_fit else None
+    for step in fit_steps(sample, stored.recipe, before, lasts, window, strategy):
+        steps.append(step)
+        last, fit, error, underlying = step
         if outcome.sound_fit and not (fit and fit.converged):
             reason = f"The update to {last} failed, so the fit to {outcome.surface.years[-1]} stands."
-            return Outcome(
-                outcome.recipe, outcome.surface, outcome.fit, f"{reason} {fit.trouble if fit else error}"
-            ), steps
+            return replace(outcome, error=f"{reason} {fit.trouble if fit else error}"), steps
         surface = sample.series.window(int(fit.surface.years[0]) if fit else None, last)
-        outcome = Outcome(stored.recipe, surface, fit, error)
+        outcome = Outcome(stored.recipe, surface, fit, error, underlying)
     return outcome, steps

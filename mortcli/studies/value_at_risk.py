@@ -15,9 +15,9 @@ from mortcli.arrays import Array, interpolate_gaps
 from mortcli.attempts import attempt
 from mortcli.data.surface import GRIDS, Surface
 from mortcli.errors import FitError
-from mortcli.models.family import Fit
 from mortcli.randomness import Stream
 from mortcli.studies.bootstrap import BLOCK
+from mortcli.studies.outcome import Outcome
 
 
 @dataclass(frozen=True)
@@ -30,18 +30,15 @@ def annuities_of(portfolio: Portfolio) -> Portfolio:
     return replace(portfolio, lives=[life for life in portfolio.lives if life.kind == "annuity"])
 
 
-def scenario_tasks(
-    fit: Fit, surface: Surface, portfolio: Portfolio, count: int, stream: Stream
-) -> list[Callable[[], Scenarios]]:
-    """`surface` is the data before any model clipped it."""
-    run = partial(_run_block, fit, surface, annuities_of(portfolio))
+def scenario_tasks(outcome: Outcome, portfolio: Portfolio, count: int, stream: Stream) -> list[Callable[[], Scenarios]]:
+    run = partial(_run_block, outcome, annuities_of(portfolio))
     return [
         partial(run, min(BLOCK, count - first), stream.child("scenarios", first)) for first in range(0, count, BLOCK)
     ]
 
 
-def _run_block(fit: Fit, surface: Surface, portfolio: Portfolio, size: int, stream: Stream) -> Scenarios:
-    year, error = attempt(lambda: _NextYear(fit, surface, portfolio))
+def _run_block(outcome: Outcome, portfolio: Portfolio, size: int, stream: Stream) -> Scenarios:
+    year, error = attempt(lambda: _NextYear(outcome, portfolio))
     if year is None:
         return Scenarios(np.empty((len(portfolio.lives), 0)), [error] * size)
     results = [attempt(partial(year.reproject, stream.child(number))) for number in range(size)]
@@ -53,8 +50,12 @@ def _run_block(fit: Fit, surface: Surface, portfolio: Portfolio, size: int, stre
 
 
 class _NextYear:
-    def __init__(self, fit: Fit, surface: Surface, portfolio: Portfolio) -> None:
-        self.fit, self.surface, self.forecaster = fit, surface, fit.forecaster()
+    def __init__(self, outcome: Outcome, portfolio: Portfolio) -> None:
+        fit = outcome.forecast_fit
+        assert fit
+        self.fit, self.surface, self.forecaster = fit, outcome.ordinary_data, fit.forecaster()
+        history = self.forecaster.history()
+        self.past_shocks = outcome.past_rates(history) / history
         self.first_year = min(life.year for life in portfolio.lives)
         self.years = max(portfolio.last_year - self.forecaster.first_year, 1)
         self.exposures = self._age_the_population()
@@ -79,6 +80,7 @@ class _NextYear:
             raise FitError(fit.trouble)
         forecaster = fit.forecaster()
         table = np.hstack([forecaster.history(), forecaster.central(self.years)])
+        table[:, : len(surface.years)] *= self.past_shocks
         return table[:, self.first_year - surface.years[0] :]
 
     def _age_the_population(self) -> Array:

@@ -3,15 +3,42 @@
 import numpy as np
 import pandas as pd
 
-from mortcli.rows import Keys
+from mortcli.rows import Keys, Rows
+from mortcli.wording import spans
 
 _MEANS = ["mape", "bias", "coverage", "rate_coverage", "interval_score", "mape_log_q", "mape_mean", "mape_median"]
 _MODEL = [*Keys._fields, "strategy"]
 
 
+def ordinary_rows(scores: pd.DataFrame) -> pd.DataFrame:
+    """Those that models are ranked on. A series with nothing but shock years keeps them."""
+    shock = scores["shock"].astype(bool)
+    return scores[~shock | shock.groupby([scores["population"], scores["sex"]]).transform("all")]
+
+
+def describe_scoring(scores: pd.DataFrame) -> Rows:
+    rows, ranked = Rows(), ordinary_rows(scores)
+    years, left_out = (table["origin"] + table["horizon"] for table in (ranked, scores.drop(ranked.index)))
+    note = f"Models are ranked on the years {spans(years)}, forecast from origins {spans(ranked['origin'])}."
+    if len(left_out):
+        note += (
+            f" Shock years {spans(left_out)} were treated as passing: backtest.csv marks them, and the ranking leaves "
+            "them out. To turn that off: --set forecast.shocks=none"
+        )
+    if ranked["shock"].any():
+        rows.warnings.append(
+            f"For some series only shock years, {spans(years[ranked['shock']])}, were forecast, so the ranking rests "
+            "on those and says little about the models. Choose other backtest.origins."
+        )
+    rows.notes.append(note)
+    return rows
+
+
 def summarise_backtest(scores: pd.DataFrame, baseline: str) -> dict[str, pd.DataFrame]:
     """For each series and, when there are several, for `all` of them together."""
-    scores = scores.reindex(columns=scores.columns.union([*_MEANS, "rmse", "life_expectancy_error"], sort=False))
+    scores = ordinary_rows(scores).reindex(
+        columns=scores.columns.union([*_MEANS, "rmse", "life_expectancy_error"], sort=False)
+    )
     scores["forecast"] = scores.groupby(["population", "sex", "origin"]).ngroup()
     if len(scores.groupby(["population", "sex"])) > 1:
         scores = pd.concat([scores, scores.assign(population="all", sex="all")])

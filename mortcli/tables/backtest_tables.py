@@ -25,6 +25,7 @@ class Scorecard:
     age: int  # of the life expectancy that is scored
     fractional_age: str
     age_bands: Sequence[Span] | None = None
+    shock_years: Sequence[int] = ()
 
     def run(self, backtest: Backtest) -> Rows:
         rows = Rows()
@@ -37,8 +38,11 @@ class Scorecard:
         rows, future, compared, levels = Rows(), trial.future, trial.compared, backtest.recipe.forecast.quantiles
         source = {"strategy": backtest.strategy, "origin": trial.origin}
         place = source | {"horizon": future.years - trial.origin}
+        shock = {"shock": np.isin(future.years, self.shock_years)}
+        if trial.underlying.fallback:
+            rows.warnings.append(f"At origin {trial.origin}: {trial.underlying.fallback}")
         if compared is None:
-            rows.add("backtest", place | {"status": trial.status, "message": trial.message})
+            rows.add("backtest", place | {"status": trial.status, "message": trial.message} | shock)
             return rows
         if trial.failed_refits:
             rows.warnings.append(
@@ -50,11 +54,12 @@ class Scorecard:
         errors = {"life_expectancy_error": expected - self._life_expectancy(compared.observed, future, basis)}
         cells = cell_scores(compared, future.widths, (levels[0], levels[-1]))
         scores = by_horizon(cells, np.ones(len(future.ages), dtype=bool))
-        rows.add("backtest", place | {"status": trial.status} | scores | errors | {"message": ""})
+        rows.add("backtest", place | {"status": trial.status} | scores | errors | {"message": ""} | shock)
         for first, last in self._bands(future):
             scores = by_horizon(cells, (future.ages >= first) & (future.ages <= last))
-            rows.add("backtest_ages", place | {"first_age": first, "last_age": last} | scores)
-        rows.add("backtest_forecasts", source | by_cell(future.ages, future.years, **_grids(compared)))
+            rows.add("backtest_ages", place | {"first_age": first, "last_age": last} | scores | shock)
+        grids = _grids(compared) | {"shock": np.broadcast_to(shock["shock"], compared.central.shape)}
+        rows.add("backtest_forecasts", source | by_cell(future.ages, future.years, **grids))
         return rows
 
     def _life_expectancy(self, rates: Array, future: Surface, basis: Basis) -> Array:

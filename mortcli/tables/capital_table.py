@@ -22,7 +22,8 @@ def describe_capital(annuities: Sequence[Life], capital: Capital, level: float, 
     if unseen_years >= 0.5:
         rows.notes.append(
             "One-year capital is for one year's change in mortality. The data end in a gap or a shock, so the next "
-            f"ordinary year will also settle those years, and may move values {np.sqrt(1 + unseen_years):.1f} times as far."
+            "ordinary year will also settle those years, and may move values "
+            f"{np.sqrt(1 + unseen_years):.1f} times as far."
         )
     base = np.where(capital.central > 0, capital.central, np.nan)
     columns: Columns = {

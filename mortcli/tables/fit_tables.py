@@ -13,12 +13,11 @@ from mortcli.models import statistics
 from mortcli.models.family import Fit
 from mortcli.rows import Columns, Rows, by_cell, quantile_columns
 from mortcli.solvers.parameters import cohort_sums
-from mortcli.studies.bootstrap import Block
 
 
 def describe_fit(fit: Fit, basis: Basis, errors: tuple[Array, Array] | None = None) -> Rows:
     """`errors` are the bootstrap's, from `parameter_errors`."""
-    rows, surface, rates = fit.tables(), fit.surface, fit.rates()
+    rows, surface, rates = Rows(), fit.surface, fit.rates()
     if vectors := list(fit.vectors()):
         columns: Columns = {
             "parameter": [name for name, index, _ in vectors for _ in index],
@@ -60,10 +59,9 @@ def _diagnostics(fit: Fit, residuals: Array) -> Columns:
     return {"statistic": names, "index": indices, "value": values}
 
 
-def describe_bootstrap(fit: Fit, blocks: Sequence[Block]) -> Rows:
+def describe_bootstrap(fit: Fit, failures: Sequence[str] | None) -> Rows:
     rows, settings = Rows(), fit.recipe.forecast
-    failures = [failure for block in blocks for failure in block.failures]
-    if not blocks:
+    if failures is None:
         rows.warnings.append("It has no parameters to bootstrap, so its intervals are as without one.")
         return rows
     scheme = settings.bootstrap_method if fit.surface.exposures is not None else "residual"

@@ -12,6 +12,7 @@ from mortcli.models.statistics import summarise
 from mortcli.rows import Columns, Keys, Rows
 from mortcli.studies.outcome import Outcome
 from mortcli.studies.revisions import find_revision
+from mortcli.studies.stepping import Step
 from mortcli.tables.statistics_table import add_joint_figures
 from mortcli.wording import spans
 
@@ -19,14 +20,14 @@ from mortcli.wording import spans
 class Steps(NamedTuple):
     stored: Outcome
     strategy: str
-    fits: Sequence[tuple[int, Fit | None]]  # by last year
+    steps: Sequence[Step]
 
 
 def describe_steps(updates: Sequence[Steps], first_update: bool) -> Rows:
     rows = Rows()
     records: dict[int, list[tuple[Keys, Fit | None, Columns]]] = {}
     for stored, strategy, steps in updates:
-        for last, fit in steps:
+        for last, fit, *_ in steps:
             status = "failed" if fit is None else "converged" if fit.converged else "not_converged"
             record: Columns = {"strategy": strategy, "last_year": last, "status": status}
             if fit:
@@ -34,7 +35,7 @@ def describe_steps(updates: Sequence[Steps], first_update: bool) -> Rows:
                 record |= {name: figures[name] for name in ("n_params", "loglik", "bic", "mape", "n_obs")}
                 record["first_year"] = int(fit.surface.years[0])
             records.setdefault(last, []).append((stored.keys, fit, record))
-        for fit in [stored.sound_fit] * first_update + [fit for _, fit in steps]:
+        for fit in [stored.sound_fit] * first_update + [step.fit for step in steps]:
             if fit and fit.converged:
                 rows.extend(_vintage(fit).labelled(stored.keys))
     for last in sorted(records):

@@ -76,7 +76,14 @@ def test_cohort_treatment_cuts_smooths_and_refits():
 
 @pytest.mark.parametrize(
     ("shocks", "expected"),
-    [({}, []), ({2009: 1.2}, [2009]), ({2008: 1.2, 2009: 1.15}, [2008, 2009]), ({2007: 1.2, 2008: 1.2}, [])],
+    [
+        ({}, []),
+        ({2009: 1.2}, [2009]),
+        ({2008: 1.2, 2009: 1.15}, [2008, 2009]),
+        ({2007: 1.2, 2008: 1.2}, []),
+        ({2009: 0.85}, [2009]),
+        ({2008: 1.035, 2009: 0.97}, []),
+    ],
 )
 def test_outlying_last_years(shocks, expected):
     surface, _ = simulate("lc")

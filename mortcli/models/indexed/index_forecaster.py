@@ -35,8 +35,24 @@ class IndexForecaster(Forecaster):
         self.observed = fit.surface.rates if observed is None else observed
         self.link = LINKS[fit.recipe.model.link]
         self.presence = fit.surface.year_presence
-        self.period = self._model_period_indices()
-        self.cohort = self._model_cohort_indices() if len(fit.parameters.g) else None
+
+    @cached_property
+    def period(self) -> Sequence[IndexSource]:
+        return self._model_period_indices()
+
+    @cached_property
+    def cohort(self) -> IndexModel | None:
+        return self._model_cohort_indices() if len(self.fit.parameters.g) else None
+
+    @cached_property
+    def lookback(self) -> int | None:
+        """Shock years that the fit left out do not use it up."""
+        surface, lookback = self.fit.surface, self.settings.lookback
+        if lookback is None:
+            return None
+        left_out = np.isin(surface.years, self.settings.shock_years) & ~surface.weighted_years
+        counted = np.cumsum(~left_out[np.flatnonzero(surface.weighted_years)[-1] :: -1])
+        return lookback + int((counted < lookback).sum() - min(lookback - 1, counted[-1]))
 
     @property
     def index_models(self) -> list[IndexModel]:
@@ -47,7 +63,7 @@ class IndexForecaster(Forecaster):
 
     def _model_k(self, process: str, innovations: str) -> IndexModel:
         k, first = self.fit.parameters.k, int(self.fit.surface.years[0])
-        return self._model("k", first, k, self.presence, process, self.settings.lookback, innovations)
+        return self._model("k", first, k, self.presence, process, self.lookback, innovations)
 
     def _model_cohort_indices(self) -> IndexModel:
         surface, parameters, settings = self.fit.surface, self.fit.parameters, self.settings

@@ -141,7 +141,7 @@ class LiLeeForecaster(IndexForecaster):
         for share, present in layers(self.presence):
             absent = np.isin(common.years, years[~present]) | (common.years > years[present][-1])
             trend = np.where(absent, np.nan, common.trend)
-            model = model_indices(["k1"], first, trend, settings.period, settings.lookback, *options)
+            model = model_indices(["k1"], first, trend, settings.period, self.lookback, *options)
             shared.append((share, model.continuing(int(years[0]), np.where(present, k[:1], np.nan))))
             complete = np.isin(years, common.years[np.isfinite(trend[0])])
             model = model_indices(["k2"], int(years[0]), np.where(complete, k[1:], np.nan), "ar1", None, *options)

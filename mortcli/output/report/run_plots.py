@@ -89,6 +89,8 @@ def annuity_distributions(table: pd.DataFrame) -> Drawing:
 def backtest(horizons: pd.DataFrame, ages: pd.DataFrame | None, target: float) -> Drawing:
     overall = horizons[(horizons["population"] == "all") & (horizons["sex"] == "all")]
     models = _by_model(overall if len(overall) else horizons)
+    if ages is not None and "shock" in ages and not ages["shock"].all():
+        ages = ages[~ages["shock"].astype(bool)]
     covered = horizons["coverage"].notna().any()
     axes = panels(1 + covered + (ages is not None), height=3.4, right=0.87)
     lines = []

@@ -1,0 +1,54 @@
+"""Years whose excess mortality is assumed to pass.
+
+They stay in the fit that is published. The forecast comes from a second fit of the same model that gives them no
+weight, so that no parameter of any family can absorb them.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from mortcli.arrays import Array
+from mortcli.attempts import attempt
+from mortcli.data.series import Sample
+from mortcli.data.surface import Surface
+from mortcli.models.family import Fit, Recipe
+from mortcli.wording import spans
+
+LEAST_OTHER_YEARS = 8
+
+
+@dataclass(frozen=True)
+class Underlying:
+    years: tuple[int, ...] = ()  # treated as passing
+    fit: Fit | None = None  # without them
+    fallback: str = ""  # why years that were named are not
+
+
+def passing_years(surface: Surface, recipe: Recipe) -> tuple[int, ...]:
+    named = surface.weighted_among(recipe.forecast.shock_years)
+    return named if surface.weighted_years.sum() - len(named) >= LEAST_OTHER_YEARS else ()
+
+
+def fit_underlying(sample: Sample, recipe: Recipe, before: Fit | None = None, strategy: str = "refit") -> Underlying:
+    """With `before`, as an update of it."""
+    named = sample.surface.weighted_among(recipe.forecast.shock_years)
+    if not named:
+        return Underlying()
+    lasting = f"The forecast takes {spans(named)} as lasting, in spite of forecast.shocks"
+    if not passing_years(sample.surface, recipe):
+        return Underlying(fallback=f"{lasting}: there are fewer than {LEAST_OTHER_YEARS} other years. Fit more years.")
+    others = sample.without_years(recipe.forecast.shock_years)
+    fit, error = attempt(partial(before.extend, others, strategy) if before else partial(recipe.fit, others))
+    if fit is None or not fit.converged:
+        return Underlying(fallback=f"{lasting}: the model does not fit without them. {fit.trouble if fit else error}")
+    return Underlying(named, fit)
+
+
+def excess(surface: Surface, years: tuple[int, ...], underlying: Array) -> Array:
+    """Each year's deaths, in percent above those at the `underlying` rates. Without exposures, ages count equally."""
+    cells = np.s_[:, np.isin(surface.years, years)]
+    observed, expected, used = surface.rates[cells], underlying[cells], surface.weights[cells] > 0
+    sizes = 1 / expected if surface.exposures is None else surface.exposures[cells]
+    return 100 * ((sizes * observed).sum(axis=0, where=used) / (sizes * expected).sum(axis=0, where=used) - 1)
