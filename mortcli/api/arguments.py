@@ -46,7 +46,7 @@ def flag(name: str, value: Any) -> bool:
 
 
 def path(name: str, value: Any, or_else: str = "") -> Path:
-    if not isinstance(value, str | os.PathLike):
+    if not isinstance(value, str | os.PathLike) or "\0" in str(value):
         raise InputError(f"{name} must be a path{or_else}, not {_shown(value)}.")
     return Path(value)
 

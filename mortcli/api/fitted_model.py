@@ -95,10 +95,12 @@ class FittedModel:
 
         recipe = self._outcome.recipe
         plots = plots_of_fit(self.tables, recipe.is_least_squares, recipe.family.meaning)
+        if not plots:
+            raise InputError(f"{self._outcome.keys} has nothing to plot. {self._outcome.error}")
         if kind is None:
             kind = next((name for name in ("parameters", "forecast", "residuals") if name in plots), None)
         if str(kind) not in plots:
-            raise InputError(f"{self._outcome.keys} has {', '.join(plots) or 'no plot'} to show, not {kind!r}.")
+            raise InputError(f"{self._outcome.keys} has {', '.join(plots)} to show, not {kind!r}.")
         with house_style():
             figure = plots[str(kind)]().figure
             figure.draw_without_rendering()  # ticks take their style when they are first drawn

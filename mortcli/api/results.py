@@ -74,6 +74,12 @@ class Results(Mapping[str, pd.DataFrame]):
             raise AttributeError(f"this run has no table named {name!r}")
         return self._tables[name]
 
+    def __eq__(self, other: object) -> bool:
+        """By identity: a mapping's own comparison cannot take DataFrames."""
+        return self is other
+
+    __hash__ = object.__hash__
+
     def __dir__(self) -> list[str]:
         return sorted({*super().__dir__(), *self._tables})
 

@@ -1,7 +1,7 @@
 """A run that has ended, whether just now or in a folder."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +37,7 @@ class Finished:
         }
         if stored_fits.FILE not in manifest["files"]:
             return cls(tables, manifest, folder=folder)
-        run = StoredRun.open(folder)
+        run = replace(StoredRun.open(folder), held_tables=tables)
         loaded = run.load(Request())
         entries = resolve(loaded, run.has_exposures)
         outcomes = run.outcomes(loaded, entries, whole=False)

@@ -50,7 +50,7 @@ class StoredRun:
 
     def tables(self, names: Sequence[str]) -> dict[str, pd.DataFrame]:
         """Those of them that it has."""
-        if self.folder:
+        if self.folder and not self.held_tables:
             return run_folder.read_tables(self.folder, self.manifest, names)
         return {name: self.held_tables[name] for name in names if name in self.held_tables}
 

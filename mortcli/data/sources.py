@@ -85,7 +85,7 @@ class Reader:
 
 
 def _name_from_file(location: Location, by_sex: bool) -> str:
-    return location.pure.parent.name or "population" if by_sex else location.pure.stem
+    return location.pure.parent.name or "population" if by_sex and not location.held else location.pure.stem
 
 
 def keep_populations(surfaces: list[Surface], wanted: Sequence[str]) -> list[Surface]:

@@ -31,9 +31,11 @@ class Document:
     frames: Frames = field(default_factory=dict)
 
     @property
-    def names_data(self) -> bool:
+    def is_whole_spec(self) -> bool:
+        """It names its data. A DataFrame has to be given again, so alone it is no sign of a new spec."""
         data = self.values.get("data")
-        return isinstance(data, dict) and any(data.get(source) for source in _SOURCES)
+        named = isinstance(data, dict) and any(data.get(source) for source in _SOURCES)
+        return named and not (self.frames and self.values.keys() == {"data"})
 
     def locate(self, key: Key) -> str:
         """`file, line N: dotted.key`, for the nearest part of `key` that was written down."""
@@ -152,6 +154,8 @@ def from_mapping(values: Mapping[str, Any], place: str, folder: Path) -> Documen
             return f"{node.start}-{node.stop - 1}" + (f" by {node.step}" if node.step != 1 else "")
         if isinstance(node, list | tuple):
             return [plain(item, (*key, str(at))) for at, item in enumerate(node)]
+        if getattr(node, "ndim", 0) and _PATH_KEYS.intersection(key[-2:]):
+            raise InputError(f"{place}: {'.'.join(key)}: must be a path or a DataFrame, not a {type(node).__name__}.")
         if hasattr(node, "tolist"):
             return plain(node.tolist(), key)
         return None if node is None else str(node)

@@ -47,7 +47,7 @@ def load(request: Request, inherit: Callable[[bool], Document] | None = None) ->
         own = from_mapping(request.spec, "spec", Path.cwd())
     elif request.spec is not None:
         own = from_file(request.spec)
-    document = inherit(own.names_data) if inherit else Document()
+    document = inherit(own.is_whole_spec) if inherit else Document()
     document.overlay(own)
     # The flags go in twice: --set must be able to refine what --model names, and not to outrank a flag.
     _apply_flags(document, request.flags)

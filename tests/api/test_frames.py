@@ -55,3 +55,21 @@ def test_a_run_from_a_frame_projects_and_asks_for_it_again_to_update(tmp_path):
         mortcli.update(from_run=tmp_path / "run")
     updated = mortcli.update({"data": {"table": long()}}, from_run=tmp_path / "run", jobs=1)
     assert updated.updates["last_year"].tolist() == [2008, 2009]
+
+
+def test_row_numbers_are_not_taken_for_ages():
+    with pytest.raises(InputError, match="counts its rows"):
+        mortcli.fit({"data": {"rates": wide(SURFACE.rates).reset_index(drop=True)}})
+
+
+def test_a_line_break_in_an_unused_cell_does_no_harm():
+    assert not mortcli.fit({"data": {"table": long().assign(note="a\nb")}, "model": "lc"}, jobs=1).failures
+
+
+def test_giving_the_frame_again_keeps_the_other_settings():
+    settings = {"model": "lc", "forecast": {"lookback": 10}, "update": {"strategy": "refit"}}
+    early = mortcli.fit(settings | {"data": {"table": long().query("year < 2008")}}, jobs=1)
+    updated = mortcli.update({"data": {"table": long()}}, from_run=early, jobs=1)
+    pd.testing.assert_frame_equal(
+        updated.forecast, mortcli.fit(settings | {"data": {"table": long()}}, jobs=1).forecast
+    )

@@ -121,3 +121,16 @@ def test_a_fit_that_did_not_converge_gives_no_forecast(country):
     fit = mortcli.fit({"data": {"hmd": country, "sex": "male"}, "max_iterations": 1}, jobs=1).one()
     with pytest.raises(InputError, match="max_iterations"):
         fit.forecast()
+
+
+def test_loaded_results_keep_their_own_history(country, tmp_path):
+    run = tmp_path / "run"
+    mortcli.fit({"data": {"hmd": country, "sex": "male", "years": "1980-2004"}, "model": "lc"}, out=run)
+    mortcli.update({"data": {"years": "1980-2005"}}, from_run=run, out=run)
+    loaded = mortcli.load(run)
+    later = mortcli.update({"data": {"years": "1980-2009"}}, from_run=run, out=run)
+    assert mortcli.update({"data": {"years": "1980-2006"}}, from_run=loaded).updates["last_year"].tolist() == [
+        2005,
+        2006,
+    ]
+    assert loaded not in {later}
