@@ -12,7 +12,6 @@ from mortcli.errors import FitError
 from mortcli.models.family import Fit, Meaning, Recipe
 from mortcli.models.indexed.index_forecaster import IndexForecaster
 from mortcli.models.indexed.indexed_fit import IndexedFit
-from mortcli.processes.indices import IndexModel
 from mortcli.solvers.parameters import Parameters
 from mortcli.solvers.problem import weigh_cells
 from mortcli.wording import counted, spans
@@ -64,5 +63,6 @@ class NaiveFit(IndexedFit):
 
 
 class NaiveForecaster(IndexForecaster):
-    def _model_period_indices(self) -> list[IndexModel]:
-        return [self._model_k("rwd", "normal")]
+    def __init__(self, fit: NaiveFit, observed: Array | None) -> None:
+        super().__init__(fit, observed)
+        self.settings = self.settings.model_copy(update={"period": "rwd", "innovations": "normal"})

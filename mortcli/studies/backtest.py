@@ -68,7 +68,7 @@ class Backtest:
     def _compare(self, origin: int, fit: Fit, future: Surface) -> Trial:
         recipe, settings, years, forecaster = self.recipe, self.recipe.forecast, len(future.years), fit.forecaster()
         central, failed = central_forecast(forecaster, years), 0
-        simulated = np.full((len(fields(Comparison)) - 2, *central.shape), np.nan)
+        simulated = {one.name: np.full(central.shape, np.nan) for one in fields(Comparison)}
         if paths := settings.simulations if settings.given("simulations") else DEFAULT_PATHS:
             stream = Stream(self.seed).child(recipe.label, recipe.estimator, origin)
             blocks = [task() for task in bootstrap_tasks(fit, years, paths, stream)]
@@ -78,16 +78,19 @@ class Backtest:
             for year, rates in enumerate(by_year(chunks, years, len(central))):
                 exposures = None if future.exposures is None else future.exposures[:, year]
                 seen = observe(rates[:, :: 1 + rates.shape[1] // _OBSERVED_PATHS], exposures, variance, rng)
-                simulated[:, :, year] = _summarise_paths(rates, seen, settings.quantiles)
-            if not np.isfinite(simulated[0]).all():  # the mean, which any one path can spoil
+                for name, column in _summarise_paths(rates, seen, settings.quantiles).items():
+                    simulated[name][:, year] = column
+            if not np.isfinite(simulated["mean"]).all():  # which any one path can spoil
                 raise FitError("Some simulated rates are not finite. Choose a tamer index process.")
-        compared = Comparison(np.where(future.weights > 0, future.rates, np.nan), central, *simulated)
+        observed = np.where(future.weights > 0, future.rates, np.nan)
+        compared = Comparison(**simulated | {"observed": observed, "central": central})
         return Trial(origin, future, compared, failed_refits=failed)
 
 
-def _summarise_paths(rates: Array, seen: Array, levels: Sequence[float]) -> Array:
-    """The rows of a Comparison from `mean` on. One quantile alone makes no interval."""
+def _summarise_paths(rates: Array, seen: Array, levels: Sequence[float]) -> dict[str, Array]:
+    """One year of a Comparison. One quantile alone makes no interval."""
     outer = [levels[0], levels[-1]]
-    median, *underlying = quantiles_in_place(rates, [0.5, *outer]).T
-    bounds = np.vstack([quantiles_in_place(seen, outer).T, underlying]) * (1 if len(levels) > 1 else np.nan)
-    return np.vstack([rates.mean(axis=1, dtype=float), median, bounds])
+    median, rate_lower, rate_upper = quantiles_in_place(rates, [0.5, *outer]).T
+    lower, upper = quantiles_in_place(seen, outer).T
+    bounds = {"lower": lower, "upper": upper, "rate_lower": rate_lower, "rate_upper": rate_upper}
+    return {"mean": rates.mean(axis=1, dtype=float), "median": median} | (bounds if len(levels) > 1 else {})

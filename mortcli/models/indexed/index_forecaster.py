@@ -59,33 +59,28 @@ class IndexForecaster(Forecaster):
         return [model for model in (*self.period, self.cohort) if isinstance(model, IndexModel)]
 
     def _model_period_indices(self) -> Sequence[IndexSource]:
-        return [self._model_k(self.settings.period, self.settings.innovations)]
-
-    def _model_k(self, process: str, innovations: str) -> IndexModel:
         k, first = self.fit.parameters.k, int(self.fit.surface.years[0])
-        return self._model("k", first, k, self.presence, process, self.lookback, innovations)
+        return [self._blended("k", first, k, self.presence, self.settings.period, self.lookback)]
+
+    def model_index(
+        self, names: Sequence[str], first: int, values: Array, process: str, lookback: int | None
+    ) -> IndexModel:
+        settings = self.settings
+        return model_indices(names, first, values, process, lookback, settings.innovations, settings.drift_uncertainty)
 
     def _model_cohort_indices(self) -> IndexModel:
-        surface, parameters, settings = self.fit.surface, self.fit.parameters, self.settings
+        surface, parameters = self.fit.surface, self.fit.parameters
         used, first = surface.weights > 0, int(surface.birth_years[0])
         seen = sum(share * parameters.well_seen_cohorts(used & years) for share, years in layers(self.presence))
-        return self._model("g", first, parameters.g, np.asarray(seen), settings.cohort, None, settings.innovations)
+        return self._blended("g", first, parameters.g, np.asarray(seen), self.settings.cohort, None)
 
-    def _model(
-        self,
-        letter: str,
-        first: int,
-        values: Array,
-        presence: Array,
-        process: str,
-        lookback: int | None,
-        innovations: str,
+    def _blended(
+        self, letter: str, first: int, values: Array, presence: Array, process: str, lookback: int | None
     ) -> IndexModel:
         names = [f"{letter}{term + 1}" for term in range(len(values))]
-        options = (process, lookback, innovations, self.settings.drift_uncertainty)
         return blend_indices(
             [
-                (share, model_indices(names, first, np.where(times, values, np.nan), *options))
+                (share, self.model_index(names, first, np.where(times, values, np.nan), process, lookback))
                 for share, times in layers(presence)
             ]
         )

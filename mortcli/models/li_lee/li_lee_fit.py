@@ -25,7 +25,7 @@ from mortcli.models.terms.cold_fit import fit_terms
 from mortcli.models.terms.estimate import Estimate
 from mortcli.models.terms.held_update import extend_terms
 from mortcli.models.terms.term_fit import TermFit
-from mortcli.processes.indices import IndexModel, blend_indices, model_indices
+from mortcli.processes.indices import IndexModel, blend_indices
 from mortcli.processes.partial_weights import layers
 from mortcli.randomness import Stream
 from mortcli.solvers.parameters import Parameters
@@ -136,15 +136,15 @@ class LiLeeForecaster(IndexForecaster):
     def _model_period_indices(self) -> list[IndexModel]:
         """Both processes learn from the years that the whole pool has, and start from this series' last year."""
         common, settings, years, k = self.fit.common, self.settings, self.fit.surface.years, self.fit.parameters.k
-        first, options = int(common.years[0]), (settings.innovations, settings.drift_uncertainty)
+        first = int(common.years[0])
         shared, own = [], []
         for share, present in layers(self.presence):
             absent = np.isin(common.years, years[~present]) | (common.years > years[present][-1])
             trend = np.where(absent, np.nan, common.trend)
-            model = model_indices(["k1"], first, trend, settings.period, self.lookback, *options)
+            model = self.model_index(["k1"], first, trend, settings.period, self.lookback)
             shared.append((share, model.continuing(int(years[0]), np.where(present, k[:1], np.nan))))
             complete = np.isin(years, common.years[np.isfinite(trend[0])])
-            model = model_indices(["k2"], int(years[0]), np.where(complete, k[1:], np.nan), "ar1", None, *options)
+            model = self.model_index(["k2"], int(years[0]), np.where(complete, k[1:], np.nan), "ar1", None)
             own.append((share, model.carried_on(np.where(present, k[1:], np.nan))))
         return [blend_indices(shared), blend_indices(own)]
 
