@@ -30,18 +30,15 @@ def outlying_last_years(surface: Surface) -> list[int]:
     noise = 1.4826 * np.median(np.abs(changes - np.median(changes)))
     limit = max(_OUTLYING * noise, _LEAST_SHOCK)
 
-    def surprise(at: int, since: int) -> float:
-        ahead = years[at] - years[since]
-        return float((level[at] - level[since] - changes.mean() * ahead) / np.sqrt((1 + ahead) / 2))
-
-    ordinary = len(years) - _WATCHED - 1  # the latest year that was on the path
-    for at in range(ordinary + 1, len(years)):
+    detrended, watched = level - changes.mean() * years, len(years) - _WATCHED - 1
+    ordinary = watched  # the latest year that was on the path
+    for at in range(watched + 1, len(years)):
+        ahead = years[at] - years[ordinary]
+        rose = detrended[at] - detrended[ordinary] > limit * np.sqrt((1 + ahead) / 2)
         # Shocks that last raise mortality. A fall is suspect only while no later year has confirmed it, and if it
-        # does more than undo a bad year.
-        fresh = at == len(years) - 1 and years[at] - years[ordinary] == 1
-        fell = fresh and max(surprise(at, ordinary), surprise(at, ordinary - 1)) < -limit
-        if surprise(at, ordinary) <= limit and not fell:
-            ordinary = at
+        # does more than undo some bad years.
+        fell = at == len(years) - 1 and ahead == 1 and detrended[at] < detrended[watched:at].min() - limit
+        ordinary = ordinary if rose or fell else at
     return years[ordinary + 1 :].tolist()
 
 
