@@ -20,14 +20,15 @@ class Series:
     year_weights: Mapping[int, float] = field(default_factory=dict)
     expand: str = "none"
     fill: Callable[[Surface], Surface] | None = None
+    ignored: tuple[int, ...] = ()  # years that have no weight, and inform no filling either
 
     def window(self, first: int | None = None, last: int | None = None, fill: bool = True) -> Surface:
         surface = self.raw.between_years(first or 0, last or limits.LAST_YEAR)
         if fill and self.fill:
-            surface = self.fill(surface)
+            surface = self.fill(surface.without_years(self.ignored))
         if self.expand != "none":
             surface = expand(surface, self.expand)
-        return self._weigh(surface.keeping_older(*self.ages) if self.ages else surface)
+        return self._weigh(surface.keeping_older(*self.ages) if self.ages else surface).without_years(self.ignored)
 
     def _weigh(self, surface: Surface) -> Surface:
         older = surface.older and self._weigh(surface.older)
@@ -54,10 +55,7 @@ class Sample:
 
     def without_years(self, years: Sequence[int]) -> "Sample":
         """With no weight in them, in any series."""
-        series, *peers = (
-            replace(one, year_weights={**one.year_weights, **dict.fromkeys(years, 0.0)})
-            for one in (self.series, *self.peers)
-        )
+        series, *peers = (replace(one, ignored=tuple(years)) for one in (self.series, *self.peers))
         return replace(self, series=series, peers=tuple(peers))
 
     def pool(self, pooling: str) -> list[Surface]:

@@ -122,6 +122,8 @@ class Surface:
 
     def without_years(self, years: Sequence[int]) -> "Surface":
         """With no weight in them."""
+        if not years:
+            return self
         older = self.older and self.older.without_years(years)
         return replace(self, weights=self.weights * ~np.isin(self.years, years), older=older)
 

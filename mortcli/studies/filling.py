@@ -41,7 +41,7 @@ def fill_missing(age_spans: Sequence[Span] | None, year_spans: Sequence[Span] | 
 
 def _lee_carter_rates(segment: Surface) -> Array:
     """NaN for an age with too little data to fit. The index is interpolated across empty years."""
-    supported = (segment.rates > 0).sum(axis=1) >= 3
+    supported = ((segment.rates > 0) & (segment.weights > 0)).sum(axis=1) >= 3
     rates = np.full(segment.rates.shape, np.nan)
     if not supported.any():
         return rates

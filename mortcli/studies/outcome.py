@@ -43,7 +43,7 @@ class Outcome:
 
     @property
     def ordinary_data(self) -> Surface:
-        return self.surface.without_years(self.underlying.years) if self.underlying.years else self.surface
+        return self.surface.without_years(self.underlying.years)
 
     def past_rates(self, underlying: Array) -> Array:
         """m over the data's years, shocks included. `underlying` is the history of `forecast_fit`."""

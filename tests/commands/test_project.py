@@ -132,7 +132,7 @@ def test_a_last_year_shock_is_flagged_until_it_has_no_weight(tmp_path):
         deaths[:, -1] *= 1.25
 
     data = {"hmd": write_country(tmp_path / "ABC", change=shock), "sex": "male"}
-    assert any("year_weights: {2009: 0}" in warning for warning in project(data).warnings)
+    assert any("shocks: [2009, 2020-2022]" in warning for warning in project(data).warnings)
     mended = project(data | {"year_weights": {2009: 0}})
     assert not any("outlier" in warning for warning in mended.warnings)
     assert mended.forecast["year"].min() == 2010
@@ -163,7 +163,7 @@ def test_the_bootstrap_widens_intervals_where_deaths_are_few(tmp_path):
 
 
 def test_usa_without_the_pandemic_has_the_drift_of_its_end_points(shared):
-    results = project({"hmd": shared / "hmd/USA", "sex": "male", "year_weights": {2020: 0, 2021: 0}}, model="lc")
+    results = project({"hmd": shared / "hmd/USA", "sex": "male", "year_weights": {"2020-2022": 0}}, model="lc")
     k = vector(results.parameters, "k1")
     assert results.processes["drift"].item() == pytest.approx((k[2023] - k[1950]) / 73)
 
@@ -175,9 +175,8 @@ def test_every_population_has_a_plausible_cohort_life_expectancy(shared, populat
     )
     for row in results.life_expectancy.query("kind == 'cohort'").itertuples():
         assert row.value / 2 < row.p5 < row.value < row.p95 < 2 * row.value, row
-        # Bulgaria's data end at the height of the pandemic, which a warning says.
-        shocked = any(f"{row.sex}: The last fitted year" in warning for warning in results.warnings)
-        assert (8 if shocked else 12) < row.value < 30, row
+        warned = any(f"{row.sex} {row.model} mle: Forecast rates" in warning for warning in results.warnings)
+        assert (8 if warned and row.model == "m7" else 12) < row.value < 30, row
 
 
 @pytest.mark.parametrize("model", ["lc", "apc", "cbd", "rh"])

@@ -215,3 +215,15 @@ def test_a_backtest_of_shock_years_alone_says_so(hit):
 def test_bad_shocks_are_refused(country, spec, words):
     with pytest.raises(InputError, match=words):
         mortcli.fit({"data": {"hmd": country}} | spec)
+
+
+def test_filling_owes_nothing_to_a_shock(tmp_path):
+    def forecast(name, shock):
+        def change(deaths, exposures):
+            shock(deaths, exposures)
+            deaths[10:, 21:23] = np.nan
+
+        data = {"hmd": write_country(tmp_path / name / "ABC", 2004, change=change), "fill": "lee-carter"}
+        return mortcli.fit({"data": data, "forecast": {"shocks": "2003-2004"}}, jobs=1).forecast
+
+    pd.testing.assert_frame_equal(forecast("hit", pandemic), forecast("spared", lambda *_: None))
