@@ -18,6 +18,8 @@ def migrate(manifest: Json, content: Json) -> list[str]:
     for record in content["fits"]:
         for definition in _with_members(record["definition"]):
             definition["pool"] = "all"
+        for fit in (fit for fit in _with_members(record["fit"]) if fit["spline"]):
+            fit["spline"]["last_year"] = content["surfaces"][fit["surface"]]["years"][-1]
     _mark_partial_years(content)
     return _drop_garbled_years(manifest)
 

@@ -64,7 +64,7 @@ def test_the_excess_is_recovered(tmp_path, model, last):
     np.testing.assert_allclose(found["excess"], 100 * found["year"].map(EXCESS), atol=0.3)
 
 
-@pytest.mark.parametrize("model", ["rh", "ensemble"])
+@pytest.mark.parametrize("model", ["rh", "ensemble", "pspline"])
 def test_data_that_end_in_a_shock_give_the_value_from_before_it(hit, model):
     before, after = (project(hit, model, "2003-2004", last).annuities["value"] for last in (2002, 2004))
     np.testing.assert_allclose(after, before, rtol=1e-5)

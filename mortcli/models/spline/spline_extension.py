@@ -34,7 +34,7 @@ class SplineIndices:
     @cached_property
     def _tail_error(self) -> Array:
         """A square root of the posterior covariance of the last three coefficients of each age spline."""
-        regression, spline = SplineRegression(self.fit.surface), self.spline
+        regression, spline = SplineRegression(self.fit.surface.between_years(0, self.spline.last_year)), self.spline
         information = regression.information(regression.loss(regression.predictor(spline.coefficients)).weight)
         covariance = np.linalg.inv(information + regression.penalty(spline.age_smoothing, spline.year_smoothing))
         tail = np.arange(spline.coefficients.size).reshape(spline.coefficients.shape)[:, -3:].ravel()
@@ -42,7 +42,7 @@ class SplineIndices:
         return vectors * np.sqrt(np.maximum(values, 0))
 
     def stream(self, first: int, paths: int = 1, rng: np.random.Generator | None = None) -> Iterator[Array]:
-        start, last = (int(year) for year in self.fit.surface.years[[0, -1]])
+        start, last = int(self.fit.surface.years[0]), self.spline.last_year
         for year in range(first, last + 1):
             yield self.fit.parameters.k[:, year - start, None]
 

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from mortcli.arrays import Array, from_plain, to_plain
+from mortcli.arrays import Array, from_plain, reindex, to_plain
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError
@@ -38,13 +38,14 @@ class SplineFit(IndexedFit):
         used = surface.weights > 0
         if used.any(axis=0).sum() < 5 or used.any(axis=1).sum() < 5:
             raise FitError("A spline surface needs at least 5 ages and 5 years. Widen data.ages or data.years.")
-        regression = SplineRegression(surface)
+        # Knots beyond the last data would be all but free, and the forecast would start from them.
+        seen = surface.between_years(0, int(surface.years[surface.weighted_years][-1]))
+        regression = SplineRegression(seen)
         if like is None:
             like = lowest_bic(regression, recipe, np.log(used.sum()))
         best = regression.smooth((like.age_smoothing, like.year_smoothing), recipe, like)
-        parameters = Parameters.without_cohorts(
-            np.zeros(len(surface.ages)), regression.by_age.T, best.spline.coefficients @ regression.by_year.T
-        )
+        k = reindex(best.spline.coefficients @ regression.by_year.T, seen.years, surface.years)
+        parameters = Parameters.without_cohorts(np.zeros(len(surface.ages)), regression.by_age.T, k)
         trouble = "" if best.converged else "The spline fit ran out of iterations. Raise max_iterations."
         return cls(
             surface,
@@ -96,7 +97,7 @@ class SplineFit(IndexedFit):
     @classmethod
     def _restored_fields(cls, record: Json, surfaces: Sequence[Surface], recipe: Recipe) -> dict[str, Any]:
         stored = record["spline"]
-        spline = Spline(from_plain(stored["coefficients"]), stored["age_smoothing"], stored["year_smoothing"])
+        spline = Spline(**stored | {"coefficients": from_plain(stored["coefficients"])})
         return super()._restored_fields(record, surfaces, recipe) | {"spline": spline}
 
 

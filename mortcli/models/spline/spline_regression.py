@@ -34,6 +34,7 @@ class Spline:
     coefficients: Array  # (age basis, year basis)
     age_smoothing: float
     year_smoothing: float
+    last_year: int  # where its knots end
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ class SplineRegression:
         ages, years = surface.midpoints, surface.years.astype(float)
         self.by_age = spline_basis(ages, ages[0], ages[-1])
         self.by_year = spline_basis(years, years[0], years[-1])
+        self.last_year = int(surface.years[-1])
         self.loss = Poisson(*surface.counts(), surface.weights)
         self.shape = (self.by_age.shape[1], self.by_year.shape[1])
         self.age_products, self.year_products = (
@@ -97,7 +99,7 @@ class SplineRegression:
             reach = np.abs(self.predictor(step.reshape(self.shape))[weight > 0]).max()
             coefficients = coefficients + step / max(reach / 2, 1)
             converged = descent @ step / 2 <= method.tolerance * (value + 1)
-        spline = Spline(coefficients.reshape(self.shape), *smoothing)
+        spline = Spline(coefficients.reshape(self.shape), *smoothing, self.last_year)
         deviance = 2 * self.loss(self.predictor(spline.coefficients)).value
         return _Smoothed(spline, deviance, factor, information, iterations, converged)
 
