@@ -115,9 +115,9 @@ class ForecastTask:
         rows.extend(describe_values(projection, asked, settings.quantiles))
         rows.warnings += self._early_end(forecaster, portfolio, history, projection.values[:asked])
         if self.scenarios:
-            level, unseen = self.spec.value_at_risk.level, forecaster.unseen_years
-            capital = measure_capital(projection, self.scenarios, level, centre=unseen > 0)
-            rows.extend(describe_capital(annuities_of(portfolio).lives, capital, level, unseen))
+            level = self.spec.value_at_risk.level
+            capital = measure_capital(projection, self.scenarios, level, centre=forecaster.unseen_years > 0)
+            rows.extend(describe_capital(annuities_of(portfolio).lives, capital, level, forecaster.widening))
         return rows
 
     def _early_end(self, forecaster: Forecaster, portfolio: Portfolio, history: Array, values: Array) -> list[str]:

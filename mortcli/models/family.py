@@ -274,6 +274,11 @@ class Forecaster(ABC):
         """How many of the data's last years told it nothing of the level of mortality."""
         return float((1 - np.maximum.accumulate(self.fit.surface.year_presence[::-1])).sum())
 
+    @property
+    def widening(self) -> float:
+        """How many times as far as usual next year may stray, for holding those years' changes too."""
+        return float(np.sqrt(1 + self.unseen_years))
+
     def next_year(self, stream: Stream) -> tuple[Array, Any]:
         """One draw of next year's m by age, and anything unseen behind it that `Fit.next_years_refit` wants."""
         return next(self.draws(1, 1, stream).rates())[:, 0], None

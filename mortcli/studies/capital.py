@@ -22,6 +22,7 @@ class Capital:
     error: Array  # of that quantile
     run_off: Array
     shocked: Array
+    off_centre: Array  # the scenarios' mean less the central value, where that is large and beyond chance; else 0
     scenarios: int  # that converged
     failures: list[str]
 
@@ -45,6 +46,8 @@ def measure_capital(projection: Projection, blocks: Sequence[Scenarios], level: 
     values, shocked = annuities.value(start, closed), annuities.value_with_q_scaled(start, closed, SHOCK)
     if centre:
         scenarios += (values - scenarios.mean(axis=1))[:, None]
+    shift = scenarios.mean(axis=1) - values
+    off_centre = shift * (np.abs(shift) > scenarios.std(axis=1) * max(0.5, 5 / np.sqrt(count)) + 1e-9) * (count >= 20)
 
     # The rank of a sample quantile is binomial, which gives its error without knowing the density.
     step = np.sqrt(level * (1 - level) / count)
@@ -55,4 +58,4 @@ def measure_capital(projection: Projection, blocks: Sequence[Scenarios], level: 
         raise FitError("With q cut by 20%, an annuity's payments grow faster than interest and mortality. Set a term.")
     own_paths = paths[[at for at, life in enumerate(portfolio.lives) if life.kind == "annuity"]]
     run_off = np.quantile(own_paths, level, axis=1) if paths.size else np.full(len(values), np.nan)
-    return Capital(values, stressed, error, run_off, shocked, count, failures)
+    return Capital(values, stressed, error, run_off, shocked, off_centre, count, failures)

@@ -59,7 +59,8 @@ class _NextYear:
         self.first_year = min(life.year for life in portfolio.lives)
         self.years = max(portfolio.last_year - self.forecaster.first_year, 1)
         self.exposures = self._age_the_population()
-        self.central, self.unseen_years = self.forecaster.central(1)[:, 0], self.forecaster.unseen_years
+        self.central = self.forecaster.central(1)[:, 0]
+        self.widening = self.forecaster.widening if self.forecaster.unseen_years else 1.0
         expected = self._with_year(self.central)
         self.refits = [part.next_years_refit(expected) for _, part in fit.parts]
 
@@ -69,8 +70,8 @@ class _NextYear:
         rng = stream.child(surface.population, surface.sex, "deaths").generator()
         chosen = rng.choice(len(parts), p=weights)
         rates, hidden = parts[chosen].next_year(stream)
-        if self.unseen_years:  # the draw holds all of those years' shocks as well as next year's
-            rates, hidden = self.central * (rates / self.central) ** (1 + self.unseen_years) ** -0.5, None
+        if self.widening > 1:
+            rates, hidden = self.central * (rates / self.central) ** (1 / self.widening), None
         rates = parts[chosen].fit.with_cell_errors(rates, rng)
         longer = self._with_year(rng.poisson(rates * self.exposures) / np.maximum(self.exposures, 1e-300))
 

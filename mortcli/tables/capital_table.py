@@ -9,7 +9,7 @@ from mortcli.rows import Columns, Rows
 from mortcli.studies.capital import Capital
 
 
-def describe_capital(annuities: Sequence[Life], capital: Capital, level: float, unseen_years: float) -> Rows:
+def describe_capital(annuities: Sequence[Life], capital: Capital, level: float, widening: float) -> Rows:
     rows, failures = Rows(), capital.failures
     if failures:
         rows.warnings.append(f"{len(failures)} value-at-risk refits failed and are left out. The first: {failures[0]}")
@@ -19,11 +19,15 @@ def describe_capital(annuities: Sequence[Life], capital: Capital, level: float, 
         for life, value in zip(annuities, capital.central, strict=True)
         if value == 0
     ]
-    if unseen_years >= 0.5:
+    if widening >= 1.2:
         rows.notes.append(
             "One-year capital is for one year's change in mortality. The data end in a gap or a shock, so the next "
-            "ordinary year will also settle those years, and may move values "
-            f"{np.sqrt(1 + unseen_years):.1f} times as far."
+            "ordinary year will also settle those years, and may move values further: after three, about twice as far."
+        )
+    if (shift := capital.off_centre / np.where(capital.central > 0, capital.central, 1)).any():
+        rows.warnings.append(
+            f"Next year's refit moves an annuity by {100 * shift[np.abs(shift).argmax()]:+.2g}% on average, whatever the "
+            "year brings, and one-year capital includes that. Compare with another model."
         )
     base = np.where(capital.central > 0, capital.central, np.nan)
     columns: Columns = {

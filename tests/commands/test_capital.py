@@ -29,7 +29,7 @@ def test_in_age_groups_the_shock_cuts_each_years_q():
     )
 
 
-@pytest.mark.parametrize("model", ["lc", "ensemble", "li-lee"])
+@pytest.mark.parametrize("model", ["lc", "ensemble", "li-lee", {"name": "lc", "forecast": {"period": "linear"}}])
 def test_capital_after_a_gap_means_one_year_and_is_centred(shared, model):
     def run(data, year, level):
         data |= {"hmd": shared / "hmd/NLD", "ages": "65-89"} | ({} if model == "li-lee" else {"sex": "male"})
@@ -42,5 +42,17 @@ def test_capital_after_a_gap_means_one_year_and_is_centred(shared, model):
     after, plain = run(gap, 2020, 0.9), run({"years": "1975-2016"}, 2017, 0.9)
     capital = after.value_at_risk["capital"].mean()
     assert 0.7 < capital / plain.value_at_risk["capital"].mean() < 1.3
-    assert "2.0 times as far" in after.notes[0]
+    assert bool(after.notes) == isinstance(model, str)  # errors about a line do not add up
     assert run(gap, 2020, 0.1).value_at_risk["capital"].mean() == pytest.approx(-capital, rel=0.25)
+
+
+def test_scenarios_that_are_off_centre_are_named(shared):
+    data = {"hmd": shared / "hmd/ISL", "sex": "male", "years": "1980-2019"}
+    spec = {
+        "data": data,
+        "model": "apc",
+        "annuities": [{"year": 2027, "interest": 0.03}],
+        "forecast": {"simulations": 0},
+    }
+    results = mortcli.project(spec | {"value_at_risk": {"scenarios": 60, "level": 0.9}}, jobs=1)
+    assert any("whatever the year brings" in line for line in results.warnings)

@@ -117,6 +117,10 @@ class EnsembleForecaster(Forecaster):
     def parts(self) -> Sequence[tuple[float, Forecaster]]:
         return list(zip(self.weights, self.members, strict=True))
 
+    @property
+    def widening(self) -> float:
+        return float(np.average([member.widening for member in self.members], weights=self.weights))
+
     def history(self) -> Array:
         return self._mean([member.history() for member in self.members])
 

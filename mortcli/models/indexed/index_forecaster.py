@@ -176,6 +176,15 @@ class IndexForecaster(Forecaster):
     def _period_generator(self, stream: Stream, number: int) -> np.random.Generator:
         return self.generator(stream, f"period {number}")
 
+    @property
+    def widening(self) -> float:
+        model = self.period[0]
+        if not (self.unseen_years and isinstance(model, IndexModel)):
+            return super().widening
+        process = model.processes[0].after(self.first_year - 1 - model.last)
+        earlier, own = process.design @ process.transition @ process.spread, process.sd * process.design @ process.shock
+        return float(np.sqrt(1 + earlier @ earlier / max(own**2, 1e-300)))
+
     def next_year(self, stream: Stream) -> tuple[Array, Array]:
         """What it hides are the period indices."""
         draws = self.draws(1, 1, stream)
