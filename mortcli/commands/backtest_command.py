@@ -14,8 +14,10 @@ from mortcli.spec.document import Key
 from mortcli.spec.entries import baseline_entry
 from mortcli.spec.loading import Loaded, Request, load
 from mortcli.studies.backtest import Backtest
+from mortcli.studies.shocks import passing_years
 from mortcli.tables.backtest_summary import describe_scoring, summarise_backtest
 from mortcli.tables.backtest_tables import Scorecard
+from mortcli.tables.shock_table import shocks_note
 from mortcli.wording import counted, spans
 
 _DEFAULT_ORIGINS = 10
@@ -48,6 +50,7 @@ def plan_backtest(request: Request) -> Plan:
         summaries = summarise_backtest(scores["backtest"], baseline.label)
         made |= {name: csv_tables.arrange(name, table) for name, table in summaries.items()}
         rows.extend(describe_scoring(made["backtest"]))
+        rows.notes += shocks_note([(plan.recipe.label, _shock_years_met(plan)) for plan in plans], spec.shocks_key)
         return Product(made, rows.warnings, notes=rows.notes)
 
     notes = [
@@ -56,6 +59,11 @@ def plan_backtest(request: Request) -> Plan:
     ]
     warnings = dataset.warnings + unholdable(entries, loaded.spec.backtest.strategy)
     return Plan(loaded, entries, dataset.surfaces, dataset.inputs, warnings, work, notes)
+
+
+def _shock_years_met(plan: Backtest) -> tuple[int, ...]:
+    first = plan.origins[0] - plan.window + 1 if plan.window else 0
+    return passing_years(plan.sample.series.window(first, plan.origins[-1] + plan.horizon, fill=False), plan.recipe)
 
 
 def _backtests(loaded: Loaded, jobs: Sequence[Job]) -> list[Backtest]:

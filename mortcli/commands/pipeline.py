@@ -50,9 +50,12 @@ def tabulate(
         settled.append(outcome)
     rows = statistics_rows(settled)
     rows.extend(details)
-    rows.notes[:0] = shocks_note({year for outcome in outcomes for year in outcome.underlying.years})
+    rows.notes[:0] = shocks_note(
+        [(one.recipe.label, one.underlying.years) for one in outcomes if one.sound_fit], spec.shocks_key
+    )
     ordinary = {(one.surface.name, one.underlying.years): one.ordinary_data for one in outcomes if one.sound_fit}
-    rows.warnings += outlier_cautions(list(ordinary.values()), spec.forecast.shock_years)
+    named = {year for outcome in outcomes for year in outcome.recipe.forecast.shock_years}
+    rows.warnings += outlier_cautions(list(ordinary.values()), named, spec.shocks_key)
     return rows
 
 

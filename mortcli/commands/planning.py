@@ -82,7 +82,7 @@ def check_saved_paths(loaded: Loaded, fits: Iterable[tuple[Recipe, int, int]]) -
 
 def lasting_shocks(loaded: Loaded, surfaces: Sequence[Surface]) -> list[str]:
     years = {year for surface in surfaces for year in surface.weighted_among(PANDEMIC)}
-    if not (loaded.predates_shocks and years):
+    if not (loaded.predates_shocks and years) or all(loaded.spec.own_shocks):
         return []
     return [
         f"The stored run has no forecast.shocks, so its forecasts take the pandemic of {spans(years)} as lasting. To "

@@ -187,6 +187,16 @@ class Spec(Section):
     value_at_risk: ValueAtRiskSpec = Field(default_factory=ValueAtRiskSpec)
     distributions: DistributionsSpec = Field(default_factory=DistributionsSpec)
 
+    @property
+    def own_shocks(self) -> list[bool]:
+        """For each model, whether it sets forecast.shocks itself."""
+        return [bool(model.forecast and model.forecast.given("shocks")) for model in self.model]
+
+    @property
+    def shocks_key(self) -> str:
+        """The key that reaches every model."""
+        return "model.forecast.shocks" if any(self.own_shocks) else "forecast.shocks"
+
 
 def json_schema() -> str:
     schema = {

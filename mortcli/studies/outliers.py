@@ -42,7 +42,7 @@ def outlying_last_years(surface: Surface) -> list[int]:
     return years[ordinary + 1 :].tolist()
 
 
-def outlier_cautions(surfaces: Sequence[Surface], shock_years: Sequence[int]) -> list[str]:
+def outlier_cautions(surfaces: Sequence[Surface], shock_years: set[int], key: str) -> list[str]:
     """The advice is the same for every series, and following it leaves none of them with this warning."""
     flagged = {surface.name: years[-1] for surface in surfaces if (years := outlying_last_years(surface))}
     advised = set(shock_years)
@@ -50,10 +50,10 @@ def outlier_cautions(surfaces: Sequence[Surface], shock_years: Sequence[int]) ->
         more := {year for surface in surfaces for year in outlying_last_years(surface.without_years(sorted(advised)))}
     ):
         advised |= more
-    listed = spans(advised, most=len(advised))
+    listed, place = spans(advised, most=len(advised)), "each model" if key.startswith("model") else "the spec"
     return [
         f"{name}: The last year that counts, {year}, is an outlier, and the forecast starts from it. If the shock will "
-        f"pass, add forecast: {{shocks: [{listed}]}} to the spec or --set forecast.shocks={listed.replace(' ', '')} "
+        f"pass, add forecast: {{shocks: [{listed}]}} to {place} or --set {key}={listed.replace(' ', '')} "
         "to the command."
         for name, year in flagged.items()
     ]

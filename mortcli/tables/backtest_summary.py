@@ -21,10 +21,7 @@ def describe_scoring(scores: pd.DataFrame) -> Rows:
     years, left_out = (table["origin"] + table["horizon"] for table in (ranked, scores.drop(ranked.index)))
     note = f"Models are ranked on the years {spans(years)}, forecast from origins {spans(ranked['origin'])}."
     if len(left_out):
-        note += (
-            f" Shock years {spans(left_out)} were treated as passing: backtest.csv marks them, and the ranking leaves "
-            "them out. To turn that off: --set forecast.shocks=none"
-        )
+        note += f" backtest.csv marks the shock years, {spans(left_out)}, and the ranking leaves them out."
     if ranked["shock"].any():
         rows.warnings.append(
             f"For some series only shock years, {spans(years[ranked['shock']])}, were forecast, so the ranking rests "

@@ -1,6 +1,7 @@
 """shocks.csv, and what a run says about the years that it treated as passing."""
 
-from collections.abc import Collection
+from collections import defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -27,10 +28,19 @@ def describe_shocks(outcome: Outcome, underlying_rates: Array) -> Rows:
     return rows
 
 
-def shocks_note(years: Collection[int]) -> list[str]:
-    if not years:
+def shocks_note(passing: Iterable[tuple[str, Iterable[int]]], key: str) -> list[str]:
+    """`passing` has each fit's model and years."""
+    by_model: dict[str, set[int]] = defaultdict(set)
+    for model, years in passing:
+        by_model[model].update(years)
+    named = {model: spans(years) for model, years in by_model.items() if years}
+    if not named:
         return []
+    alike = len(named) == len(by_model) and len(set(named.values())) == 1
+    which = (
+        next(iter(named.values())) if alike else " and ".join(f"{years} ({model})" for model, years in named.items())
+    )
     return [
-        f"Shock years {spans(years)} were treated as passing, so the forecast and its intervals leave them out. "
-        "To turn that off: --set forecast.shocks=none"
+        f"Shock years {which} were treated as passing, so forecasts and their intervals leave them out. "
+        f"To turn that off: --set {key}=none"
     ]

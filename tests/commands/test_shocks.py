@@ -227,3 +227,16 @@ def test_filling_owes_nothing_to_a_shock(tmp_path):
         return mortcli.fit({"data": data, "forecast": {"shocks": "2003-2004"}}, jobs=1).forecast
 
     pd.testing.assert_frame_equal(forecast("hit", pandemic), forecast("spared", lambda *_: None))
+
+
+def test_a_models_own_shock_years_are_stated_and_reached_by_the_advice(shared, tmp_path):
+    command = ["fit", "--hmd", shared / "hmd/USA", "--sex", "male", "--out", tmp_path / "run"]
+    command += ["--set", "model=[lc, {name: cbd, forecast: {shocks: [2020]}}]"]
+    first = cli(*command)
+    assert "2020-2022 (lc) and 2020 (cbd)" in first.stdout
+    assert "outlier" not in cli(*command, "--set", re.findall(r"--set (\S+)", first.stderr)[0]).stderr
+
+
+def test_a_backtest_states_shocks_that_lie_in_its_training_years():
+    spec = {"data": {"hmd": EXAMPLE}, "model": "lc", "backtest": {"origins": 2022, "horizon": 1}}
+    assert "2020-2022 were treated as passing" in mortcli.backtest(spec, jobs=1).notes[1]
