@@ -26,8 +26,8 @@ def describe_capital(annuities: Sequence[Life], capital: Capital, level: float, 
         )
     if (shift := capital.off_centre / np.where(capital.central > 0, capital.central, 1)).any():
         rows.warnings.append(
-            f"Next year's refit moves an annuity by {100 * shift[np.abs(shift).argmax()]:+.2g}% on average, whatever the "
-            "year brings, and one-year capital includes that. Compare with another model."
+            f"Next year's refit moves an annuity by {100 * shift[np.abs(shift).argmax()]:+.2g}% on average, "
+            "whatever the year brings, and one-year capital includes that. Compare with another model."
         )
     base = np.where(capital.central > 0, capital.central, np.nan)
     columns: Columns = {

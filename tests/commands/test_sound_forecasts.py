@@ -84,7 +84,8 @@ def test_a_later_year_in_sweden_leaves_the_us_annuity_and_its_capital(shared):
     def value(years):
         data = {"hmd": shared / "hmd", "populations": ["USA", "SWE"], "sex": "male", "years": years}
         risk = {"scenarios": 50, "level": 0.9}
-        spec = {"model": "li-lee", "annuities": [PENSION], "value_at_risk": risk, "forecast": {"simulations": 0}}
+        spec = {"model": "li-lee", "annuities": [PENSION], "value_at_risk": risk}
+        spec["forecast"] = {"simulations": 0, "shocks": "none"}
         return mortcli.project(spec | {"data": data}, jobs=1).value_at_risk
 
     ragged, even = value("1960-"), value("1960-2023")
