@@ -112,6 +112,20 @@ def simulate(name="rh", seed=1, exposure=1e5, n_ages=20, n_years=30, noise=True,
     return Surface.from_counts("ABC", "male", ages, years, deaths, exposures), truth
 
 
+def structural_truth(system, years, rng):
+    """ln m by (row, year), drawn from a structural system. The level starts on its standard curve."""
+
+    def draw(covariance):
+        return rng.multivariate_normal(np.zeros(len(covariance)), covariance, method="eigh")
+
+    state, logs = draw(system.first_covariance), []
+    state[system.blocks["level"]] = system.level(system.first_mean)
+    for _ in range(years):
+        logs.append(system.design @ state + draw(system.shock + system.cell_variance * np.eye(len(system.shock))))
+        state = system.transition @ state + system.drift + draw(system.innovation)
+    return np.column_stack(logs)
+
+
 def hmd_text(heading, ages, years, female, male, population="Synthetic", released="01 Jan 2020"):
     lines = [f"{population}, {heading} (period 1x1), \tLast modified: {released};  Methods Protocol: v6 (2017)", ""]
     lines.append("  Year          Age             Female            Male           Total")

@@ -1,0 +1,26 @@
+"""The constants that every population shares. `make constants` learns them; docs/structural.md explains them."""
+
+import json
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+
+from mortcli.arrays import Array
+
+FILE = "constants.json"
+KNOTS = (0, 10, 25, 45, 65, 85, 100)
+
+# By group (curves, sizes, lengths, years, sexes), then by name. A curve has a value at each knot.
+Constants = dict[str, dict[str, Any]]
+
+
+@cache
+def shipped_constants() -> Constants:
+    return dict(json.loads(files(__package__).joinpath(FILE).read_text(encoding="utf-8"))["constants"])
+
+
+def curve(constants: Constants, name: str, ages: Array) -> Array:
+    """Linear between the knots, and flat beyond them."""
+    return np.interp(ages, KNOTS, constants["curves"][name])
