@@ -8,7 +8,7 @@ data:
   ages: 55-89
   years: 1950-                # an open end takes whatever the data has
 
-model: [lc, rh]               # also apc, h1, cbd, m6, m7, m8, plat, li-lee, pspline, naive, ensemble
+model: [structural, rh]       # value on structural. Also lc, apc, h1, cbd, m6, m7, m8, plat, li-lee, pspline, naive, ensemble
 estimator: mle                # or ls, wls, cox-levy
 
 forecast:

@@ -89,7 +89,7 @@ class FittedModel:
 
     @checked
     def plot(self, kind: str | None = None) -> "Figure":
-        """One of the report's plots: parameters, residuals, forecast, laws or updates, as far as it has them."""
+        """One of the report's plots: parameters, components, residuals, forecast, laws or updates."""
         from mortcli.output.report.canvas import house_style
         from mortcli.output.report.fit_plots import plots_of_fit
 

@@ -35,8 +35,8 @@ Model = Annotated[
     _option(
         "--model",
         "NAME",
-        "lc, apc, h1, rh, cbd, m6, m7, m8, plat, li-lee, pspline, naive or ensemble; several with commas. "
-        "[default: rh]",
+        "structural (for valuations), lc, apc, h1, rh, cbd, m6, m7, m8, plat, li-lee, pspline, naive or ensemble; "
+        "several with commas. [default: rh]",
     ),
 ]
 Estimator = Annotated[

@@ -53,7 +53,11 @@ def tabulate(
     rows.notes[:0] = shocks_note(
         [(one.recipe.label, one.underlying.years) for one in outcomes if one.sound_fit], spec.shocks_key
     )
-    ordinary = {(one.surface.name, one.underlying.years): one.ordinary_data for one in outcomes if one.sound_fit}
+    ordinary = {
+        (one.surface.name, one.underlying.years): one.ordinary_data
+        for one in outcomes
+        if one.sound_fit and not one.recipe.family.discounts_shocks
+    }
     named = {year for outcome in outcomes for year in outcome.recipe.forecast.shock_years}
     rows.warnings += outlier_cautions(list(ordinary.values()), named, spec.shocks_key)
     return rows

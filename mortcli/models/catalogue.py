@@ -49,8 +49,10 @@ MODELS = {
     "li-lee": Listed(Model(period=(FREE,)), "li_lee.li_lee_fit:LiLeeFit"),
     "pspline": Listed(family="spline.spline_fit:SplineFit"),
     "naive": Listed(family="naive:NaiveFit"),
+    "structural": Listed(family="structural.structural_fit:StructuralFit"),
     "ensemble": Listed(family="ensemble.ensemble_fit:EnsembleFit"),
 }
+SECOND_OPINION = "structural"
 
 
 def recipe(name: str, estimator: str = "mle", options: ModelOptions | None = None, **settings: Any) -> Recipe:
@@ -63,5 +65,7 @@ def recipe(name: str, estimator: str = "mle", options: ModelOptions | None = Non
         period=listed.model.period + (FREE,) * (options.period_terms - 1),
         cohort=listed.model.cohort + (FREE,) * (options.cohort_terms - 1),
     )
+    family = listed.family_class(estimator)
+    options = options if options.given("pool") else options.model_copy(update={"pool": family.pools[0]})
     settings.setdefault("label", name)
-    return Recipe(model, estimator, options, family=listed.family_class(estimator), **settings)
+    return Recipe(model, estimator, options, family=family, **settings)

@@ -44,7 +44,7 @@ class Recipe(Method):
     @property
     def pools(self) -> bool:
         """Whether it may need the other series too."""
-        return any("pool" in part.family.takes for part in self.parts)
+        return any("pool" in part.family.takes and part.options.pool != "none" for part in self.parts)
 
     def fit(self, data: Sample | Surface) -> "Fit":
         return self.family.from_data(data if isinstance(data, Sample) else Sample.of(data), self)
@@ -75,9 +75,11 @@ class Fit(ABC):
     """One model fitted to one surface. A family adds its own parameters as fields."""
 
     takes: ClassVar[frozenset[str]] = frozenset()  # the optional keys of a model's spec that it honours
+    pools: ClassVar[tuple[str, ...]] = ("all",)  # the choices of `pool`, if it takes that; the default first
     estimators: ClassVar[tuple[str, ...]] = ("mle",)
     holds_indices: ClassVar[bool] = False  # whether `extend` can keep what was published
     has_sampling_error: ClassVar[bool] = True  # whether a bootstrap adds anything to its intervals
+    discounts_shocks: ClassVar[bool] = False  # whether it heeds forecast.shocks itself, and needs no second fit
 
     surface: Surface  # its weights are those that the fit used
     recipe: Recipe
@@ -168,6 +170,10 @@ class Fit(ABC):
 
     @property
     def shared(self) -> Shared | None:
+        return None
+
+    def own_shocks(self) -> tuple[tuple[int, ...], Array] | None:
+        """If it discounts shocks: the years that it did, and the rates without them."""
         return None
 
     def vectors(self) -> Iterator[Vector]:

@@ -32,5 +32,5 @@ class ModelOptions(Section):
     adjust: Annotated[str, Choice("none", "deaths")] = "none"
     residuals: LawName = "auto"
     objective: Annotated[str, Choice("marginal", "expected")] = "marginal"
-    pool: Annotated[str, Choice("all", "sexes", "populations")] = "all"
+    pool: Annotated[str, Choice("all", "sexes", "populations", "none")] = "all"  # unless the family has another default
     weights: Annotated[str | list[float], BeforeValidator(_member_weights)] = "equal"

@@ -112,6 +112,7 @@ def _entry(
             "estimator": [estimator],
             "tolerance": options.tolerance or parent.tolerance,
             "max_iterations": options.max_iterations or parent.max_iterations,
+            "pool": options.pool if options.given("pool") else MODELS[options.name].family_class().pools[0],
             "link": options.link or model.link,
             "likelihood": options.likelihood or model.likelihood,
         }
@@ -162,6 +163,8 @@ def _problems(entry: Entry) -> Iterator[tuple[Key, str]]:
     for key, allowed in applies.items():
         if not allowed and getattr(options, key) != getattr(defaults, key):
             yield (*entry.key, key), f"does not apply to this {options.name} model. Remove it"
+    if "pool" in family.takes and options.pool not in family.pools:
+        yield (*entry.key, "pool"), f"must be one of {', '.join(family.pools)} for {options.name}"
     if "link" not in family.takes and (model.link, model.likelihood) != (base.link, base.likelihood):
         yield entry.key, f"{options.name} has no choice of link or likelihood. Remove them"
     if estimator not in (*family.estimators, "cox-levy"):

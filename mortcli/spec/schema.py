@@ -178,6 +178,7 @@ class Spec(Section):
     seed: Annotated[Whole, Field(ge=0)] = 1
     output: Text | None = None
     forecast: ForecastSettings = Field(default_factory=ForecastSettings)
+    second_opinion: bool = True
     closure: ClosureSpec = Field(default_factory=ClosureSpec)
     fractional_age: Annotated[str, Choice("constant_force", "uniform", udd="uniform")] = "constant_force"
     life_expectancy: LifeExpectancySpec = Field(default_factory=LifeExpectancySpec)

@@ -42,7 +42,8 @@ def project_centrally(portfolio: Portfolio, start: int, history: Array, central:
     return Projection(portfolio, start, start + history.shape[1], closed, values, np.empty((len(values), 0)))
 
 
-def with_paths(central: Projection, simulation: Simulation, levels: Sequence[float]) -> Projection:
+def with_paths(central: Projection, simulation: Simulation, levels: Sequence[float] = ()) -> Projection:
+    """With the rates' quantiles at `levels`, if there are any."""
     portfolio, chunks = central.portfolio, simulation.chunks()
     walks = [Walk(portfolio) for _ in chunks]
     for walk in walks:
@@ -54,7 +55,7 @@ def with_paths(central: Projection, simulation: Simulation, levels: Sequence[flo
         return closed.T
 
     years = by_year(chunks, simulation.years, len(central.closed), close_and_value)
-    quantiles = np.stack([quantiles_in_place(rates, levels) for rates in years], axis=1)
+    quantiles = np.stack([quantiles_in_place(rates, levels) if levels else np.empty((0, 0)) for rates in years], axis=1)
     values = np.hstack([walk.values(chunk.paths) for walk, chunk in zip(walks, chunks, strict=True)])
     require_finite("values", values, values.std(axis=1), remedy=", or set a term")
     require_finite("rates", quantiles)

@@ -28,14 +28,15 @@ class Underlying:
 
 def passing_years(surface: Surface, recipe: Recipe) -> tuple[int, ...]:
     named = surface.weighted_among(recipe.forecast.shock_years)
-    return named if surface.weighted_years.sum() - len(named) >= LEAST_OTHER_YEARS else ()
+    enough = recipe.family.discounts_shocks or surface.weighted_years.sum() - len(named) >= LEAST_OTHER_YEARS
+    return named if enough else ()
 
 
 def fit_underlying(sample: Sample, recipe: Recipe, before: Fit | None = None, strategy: str = "refit") -> Underlying:
     """With `before`, as an update of it."""
     named = sample.surface.weighted_among(recipe.forecast.shock_years)
-    if not named:
-        return Underlying()
+    if not named or recipe.family.discounts_shocks:
+        return Underlying(named)
     lasting = f"The forecast takes {spans(named)} as lasting, in spite of forecast.shocks"
     if not passing_years(sample.surface, recipe):
         return Underlying(fallback=f"{lasting}: there are fewer than {LEAST_OTHER_YEARS} other years. Fit more years.")

@@ -17,7 +17,8 @@ _GIST = 25  # characters: a note that starts as one of the published fit's does 
 def describe_shocks(outcome: Outcome, underlying_rates: Array) -> Rows:
     rows, underlying = Rows(), outcome.underlying
     rows.warnings += [underlying.fallback] * bool(underlying.fallback)
-    if years := underlying.years:
+    years, underlying_rates = (outcome.fit and outcome.fit.own_shocks()) or (underlying.years, underlying_rates)
+    if years:
         rows.add("shocks", {"year": np.array(years), "excess": excess(outcome.surface, years, underlying_rates)})
     if underlying.fit and outcome.fit:
         said = {note[:_GIST] for note in (*outcome.fit.notes, *outcome.fit.doubts(outcome.surface))}

@@ -37,6 +37,7 @@ class LiLeeFit(TermFit):
     """Its first period term is the common one."""
 
     takes = frozenset({"link", "pool"})
+    pools = ("all", "sexes", "populations")
 
     common: CommonFactor
 

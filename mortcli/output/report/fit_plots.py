@@ -40,6 +40,8 @@ def plots_of_fit(tables: Tables, least_squares: bool, meanings: Meanings) -> dic
     plots: dict[str, Callable[[], Drawing]] = {}
     if parameters := vectors("parameters"):
         plots["parameters"] = partial(_parameters, parameters)
+    if "components" in tables:
+        plots["components"] = partial(_components, tables["components"])
     if "fitted" in tables and tables["fitted"]["residual"].abs().max() > 1e-4:
         plots["residuals"] = partial(_residuals, tables["fitted"], least_squares)
     if "qq" in tables:
@@ -85,6 +87,24 @@ def _residuals(table: pd.DataFrame, least_squares: bool) -> Drawing:
     label(spread, "Q-Q plot against a normal law", "Normal quantile", unit)
     caption = "Red is more deaths than fitted; grey has no weight. Diagonal stripes are cohorts that the model misses."
     return finish(heat, "residuals", caption)
+
+
+def _components(table: pd.DataFrame) -> Drawing:
+    axes = panels(3, height=3.3, left=0.055, right=0.96)
+    shown = {
+        "pace": ("Pace of improvement (% a year)", 1, "RdBu"),
+        "cohort": ("Cohort effect (% of the rate)", 100, "RdBu_r"),
+        "shock": ("Passing shocks (% of the rate)", 100, "RdBu_r"),
+    }
+    for one, (column, (title, scale, palette)) in zip(axes, shown.items(), strict=True):
+        grid = scale * table.pivot(index="age", columns="year", values=column)
+        reach = float(np.quantile(np.abs(grid.to_numpy()), 0.99)) or 1.0
+        mesh = one.pcolormesh(
+            grid.columns, grid.index, grid.to_numpy(), cmap=palette, vmin=-reach, vmax=reach, shading="nearest"
+        )
+        one.figure.colorbar(mesh, ax=one, pad=0.02, aspect=30)
+        label(one, title, "Year", "Age (years)")
+    return finish(axes[0], "components", "The parts of the fitted rates. Blue is falling or lower mortality.")
 
 
 def _laws(table: pd.DataFrame) -> Drawing:

@@ -1,0 +1,93 @@
+"""Future rates from a filtered state: its mean path, and paths about it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from mortcli.arrays import Array
+from mortcli.models.paths import Paths
+from mortcli.models.structural.filtering import State
+from mortcli.models.structural.system import System
+
+_NEGLIGIBLE = 1e-4  # of a block's variance: the directions that together hold less are not drawn
+
+
+@dataclass(frozen=True)
+class Future:
+    """Of the sex in `rows`. Two sexes are always drawn together, so that the same random numbers give both."""
+
+    system: System
+    state: State
+    rows: slice
+    doubt_usual_pace: bool
+
+    def means(self, years: int) -> Array:
+        """The underlying ln m, by (year, row)."""
+        system, states = self.system, [self.state.mean]
+        for _ in range(years):
+            states.append(system.step @ states[-1] + system.drift)
+        return np.asarray(system.signal @ np.column_stack(states[1:])).T
+
+    @cached_property
+    def _knees(self) -> Array | None:
+        """Half of today's gap between the sexes, at the ages where men die sooner; elsewhere NaN."""
+        if self.rows.stop - self.rows.start == len(self.system.design):
+            return None
+        female, male = np.split(self.system.signal @ self.state.mean, 2)
+        return np.where(male > female, (male - female) / 2, np.nan)[:, None]
+
+    def own(self, underlying: Array) -> Array:
+        """This sex's ln m, from (rows, paths). Below its knee the gap closes ever more slowly, and so never does."""
+        if (knees := self._knees) is None:
+            return underlying
+        female, male = np.split(underlying, 2)
+        gap = male - female
+        widening = np.where(gap < knees, knees * np.exp(np.minimum(gap / knees, 1) - 1) - gap, 0.0) / 2
+        return male + widening if self.rows.start else female - widening
+
+    @cached_property
+    def roots(self) -> tuple[Array, ...]:
+        """Square roots of the state's, the innovations', the shock's and the usual pace's covariance."""
+        system = self.system
+        innovation = block_diag(*(_root(system.innovation[own, own], _NEGLIGIBLE) for own in system.blocks.values()))
+        roots = _root(self.state.covariance, 0.0), innovation, _root(system.shock, _NEGLIGIBLE)[self.rows]
+        return tuple(root.astype(np.float32) for root in (*roots, _root(system.pace_doubt, _NEGLIGIBLE)))
+
+
+class StatePaths(Paths):
+    """Only the distance from the mean path is drawn, so single precision is enough."""
+
+    def __init__(self, future: Future, years: int, paths: int, rng: np.random.Generator) -> None:
+        self.future, self.paths, self.rng, self.means = future, paths, rng, future.means(years)
+        self.step, self.signal = (matrix.astype(np.float32) for matrix in (future.system.step, future.system.signal))
+        self.distance = self._draw(future.roots[0])
+        self.pace_error = self._normals(future.roots[3]) * future.doubt_usual_pace
+
+    def _normals(self, root: Array) -> Array:
+        return self.rng.standard_normal((root.shape[1], self.paths), dtype=np.float32)
+
+    def _draw(self, root: Array) -> Array:
+        return root @ self._normals(root)
+
+    def rates(self) -> Iterator[Array]:
+        return map(self._next_year, range(len(self.means)))
+
+    def _next_year(self, year: int) -> Array:
+        system, (_, innovation, shock, pace_doubt) = self.future.system, self.future.roots
+        self.distance = self.step @ self.distance
+        self.distance += self._draw(innovation)
+        # Today's pace has been seen. An error in the usual one shows only as today's fades into it.
+        self.distance[system.blocks["level"]] += np.float32(1 - system.pace_memory**year) * pace_doubt @ self.pace_error
+        logs = self.future.own(self.signal @ self.distance + self.means[year, :, None])
+        logs += self._draw(shock)
+        return np.exp(logs, out=logs)
+
+
+def _root(covariance: Array, negligible: float) -> Array:
+    variances, directions = np.linalg.eigh(covariance)
+    variances = np.maximum(variances, 0.0)
+    kept = np.cumsum(variances) > negligible * variances.sum()
+    return directions[:, kept] * np.sqrt(variances[kept])

@@ -1,0 +1,226 @@
+"""The family's answers to the interface. The filter is the whole fit, so a run stores its inputs and runs it again."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from mortcli.arrays import Array, from_plain, reindex, to_plain
+from mortcli.data.series import Sample
+from mortcli.data.surface import Surface
+from mortcli.errors import FitError
+from mortcli.models.family import Fit, Forecaster, Json, Meaning, Recipe, TableRequest, Vector
+from mortcli.models.paths import HeldPaths, Paths
+from mortcli.models.structural.constants import Constants, shipped_constants
+from mortcli.models.structural.filtering import Year
+from mortcli.models.structural.observations import yearly_counts
+from mortcli.models.structural.state_paths import Future, StatePaths
+from mortcli.models.structural.system import build_system
+from mortcli.models.structural.trajectory import Trajectory, follow
+from mortcli.randomness import Stream
+from mortcli.rows import Columns, Rows, by_cell
+from mortcli.solvers.parameters import cohort_sums
+from mortcli.solvers.problem import weigh_cells
+
+_SEXES = ("female", "male")
+_UNUSED_SETTINGS = ("period", "cohort", "lookback", "jump_off", "innovations", "cohort_fade", "cohort_treatment")
+_MEANINGS = {
+    "level": Meaning("in the last year", "Age (years)", "ln m"),
+    "pace": Meaning("of improvement now", "Age (years)", "Percent a year"),
+    "k1": Meaning("level, as known each year", "Year", "Mean ln m"),
+    "shock": Meaning("what passed", "Year", "Mean effect on ln m"),
+    "g1": Meaning("cohort effect", "Year of birth", "Mean effect on ln m"),
+}
+
+
+@dataclass(frozen=True)
+class StructuralFit(Fit):
+    takes = frozenset({"pool"})
+    pools = ("none", "sexes")
+    estimators = ("ls", "mle")  # ls goes by the rates alone
+    holds_indices = True
+    has_sampling_error = False  # the filtered state's covariance is already in every path
+    discounts_shocks = True
+
+    constants: Constants
+    partner: Surface | None  # the other sex, if they are pooled
+    trajectory: Trajectory
+    index: Array  # the filtered mean level, which no later year revises
+
+    @classmethod
+    def objections(cls, recipe: Recipe, surfaces: Sequence[Surface]) -> Iterator[str]:
+        for surface in surfaces:
+            if surface.is_grouped:
+                yield f"structural needs single ages, and {surface.population} has age groups. Set data.expand: spline"
+            if recipe.options.pool == "sexes" and surface.sex in _SEXES:
+                partner = _partner(surface, surfaces)
+                if partner is None:
+                    yield f"pool: sexes needs both sexes of {surface.population}. Set data.sex, or remove pool"
+                elif partner.ages.tolist() != surface.ages.tolist():
+                    yield f"pool: sexes needs the same ages for both sexes of {surface.population}. Set data.ages"
+
+    @classmethod
+    def from_data(cls, sample: Sample, recipe: Recipe, constants: Constants | None = None) -> Self:
+        partner = _partner(sample.surface, sample.pool("sexes")) if recipe.options.pool == "sexes" else None
+        surface, partner = _weigh(sample.surface, recipe), partner and _weigh(partner, recipe)
+        return cls._filtered(surface, partner, recipe, constants or shipped_constants())
+
+    @classmethod
+    def _filtered(cls, surface: Surface, partner: Surface | None, recipe: Recipe, constants: Constants) -> Self:
+        if not (surface.weights * (surface.rates > 0)).any():
+            raise FitError("There is not one death in the weighted cells. Widen data.ages or data.years.")
+        sexes = sorted([surface, partner], key=lambda one: one.sex) if partner else [surface]
+        years = yearly_counts(sexes, surface.years, recipe.forecast.shock_years, recipe.is_least_squares)
+        first = len(surface.ages) * (sexes[0] is not surface)
+        trajectory = follow(
+            build_system(constants, surface.ages, len(sexes)), years, slice(first, first + len(surface.ages))
+        )
+        index = np.where(surface.weighted_years, trajectory.filtered_levels, np.nan)
+        return cls(surface, recipe, constants, partner, trajectory, index, n_params=trajectory.dimension)
+
+    def rates(self) -> Array:
+        return np.exp(self.trajectory.underlying + self.trajectory.shocks)
+
+    def forecaster(self, observed: Array | None = None) -> "StructuralForecaster":
+        return StructuralForecaster(self)
+
+    def extend(self, sample: Sample, strategy: str) -> Fit:
+        """Revised data or a moved window do change the filter, so the published index is held all the same."""
+        if strategy == "refit":
+            return self.recipe.fit(sample)
+        fit = self.from_data(sample, self.recipe, self.constants)
+        published = reindex(self.index[None], self.surface.years, fit.surface.years)[0]
+        return replace(fit, index=np.where(np.isnan(published), fit.index, published), strategy=strategy)
+
+    def next_years_refit(self, expected: Surface) -> Callable[[Surface, Any], Fit]:
+        """One step of the filter, for an ordinary year. What the draw hid is the other sex's rates."""
+        trajectory = self.trajectory
+
+        def step(surface: Surface, other_rates: Array | None) -> Fit:
+            exposures = trajectory.exposures * (other_rates is not None)
+            deaths = exposures * (0.0 if other_rates is None else np.tile(other_rates, 2))
+            deaths[trajectory.rows], exposures[trajectory.rows] = (counts[:, -1] for counts in surface.counts())
+            return replace(self, surface=surface, trajectory=trajectory.after(Year(deaths, exposures)))
+
+        return step
+
+    def own_shocks(self) -> tuple[tuple[int, ...], Array]:
+        years = self.surface.years[(self.trajectory.sizes > 0) & self.surface.weighted_years]
+        return tuple(years.tolist()), np.exp(self.trajectory.underlying)
+
+    def vectors(self) -> Iterator[Vector]:
+        surface, trajectory = self.surface, self.trajectory
+        yield "level", surface.ages, trajectory.level[:, -1]
+        yield "pace", surface.ages, 100 * trajectory.pace[:, -1]
+        yield from self.indices()
+        yield "shock", surface.years, np.where(surface.weighted_years, trajectory.shocks.mean(axis=0), np.nan)
+        yield "g1", surface.birth_years, cohort_sums(trajectory.cohort) / cohort_sums(np.ones(surface.rates.shape))
+
+    def indices(self) -> Iterator[Vector]:
+        yield "k1", self.surface.years, self.index
+
+    def figures(self) -> Columns:
+        return {"marginal_loglik": self.trajectory.loglik} if not self.recipe.is_least_squares else {}
+
+    def tables(self) -> Rows:
+        rows, parts = Rows(), self.trajectory
+        grids = {"level": parts.level, "cohort": parts.cohort, "shock": parts.shocks, "pace": 100 * parts.pace}
+        rows.add("components", by_cell(self.surface.ages, self.surface.years, **grids))
+        return rows
+
+    @classmethod
+    def meaning(cls, vector: str) -> Meaning | None:
+        return _MEANINGS[vector]
+
+    def _stored_fields(self, position_of: Callable[[Surface], int]) -> Json:
+        partner = self.partner and position_of(self.partner)
+        return {"constants": self.constants, "partner": partner, "index": to_plain(self.index)}
+
+    @classmethod
+    def restored(cls, record: Json, surfaces: Sequence[Surface], recipe: Recipe) -> Fit:
+        partner = None if record["partner"] is None else surfaces[record["partner"]]
+        fit = cls._filtered(surfaces[record["surface"]], partner, recipe, record["constants"])
+        return replace(fit, index=from_plain(record["index"]), strategy=record["strategy"])
+
+
+class StructuralForecaster(Forecaster):
+    fit: StructuralFit
+
+    @cached_property
+    def future(self) -> Future:
+        trajectory = self.fit.trajectory
+        return Future(trajectory.system, trajectory.last, trajectory.rows, self.settings.drift_uncertainty)
+
+    def draws(self, years: int, paths: int = 1, stream: Stream | None = None) -> Paths:
+        if stream is None:
+            return HeldPaths(np.exp(self.future.own(self.future.means(years).T)).T[:, :, None])
+        return StatePaths(self.future, years, paths, self._generator(stream))
+
+    def _generator(self, stream: Stream) -> np.random.Generator:
+        if self.fit.partner:
+            return stream.child(self.fit.surface.population, "state").generator()
+        return self.generator(stream, "state")
+
+    def start(self) -> Array:
+        return np.exp(self.fit.trajectory.underlying[:, -1:])
+
+    @property
+    def _ordinary(self) -> Array:
+        return self.fit.surface.year_presence * (self.fit.trajectory.sizes == 0)
+
+    @property
+    def unseen_years(self) -> float:
+        return float((1 - np.maximum.accumulate(self._ordinary[::-1])).sum())
+
+    @property
+    def widening(self) -> float:
+        news, full = self.fit.trajectory.news, np.flatnonzero(self._ordinary == 1)
+        return max(float(news[-1] / news[full[-1]]), 1.0) if len(full) else 1.0
+
+    @cached_property
+    def _partners_future(self) -> Future:
+        count = len(self.fit.surface.ages)
+        return replace(self.future, rows=slice(count - self.future.rows.start, 2 * count - self.future.rows.start))
+
+    def next_year(self, stream: Stream) -> tuple[Array, Array | None]:
+        own, _ = super().next_year(stream)
+        if not self.fit.partner:
+            return own, None
+        return own, next(StatePaths(self._partners_future, 1, 1, self._generator(stream)).rates())[:, 0]
+
+    def cautions(self, history: Array, central: Array, intervals: bool) -> list[str]:
+        surface, notes = self.fit.surface, super().cautions(np.exp(self.fit.trajectory.underlying), central, intervals)
+        if (last := int(surface.years[surface.weighted_years][-1])) in self._found_years:
+            notes.append(
+                f"The last year, {last}, is so far from its forecast that it was taken for a passing shock, and hardly "
+                "moves the forecast. If the change will last, or the data have a break, fit only the years since or "
+                "use another model."
+            )
+        return notes
+
+    @property
+    def _found_years(self) -> list[int]:
+        return [year for year in self.fit.own_shocks()[0] if year not in self.settings.shock_years]
+
+    def tables(self, request: TableRequest, prefix: str = "") -> Rows:
+        rows, settings = Rows(), self.settings
+        if self._found_years:
+            rows.notes.append("structural found some passing shocks unaided, and discounted them too.")
+        defaults = type(settings)()
+        if unused := [
+            f"forecast.{key}" for key in _UNUSED_SETTINGS if getattr(settings, key) != getattr(defaults, key)
+        ]:
+            rows.warnings.append(f"structural has no index to forecast, so it ignores {' and '.join(unused)}.")
+        return rows
+
+
+def _weigh(surface: Surface, recipe: Recipe) -> Surface:
+    """A cell without deaths is data under either estimator."""
+    return weigh_cells(surface, replace(recipe, estimator="mle"))
+
+
+def _partner(surface: Surface, surfaces: Sequence[Surface]) -> Surface | None:
+    others = (one for one in surfaces if one.population == surface.population)
+    return next((one for one in others if {one.sex, surface.sex} == set(_SEXES)), None)

@@ -1,0 +1,88 @@
+"""One sex's past as the filter and the smoother see it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mortcli.arrays import Array
+from mortcli.models.structural.filtering import State, Year, absorb, predict, run_filter
+from mortcli.models.structural.smoothing import smooth
+from mortcli.models.structural.system import System
+
+_VALUED_AHEAD = 10  # years: about the duration of an annuity
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """Grids are by (age, year), and smoothed."""
+
+    system: System
+    rows: slice  # this sex's
+    last: State
+    states: Array
+    shocks: Array
+    sizes: Array  # of each year's unusual shock; 0 in an ordinary year
+    filtered_levels: Array  # the mean over ages
+    news: Array  # after each year, how far one more ordinary year could move the forecast
+    exposures: Array  # the last year's, of every row
+    loglik: float  # marginal, of both sexes if there are two
+    dimension: float  # the effective number of parameters
+
+    @property
+    def level(self) -> Array:
+        return self.system.level(self.states)[self.rows]
+
+    @property
+    def cohort(self) -> Array:
+        return self.system.cohort(self.states)[self.rows]
+
+    @property
+    def pace(self) -> Array:
+        return self.system.pace(self.states)[self.rows]
+
+    @property
+    def underlying(self) -> Array:
+        return self.level + self.cohort
+
+    @cached_property
+    def _predicted(self) -> State:
+        return predict(self.system, self.last)
+
+    def after(self, year: Year) -> "Trajectory":
+        """With one more year's state and shock, for forecasting. The earlier years are not smoothed again."""
+        last, update = absorb(self.system, self._predicted, year)
+        shock = (update.observation.shock(self.system) @ update.weighted_surprise)[self.rows]
+        states, shocks = np.column_stack([self.states, last.mean]), np.column_stack([self.shocks, shock])
+        return replace(self, last=last, states=states, shocks=shocks)
+
+
+def follow(system: System, years: Sequence[Year], rows: slice) -> Trajectory:
+    mean = np.zeros(len(system.design))
+    mean[rows] = 1 / len(mean[rows])
+    now = later = system.signal.T @ mean
+    for _ in range(_VALUED_AHEAD):
+        later = system.transition.T @ later
+    before, fresh, noise = system.transition.T @ now, system.innovation @ now, mean @ system.shock @ mean
+
+    updates, levels, news = [], [], []
+    for state, update in run_filter(system, years):
+        updates.append(update)
+        levels.append(mean @ system.level(state.mean))
+        with_next_year = system.step @ (state.covariance @ before) + fresh
+        news.append(later @ with_next_year / np.sqrt(now @ with_next_year + noise))
+    smoothed = smooth(system, updates)
+    return Trajectory(
+        system=system,
+        rows=rows,
+        last=state,
+        states=smoothed.states,
+        shocks=smoothed.shocks[rows],
+        sizes=np.array([update.observation.size for update in updates]),
+        filtered_levels=np.array(levels),
+        news=np.array(news),
+        exposures=years[-1].exposures,
+        loglik=sum(update.loglik for update in updates),
+        dimension=float(smoothed.leverages[rows].sum()),
+    )
