@@ -2,7 +2,7 @@ PYTHON ?= python3
 HMD ?= ../shared/hmd
 BIN := .venv/bin
 
-.PHONY: install run test lint bench skill generated
+.PHONY: install run test lint bench skill constants generated
 
 install: .venv/.installed
 
@@ -29,7 +29,12 @@ bench: install
 	$(BIN)/python -m benchmarks "$(HMD)" $(if $(ONLY),--only $(ONLY))
 
 skill: install
-	$(BIN)/python benchmarks/skill.py "$(HMD)"
+	$(BIN)/python -m benchmarks.skill "$(HMD)"
+
+# The second set has seen none of the years that `make skill` scores.
+constants: install
+	$(BIN)/python -m benchmarks.constants "$(HMD)"
+	$(BIN)/python -m benchmarks.constants "$(HMD)" --last-year 1989 --out benchmarks/constants-before-1990.json
 
 # The files that the code generates; tests check that the committed ones are current.
 generated: install

@@ -19,6 +19,7 @@ SECTIONS = {
         commands.start_up,
         commands.reading,
         commands.workloads,
+        commands.structural,
         commands.many_refits,
         solvers.references,
         peers.free_rh,

@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 
 import mortcli as library
-from benchmarks.measure import POPULATIONS, command, heading, mortcli, ms, row, timed
+from benchmarks.measure import POPULATIONS, command, heading, mortcli, ms, row, surface, timed, timed_fit
 from mortcli.data.files import Location
 from mortcli.data.table_file import read_table
 
@@ -68,6 +68,21 @@ def workloads(hmd: Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
         mortcli("project", *_males(hmd), "--model", "lc,rh,cbd,m7", *_ANNUITY, "--out", Path(folder, "run"))
         row("report: a projection of four models", mortcli("report", Path(folder, "run"), repeats=3))
+
+
+def structural(hmd: Path) -> None:
+    heading("The structural model beside RH", "Work", "rh", "structural", "Ratio")
+    for ages in ((55, 89), (0, 100)):
+        data = surface(hmd, "GBRTENW_2020", "male", ages)
+        plain, own = (timed_fit(data, name)[0] for name in ("rh", "structural"))
+        row(f"One fit, {len(data.ages)} ages by 70 years", ms(plain), ms(own), f"{own / plain:.1f}x")
+    line = ("project", *_males(hmd, "55-89"), *_ANNUITY, "--set", "forecast.horizon=55")
+    alone = (*line, "--set", "second_opinion=false")
+    rounds = [[mortcli(*one) for one in (alone, (*alone, "--model", "structural"), line)] for _ in range(5)]
+    rh, other, checked = (sorted(runs)[len(runs) // 2] for runs in zip(*rounds, strict=True))
+    ratios = f"{other.seconds / rh.seconds:.2f}x, {other.megabytes / rh.megabytes:.2f}x"
+    row("project: 10,000 paths, 55 years, an annuity", rh, other, ratios)
+    row("The same, with the second opinion", checked, "", f"adds {checked.seconds - rh.seconds:.2f} s")
 
 
 def many_refits(hmd: Path) -> None:

@@ -5,39 +5,56 @@ the current tables.
 """
 
 import argparse
+import json
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import pandas as pd
 
 import mortcli
 from mortcli.data.discovery import discover
+from mortcli.models.structural import structural_fit
 
 POPULATIONS = ["AUS", "BEL", "CAN", "FIN", "FRATNP", "GBRTENW_2020", "ITA", "JPN", "NLD", "SWE", "USA"]
 LEE_CARTER = {"name": "lc", "label": "lc (SVD)", "estimator": "ls"}
-FEW = [LEE_CARTER, "rh", "ensemble", "naive"]
+EARLY_CONSTANTS = Path(__file__).with_name("constants-before-1990.json")
+FEW = ["structural", LEE_CARTER, "rh", "ensemble", "naive"]
 EVERY = [
     *FEW,
     *("lc", "apc", "h1", "cbd", "m6", "m7", "m8", "plat", "li-lee", "pspline"),
+    {"name": "structural", "label": "structural (sexes)", "pool": "sexes"},
     {"name": "rh", "label": "rh (last 20 years)", "forecast": {"lookback": 20}},
     {"name": "m8", "label": "m8 (pivot 110)", "pivot_age": 110},
     {"name": "ensemble", "label": "ensemble (stacked)", "weights": "stacking"},
 ]
 
 
+def backtest(spec: dict[str, Any]) -> list[mortcli.Results]:
+    """The spec's models, and then structural with constants that have seen none of the years scored."""
+    early = {"name": "structural", "label": "structural (before 1990)"}
+    results = mortcli.backtest(spec)
+    with patch.object(
+        structural_fit, "shipped_constants", lambda: json.loads(EARLY_CONSTANTS.read_text())["constants"]
+    ):
+        return [results, mortcli.backtest(spec | {"model": early}, jobs=1)]
+
+
 def table(title: str, data: dict[str, Any], models: list[Any], origins: list[int], horizon: int) -> None:
-    spec = {"data": {"ages": "60-89", "years": "1960-"} | data, "model": models}
-    results = mortcli.backtest(spec | {"backtest": {"origins": origins, "horizon": horizon}})
+    spec = {"data": {"ages": "60-89", "years": "1960-"} | data, "model": models, "life_expectancy": {"ages": 0}}
+    runs = backtest(spec | {"backtest": {"origins": origins, "horizon": horizon}})
     summary, horizons = (
-        frame[frame["population"] == "all"].set_index("model")
-        for frame in (results.backtest_summary, results.backtest_horizons)
+        pd.concat([run[name] for run in runs]).query("population == 'all'").drop_duplicates(keys).set_index("model")
+        for name, keys in (("backtest_summary", ["model"]), ("backtest_horizons", ["model", "horizon"]))
     )
+    summary = summary.sort_values("mape")
     shown = pd.DataFrame(
         {"MAPE": summary["mape"].map("{:.2f}".format), "Worst": summary["worst_mape"].map("{:.1f}".format)}
     )
     shown["Coverage"] = summary["coverage"].map("{:.1%}".format)
     for ahead in sorted({1, 5, horizon}):
         shown[f"At {ahead}"] = horizons[horizons["horizon"] == ahead]["coverage"].map("{:.0%}".format)
+    shown["Life expectancy error"] = summary["life_expectancy_mae"].map("{:.2f}".format)
     shown["Interval score"], shown["Failed"] = (
         summary["interval_score"].map("{:.3f}".format),
         summary["failed"].astype(str),
@@ -50,7 +67,7 @@ def table(title: str, data: dict[str, Any], models: list[Any], origins: list[int
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("hmd", type=Path, help="a folder of HMD countries with data from 1960 to 2019")
-    parser.add_argument("--few", action="store_true", help="only Lee-Carter, RH, naive and the ensemble")
+    parser.add_argument("--few", action="store_true", help="only structural, Lee-Carter, RH, naive and the ensemble")
     options = parser.parse_args()
     found = list(discover(options.hmd))
     chosen = [name for name in found if name in POPULATIONS] or found
@@ -58,6 +75,7 @@ def main() -> None:
     print("Populations:", " ".join(chosen))
     table("Ages 60-89, 10 years ahead", data, FEW if options.few else EVERY, origins, 10)
     table("Ages 20-89", data | {"ages": "20-89"}, FEW, origins, 10)
+    table("Ages 0-99", data | {"ages": "0-99"}, [*FEW, "lc"], origins, 10)
     table("20 years ahead", data, FEW, origins[:2], 20)
     table("Origins 1984, 1994 and 2004", data, FEW, [1984, 1994, 2004], 10)
     others = [name for name in found if not any(one.split("_")[0] == name.split("_")[0] for one in chosen)]
