@@ -7,8 +7,10 @@ from mortcli.commands.jobs import Job
 from mortcli.commands.pipeline import tabulate
 from mortcli.commands.planning import FIT_TABLES, Plan, Product, check_saved_paths, prepare
 from mortcli.commands.portfolios import Planner
+from mortcli.commands.reviewing import review
 from mortcli.commands.stored_run import StoredRun
 from mortcli.errors import InputError
+from mortcli.output.csv_tables import assemble
 from mortcli.parallel.runner import Runner
 from mortcli.spec.entries import resolve
 from mortcli.spec.loading import Loaded, Request, load
@@ -48,6 +50,9 @@ def plan_project(request: Request, run: StoredRun | None = None) -> Plan:
         tasks = [partial(one.with_underlying, run.sample(one)) for one in stored] if run else [job.run for job in jobs]
         outcomes = runner.run("Fitting", tasks)
         rows = tabulate(loaded.spec, outcomes, runner, portfolios)
+        if loaded.spec.second_opinion:
+            values = assemble([piece for piece in rows.pieces if piece[0] == "life_expectancy"], ["life_expectancy"])
+            rows.extend(review(loaded.spec, outcomes, portfolios, values["life_expectancy"], runner))
         return Product.of(rows, outcomes, (*FIT_TABLES, "life_expectancy", "annuities"))
 
     notes = [

@@ -101,6 +101,8 @@ def to_csv(table: pd.DataFrame) -> bytes:
         risky = [text for text in table[column].unique() if isinstance(text, str) and re.match(_FORMULA, text)]
         if risky:
             guarded[column] = table[column].replace({text: f"'{text}" for text in risky})
+    if "agrees" in table:
+        guarded["agrees"] = table["agrees"].map({True: "true", False: "false"})
     return table.assign(**guarded).to_csv(index=False, lineterminator="\n").encode("utf-8", "replace")
 
 

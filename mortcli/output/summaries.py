@@ -77,6 +77,15 @@ def _headlines(tables: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, str, p
             formats = {label: (label, ""), "age": ("age", ".0f"), "to_age": ("to age", ".0f"), "year": ("year", ".0f")}
             outer = quantile_names(table)[:1] + quantile_names(table)[-1:]
             yield (name, title, table, formats | {column: (column, f".{digits}f") for column in ("value", *outer)})
+    if (table := tables.get("second_opinion")) is not None and not table["agrees"].all():
+        formats = {"age": ("age", ".0f"), "year": ("year", ".0f")}
+        formats |= {column: (column, ".2f") for column in ("value", "reference", "lower", "upper")}
+        yield (
+            "second_opinion",
+            "Cohort life expectancy outside structural's 90% interval",
+            table[~table["agrees"]],
+            formats,
+        )
     if (table := tables.get("value_at_risk")) is not None:
         formats = {
             "annuity": ("annuity", ""),

@@ -1,0 +1,28 @@
+"""second_opinion.csv, and the warning when the two disagree."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mortcli.actuarial.portfolio import Life
+from mortcli.arrays import Array
+from mortcli.models.catalogue import SECOND_OPINION
+from mortcli.rows import Rows
+from mortcli.studies.second_opinion import Opinion
+
+
+def describe_opinion(lives: Sequence[Life], values: Array, opinion: Opinion) -> Rows:
+    """A life that ends within the data has no forecast to judge."""
+    rows, (reference, lower, upper) = Rows(), opinion
+    judged, agrees = upper - lower > 1e-9, (values >= lower) & (values <= upper)
+    columns = {"age": [life.age for life in lives], "year": [life.year for life in lives], "value": values}
+    columns |= opinion._asdict() | {"agrees": agrees}
+    rows.add("second_opinion", {name: np.asarray(column)[judged] for name, column in columns.items()})
+    if (judged & ~agrees).any():
+        at = int(np.where(judged, np.maximum(lower - values, values - upper), -np.inf).argmax())
+        rows.warnings.append(
+            f"Cohort life expectancy at {lives[at].age} in {lives[at].year} is {values[at]:.1f}, but {SECOND_OPINION} "
+            f"gives {reference[at]:.1f}, with a 90% interval of {lower[at]:.1f} to {upper[at]:.1f}. Find out why "
+            f"before you rely on it, or value on model: {SECOND_OPINION}."
+        )
+    return rows
