@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from mortcli.arrays import Array
-from mortcli.errors import FitError
+from mortcli.errors import FitError, is_lack_of_memory
 
 T = TypeVar("T")
 
@@ -24,6 +24,8 @@ def attempt(work: Callable[[], T]) -> tuple[T | None, str]:
             "The equations are singular: the data cannot support this model. Choose other ages or a smaller model.",
         )
     except Exception as error:
+        if is_lack_of_memory(error):  # no fault of this fit, and no reason to replace a good run
+            raise MemoryError from error
         return (None, f"Unexpected {type(error).__name__}: {error}. This is a fault in mortcli; please report it.")
 
 

@@ -7,3 +7,11 @@ class InputError(Exception):
 
 class FitError(Exception):
     """One fit, or its projection, cannot be had from its data. The rest of the run goes on."""
+
+
+def is_lack_of_memory(error: BaseException) -> bool:
+    """It also shows as a library that cannot be loaded, or a thread or process that cannot start."""
+    signs = ("failed to map segment", "cannot allocate memory", "can't start new thread", "bad_alloc")
+    if isinstance(error, MemoryError) or any(sign in str(error).lower() for sign in signs):
+        return True
+    return error.__cause__ is not None and is_lack_of_memory(error.__cause__)

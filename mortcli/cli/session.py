@@ -10,7 +10,7 @@ from typing import Any
 
 from mortcli import __version__
 from mortcli.cli.console import Console
-from mortcli.errors import InputError
+from mortcli.errors import InputError, is_lack_of_memory
 
 FITS_FAILED, BAD_INPUT = 1, 2
 _MOST_WARNINGS = 25
@@ -34,8 +34,12 @@ def _guarded(work: Callable[[Console], int], quiet: bool, log: Path | None) -> i
     except InputError as error:
         console.fail(str(error))
         code = BAD_INPUT
-    except MemoryError:
-        console.fail("Out of memory, or a worker was killed. Ask for fewer simulations, or lower --jobs.")
+    except Exception as error:
+        if not is_lack_of_memory(error):
+            raise
+        console.fail(
+            "Out of memory, or a worker was killed. Nothing was written. Ask for fewer simulations, or lower --jobs."
+        )
         code = BAD_INPUT
     except (KeyboardInterrupt, Terminated) as stop:
         console.fail("Interrupted. The output folder holds either the earlier run or this one, whole.")
