@@ -4,8 +4,10 @@ import logging
 import time
 import uuid
 import warnings
+from asyncio import CancelledError
 from collections.abc import Callable, Iterator, Sequence
-from typing import TypeVar
+from contextlib import contextmanager, suppress
+from typing import Any, TypeVar
 
 from mortcli import __version__
 from mortcli.errors import InputError
@@ -23,7 +25,8 @@ class Cluster:
         except ImportError as error:
             raise InputError('--scheduler needs Dask. In the mortcli folder, run: pip install ".[cluster]"') from error
 
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        for name in ("distributed", "distributed.client", "tornado", "asyncio"):  # a failure gets one message, ours
+            logging.getLogger(name).setLevel(logging.CRITICAL + 1)
         self.address = address
         try:
             self.client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -33,7 +36,8 @@ class Cluster:
                 "Check the address (like tcp://host:8786) and that it is running."
             ) from error
         try:
-            self._check_workers()
+            with self._failures_explained():
+                self._check_workers()
         except BaseException:
             self.close()
             raise
@@ -58,35 +62,37 @@ class Cluster:
     def results(self, tasks: Sequence[Callable[[], T]]) -> Iterator[T]:
         """In order. The scheduler reruns the tasks of a worker that dies."""
         run = uuid.uuid4().hex
-        with warnings.catch_warnings():
+        with self._failures_explained(), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about the size of the data sent
             futures = [
                 self.client.submit(task, key=f"mortcli-{run}-{at}", priority=-at) for at, task in enumerate(tasks)
             ]
         futures.reverse()
         while futures:
-            future, last_worker_seen = futures.pop(), time.monotonic()
-            while True:
-                try:
-                    result = future.result(timeout=5)
-                    break
-                except TimeoutError:
-                    last_worker_seen = time.monotonic() if self._has_workers() else last_worker_seen
-                    if time.monotonic() - last_worker_seen > _WAIT_FOR_REPLACEMENTS:
-                        raise InputError(
-                            f"The cluster at {self.address} has lost all its workers. Restart them and run again."
-                        ) from None
-                except Exception as error:
-                    raise InputError(
-                        f"The cluster at {self.address} failed ({type(error).__name__}). Check its logs and run again."
-                    ) from error
+            with self._failures_explained():
+                result = self._wait_for(futures.pop())
             yield result
 
-    def _has_workers(self) -> bool:
+    def _wait_for(self, future: Any) -> Any:
+        last_worker_seen = time.monotonic()
+        while time.monotonic() - last_worker_seen <= _WAIT_FOR_REPLACEMENTS:
+            try:
+                return future.result(timeout=5)
+            except TimeoutError:
+                last_worker_seen = time.monotonic() if self.client.nthreads() else last_worker_seen
+        raise InputError(f"The cluster at {self.address} has lost all its workers. Restart them and run again.")
+
+    @contextmanager
+    def _failures_explained(self) -> Iterator[None]:
         try:
-            return bool(self.client.nthreads())
-        except Exception:  # a lost scheduler raises several kinds
-            return False
+            yield
+        except (InputError, MemoryError):
+            raise
+        except (Exception, CancelledError) as error:  # a lost scheduler raises many kinds
+            raise InputError(
+                f"The cluster at {self.address} failed ({type(error).__name__}). Check its logs and run again."
+            ) from error
 
     def close(self) -> None:
-        self.client.close()
+        with suppress(Exception, CancelledError):  # its scheduler may have died
+            self.client.close(timeout=_CONNECT_SECONDS)

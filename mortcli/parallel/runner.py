@@ -12,7 +12,7 @@ from typing import Any, Self, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from mortcli.parallel.cluster import Cluster
+from mortcli.parallel.orphans import end_with
 
 T = TypeVar("T")
 Progress = Callable[[str, int, int], None]  # the stage, tasks done, tasks in all
@@ -40,12 +40,14 @@ class Runner:
         self.jobs, self.scheduler = jobs, scheduler
         self.progress = progress or (lambda stage, done, total: None)
         self.timings: dict[str, float] = {}
-        self._cluster: Cluster | None = None
+        self._cluster: Any = None
         self._started_workers = False
         self._exits = ExitStack()
 
     def __enter__(self) -> Self:
         if self.scheduler:
+            from mortcli.parallel.cluster import Cluster
+
             self._cluster = self._exits.enter_context(closing(Cluster(self.scheduler)))
         self._exits.enter_context(_one_blas_thread())
         return self
@@ -93,7 +95,10 @@ class Runner:
 
         self._started_workers = True
         workers = min(self._workers(), len(tasks))
-        with parallel_config("loky", inner_max_num_threads=1), _workers_deaf_to_interrupts():
+        with (
+            parallel_config("loky", inner_max_num_threads=1, initializer=end_with, initargs=(os.getpid(),)),
+            _workers_deaf_to_interrupts(),
+        ):
             results = Parallel(workers, return_as="generator", max_nbytes=None)(
                 delayed(_in_worker)(task) for task in tasks
             )

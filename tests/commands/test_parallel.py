@@ -60,7 +60,7 @@ def cluster(tmp_path):
     try:
         processes += [start("dask_worker", "--no-nanny", "--nthreads", "1") for _ in range(2)]
         wait_for(lambda: file.exists() and file.read_text().endswith("}"))
-        yield json.loads(file.read_text())["address"], processes[1]
+        yield json.loads(file.read_text())["address"], *processes[:2]
     finally:
         for started in processes:
             started.kill()
@@ -72,7 +72,7 @@ def test_one_job_two_jobs_and_a_cluster_that_loses_a_worker_agree(tmp_path, coun
 
     for jobs in (1, 2):
         assert process(*work(country, tmp_path / f"jobs{jobs}"), "--jobs", jobs).returncode == 0
-    address, victim = cluster
+    address, _, victim = cluster
     with Client(address) as client:
         client.wait_for_workers(2, timeout=60)
         run = subprocess.Popen(
@@ -118,3 +118,16 @@ def test_a_missing_extra_says_how_to_install_it(tmp_path, country, monkeypatch):
     assert (
         ".[cluster]" in cli("fit", "--hmd", country, "--out", tmp_path / "out", "--scheduler", "unused", code=2).stderr
     )
+
+
+def test_a_scheduler_that_dies_gets_one_message(tmp_path, country, cluster):
+    address, scheduler, _ = cluster
+    log, out = tmp_path / "log", tmp_path / "out"
+    arguments = ["fit", "--hmd", country, "--set", "forecast.bootstrap=20000", "--scheduler", address, "--log", log]
+    run = subprocess.Popen([*COMMAND, *map(str, arguments), "--out", out], stderr=subprocess.PIPE, text=True)
+    wait_for(lambda: log.exists() and "Bootstrapping" in log.read_text())
+    time.sleep(0.3)
+    scheduler.kill()
+    errors = run.communicate(timeout=90)[1]
+    assert (run.returncode, errors.count("\n")) == (2, 1), errors
+    assert not out.exists()
