@@ -1,5 +1,6 @@
 """Whatever happens to a run, its folder holds one whole run and every file of the user's."""
 
+import ctypes
 import hashlib
 import json
 import os
@@ -11,6 +12,7 @@ import time
 
 import pytest
 
+import mortcli
 from mortcli.output import replacement
 from mortcli.output.run_folder import Locks
 from tests.support import COMMAND, cli, contents, process, table, write_country
@@ -43,9 +45,13 @@ def earlier(tmp_path):
     return folder
 
 
+def visible(folder):
+    return {name: content for name, content in contents(folder).items() if not name.startswith(".")}
+
+
 def assert_whole(folder):
     listed = json.loads((folder / "run.json").read_text())["files"]
-    found = {name: hashlib.sha256(content).hexdigest() for name, content in contents(folder).items()}
+    found = {name: hashlib.sha256(content).hexdigest() for name, content in visible(folder).items()}
     assert found.keys() == {*listed, "run.json", "notes/mine.txt"}
     assert all(found[name] == digest for name, digest in listed.items())
 
@@ -64,8 +70,8 @@ def line(command, folder):
     [
         ("os fsync", 1, False),
         ("os fsync", 5, False),
-        ("mortcli.output.replacement _exchange", 1, False),
-        ("shutil rmtree", 1, True),
+        ("os replace", 1, False),
+        ("shutil rmtree", 3, True),
     ],
 )
 def test_a_kill_while_writing_leaves_a_whole_run(earlier, command, function, count, replaced):
@@ -76,9 +82,10 @@ def test_a_kill_while_writing_leaves_a_whole_run(earlier, command, function, cou
     )
     assert killed.returncode == -signal.SIGKILL
     assert_whole(earlier)
-    assert (contents(earlier) != before) == replaced
+    assert (visible(earlier) != before) == replaced
     cli(*line(command, earlier))
     assert_whole(earlier)
+    assert contents(earlier) == visible(earlier)
     assert table(earlier, "fitted")["year"].max() == 2009
     assert [path.name for path in earlier.parent.iterdir() if path.is_dir()] == ["out"]
 
@@ -92,23 +99,72 @@ def test_a_full_disk_is_one_message_and_loses_nothing(earlier):
     assert contents(earlier) == before
 
 
-def test_without_an_atomic_exchange_an_interrupted_swap_is_undone(earlier, monkeypatch):
-    monkeypatch.setattr(replacement, "_exchange", lambda *_: False)
+def test_a_folder_that_format_1_had_set_aside_is_brought_back(earlier):
     earlier.rename(replacement.beside(earlier, "old"))
     cli(*line("update", earlier))
     assert_whole(earlier)
 
 
-def test_the_working_directory_is_replaced_in_place_and_a_kill_is_completed(earlier, monkeypatch):
+@pytest.mark.parametrize("count", [2, 6, 10, 14, 19])
+def test_a_kill_among_the_moves_never_mixes_two_runs_and_is_completed(earlier, monkeypatch, count):
     monkeypatch.chdir(earlier)
+    before = visible(earlier)
     killed = subprocess.run(
-        [sys.executable, "-c", DYING, "os", "replace", "3", "update", "--from", "."],
-        capture_output=True,
-        env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},
+        [sys.executable, "-c", DYING, "os", "replace", str(count), "update", "--from", "."], capture_output=True
     )
     assert killed.returncode == -signal.SIGKILL
-    assert "No new year" in cli("update", "--from", ".").stdout
+    left = visible(earlier).items()
+    assert mortcli.load(".").updates["last_year"].max() == 2009
     assert_whole(earlier)
+    assert left <= before.items() or left <= visible(earlier).items()
+
+
+def test_a_file_that_cannot_be_moved_leaves_the_earlier_run(earlier, monkeypatch):
+    def held_open(source, target):
+        if source == earlier / "parameters.csv":
+            raise PermissionError(13, "in use")
+        os.rename(source, target)  # noqa: PTH104
+
+    before = contents(earlier)
+    monkeypatch.setattr(os, "replace", held_open)
+    assert "Close any program" in cli(*line("update", earlier), code=2).stderr
+    assert contents(earlier) == before
+
+
+def test_a_rerun_keeps_the_folder_itself_its_owners_and_its_modes(earlier):
+    owner = (12345, 54321) if os.geteuid() == 0 else (os.geteuid(), os.getegid())
+    watched = [earlier, earlier / "notes", earlier / "forecast.csv"]
+    for path in watched:
+        os.chown(path, *owner)
+        path.chmod(0o750)
+    inode = earlier.stat().st_ino
+    assert process(*line("update", earlier)).returncode == 0
+    assert earlier.stat().st_ino == inode  # so a shell inside it is not left in a deleted one
+    assert {(one.st_uid, one.st_gid, one.st_mode & 0o777) for one in map(os.stat, watched)} == {(*owner, 0o750)}
+
+
+def test_a_read_only_subfolder_jams_nothing(earlier):
+    (earlier / "notes").chmod(0o555)
+    for command in ("update", "fit", "fit"):
+        result = process(*line(command, earlier), "--overwrite", preexec_fn=without_privileges)
+        assert result.returncode == 0, result.stderr
+    assert_whole(earlier)
+
+
+def test_read_only_plots_get_one_clear_message(earlier):
+    cli("report", earlier)
+    (earlier / "plots").chmod(0o555)
+    before, result = contents(earlier), process(*line("fit", earlier), preexec_fn=without_privileges)
+    assert (result.returncode, result.stderr.count("\n")) == (2, 1)
+    assert "plots is not writable" in result.stderr
+    assert contents(earlier) == before
+
+
+def without_privileges():
+    """Root passes every check of permissions, unless it gives that up for the program that it starts."""
+    if os.geteuid() == 0:
+        drop_from_bounding_set, override_permissions = 24, 1
+        assert ctypes.CDLL(None).prctl(drop_from_bounding_set, override_permissions) == 0
 
 
 def test_a_rerun_leaves_no_stale_file(earlier):
