@@ -1,0 +1,36 @@
+"""A report is meant to be sent, so it names files without the folders that lead to them."""
+
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import PurePosixPath, PureWindowsPath
+from typing import Any
+
+_SHOWN = ("spec", "inputs", "warnings", "notes", "lead")
+
+
+def without_folders(manifest: Mapping[str, Any]) -> dict[str, Any]:
+    named = {text for text in _texts([manifest["spec"], manifest.get("folder")]) if _is_absolute(text)}
+    # A file inside a folder that the spec names keeps its place there, which tells the countries apart.
+    read = {text for text in _texts([manifest["inputs"]]) if _is_absolute(text)}
+    paths = named | {text for text in read if not text.startswith(tuple(named))}
+    pattern = re.compile("|".join(map(re.escape, sorted(paths, key=len, reverse=True))) or "(?!)")
+
+    def shortened(node: Any) -> Any:
+        if isinstance(node, dict):
+            return {key: shortened(value) for key, value in node.items()}
+        if isinstance(node, list):
+            return [shortened(item) for item in node]
+        return pattern.sub(lambda found: PureWindowsPath(found[0]).name, node) if isinstance(node, str) else node
+
+    return dict(manifest) | {key: shortened(manifest[key]) for key in _SHOWN if key in manifest}
+
+
+def _is_absolute(text: str) -> bool:
+    return len(text) > 1 and (PurePosixPath(text).is_absolute() or PureWindowsPath(text).is_absolute())
+
+
+def _texts(node: Any) -> Iterator[str]:
+    if isinstance(node, str):
+        yield node
+    for child in node.values() if isinstance(node, dict) else node if isinstance(node, list) else ():
+        yield from _texts(child)

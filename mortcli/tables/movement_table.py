@@ -1,0 +1,52 @@
+"""movement.csv: each value before and after a year's data, or a change of settings."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from mortcli.actuarial.portfolio import Life
+from mortcli.arrays import Array
+from mortcli.rows import Keys, Rows
+
+
+def describe_movement(lives: Sequence[Life], before: Array, after: Array, last_year: int, cause: str) -> Rows:
+    """A life without a value before has no row."""
+    rows, known = Rows(), np.isfinite(before)
+    with np.errstate(all="ignore"):
+        change = np.where(before > 0, 100 * (after / before - 1), np.nan)
+    columns = {
+        "kind": [life.kind for life in lives],
+        "annuity": [life.name for life in lives],
+        "age": [life.age for life in lives],
+        "year": [life.year for life in lives],
+        "before": before,
+        "after": after,
+        "change": change,
+    }
+    if known.any():
+        kept = {name: np.asarray(column)[known] for name, column in columns.items()}
+        rows.add("movement", {"last_year": last_year, **kept, "cause": cause})
+    return rows
+
+
+class PublishedValues:
+    """Those of a stored run's life_expectancy and annuities tables."""
+
+    def __init__(self, tables: Mapping[str, pd.DataFrame]) -> None:
+        self._values = {
+            (
+                *(row[key] for key in Keys._fields),
+                row.get("kind", "annuity"),
+                row.get("annuity", ""),
+                row["age"],
+                row["year"],
+            ): row["value"]
+            for table in tables.values()
+            for row in table.to_dict("records")
+        }
+
+    def of(self, keys: Keys, lives: Sequence[Life]) -> Array:
+        return np.array(
+            [self._values.get((*keys, life.kind, life.name, life.age, life.year), np.nan) for life in lives]
+        )
