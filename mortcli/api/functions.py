@@ -81,7 +81,7 @@ def update(
     report: bool = False,
     overwrite: bool = False,
 ) -> Results:
-    """Extend the fits in `from_run`, a folder or results, with new years. With none, there are no tables."""
+    """Extend the fits in `from_run`, a folder or results, with new years. With no news, there are no tables."""
     return _run("update", spec, out, from_run, jobs, report, overwrite)
 
 

@@ -21,8 +21,8 @@ class Results(Mapping[str, pd.DataFrame]):
         self._finished, self._tables = finished, finished.tables
         #: The run's warnings.
         self.warnings: list[str] = finished.warnings + [finished.unchanged] * bool(finished.unchanged)
-        #: The assumptions that the summary states.
-        self.notes: list[str] = finished.notes
+        #: What the summary states: what an update changed, and the assumptions made.
+        self.notes: list[str] = [*finished.manifest.get("lead", ()), *finished.notes]
         #: A line for each fit that failed or did not converge. The command would exit with 1 if there are any.
         self.failures: list[str] = finished.failures
 
@@ -89,7 +89,7 @@ class Results(Mapping[str, pd.DataFrame]):
 
     def _repr_html_(self) -> str:
         parts = [f"<p><b>Results</b>: {escape(', '.join(self))}</p>"]
-        for listing in listings(self._tables):
+        for listing in listings(self._tables, new_movements=self._finished.manifest.get("new_movements", 0)):
             table = pd.DataFrame(listing.rows, columns=listing.headings)
             parts += [f"<p><b>{escape(listing.title)}</b></p>", table.to_html(index=False)]
         notes = [*self.notes, *self.failures, *(f"warning: {line}" for line in self.warnings)]

@@ -57,6 +57,7 @@ Jobs = Annotated[
 Scheduler = Annotated[str | None, _option("--scheduler", "ADDRESS", "Run the work on this Dask cluster.")]
 Log = Annotated[Path | None, _option("--log", "FILE", "Append a record of the run to this file.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print nothing unless something fails.")]
+Strict = Annotated[bool, typer.Option("--strict", help="Print any warning about a result, and exit 1.")]
 Report = Annotated[bool, typer.Option("--report", help="Also write report.html and its plots.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a folder that holds an update history.")]
 
@@ -78,7 +79,7 @@ def overview(
     \b
     To try it:      mortcli init demo && mortcli project demo/spec.yaml
     On HMD data:    mortcli fit --hmd USA/ --sex male --ages 60-89 --model rh
-    Exit codes:     0 everything ran, 1 some fits failed, 2 bad input
+    Exit codes:     0 everything ran, 1 a fit failed or --strict met a warning, 2 bad input
     """
 
 
@@ -105,6 +106,7 @@ def _add_spec_command(name: str, help_text: str, takes_source: bool) -> None:
         scheduler: Scheduler = None,
         log: Log = None,
         quiet: Quiet = False,
+        strict: Strict = False,
     ) -> None:
         from mortcli.cli.session import run_spec_command
 
@@ -124,7 +126,7 @@ def _add_spec_command(name: str, help_text: str, takes_source: bool) -> None:
         }
         flags = {key: value if isinstance(value, str) else ",".join(value) for key, value in given.items() if value}
         options = {"source": source, "overwrite": overwrite, "report": report, "jobs": jobs, "scheduler": scheduler}
-        raise typer.Exit(run_spec_command(name, spec, flags, assignments or [], options, quiet, log))
+        raise typer.Exit(run_spec_command(name, spec, flags, assignments or [], options, quiet, strict, log))
 
     if not takes_source:
         from inspect import signature
@@ -138,7 +140,7 @@ def _add_spec_command(name: str, help_text: str, takes_source: bool) -> None:
 _add_spec_command("fit", "Fit the models; write parameters, statistics and a central forecast.", False)
 _add_spec_command("project", "Fit, simulate, and value life expectancies and annuities.", True)
 _add_spec_command("backtest", "Refit at past origins and score the forecasts.", False)
-_add_spec_command("update", "Extend the stored run in --from with newly arrived years.", True)
+_add_spec_command("update", "Extend the stored run in --from with new years, and revalue it.", True)
 _add_spec_command("check", "Validate the spec and the data, and say what would run.", False)
 
 
@@ -172,12 +174,27 @@ def print_schema() -> None:
     typer.echo(json_schema(), nl=False)
 
 
+def _reopen_closed_streams() -> None:
+    """A file opened later would take a closed one's number, and workers need all three."""
+    for number, (name, mode) in enumerate((("stdin", "r"), ("stdout", "w"), ("stderr", "w"))):
+        try:
+            os.fstat(number)
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_RDWR), number)
+            os.set_inheritable(number, True)
+        if getattr(sys, name) is None:
+            setattr(sys, name, os.fdopen(number, mode, closefd=False))
+
+
 def main() -> None:
     # Set before numpy loads, this also spares it starting threads that would never be used.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make a great many objects and no garbage; collecting less often saves a tenth of a second.
     gc.set_threshold(100_000, 50, 100)
     atexit.register(gc.freeze)
+    # The workers' janitor reports what it tidies after an interruption, which is no concern of the user's.
+    os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
+    _reopen_closed_streams()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -52,8 +52,8 @@ class Console:
     def say(self, text: str) -> None:
         self._emit(text, None if self.quiet else sys.stdout)
 
-    def warn(self, text: str) -> None:
-        self._emit(f"warning: {text}", None if self.quiet else sys.stderr)
+    def warn(self, text: str, insist: bool = False) -> None:
+        self._emit(f"warning: {text}", None if self.quiet and not insist else sys.stderr)
 
     def fail(self, text: str) -> None:
         self._emit(f"error: {text}", sys.stderr)

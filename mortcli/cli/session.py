@@ -3,7 +3,7 @@
 import shlex
 import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from types import FrameType
 from typing import Any
@@ -11,21 +11,26 @@ from typing import Any
 from mortcli import __version__
 from mortcli.cli.console import Console
 from mortcli.errors import InputError, is_lack_of_memory
+from mortcli.signals import STOPPING_SIGNALS
+from mortcli.wording import Remark
 
 FITS_FAILED, BAD_INPUT = 1, 2
 _MOST_WARNINGS = 25
 
 
 class Terminated(BaseException):
-    """SIGTERM, raised so that it unwinds through the same clean-up as Ctrl-C."""
+    """SIGTERM or SIGHUP, raised so that it unwinds through the same clean-up as Ctrl-C."""
 
 
 def _terminate(number: int, frame: FrameType | None) -> None:
-    raise Terminated
+    raise Terminated(number)
 
 
 def _guarded(work: Callable[[Console], int], quiet: bool, log: Path | None) -> int:
-    console, earlier = Console(quiet), signal.signal(signal.SIGTERM, _terminate)
+    console = Console(quiet)
+    # Under nohup, SIGHUP stays ignored.
+    numbers = [number for number in STOPPING_SIGNALS[1:] if signal.getsignal(number) is not signal.SIG_IGN]
+    earlier = {number: signal.signal(number, _terminate) for number in numbers}
     try:
         if log:
             console.open_log(log)
@@ -43,21 +48,25 @@ def _guarded(work: Callable[[Console], int], quiet: bool, log: Path | None) -> i
         code = BAD_INPUT
     except (KeyboardInterrupt, Terminated) as stop:
         console.fail("Interrupted. The output folder holds either the earlier run or this one, whole.")
-        code = 128 + (signal.SIGTERM if isinstance(stop, Terminated) else signal.SIGINT)
+        code = 128 + (stop.args[0] if isinstance(stop, Terminated) else signal.SIGINT)
     finally:
-        signal.signal(signal.SIGTERM, earlier)
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
     console.record(f"exit code {code}")
     console.close()
     return code
 
 
-def _warn(console: Console, warnings: list[str]) -> None:
+def _warn(console: Console, warnings: list[str], insist: Collection[str] = ()) -> None:
+    """Those in `insist` come first, and are printed even under --quiet."""
+    warnings = sorted(warnings, key=lambda warning: warning not in insist)
     for warning in warnings[:_MOST_WARNINGS]:
-        console.warn(warning)
+        console.warn(warning, warning in insist)
     for warning in warnings[_MOST_WARNINGS:]:
         console.record(f"warning: {warning}")
     if len(warnings) > _MOST_WARNINGS:
-        console.warn(f"and {len(warnings) - _MOST_WARNINGS} more, which run.json and --log record.")
+        more = f"and {len(warnings) - _MOST_WARNINGS} more, which run.json and --log record."
+        console.warn(more, len(insist) > _MOST_WARNINGS)
 
 
 def _shown(path: Path) -> str:
@@ -71,6 +80,7 @@ def run_spec_command(
     assignments: list[str],
     options: dict[str, Any],
     quiet: bool,
+    strict: bool,
     log: Path | None,
 ) -> int:
     def work(console: Console) -> int:
@@ -84,12 +94,16 @@ def run_spec_command(
         request = Request(spec, flags, assignments)
         if name == "check":
             checked = check(request)
-            _warn(console, checked.warnings)
+            serious = {line for line in checked.warnings if strict and not isinstance(line, Remark)}
+            _warn(console, checked.warnings, serious)
             console.say("\n".join([*checked.lines, "The spec and its data are ready to run."]))
-            return 0
+            return FITS_FAILED if serious else 0
         finished = execute(name, request, Options(**options, progress=console.progress))
-        _warn(console, finished.warnings)
-        for listing in listings(finished.tables):
+        for line in finished.manifest["lead"]:
+            console.say(line)
+        serious = set(finished.serious_warnings if strict else ())
+        _warn(console, finished.warnings, serious)
+        for listing in listings(finished.tables, new_movements=finished.manifest["new_movements"]):
             console.show(listing)
         for note in finished.notes:
             console.say(note)
@@ -98,17 +112,20 @@ def run_spec_command(
         if finished.folder is None:
             console.say(finished.unchanged)
         else:
-            console.say(f"Written to {_shown(finished.folder)}{', with report.html' * options['report']}")
-        return FITS_FAILED if finished.failures else 0
+            report = ", with report.html" * ("report.html" in finished.manifest["files"])
+            console.say(f"Written to {_shown(finished.folder)}{report}")
+        return FITS_FAILED if finished.failures or serious else 0
 
     return _guarded(work, quiet, log)
 
 
 def run_report(folder: Path, quiet: bool, log: Path | None) -> int:
     def work(console: Console) -> int:
-        from mortcli.commands.execution import add_report
+        from mortcli.commands.report_command import add_report
 
-        console.say(f"Written to {add_report(folder)}")
+        page, warnings = add_report(folder)
+        _warn(console, warnings)
+        console.say(f"Written to {page}")
         return 0
 
     return _guarded(work, quiet, log)

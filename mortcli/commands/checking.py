@@ -21,7 +21,8 @@ def check(request: Request) -> Checked:
     plan = plan_project(request)
     spec = plan.loaded.spec
     if spec.output:
-        run_folder.check_destination(Path(spec.output), "update", overwrite=False)
+        run_folder.check_destination(Path(spec.output))
+        run_folder.stored_manifest(Path(spec.output))
     surfaces = {surface.name: surface for surface in plan.surfaces}
     lines = [
         f"data: {name}, ages {surface.ages[0]}-{surface.last_age}, years {surface.years[0]}-{surface.years[-1]}, "

@@ -14,7 +14,7 @@ from mortcli.spec.document import Key
 from mortcli.spec.loading import Loaded
 from mortcli.spec.schema import DataSpec
 from mortcli.studies.filling import fill_missing
-from mortcli.wording import spans
+from mortcli.wording import Remark, spans
 
 
 @dataclass(frozen=True)
@@ -63,9 +63,9 @@ def load_dataset(loaded: Loaded, only: list[str] | None = None) -> Dataset:
         ]
     )
 
-    warnings = reader.warnings + [note for window in windows for note in describe_holes(window)]
+    warnings = reader.warnings + [Remark(note) for window in windows for note in describe_holes(window)]
     if strays := [year for year in data.year_weights if not any(year in surface.years for surface in chosen)]:
-        warnings.append(f"data.year_weights names {spans(strays)}, which the data does not have.")
+        warnings.append(Remark(f"data.year_weights names {spans(strays)}, which the data does not have."))
     warnings += [
         f"data.year_weights gives earlier years more weight than {window.years[-1]}, which it does not name, so that "
         f"year counts only {window.year_presence[-1]:.0%} in the forecast. Name it, or scale the weights to end at 1."

@@ -7,6 +7,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 
 from mortcli import limits
+from mortcli.commands.destination import protect_history, relative_source
 from mortcli.commands.finished_run import Finished
 from mortcli.commands.manifest import make_manifest
 from mortcli.commands.planning import Plan
@@ -46,15 +47,17 @@ def execute(command: str, request: Request, options: Options) -> Finished:
             locks.hold_for_reading(source, keep=command == "update" and options.write)
         runner = exits.enter_context(Runner(options.jobs, options.scheduler, options.progress))
         run = options.source.as_stored_run() if isinstance(options.source, Finished) else None
-        run = StoredRun.open(source) if source else run
-        plan = _plan(command, request, run)
-        folder = None
+        run = StoredRun.open(source, accept_edits=options.overwrite) if source else run
+        plan, folder, updated = _plan(command, request, run), None, None
         if options.write:
-            default = source if command == "update" and source else Path("results", command)
-            folder = Path(plan.loaded.spec.output or default)
-            run_folder.check_destination(folder, command, options.overwrite)
+            updated = source if command == "update" else None
+            folder = Path(plan.loaded.spec.output or updated or Path("results", command))
+            run_folder.check_destination(folder)
             locks.hold(folder)
-            run_folder.check_destination(folder, command, options.overwrite)
+            if command == "update" and isinstance(options.source, Finished) and options.source.is_in(folder):
+                updated = folder
+            if not options.overwrite:
+                protect_history(folder, updated)
         timings = {"reading": time.perf_counter() - began}
         product = plan.work(runner)
         timings |= {stage.lower(): seconds for stage, seconds in runner.timings.items()}
@@ -64,28 +67,22 @@ def execute(command: str, request: Request, options: Options) -> Finished:
             return replace(finished, unchanged=product.unchanged, stored=run)
         if folder is None:
             return finished
-
-        files = {f"{name}.csv": csv_tables.to_csv(table) for name, table in product.tables.items()}
-        if product.outcomes:
-            files[stored_fits.FILE] = encode_outcomes(product.outcomes, plan.entries)
-        if options.report:
-            from mortcli.output.report import render
-
-            files |= render(product.tables, manifest)
-        run_folder.publish(folder, files, manifest)
+        if not options.overwrite:
+            protect_history(folder, updated, product.tables)
+        manifest["folder"] = str(run_folder.real_path(folder))
+        manifest |= {"updated_from": relative_source(folder, updated)} if updated else {}
+        had_report = command == "update" and run is not None and "report.html" in run.manifest.get("files", ())
+        files = _files(finished, options.report or had_report)
+        manifest["files"] = run_folder.publish(folder, files, manifest)
     return replace(finished, folder=folder)
 
 
-def add_report(folder: Path) -> Path:
-    from mortcli.output.report import is_report_file, render
+def _files(finished: Finished, report: bool) -> dict[str, bytes]:
+    files = {f"{name}.csv": csv_tables.to_csv(table) for name, table in finished.tables.items()}
+    if finished.outcomes:
+        files[stored_fits.FILE] = encode_outcomes(finished.outcomes, finished.entries)
+    if report:
+        from mortcli.output.report import render
 
-    with run_folder.Locks() as locks:
-        locks.hold_for_reading(folder, keep=True)
-        manifest = run_folder.read_manifest(folder)
-        files = {
-            name: run_folder.read_file(folder, manifest, name, verify=name == stored_fits.FILE)
-            for name in manifest["files"]
-            if not is_report_file(name)
-        }
-        run_folder.publish(folder, files | render(run_folder.read_tables(folder, manifest), manifest), manifest)
-    return folder / "report.html"
+        files |= render(finished.tables, finished.manifest)
+    return files

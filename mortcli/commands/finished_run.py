@@ -65,6 +65,16 @@ class Finished:
             return []
         return csv_tables.failure_lines(table)
 
+    def is_in(self, folder: Path) -> bool:
+        """Whether that folder still holds this very run."""
+        stored, own = run_folder.stored_manifest(folder), self.stored.manifest if self.stored else self.manifest
+        return bool(stored and stored["files"] == own.get("files"))
+
+    @property
+    def serious_warnings(self) -> list[str]:
+        """Those about a result."""
+        return [line for line in self.warnings if line not in self.manifest.get("remarks", ())]
+
     def as_stored_run(self) -> StoredRun:
         """Through the stored format, so that going on from memory and from a folder cannot differ."""
         if self.stored:

@@ -12,6 +12,7 @@ import pandas as pd
 from mortcli import __version__
 from mortcli.commands.planning import Plan, Product, lasting_shocks
 from mortcli.output import run_folder
+from mortcli.wording import Remark
 
 
 def _infinities(made: dict[str, pd.DataFrame]) -> list[str]:
@@ -46,6 +47,8 @@ def make_manifest(command: str, plan: Plan, product: Product, timings: dict[str,
         for name in ("numpy", "scipy", "pandas", "statsmodels")
         if name in sys.modules
     }
+    asked = plan.warnings + lasting_shocks(plan.loaded, plan.surfaces)
+    warnings = asked + product.warnings + _infinities(product.tables)
     manifest = {
         "format_version": run_folder.FORMAT_VERSION,
         "command": command,
@@ -57,14 +60,11 @@ def make_manifest(command: str, plan: Plan, product: Product, timings: dict[str,
         "series": list(series.values()),
         "inputs": plan.inputs,
         "notes": list(dict.fromkeys(product.notes)),
-        "warnings": list(
-            dict.fromkeys(
-                plan.warnings
-                + lasting_shocks(plan.loaded, plan.surfaces)
-                + product.warnings
-                + _infinities(product.tables)
-            )
-        ),
+        "lead": list(product.lead),
+        "new_movements": product.new_movements,
+        "warnings": list(dict.fromkeys(warnings)),
+        # A run that changes nothing has no new result to doubt.
+        "remarks": [line for line in asked if isinstance(line, Remark) or product.unchanged],
         "timings": {stage: round(seconds, 4) for stage, seconds in timings.items()},
     }
     return dict(json.loads(json.dumps(manifest)))

@@ -18,7 +18,7 @@ from mortcli.settings.forecast_settings import PANDEMIC
 from mortcli.spec.entries import Entry, resolve
 from mortcli.spec.loading import Loaded
 from mortcli.studies.outcome import Outcome
-from mortcli.wording import spans
+from mortcli.wording import Remark, spans
 
 FIT_TABLES = ("statistics", "parameters", "fitted", "forecast", "diagnostics")
 
@@ -30,6 +30,8 @@ class Product:
     outcomes: Sequence[Outcome] = ()  # the fits to store
     unchanged: str = ""  # why there is nothing to write
     notes: Sequence[str] = ()
+    lead: Sequence[str] = ()  # what an update changed, to be said first
+    new_movements: int = 0  # the last rows of that table
 
     @classmethod
     def of(cls, rows: Rows, outcomes: Sequence[Outcome], always: Sequence[str]) -> "Product":
@@ -55,13 +57,15 @@ def prepare(loaded: Loaded) -> tuple[Dataset, list[Entry], list[Job]]:
     if not dataset.has_exposures:
         asked, entries = entries, resolve(loaded, has_exposures=False)
         if entries[0].estimator != asked[0].estimator:
-            dataset.warnings.append("The data has rates without exposures, so the estimator is ls instead of mle.")
+            dataset.warnings.append(
+                Remark("The data has rates without exposures, so the estimator is ls instead of mle.")
+            )
     return dataset, entries, plan_jobs(loaded, dataset, entries)
 
 
 def unholdable(entries: Sequence[Entry], strategy: str) -> list[str]:
     return [
-        f"{entry.label}: {part.options.name} has no indices to hold, so it is refitted."
+        Remark(f"{entry.label}: {part.options.name} has no indices to hold, so it is refitted.")
         for entry in entries
         for part in entry.parts
         if (entry.options.strategy or strategy) != "refit" and not part.recipe.family.holds_indices

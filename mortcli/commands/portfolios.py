@@ -1,6 +1,8 @@
 """What a spec asks to have valued, checked against the ages and years that a fit will cover."""
 
+import hashlib
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -34,12 +36,16 @@ class Planner:
         self.paths = max(entry.forecast.simulations for entry in entries)
         self.problems: list[tuple[Key, str]] = []
         self.warnings: list[str] = []
-        self.curves = [
-            YieldCurve(*read_yield_curve(Location.named(annuity.yield_curve, loaded.document.frames)))
-            if annuity.yield_curve
-            else YieldCurve.flat(annuity.interest or 0.0)
-            for annuity in self.spec.annuities
-        ]
+        self.inputs: list[dict[str, Any]] = []  # each with the spec key that names it
+        self.curves = [self._curve(annuity) for annuity in self.spec.annuities]
+
+    def _curve(self, annuity: AnnuitySpec) -> YieldCurve:
+        if not annuity.yield_curve:
+            return YieldCurve.flat(annuity.interest or 0.0)
+        location = Location.named(annuity.yield_curve, self.loaded.document.frames)
+        digest = hashlib.sha256(location.read()).hexdigest()
+        self.inputs.append({"path": str(location), "sha256": digest, "released": None, "key": "annuities.yield_curve"})
+        return YieldCurve(*read_yield_curve(location))
 
     def portfolios(self, fits: Sequence[tuple[Surface, Recipe]]) -> list[Portfolio]:
         spec = self.spec

@@ -1,72 +1,67 @@
 """`project`: fit, or open stored fits; then simulate and value."""
 
+from collections.abc import Callable
 from functools import partial
 
-from mortcli.commands.forecast_task import years_needed
-from mortcli.commands.jobs import Job
-from mortcli.commands.pipeline import tabulate
-from mortcli.commands.planning import FIT_TABLES, Plan, Product, check_saved_paths, prepare
+from mortcli.commands.planning import Plan, Product, prepare
 from mortcli.commands.portfolios import Planner
-from mortcli.commands.reviewing import review
 from mortcli.commands.stored_run import StoredRun
+from mortcli.commands.valuing import VALUED_TABLES, plan_values, value
 from mortcli.errors import InputError
-from mortcli.output.csv_tables import assemble
 from mortcli.parallel.runner import Runner
 from mortcli.spec.entries import resolve
 from mortcli.spec.loading import Loaded, Request, load
-from mortcli.wording import counted
+from mortcli.studies.outcome import Outcome
+from mortcli.studies.stepping import restate
+from mortcli.wording import Remark, counted
 
 
 def plan_project(request: Request, run: StoredRun | None = None) -> Plan:
-    jobs: list[Job] = []
+    tasks: list[Callable[[], Outcome]]
     if run is None:
         loaded = load(request)
         dataset, entries, jobs = prepare(loaded)
-        stored, inputs, warnings = [], dataset.inputs, dataset.warnings
+        tasks, inputs, warnings = [job.run for job in jobs], dataset.inputs, dataset.warnings
         fits = [(surface, entry.recipe) for surface in dataset.surfaces for entry in entries]
     else:
         loaded = run.load(request)
-        entries = resolve(loaded, run.has_exposures)
-        stored, inputs = run.outcomes(loaded, entries, whole=False), run.manifest["inputs"]
-        fits, warnings = (
-            [(outcome.surface, outcome.recipe) for outcome in stored],
-            run.warnings + _ignored_data(loaded, run),
-        )
-        if not stored:
+        entries, weights = resolve(loaded, run.has_exposures), loaded.spec.data.year_weights
+        if not (stored := run.outcomes(loaded, entries, whole=False)):
             raise InputError(
                 f"{run.name} holds no fit for that population and sex. Leave them out to use all that it has."
             )
+        samples, reweighted = [run.sample(one, weights) for one in stored], run.is_reweighted(loaded)
+        if empty := [sample.surface.name for sample in samples if not sample.surface.weights.any()]:
+            loaded.refuse([(("data", "year_weights"), f"leaves {empty[0]} no weighted year")])
+        tasks = [
+            partial(restate, one, sample, _held_by(one), reweighted)
+            for one, sample in zip(stored, samples, strict=True)
+        ]
+        fits = [(sample.surface, one.recipe) for one, sample in zip(stored, samples, strict=True)]
+        inputs, warnings = run.data_inputs, run.warnings + _ignored_data(loaded, run)
     planner = Planner(loaded, entries)
-    portfolios, surfaces = planner.portfolios(fits), [surface for surface, _ in fits]
-    check_saved_paths(
-        loaded,
-        [
-            (recipe, len(portfolio.closure.ages), years_needed(surface, recipe, portfolio))
-            for (surface, recipe), portfolio in zip(fits, portfolios, strict=True)
-        ],
-    )
+    portfolios = plan_values(planner, fits)
 
     def work(runner: Runner) -> Product:
-        tasks = [partial(one.with_underlying, run.sample(one)) for one in stored] if run else [job.run for job in jobs]
         outcomes = runner.run("Fitting", tasks)
-        rows = tabulate(loaded.spec, outcomes, runner, portfolios)
-        if loaded.spec.second_opinion:
-            values = assemble([piece for piece in rows.pieces if piece[0] == "life_expectancy"], ["life_expectancy"])
-            rows.extend(review(loaded.spec, outcomes, portfolios, values["life_expectancy"], runner))
-        return Product.of(rows, outcomes, (*FIT_TABLES, "life_expectancy", "annuities"))
+        return Product.of(value(loaded.spec, outcomes, portfolios, runner), outcomes, VALUED_TABLES)
 
     notes = [
         f"project: {counted(len(portfolios[0].lives), 'valuation')} for each fit, on up to "
         f"{counted(planner.paths, 'path')}"
     ]
-    return Plan(loaded, entries, surfaces, inputs, warnings + planner.warnings, work, notes)
+    surfaces = [surface for surface, _ in fits]
+    return Plan(loaded, entries, surfaces, inputs + planner.inputs, warnings + planner.warnings, work, notes)
+
+
+def _held_by(outcome: Outcome) -> str:
+    """The strategy of the update that made it, whose indices other weights must not move."""
+    strategies = [part.strategy for _, part in outcome.fit.parts] if outcome.fit else []
+    return next((strategy for strategy in strategies if strategy != "refit"), "refit")
 
 
 def _ignored_data(loaded: Loaded, run: StoredRun) -> list[str]:
-    before, now = run.manifest["given"].get("data", {}), loaded.given.get("data", {})
-    changed = [
-        f"data.{key}"
-        for key in ("hmd", "deaths", "exposures", "rates", "table", "years")
-        if now.get(key) != before.get(key)
-    ]
-    return [f"--from uses the stored fit and its data, so {' and '.join(changed)} had no effect."] if changed else []
+    before, now = run.load(Request()).spec.data, loaded.spec.data
+    keys = ("hmd", "deaths", "exposures", "rates", "table", "years")
+    changed = " and ".join(f"data.{key}" for key in keys if getattr(now, key) != getattr(before, key))
+    return [Remark(f"--from uses the stored fit and its data, so {changed} had no effect.")] if changed else []

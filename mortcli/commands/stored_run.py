@@ -8,7 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from mortcli.data.series import Sample
+from mortcli.commands.destination import HISTORY
+from mortcli.commands.relocation import relocated
+from mortcli.data.series import Sample, Series
 from mortcli.data.surface import Surface
 from mortcli.errors import InputError
 from mortcli.frames import Frames
@@ -33,16 +35,19 @@ class StoredRun:
     warnings: list[str]
     held_tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     frames: Frames = field(default_factory=dict)
+    edited: Sequence[str] = ()  # tables of its history that are no longer as they were written
+    accept_edits: bool = False
 
     @classmethod
-    def open(cls, folder: Path) -> "StoredRun":
+    def open(cls, folder: Path, accept_edits: bool = False) -> "StoredRun":
         manifest = run_folder.read_manifest(folder)
         if stored_fits.FILE not in manifest["files"]:
             raise InputError(
                 f"{folder} holds a {manifest['command']}, which stores no fit. Give the folder of a fit or an update."
             )
         content = stored_fits.parse(run_folder.read_file(folder, manifest, stored_fits.FILE, verify=True))
-        return cls(folder, manifest, content, migrate(manifest, content))
+        edited = run_folder.edited_files(folder, manifest, [f"{name}.csv" for name in HISTORY])
+        return cls(folder, manifest, content, migrate(manifest, content), edited=edited, accept_edits=accept_edits)
 
     @property
     def name(self) -> str:
@@ -53,6 +58,31 @@ class StoredRun:
         if self.folder and not self.held_tables:
             return run_folder.read_tables(self.folder, self.manifest, names)
         return {name: self.held_tables[name] for name in names if name in self.held_tables}
+
+    def history(self) -> dict[str, pd.DataFrame]:
+        if self.edited and not self.accept_edits:
+            raise InputError(
+                f"{self.name}/{self.edited[0]} has been changed or removed since mortcli wrote it, and the history "
+                "cannot be recomputed. Restore it from a backup, or accept it as it is with --overwrite."
+            )
+        gone = [name for name in self.edited if self.folder and not (self.folder / name).exists()]
+        return self.tables([name for name in HISTORY if f"{name}.csv" not in gone])
+
+    def published_values(self) -> dict[str, pd.DataFrame]:
+        """Its life expectancies and annuities, as far as they are still as written."""
+        names = ["life_expectancy", "annuities"]
+        if self.folder and not self.held_tables:
+            names = [name for name in names if not run_folder.edited_files(self.folder, self.manifest, [f"{name}.csv"])]
+        return self.tables(names)
+
+    @property
+    def has_values(self) -> bool:
+        return "life_expectancy.csv" in self.manifest.get("files", ()) or "life_expectancy" in self.held_tables
+
+    @cached_property
+    def given(self) -> dict[str, Any]:
+        given = {key: value for key, value in self.manifest["given"].items() if key != "output"}
+        return relocated(given, self.manifest, run_folder.real_path(self.folder)) if self.folder else given
 
     @property
     def populations(self) -> list[str]:
@@ -66,12 +96,12 @@ class StoredRun:
     def _surfaces(self) -> list[Surface]:
         return [stored_fits.decode_surface(surface) for surface in self.content["surfaces"]]
 
-    def sample(self, outcome: Outcome) -> Sample:
-        """Its stored data, beside those of every series that the same model was fitted to."""
+    def sample(self, outcome: Outcome, year_weights: Mapping[int, float]) -> Sample:
+        """Its stored data under those weights, beside every series that the same model was fitted to."""
         records = [one for one in self.content["fits"] if (one["model"], one["estimator"]) == outcome.keys[2:]]
-        return Sample.of(
-            outcome.surface, [self._surfaces[one["surface"]] for one in records] if outcome.recipe.pools else ()
-        )
+        peers = [self._surfaces[one["surface"]] for one in records] if outcome.recipe.pools else []
+        own, *others = (Series(one.unweighted(), year_weights=year_weights) for one in (outcome.surface, *peers))
+        return Sample(own, tuple(others))
 
     def load(self, request: Request, updating: bool = False) -> Loaded:
         """A run stored without forecast.shocks goes on without it, until a request sets it."""
@@ -81,9 +111,16 @@ class StoredRun:
         forecast = loaded.spec.forecast.model_copy(update={"shocks": "none"})
         return replace(loaded, spec=loaded.spec.model_copy(update={"forecast": forecast}), predates_shocks=True)
 
+    def is_reweighted(self, loaded: Loaded) -> bool:
+        return self.load(Request()).spec.data.year_weights != loaded.spec.data.year_weights
+
+    @property
+    def data_inputs(self) -> list[dict[str, Any]]:
+        return [one for one in self.manifest["inputs"] if "key" not in one]
+
     def _settings(self, whole_spec: bool, updating: bool) -> Document:
         """What a request inherits. A whole spec gets only what defines the fit, so a key removed from it is gone."""
-        given = {key: value for key, value in self.manifest["given"].items() if key != "output"}
+        given = self.given
         if whole_spec:
             given = {key: value for key, value in given.items() if key in _DEFINING}
         if whole_spec and updating:
@@ -144,8 +181,7 @@ class StoredRun:
             yield (("data", "populations"), f"the population is {absent[0]} here, but {', '.join(self.populations)}")
 
         before, now = self.manifest["spec"]["data"], data.model_dump(mode="json")
-        # An update takes new weights and checks ages against the data. A projection can change neither.
-        for option in ("clip_cohorts", "expand", "fill", *(() if whole else ("year_weights",))):
+        for option in ("clip_cohorts", "expand", "fill"):
             if now[option] != before.get(option, now[option]):
                 yield ("data", option), f"{option} is {now[option]} here, but {before[option]}"
         stored_ages = {
@@ -168,6 +204,11 @@ class StoredRun:
                 problem = f"the ages of {old.name} are {spans(new.ages)} here, but {spans(old.ages)}"
             elif new.years[0] > old.years[0]:
                 problem = f"the years of {old.name} start in {new.years[0]} here, but in {old.years[0]}"
+            elif new.years[-1] < old.years[-1]:
+                raise InputError(
+                    f"data: {old.name} ends in {new.years[-1]} here, but in {old.years[-1]} in the stored run, "
+                    f"{self.name}. Check that the files are the newest and are whole, and that data.years allows them."
+                )
             elif (old.exposures is None) != (new.exposures is None):
                 problem = f"{old.name} has {'no ' * (new.exposures is None)}exposures here, unlike"
         if problem:

@@ -1,65 +1,135 @@
-"""`update`: extend stored fits with the years that have arrived since."""
+"""`update`: extend stored fits with the years that have arrived since, and redo whatever their folder held."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 
+from mortcli.commands.changes import changed_settings
 from mortcli.commands.dataset import Dataset, load_dataset
 from mortcli.commands.jobs import Job, plan_jobs
 from mortcli.commands.pipeline import tabulate
 from mortcli.commands.planning import FIT_TABLES, Plan, Product, check_saved_paths, unholdable
+from mortcli.commands.portfolios import Planner
+from mortcli.commands.revaluing import describe_movements
 from mortcli.commands.stored_run import StoredRun
+from mortcli.commands.valuing import VALUED_TABLES, plan_values, value
+from mortcli.data.surface import Surface
 from mortcli.errors import InputError
 from mortcli.output import csv_tables
 from mortcli.parallel.runner import Runner
 from mortcli.spec.entries import resolve
 from mortcli.spec.loading import Loaded, Request
+from mortcli.spec.schema import UpdateSpec
 from mortcli.studies.outcome import Outcome
 from mortcli.studies.revisions import is_same_population
-from mortcli.studies.stepping import update
+from mortcli.studies.stepping import Step, restate, update
 from mortcli.tables.update_tables import Steps, describe_revisions, describe_steps
+from mortcli.wording import Remark, spans
+
+_NEED_A_REFIT = {"data.year_weights", "tolerance", "max_iterations"}
+
+
+@dataclass(frozen=True)
+class Update:
+    stored: Outcome
+    job: Job
+    settings: UpdateSpec
+    refit: bool  # the stored years, before any new one
+
+    @property
+    def strategy(self) -> str:
+        return self.job.entry.strategy(self.settings.strategy)
+
+    @property
+    def lasts(self) -> list[int]:
+        """The last year of each step. The final one is shorter if the new years do not divide evenly."""
+        known, newest = int(self.stored.surface.years[-1]), int(self.job.sample.series.raw.years[-1])
+        return [*range(known + self.settings.step, newest, self.settings.step), newest] if newest > known else []
+
+    @property
+    def final_data(self) -> Surface:
+        first, window = int(self.stored.surface.years[0]), self.settings.window
+        return self.job.sample.series.window(
+            max(first, self.lasts[-1] - window + 1) if window and self.lasts else first
+        )
+
+    def run(self) -> tuple[list[Outcome], list[Step]]:
+        """The outcomes start with the stored years under today's settings."""
+        restated = restate(self.stored, self.job.sample, self.strategy, self.refit)
+        start = replace(restated, error="") if restated.fit else restated
+        outcomes, steps = update(start, self.job.sample, self.lasts, self.settings.window, self.strategy)
+        return [restated, *outcomes], steps
 
 
 def plan_update(request: Request, run: StoredRun | None) -> Plan:
     if run is None:
         raise InputError("update needs a stored run. Add --from FOLDER.")
     loaded = run.load(request, updating=True)
-    entries, settings = resolve(loaded, run.has_exposures), loaded.spec.update
-    stored = run.outcomes(loaded, entries, whole=True)
+    spec, entries = loaded.spec, resolve(loaded, run.has_exposures)
+    stored, history = run.outcomes(loaded, entries, whole=True), run.history()
     dataset = _match_populations(load_dataset(loaded, run.populations), stored, run.name)
     surfaces = {(surface.population, surface.sex): surface for surface in dataset.surfaces}
     run.check_data(stored, surfaces)
-    check_saved_paths(loaded, [(one.recipe, len(one.surface.ages), one.recipe.forecast.horizon) for one in stored])
-    by_keys = {job.keys: job for job in plan_jobs(loaded, dataset, entries)}
-    jobs = [by_keys[outcome.keys] for outcome in stored]
-    lasts = [_last_years(outcome, job, settings.step) for outcome, job in zip(stored, jobs, strict=True)]
-    strategies = [job.entry.strategy(settings.strategy) for job in jobs]
-    revisions, history = describe_revisions(stored, surfaces), run.tables(("updates", "update_indices", "revisions"))
+    jobs = {job.keys: job for job in plan_jobs(loaded, dataset, entries)}
+    # Annuities that a fit was given and ignored do not make it a valuation; new ones do.
+    valued = run.has_values or bool(spec.annuities and "annuities" in changed_settings(run, loaded, [], valued=True))
+    planner = Planner(loaded, entries) if valued else None
+    inputs = planner.inputs if planner else []
+    changed, revisions = changed_settings(run, loaded, inputs, valued), describe_revisions(stored, surfaces)
+    updates = [Update(one, jobs[one.keys], spec.update, bool(_NEED_A_REFIT.intersection(changed))) for one in stored]
+    is_due = bool(changed) or any(one.lasts for one in updates)
+    # A revision is recorded once, so every fit must take it in then.
+    revised = {tuple(columns[key] for key in ("population", "sex")) for _, columns in revisions.pieces}
+    updates = [replace(one, refit=True) if not one.lasts and one.stored.keys[:2] in revised else one for one in updates]
+    warnings = run.warnings + dataset.warnings + unholdable(entries, spec.update.strategy)
+    if planner and is_due:
+        plan_values(planner, [(one.final_data, one.stored.recipe) for one in updates])
+        warnings += planner.warnings
+    elif is_due:
+        check_saved_paths(loaded, [(one.recipe, len(one.surface.ages), one.recipe.forecast.horizon) for one in stored])
 
     def work(runner: Runner) -> Product:
-        if not any(lasts):
-            return Product({}, revisions.warnings, stored, unchanged=_nothing_new(loaded, stored, run.name))
-        tasks = [
-            partial(update, outcome, job.sample, years, settings.window, strategy)
-            for outcome, job, years, strategy in zip(stored, jobs, lasts, strategies, strict=True)
-        ]
-        outcomes, fits = zip(*runner.run("Updating", tasks), strict=True)
-        rows = tabulate(loaded.spec, outcomes, runner)
-        rows.extend(describe_steps(list(map(Steps, stored, strategies, fits)), "updates" not in history))
+        if not is_due:
+            lead = [_data_read(loaded)]
+            return Product({}, revisions.warnings, stored, unchanged=_nothing_new(loaded, stored, run.name), lead=lead)
+        chains, steps = zip(*runner.run("Updating", [one.run for one in updates]), strict=True)
+        outcomes = [chain[-1] for chain in chains]
+        if planner:
+            rows = value(spec, outcomes, planner.portfolios([(one.surface, one.recipe) for one in outcomes]), runner)
+            rows.extend(describe_movements(chains, planner, run.published_values() if changed else {}, runner))
+        else:
+            rows = tabulate(spec, outcomes, runner)
+        taken = [Steps(one.stored, one.strategy, own) for one, own in zip(updates, steps, strict=True)]
+        rows.extend(describe_steps(taken, first_update="updates" not in history))
         rows.extend(revisions)
-        product = Product.of(rows, outcomes, (*FIT_TABLES, "updates"))
+        product = Product.of(rows, outcomes, (*(VALUED_TABLES if planner else FIT_TABLES), "updates"))
+        moved = len(product.tables.get("movement", ()))
         for name, earlier in history.items():
             product.tables[name] = csv_tables.append(name, earlier, product.tables.get(name))
-        return product
+        years = {int(year) for _, columns in revisions.pieces for year in columns["year"]}
+        return replace(product, lead=[_news(stored, outcomes, years, changed), _data_read(loaded)], new_movements=moved)
 
-    warnings = run.warnings + dataset.warnings + unholdable(entries, settings.strategy)
-    return Plan(loaded, entries, dataset.surfaces, dataset.inputs, warnings, work)
+    return Plan(loaded, entries, dataset.surfaces, dataset.inputs + inputs, warnings, work)
 
 
-def _last_years(stored: Outcome, job: Job, step: int) -> list[int]:
-    """Of each step. The final one is shorter if the new years do not divide evenly."""
-    known, newest = int(stored.surface.years[-1]), int(job.sample.series.raw.years[-1])
-    return [*range(known + step, newest, step), newest] if newest > known else []
+def _news(stored: Sequence[Outcome], outcomes: Sequence[Outcome], revised: set[int], changed: Sequence[str]) -> str:
+    added: dict[str, set[int]] = {}
+    for old, new in zip(stored, outcomes, strict=True):
+        years = range(old.surface.years[-1] + 1, new.surface.years[-1] + 1)
+        added.setdefault(old.keys.population, set()).update(years)
+    named = {name: spans(years) for name, years in added.items() if years}
+    alike = len(named) == len(added) and len(set(named.values())) == 1
+    which = next(iter(named.values())) if alike else "; ".join(f"{years} ({name})" for name, years in named.items())
+    sentences = [f"Added {which}." if named else "No year was added."]
+    sentences.append(f"The data for {spans(revised)} were revised." if revised else "No earlier year was revised.")
+    return " ".join(sentences + [f"Changed settings: {', '.join(changed)}."] * bool(changed))
+
+
+def _data_read(loaded: Loaded) -> str:
+    sources = [getattr(loaded.spec.data, key) for key in ("hmd", "table", "deaths", "rates", "exposures")]
+    paths = [
+        path for source in filter(None, sources) for path in ([source] if isinstance(source, str) else source.values())
+    ]
+    return f"Data were read from {' and '.join(paths)}"
 
 
 def _nothing_new(loaded: Loaded, stored: Sequence[Outcome], source: str) -> str:
@@ -90,6 +160,6 @@ def _match_populations(dataset: Dataset, stored: Sequence[Outcome], folder: str)
         surfaces=[replace(one, population=old_name) for one in dataset.surfaces],
         warnings=[
             *dataset.warnings,
-            f"The data named {new_name} match the stored {old_name}, and are taken to be that population.",
+            Remark(f"The data named {new_name} match the stored {old_name}, and are taken to be that population."),
         ],
     )

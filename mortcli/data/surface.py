@@ -127,6 +127,10 @@ class Surface:
         older = self.older and self.older.without_years(years)
         return replace(self, weights=self.weights * ~np.isin(self.years, years), older=older)
 
+    def unweighted(self) -> "Surface":
+        """As it was read: every cell that has a rate counts in full."""
+        return replace(self, weights=np.isfinite(self.rates) * 1.0, older=self.older and self.older.unweighted())
+
     def with_rates(self, rates: Array) -> "Surface":
         """The same exposures and weights under other rates."""
         return replace(self, rates=rates, deaths=None if self.exposures is None else rates * self.exposures)

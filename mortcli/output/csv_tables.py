@@ -27,6 +27,7 @@ _LEADING = {
     "backtest": "strategy origin horizon status mape cumulative_mape rmse bias coverage",
     "backtest_summary": "strategy rank origins failed mape naive_mape worst_mape rmse bias coverage",
     "updates": "strategy last_year n_params loglik bic mape",
+    "movement": "last_year kind annuity age year before after change cause",
     "distributions": "series law selected loglik aic bic ks ad cvm",
 }
 _WHOLE = {

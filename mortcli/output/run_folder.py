@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 
 from mortcli.errors import InputError
 from mortcli.output import replacement
-from mortcli.output.csv_tables import from_csv
+from mortcli.output.csv_tables import arrange, from_csv, to_csv
 
 FORMAT_VERSION = 2
 MANIFEST = "run.json"
@@ -55,7 +55,7 @@ def read_file(folder: Path, manifest: Mapping[str, Any], name: str, verify: bool
         content = (folder / name).read_bytes()
     except OSError as error:
         raise InputError(f"{folder / name} cannot be read: {error.strerror}. Restore it from a backup.") from error
-    if verify and hashlib.sha256(content).hexdigest() != manifest["files"][name]:
+    if verify and _digest(content) != manifest["files"][name]:
         raise InputError(f"{folder / name} has changed since mortcli wrote it. Restore it from a backup.")
     return content
 
@@ -77,49 +77,81 @@ def _owned(folder: Path) -> set[str]:
         return set()
 
 
-def check_destination(folder: Path, command: str, overwrite: bool) -> None:
+def real_path(folder: Path) -> Path:
     try:
-        existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    except (OSError, ValueError) as error:
-        raise _unwritable(folder, error) from error
+        with suppress(FileNotFoundError, NotADirectoryError):
+            folder.stat()  # resolve() passes over a loop of links in some versions of Python
+        return folder.resolve()
+    except (OSError, RuntimeError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{folder} cannot be reached: {reason}. Mend the path, or choose another folder.") from error
+
+
+def check_destination(folder: Path) -> None:
+    real = real_path(folder)
+    existing = next(path for path in (real, *real.parents) if path.exists())
     if not existing.is_dir():
         raise InputError(f"{existing} is a file, so the output cannot go in {folder}. Choose a folder with --out.")
     if not os.access(existing, os.W_OK | os.X_OK):
         raise InputError(f"{existing} is not writable. Choose another folder with --out.")
-    if (
-        (folder / MANIFEST).exists()
-        and read_manifest(folder)["command"] == "update"
-        and command != "update"
-        and not overwrite
-    ):
-        raise InputError(
-            f"{folder} holds an update history, whose published indices cannot be recomputed. Choose another "
-            "folder with --out, or replace it with --overwrite."
-        )
 
 
-def _unwritable(folder: Path, error: Exception) -> InputError:
-    reason = getattr(error, "strerror", None) or error
+def stored_manifest(folder: Path) -> dict[str, Any] | None:
+    return read_manifest(folder) if (folder / MANIFEST).exists() else None
+
+
+def edited_files(folder: Path, manifest: Mapping[str, Any], names: Sequence[str]) -> list[str]:
+    """The tables that are gone, or differ from what was written by more than their line ends and quotes."""
+
+    def is_intact(name: str) -> bool:
+        with suppress(InputError):
+            content = read_file(folder, manifest, name)
+            written = manifest["files"][name]
+            return written == _digest(content) or written == _digest(
+                to_csv(arrange(name[:-4], from_csv(content, name)))
+            )
+        return False
+
+    return [name for name in names if name in manifest["files"] and not is_intact(name)]
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _unwritable(folder: Path, error: OSError) -> InputError:
+    denied = isinstance(error, PermissionError)
+    remedy = "Close any program that has its files open, check their permissions" if denied else "Free some space"
     return InputError(
-        f"Cannot write {folder}: {reason}. Earlier results are untouched. Free some space, or choose another folder."
+        f"Cannot write {folder}: {error.strerror or error}. Earlier results are untouched. "
+        f"{remedy}, or choose another folder."
     )
 
 
-def publish(folder: Path, files: Mapping[str, bytes], manifest: Mapping[str, Any]) -> None:
-    """Replace the earlier run, and nothing else. The caller holds the folder's lock."""
+def publish(
+    folder: Path, files: Mapping[str, bytes], manifest: Mapping[str, Any], hashes: Mapping[str, str] | None = None
+) -> dict[str, str]:
+    """Replace the earlier run, and nothing else. The caller holds the folder's lock. Returns each file's hash.
+
+    `hashes` are those of files that are only carried over, so that an edit to one still shows.
+    """
     own = _owned(folder)
-    for name in files:
-        blocked = os.path.lexists(folder / name) and name not in own
-        if blocked or ((folder / name).parent != folder and (folder / name).parent.is_file()):
+    for name in {*files, MANIFEST, *own}:
+        path = folder / name
+        in_the_way = os.path.lexists(path) and (name not in own or path.is_dir())
+        if (name in files or name == MANIFEST) and (in_the_way or path.parent.is_file()):
             raise InputError(
-                f"{folder / name} was not written by mortcli, and is in the way. Move it, or choose another folder."
+                f"{path} was not written by mortcli, and is in the way. Move it, or choose another folder."
             )
-    hashes = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
-    text = json.dumps({**manifest, "files": hashes}, indent=2) + "\n"
+        if path.parent.is_dir() and not os.access(path.parent, os.W_OK | os.X_OK):
+            raise InputError(f"{path.parent} is not writable. Allow writing to it, or choose another folder.")
+    listed = {name: _digest(content) for name, content in files.items()} | dict(hashes or {})
+    text = json.dumps({**manifest, "files": listed}, indent=2) + "\n"
     try:
-        replacement.replace_files(folder.resolve(), {**files, MANIFEST: text.encode()}, MANIFEST, _owned)
+        replacement.replace_files(real_path(folder), {**files, MANIFEST: text.encode()}, MANIFEST, _owned)
     except OSError as error:
         raise _unwritable(folder, error) from error
+    return listed
 
 
 class Locks:
@@ -135,14 +167,14 @@ class Locks:
     def __exit__(self, *raised: Any) -> None:
         self._exits.close()
 
-    def hold(self, folder: Path) -> None:
-        real = folder.resolve()
+    def hold(self, folder: Path, patience: float = 0) -> None:
+        real = real_path(folder)
         if real in self._held:
             return
         try:
             real.parent.mkdir(parents=True, exist_ok=True)
             outside = real.name and os.access(real.parent, os.W_OK) and not os.path.ismount(real)
-            lock = FileLock(replacement.beside(real, "lock") if outside else real / ".mortcli-lock", timeout=0)
+            lock = FileLock(replacement.beside(real, "lock") if outside else real / ".mortcli-lock", timeout=patience)
             self._exits.enter_context(lock)
             replacement.recover(real, MANIFEST, _owned)
         except Timeout as error:
@@ -155,10 +187,10 @@ class Locks:
 
     def hold_for_reading(self, folder: Path, keep: bool) -> None:
         """Without `keep`, only for long enough to mend an interrupted write. An archive may be read-only."""
-        real = folder.resolve()
+        real = real_path(folder)
         interrupted = replacement.is_interrupted(real)
         if keep and (interrupted or ((real / MANIFEST).exists() and os.access(real, os.W_OK))):
             self.hold(folder)
         elif interrupted:
             with suppress(InputError), Locks() as briefly:
-                briefly.hold(folder)
+                briefly.hold(folder, patience=5)  # its writer may be moving the last files in

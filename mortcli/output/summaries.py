@@ -17,9 +17,9 @@ def quantile_names(table: pd.DataFrame, prefix: str = "") -> list[str]:
     return sorted(names, key=lambda name: float(name[len(prefix) + 1 :]))
 
 
-def listings(tables: Mapping[str, pd.DataFrame], most: int = 40) -> Iterator[Listing]:
+def listings(tables: Mapping[str, pd.DataFrame], most: int = 40, new_movements: int = 0) -> Iterator[Listing]:
     """Longer tables are cut to `most` rows, and say so."""
-    for name, title, table, formats in _headlines(tables):
+    for name, title, table, formats in (*_movement(tables, most, new_movements), *_headlines(tables)):
         formats = {
             column: how
             for column, how in formats.items()
@@ -40,6 +40,21 @@ def listings(tables: Mapping[str, pd.DataFrame], most: int = 40) -> Iterator[Lis
         yield Listing(
             title, [heading for heading, _ in columns.values()], rows, sum(not how for _, how in columns.values())
         )
+
+
+def _movement(
+    tables: Mapping[str, pd.DataFrame], most: int, new: int
+) -> Iterator[tuple[str, str, pd.DataFrame, Formats]]:
+    if not new:
+        return
+    table, title = tables["movement"].tail(new), "What moved, at the same valuation date"
+    if len(table) > most:
+        table = table[table["last_year"] == table.groupby(KEYS)["last_year"].transform("max")]
+        title += ", in the last step"
+    table = table.assign(kind=table["annuity"].where(table["kind"] == "annuity", table["kind"]))
+    formats = {"cause": ("cause", ""), "kind": ("value", ""), "last_year": ("data to", ".0f")}
+    formats |= {"age": ("age", ".0f"), "year": ("year", ".0f"), "before": ("before", ".3f"), "after": ("after", ".3f")}
+    yield "movement", title, table, formats | {"change": ("change %", "+.2f")}
 
 
 def _headlines(tables: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, str, pd.DataFrame, Formats]]:

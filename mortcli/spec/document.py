@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -119,16 +119,22 @@ def _tidy_key(key: object) -> str:
     return words if re.match(r"[-\d]", words) else words.replace("-", "_").replace(" ", "_")
 
 
-def _anchor_paths(node: Any, folder: Path, key: str = "") -> Any:
-    if isinstance(node, dict):
-        return {name: _anchor_paths(value, folder, key if key in _PATH_KEYS else name) for name, value in node.items()}
+def map_paths(node: Any, change: Callable[[str], str], key: str = "") -> Any:
+    if isinstance(node, Mapping):
+        return {name: map_paths(value, change, key if key in _PATH_KEYS else name) for name, value in node.items()}
     if isinstance(node, list):
-        return [_anchor_paths(item, folder, key) for item in node]
-    if key in _PATH_KEYS and isinstance(node, str) and node.strip() and not is_frame_name(node):
-        path = folder / os.path.expanduser(node.strip())  # noqa: PTH111 (Path.expanduser raises on an unknown user)
-        windows = folder / node.strip().replace("\\", "/")
-        return os.path.abspath(windows if "\\" in node and not os.path.lexists(path) else path)  # noqa: PTH100
-    return node
+        return [map_paths(item, change, key) for item in node]
+    is_path = key in _PATH_KEYS and isinstance(node, str) and node.strip() and not is_frame_name(node)
+    return change(node) if is_path else node
+
+
+def _anchor_paths(node: Any, folder: Path, key: str = "") -> Any:
+    def anchored(text: str) -> str:
+        path = folder / os.path.expanduser(text.strip())  # noqa: PTH111 (Path.expanduser raises on an unknown user)
+        windows = folder / text.strip().replace("\\", "/")
+        return os.path.abspath(windows if "\\" in text and not os.path.lexists(path) else path)  # noqa: PTH100
+
+    return map_paths(node, anchored, key)
 
 
 def from_file(path: Path) -> Document:

@@ -39,11 +39,21 @@ def fit_steps(
         yield step
 
 
+def restate(stored: Outcome, sample: Sample, strategy: str, refit: bool) -> Outcome:
+    """The same years under today's settings. If a `refit` fails, the stored fit stands, with an error."""
+    first, last = stored.surface.years[[0, -1]].tolist()
+    if not refit:
+        return stored.with_underlying(sample.between(first, last))
+    (restated,), _ = update(stored, sample, [last], None, strategy)
+    return restated
+
+
 def update(
     stored: Outcome, sample: Sample, lasts: Sequence[int], window: int | None, strategy: str
-) -> tuple[Outcome, list[Step]]:
-    """Stops at the first step that fails, and keeps the fit from before it."""
+) -> tuple[list[Outcome], list[Step]]:
+    """The outcome after each step. It stops at the first that fails, which keeps the fit from before it."""
     first, known = stored.surface.years[[0, -1]].tolist()
+    outcomes: list[Outcome] = []
     outcome, steps = stored.with_underlying(sample.between(first, known)), []
     before = Step(known, outcome.fit, "", outcome.underlying) if outcome.sound_fit else None
     for step in fit_steps(sample, stored.recipe, before, lasts, window, strategy):
@@ -51,7 +61,8 @@ def update(
         last, fit, error, underlying = step
         if outcome.sound_fit and not (fit and fit.converged):
             reason = f"The update to {last} failed, so the fit to {outcome.surface.years[-1]} stands."
-            return replace(outcome, error=f"{reason} {fit.trouble if fit else error}"), steps
+            return [*outcomes, replace(outcome, error=f"{reason} {fit.trouble if fit else error}")], steps
         surface = sample.series.window(int(fit.surface.years[0]) if fit else None, last)
         outcome = Outcome(stored.recipe, surface, fit, error, underlying)
-    return outcome, steps
+        outcomes.append(outcome)
+    return outcomes, steps

@@ -1,10 +1,15 @@
 """Through the installed command: what can befall a run that nobody is watching."""
 
+import json
+import os
 import resource
+import signal
+import subprocess
+import time
 
 import pytest
 
-from tests.support import cli, contents, process
+from tests.support import COMMAND, cli, contents, process
 
 
 @pytest.fixture
@@ -27,3 +32,65 @@ def test_running_out_of_memory_writes_nothing(run, country, jobs):
     )
     assert "Out of memory" in one_message(result)
     assert contents(run) == before
+
+
+@pytest.mark.parametrize("name", ["SIGKILL", "SIGHUP"])
+@pytest.mark.parametrize("delay", [0.2, 2.5])  # while the workers start, and while they work
+def test_workers_end_with_their_parent(run, country, tmp_path, name, delay):
+    before, log = contents(run), tmp_path / "log"
+    arguments = ["fit", "--hmd", country, "--set", "forecast.bootstrap=90000", "--jobs", 2, "--log", log, "--out", run]
+    parent = subprocess.Popen(
+        [*COMMAND, *map(str, arguments)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL),
+    )
+    while parent.poll() is None and "Fitting" not in (log.read_text() if log.exists() else ""):
+        time.sleep(0.05)
+    time.sleep(delay)
+    parent.send_signal(getattr(signal, name))
+    said = parent.communicate(timeout=30)[0]  # returns only once every worker has closed the pipe
+    assert parent.returncode == (129 if name == "SIGHUP" else -9), said
+    assert contents(run) == before
+
+
+@pytest.mark.parametrize("closed", [(1,), (2,), (0, 1, 2), "pipe"])
+def test_closed_streams_do_not_stop_a_run_with_workers(country, tmp_path, closed):
+    def close():
+        if closed == "pipe":
+            reader, writer = os.pipe()
+            os.close(reader)
+            os.dup2(writer, 1)
+            os.dup2(writer, 2)
+        else:
+            for number in closed:
+                os.close(number)
+
+    result = process("fit", "--hmd", country, "--jobs", 2, "--out", tmp_path / "out", preexec_fn=close)
+    assert (result.returncode, result.stderr) == (0, "")
+    assert "forecast.csv" in json.loads((tmp_path / "out/run.json").read_text())["files"]
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "fit --hmd ABC --out loop",
+        "fit --hmd ABC --out loop/in",
+        "update --from loop",
+        "project --from loop",
+        "report loop",
+        "fit --hmd loop",
+        "fit --hmd ABC --log loop",
+    ],
+)
+def test_a_loop_of_links_gets_one_message(country, tmp_path, command):
+    (tmp_path / "loop").symlink_to("loop")
+    assert "loop" in one_message(process(*command.split(), cwd=tmp_path))
+
+
+@pytest.mark.parametrize("name", ["statistics", "fitted", "forecast", "life_expectancy_trend"])
+def test_a_report_on_a_table_that_lost_columns_names_it(run, name):
+    lines = (run / f"{name}.csv").read_text().splitlines()
+    (run / f"{name}.csv").write_text("".join(",".join(line.split(",")[:5]) + "\n" for line in lines))
+    assert f"{name}.csv" in one_message(process("report", run))

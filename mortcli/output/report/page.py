@@ -15,6 +15,7 @@ from mortcli.output.csv_tables import KEYS, failure_lines, rows_of_fit
 from mortcli.output.listing import Listing
 from mortcli.output.report import fit_plots, run_plots
 from mortcli.output.report.canvas import Plot, house_style
+from mortcli.output.report.privacy import without_folders
 from mortcli.output.summaries import listings
 
 _PAGE, _PLOTS = "report.html", "plots/"
@@ -44,26 +45,30 @@ def render(tables: Tables, manifest: Mapping[str, Any]) -> dict[str, bytes]:
         overview = [drawing.rendered() for drawing in run_plots.overview(tables)] if many else []
         sections = [*_comparisons(tables, manifest), *_fit_sections(tables, manifest, many)]
 
+    shown = list(listings(tables, _MOST_ROWS, manifest.get("new_movements", 0)))
+    moved = int(bool(manifest.get("new_movements")))
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     page = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8")).render(
-        run=manifest,
+        run=without_folders(manifest),
+        movement=shown[:moved],
         populations=list(dict.fromkeys(fits["population"])),
         models=list(
             dict.fromkeys(
                 f"{model} by {estimator}" for model, estimator in zip(fits["model"], fits["estimator"], strict=True)
             )
         ),
+        valued="life_expectancy" in tables,
         n_fits=len(fits),
         failures=failure_lines(scored),
         overview=Section("Overview", overview, [_model_overview(tables["statistics"])] if many else []),
-        listings=list(listings(tables, _MOST_ROWS)),
+        listings=shown[moved:],
         sections=sections,
         omitted=len(fits) - _DRAWN_OF_MANY if many else 0,
         settings=yaml.safe_dump(
-            manifest["spec"], sort_keys=False, allow_unicode=True, default_flow_style=None, width=100
+            without_folders(manifest)["spec"], sort_keys=False, allow_unicode=True, default_flow_style=None, width=100
         ),
     )
     plots = overview + [plot for section in sections for plot in section.plots]
