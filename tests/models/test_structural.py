@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -240,3 +241,18 @@ def test_age_groups_are_refused_with_a_remedy_that_works():
 def test_settings_that_it_ignores_are_named(country):
     results = mortcli.fit({"data": {"hmd": country}, "model": "structural", "forecast": {"jump_off": "observed"}})
     assert "ignores forecast.jump_off" in results.warnings[0]
+
+
+def test_pooled_sexes_stay_in_step_when_one_ends_a_year_sooner(shared):
+    sexes = [real("USA", sex, (55, 89), (1980, last)) for sex, last in (("female", 2018), ("male", 2019))]
+    female, male = (np.log(paths_of(fitted(one, "structural", sexes, pool="sexes"), 8, 1000))[:, 20] for one in sexes)
+    assert np.corrcoef(np.diff(female, axis=0)[5], np.diff(male, axis=0)[4])[0, 1] > 0.85
+
+
+def test_a_last_year_that_is_discounted_is_named_with_its_size():
+    surface, _ = from_the_model(2, 1e5)
+    forecaster = fitted(
+        surface.with_rates(surface.rates * np.where(surface.years == 2009, 1.4, 1)), "structural"
+    ).forecaster()
+    (caution,) = forecaster.cautions(forecaster.history(), forecaster.central(10), intervals=False)
+    assert re.search(r"2009, is far from its forecast, and \+(3[5-9]|4[0-5])%", caution)

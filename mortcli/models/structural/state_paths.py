@@ -11,6 +11,7 @@ from mortcli.arrays import Array
 from mortcli.models.paths import Paths
 from mortcli.models.structural.filtering import State
 from mortcli.models.structural.system import System
+from mortcli.randomness import Stream
 
 _NEGLIGIBLE = 1e-4  # of a block's variance: the directions that together hold less are not drawn
 
@@ -52,16 +53,26 @@ class Future:
     def roots(self) -> tuple[Array, ...]:
         """Square roots of the state's, the innovations', the shock's and the usual pace's covariance."""
         system = self.system
-        innovation = block_diag(*(_root(system.innovation[own, own], _NEGLIGIBLE) for own in system.blocks.values()))
-        roots = _root(self.state.covariance, 0.0), innovation, _root(system.shock, _NEGLIGIBLE)[self.rows]
-        return tuple(root.astype(np.float32) for root in (*roots, _root(system.pace_doubt, _NEGLIGIBLE)))
+        innovation = block_diag(*(_root(system.innovation[own, own]) for own in system.blocks.values()))
+        # The symmetric root, so that two nearly equal states are drawn nearly alike.
+        variances, directions = np.linalg.eigh(self.state.covariance)
+        roots = (
+            directions * np.sqrt(np.maximum(variances, 0.0)) @ directions.T,
+            innovation,
+            _root(system.shock)[self.rows],
+        )
+        return tuple(root.astype(np.float32) for root in (*roots, _root(system.pace_doubt)))
 
 
 class StatePaths(Paths):
-    """Only the distance from the mean path is drawn, so single precision is enough."""
+    """Only the distance from the mean path is drawn, so single precision is enough.
 
-    def __init__(self, future: Future, years: int, paths: int, rng: np.random.Generator) -> None:
-        self.future, self.paths, self.rng, self.means = future, paths, rng, future.means(years)
+    Each calendar year has a stream of its own, which keeps two sexes in step even if their data end in different years.
+    """
+
+    def __init__(self, future: Future, first_year: int, years: int, paths: int, stream: Stream) -> None:
+        self.future, self.paths, self.means = future, paths, future.means(years)
+        self.first_year, self.stream, self.rng = first_year, stream, stream.generator()
         self.step, self.signal = (matrix.astype(np.float32) for matrix in (future.system.step, future.system.signal))
         self.distance = self._draw(future.roots[0])
         self.pace_error = self._normals(future.roots[3]) * future.doubt_usual_pace
@@ -77,6 +88,7 @@ class StatePaths(Paths):
 
     def _next_year(self, year: int) -> Array:
         system, (_, innovation, shock, pace_doubt) = self.future.system, self.future.roots
+        self.rng = self.stream.child(self.first_year + year).generator()
         self.distance = self.step @ self.distance
         self.distance += self._draw(innovation)
         # Today's pace has been seen. An error in the usual one shows only as today's fades into it.
@@ -86,8 +98,8 @@ class StatePaths(Paths):
         return np.exp(logs, out=logs)
 
 
-def _root(covariance: Array, negligible: float) -> Array:
+def _root(covariance: Array) -> Array:
     variances, directions = np.linalg.eigh(covariance)
     variances = np.maximum(variances, 0.0)
-    kept = np.cumsum(variances) > negligible * variances.sum()
+    kept = np.cumsum(variances) > _NEGLIGIBLE * variances.sum()
     return directions[:, kept] * np.sqrt(variances[kept])

@@ -12,6 +12,7 @@ from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError
 from mortcli.models.family import Fit, Forecaster, Json, Meaning, Recipe, TableRequest, Vector
+from mortcli.models.forecast_cautions import trend_caution
 from mortcli.models.paths import HeldPaths, Paths
 from mortcli.models.structural.constants import Constants, shipped_constants
 from mortcli.models.structural.filtering import Year
@@ -26,6 +27,7 @@ from mortcli.solvers.problem import weigh_cells
 
 _SEXES = ("female", "male")
 _UNUSED_SETTINGS = ("period", "cohort", "lookback", "jump_off", "innovations", "cohort_fade", "cohort_treatment")
+_NOTABLE_SHOCK = 0.03  # in ln m
 _MEANINGS = {
     "level": Meaning("in the last year", "Age (years)", "ln m"),
     "pace": Meaning("of improvement now", "Age (years)", "Percent a year"),
@@ -156,12 +158,12 @@ class StructuralForecaster(Forecaster):
     def draws(self, years: int, paths: int = 1, stream: Stream | None = None) -> Paths:
         if stream is None:
             return HeldPaths(np.exp(self.future.own(self.future.means(years).T)).T[:, :, None])
-        return StatePaths(self.future, years, paths, self._generator(stream))
+        return self._paths(self.future, years, paths, stream)
 
-    def _generator(self, stream: Stream) -> np.random.Generator:
-        if self.fit.partner:
-            return stream.child(self.fit.surface.population, "state").generator()
-        return self.generator(stream, "state")
+    def _paths(self, future: Future, years: int, paths: int, stream: Stream) -> Paths:
+        surface = self.fit.surface
+        shared = stream.child(surface.population, "both" if self.fit.partner else surface.sex, "state")
+        return StatePaths(future, self.first_year, years, paths, shared)
 
     def start(self) -> Array:
         return np.exp(self.fit.trajectory.underlying[:, -1:])
@@ -188,32 +190,35 @@ class StructuralForecaster(Forecaster):
         own, _ = super().next_year(stream)
         if not self.fit.partner:
             return own, None
-        return own, next(StatePaths(self._partners_future, 1, 1, self._generator(stream)).rates())[:, 0]
+        return own, next(self._paths(self._partners_future, 1, 1, stream).rates())[:, 0]
 
     def cautions(self, history: Array, central: Array, intervals: bool) -> list[str]:
-        surface, notes = self.fit.surface, super().cautions(np.exp(self.fit.trajectory.underlying), central, intervals)
-        if (last := int(surface.years[surface.weighted_years][-1])) in self._found_years:
+        """A forecast that starts far from the last rates does so on purpose, and the first warning says when."""
+        surface, trajectory, settings, notes = self.fit.surface, self.fit.trajectory, self.settings, []
+        last = int(np.flatnonzero(surface.weighted_years)[-1])
+        passing = np.average(
+            trajectory.shocks[:, last], weights=history[:, last] * trajectory.exposures[trajectory.rows] + 1e-9
+        )
+        if surface.years[last] in self._found_years and abs(passing) > _NOTABLE_SHOCK:
             notes.append(
-                f"The last year, {last}, is so far from its forecast that it was taken for a passing shock, and hardly "
-                "moves the forecast. If the change will last, or the data have a break, fit only the years since or "
-                "use another model."
+                f"The last year, {surface.years[last]}, is far from its forecast, and {np.expm1(passing):+.0%} of its "
+                "mortality was taken for a passing shock. If the change will last, or the data have a break, fit only "
+                "the years since or use another model."
             )
-        return notes
+        defaults = type(settings)()
+        if unused := [
+            f"forecast.{key}" for key in _UNUSED_SETTINGS if getattr(settings, key) != getattr(defaults, key)
+        ]:
+            notes.append(f"structural has no index to forecast, so it ignores {' and '.join(unused)}.")
+        return notes + trend_caution(surface, np.exp(trajectory.underlying), central)
 
     @property
     def _found_years(self) -> list[int]:
         return [year for year in self.fit.own_shocks()[0] if year not in self.settings.shock_years]
 
     def tables(self, request: TableRequest, prefix: str = "") -> Rows:
-        rows, settings = Rows(), self.settings
-        if self._found_years:
-            rows.notes.append("structural found some passing shocks unaided, and discounted them too.")
-        defaults = type(settings)()
-        if unused := [
-            f"forecast.{key}" for key in _UNUSED_SETTINGS if getattr(settings, key) != getattr(defaults, key)
-        ]:
-            rows.warnings.append(f"structural has no index to forecast, so it ignores {' and '.join(unused)}.")
-        return rows
+        note = "structural found some passing shocks unaided, and discounted them too."
+        return Rows(notes=[note] * bool(self._found_years))
 
 
 def _weigh(surface: Surface, recipe: Recipe) -> Surface:
