@@ -35,9 +35,8 @@ def review(
     for outcome, lives in checked:
         opinion, error = opinions[_data_of(outcome)]
         if opinion:
-            rows.extend(
-                describe_opinion(lives, np.asarray(valued[outcome.keys]["value"]), opinion).labelled(outcome.keys)
-            )
+            own, last_year = np.asarray(valued[outcome.keys]["value"]), int(outcome.surface.years[-1])
+            rows.extend(describe_opinion(lives, own, opinion, last_year).labelled(outcome.keys))
         else:
             rows.notes.append(f"{outcome.surface.name} has no second opinion. {error}")
     return rows

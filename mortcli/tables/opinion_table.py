@@ -10,11 +10,14 @@ from mortcli.models.catalogue import SECOND_OPINION
 from mortcli.rows import Rows
 from mortcli.studies.second_opinion import Opinion
 
+_LEAST_WIDTH = 0.04  # of the value: about half of a wholly future life's at 65
 
-def describe_opinion(lives: Sequence[Life], values: Array, opinion: Opinion) -> Rows:
-    """A life that ends within the data has no forecast to judge."""
+
+def describe_opinion(lives: Sequence[Life], values: Array, opinion: Opinion, last_year: int) -> Rows:
+    """A life that has been lived mostly within the data is not judged: the interval holds none of the fit's error."""
     rows, (reference, lower, upper) = Rows(), opinion
-    judged, agrees = upper - lower > 1e-9, (values >= lower) & (values <= upper)
+    judged = np.array([life.year > last_year for life in lives]) | (upper - lower > _LEAST_WIDTH * reference)
+    agrees = (values >= lower) & (values <= upper)
     columns = {"age": [life.age for life in lives], "year": [life.year for life in lives], "value": values}
     columns |= opinion._asdict() | {"agrees": agrees}
     rows.add("second_opinion", {name: np.asarray(column)[judged] for name, column in columns.items()})

@@ -49,7 +49,7 @@ def test_it_never_fails_a_run(country, monkeypatch):
     assert "has no second opinion" in results.notes[0]
 
 
-def test_a_life_that_ends_within_the_data_is_not_judged(country):
-    lives = {"ages": 65, "years": [1990, 2008], "to_age": 70}
+def test_a_life_lived_mostly_within_the_data_is_not_judged(country):
+    lives = {"ages": 65, "years": [1980, 1990, 2008, 2010]}
     results = mortcli.project({"data": {"hmd": country, "sex": "male"}, "life_expectancy": lives, "forecast": CENTRAL})
-    assert results.second_opinion["year"].tolist() == [2008]
+    assert results.second_opinion["year"].tolist() == [2008, 2010]
