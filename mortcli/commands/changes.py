@@ -17,9 +17,8 @@ def changed_settings(run: StoredRun, loaded: Loaded, inputs: Sequence[Mapping[st
     changed = list(_differences(before, now))
     stored = [one for one in run.manifest["inputs"] if "key" in one]
     changed += [new["key"] for old, new in zip(stored, inputs, strict=False) if old["sha256"] != new["sha256"]]
-    if not stored:  # format 1 kept no hash
-        curves = [[annuity.yield_curve for annuity in one.spec.annuities] for one in (run.load(Request()), loaded)]
-        changed += ["annuities"] * (valued and curves[0] != curves[1])
+    if not stored and valued and any(annuity.yield_curve for annuity in loaded.spec.annuities):
+        changed.append("perhaps the yield curve")  # format 1 kept no hash
     return list(dict.fromkeys(changed))
 
 

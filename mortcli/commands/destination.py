@@ -30,7 +30,7 @@ def protect_history(folder: Path, updated: Path | None, tables: Mapping[str, pd.
         return
     repeated = updated is not None and manifest.get("updated_from") == relative_source(folder, updated)
     if repeated and tables is not None:
-        for name, earlier in run_folder.read_tables(folder, manifest, ("updates", "update_indices")).items():
+        for name, earlier in run_folder.read_tables(folder, manifest, HISTORY).items():
             repeated &= name in tables and set(to_csv(earlier).splitlines()) <= set(to_csv(tables[name]).splitlines())
     if not repeated:
         raise InputError(

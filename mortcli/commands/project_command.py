@@ -30,11 +30,11 @@ def plan_project(request: Request, run: StoredRun | None = None) -> Plan:
             raise InputError(
                 f"{run.name} holds no fit for that population and sex. Leave them out to use all that it has."
             )
-        samples, reweighted = [run.sample(one, weights) for one in stored], run.is_reweighted(loaded)
+        samples = [run.sample(one, weights) for one in stored]
         if empty := [sample.surface.name for sample in samples if not sample.surface.weights.any()]:
             loaded.refuse([(("data", "year_weights"), f"leaves {empty[0]} no weighted year")])
         tasks = [
-            partial(restate, one, sample, _held_by(one), reweighted)
+            partial(restate, one, sample, _held_by(one), run.is_reweighted(one, weights))
             for one, sample in zip(stored, samples, strict=True)
         ]
         fits = [(sample.surface, one.recipe) for one, sample in zip(stored, samples, strict=True)]

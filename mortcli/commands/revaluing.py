@@ -26,9 +26,10 @@ def describe_movements(
     """
     tasks, earlier_values = [], PublishedValues(published)
     for chain in chains:
-        sound = [outcome for outcome in chain if outcome.status == "converged"]
+        # A failure repeats the fit before it, which at the start of a chain is the one that stands.
+        sound = [outcome for at, outcome in enumerate(chain) if outcome.sound_fit and not (at and outcome.error)]
         valued = list(zip(sound, planner.portfolios([(one.surface, one.recipe) for one in sound]), strict=True))
-        if published and chain[0].status == "converged":
+        if published and chain[0].sound_fit:
             before = earlier_values.of(chain[0].keys, valued[0][1].lives)
             tasks.append(partial(_rows, *valued[0], "settings", partial(_restated, before, *valued[0])))
         tasks += [partial(_rows, *new, "data", partial(before_and_after, *old, *new)) for old, new in pairwise(valued)]

@@ -98,9 +98,8 @@ class StoredRun:
 
     def sample(self, outcome: Outcome, year_weights: Mapping[int, float]) -> Sample:
         """Its stored data under those weights, beside every series that the same model was fitted to."""
-        records = [one for one in self.content["fits"] if (one["model"], one["estimator"]) == outcome.keys[2:]]
-        peers = [self._surfaces[one["surface"]] for one in records] if outcome.recipe.pools else []
-        own, *others = (Series(one.unweighted(), year_weights=year_weights) for one in (outcome.surface, *peers))
+        surfaces = (outcome.surface, *self._peers(outcome))
+        own, *others = (Series(one.unweighted(), year_weights=year_weights) for one in surfaces)
         return Sample(own, tuple(others))
 
     def load(self, request: Request, updating: bool = False) -> Loaded:
@@ -111,8 +110,15 @@ class StoredRun:
         forecast = loaded.spec.forecast.model_copy(update={"shocks": "none"})
         return replace(loaded, spec=loaded.spec.model_copy(update={"forecast": forecast}), predates_shocks=True)
 
-    def is_reweighted(self, loaded: Loaded) -> bool:
-        return self.load(Request()).spec.data.year_weights != loaded.spec.data.year_weights
+    def is_reweighted(self, outcome: Outcome, year_weights: Mapping[int, float]) -> bool:
+        """Whether those weights differ from the ones that it, or the rest of its pool, was fitted with."""
+        sample = self.sample(outcome, year_weights)
+        pairs = zip((sample.series, *sample.peers), (outcome.surface, *self._peers(outcome)), strict=True)
+        return any((new.window().weights.max(axis=0) != old.weights.max(axis=0)).any() for new, old in pairs)
+
+    def _peers(self, outcome: Outcome) -> list[Surface]:
+        records = [one for one in self.content["fits"] if (one["model"], one["estimator"]) == outcome.keys[2:]]
+        return [self._surfaces[one["surface"]] for one in records] if outcome.recipe.pools else []
 
     @property
     def data_inputs(self) -> list[dict[str, Any]]:

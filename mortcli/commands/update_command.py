@@ -1,6 +1,6 @@
 """`update`: extend stored fits with the years that have arrived since, and redo whatever their folder held."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from mortcli.commands.changes import changed_settings
@@ -12,20 +12,22 @@ from mortcli.commands.portfolios import Planner
 from mortcli.commands.revaluing import describe_movements
 from mortcli.commands.stored_run import StoredRun
 from mortcli.commands.valuing import VALUED_TABLES, plan_values, value
+from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.errors import InputError
 from mortcli.output import csv_tables
 from mortcli.parallel.runner import Runner
+from mortcli.rows import Keys
 from mortcli.spec.entries import resolve
 from mortcli.spec.loading import Loaded, Request
 from mortcli.spec.schema import UpdateSpec
-from mortcli.studies.outcome import Outcome
-from mortcli.studies.revisions import is_same_population
+from mortcli.studies.outcome import Outcome, keys_of
+from mortcli.studies.revisions import find_revision, is_same_population
 from mortcli.studies.stepping import Step, restate, update
 from mortcli.tables.update_tables import Steps, describe_revisions, describe_steps
 from mortcli.wording import Remark, spans
 
-_NEED_A_REFIT = {"data.year_weights", "tolerance", "max_iterations"}
+_NEED_A_REFIT = {"tolerance", "max_iterations"}
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,8 @@ class Update:
     stored: Outcome
     job: Job
     settings: UpdateSpec
-    refit: bool  # the stored years, before any new one
+    refit: bool  # the stored years, for the sake of a setting
+    superseded: Sample | None = None  # the stored data, if those years now hold others, here or in its pool
 
     @property
     def strategy(self) -> str:
@@ -53,11 +56,14 @@ class Update:
         )
 
     def run(self) -> tuple[list[Outcome], list[Step]]:
-        """The outcomes start with the stored years under today's settings."""
-        restated = restate(self.stored, self.job.sample, self.strategy, self.refit)
+        """The outcomes start with the stored data under today's settings."""
+        refit = self.refit or bool(self.superseded and not self.lasts)
+        restated = restate(self.stored, self.job.sample, self.strategy, refit)
         start = replace(restated, error="") if restated.fit else restated
         outcomes, steps = update(start, self.job.sample, self.lasts, self.settings.window, self.strategy)
-        return [restated, *outcomes], steps
+        if not self.superseded:
+            return [restated, *outcomes], steps
+        return [restate(self.stored, self.superseded, self.strategy, self.refit), *(outcomes or [restated])], steps
 
 
 def plan_update(request: Request, run: StoredRun | None) -> Plan:
@@ -75,11 +81,22 @@ def plan_update(request: Request, run: StoredRun | None) -> Plan:
     planner = Planner(loaded, entries) if valued else None
     inputs = planner.inputs if planner else []
     changed, revisions = changed_settings(run, loaded, inputs, valued), describe_revisions(stored, surfaces)
-    updates = [Update(one, jobs[one.keys], spec.update, bool(_NEED_A_REFIT.intersection(changed))) for one in stored]
+    weights = spec.data.year_weights
+    # A fit keeps its old weights if the refit to new ones failed.
+    reweighted = {one.keys for one in stored if run.is_reweighted(one, weights)}
+    changed = list(dict.fromkeys(changed + ["data.year_weights"] * bool(reweighted)))
+    superseded = _superseded(stored, jobs, surfaces)
+    updates = [
+        Update(
+            one,
+            jobs[one.keys],
+            spec.update,
+            one.keys in reweighted or bool(_NEED_A_REFIT.intersection(changed)),
+            run.sample(one, weights) if one.keys in superseded else None,
+        )
+        for one in stored
+    ]
     is_due = bool(changed) or any(one.lasts for one in updates)
-    # A revision is recorded once, so every fit must take it in then.
-    revised = {tuple(columns[key] for key in ("population", "sex")) for _, columns in revisions.pieces}
-    updates = [replace(one, refit=True) if not one.lasts and one.stored.keys[:2] in revised else one for one in updates]
     warnings = run.warnings + dataset.warnings + unholdable(entries, spec.update.strategy)
     if planner and is_due:
         plan_values(planner, [(one.final_data, one.stored.recipe) for one in updates])
@@ -89,8 +106,11 @@ def plan_update(request: Request, run: StoredRun | None) -> Plan:
 
     def work(runner: Runner) -> Product:
         if not is_due:
-            lead = [_data_read(loaded)]
-            return Product({}, revisions.warnings, stored, unchanged=_nothing_new(loaded, stored, run.name), lead=lead)
+            unsound = [
+                f"{one.surface.name} has no converged fit of {one.keys.model}." for one in stored if not one.sound_fit
+            ]
+            unchanged = _nothing_new(loaded, stored, run.name)
+            return Product({}, revisions.warnings + unsound, stored, unchanged=unchanged, lead=[_data_read(loaded)])
         chains, steps = zip(*runner.run("Updating", [one.run for one in updates]), strict=True)
         outcomes = [chain[-1] for chain in chains]
         if planner:
@@ -100,7 +120,10 @@ def plan_update(request: Request, run: StoredRun | None) -> Plan:
             rows = tabulate(spec, outcomes, runner)
         taken = [Steps(one.stored, one.strategy, own) for one, own in zip(updates, steps, strict=True)]
         rows.extend(describe_steps(taken, first_update="updates" not in history))
-        rows.extend(revisions)
+        # A revision is recorded once, by the run that takes it in.
+        awaited = {one.keys for one in outcomes if find_revision(one.surface, surfaces[one.keys[:2]])}
+        taken_in = describe_revisions([one for one in stored if one.keys not in awaited], surfaces)
+        rows.extend(replace(taken_in, warnings=revisions.warnings))
         product = Product.of(rows, outcomes, (*(VALUED_TABLES if planner else FIT_TABLES), "updates"))
         moved = len(product.tables.get("movement", ()))
         for name, earlier in history.items():
@@ -109,6 +132,21 @@ def plan_update(request: Request, run: StoredRun | None) -> Plan:
         return replace(product, lead=[_news(stored, outcomes, years, changed), _data_read(loaded)], new_movements=moved)
 
     return Plan(loaded, entries, dataset.surfaces, dataset.inputs + inputs, warnings, work)
+
+
+def _superseded(
+    stored: Sequence[Outcome], jobs: Mapping[Keys, Job], surfaces: Mapping[tuple[str, str], Surface]
+) -> set[Keys]:
+    """The fits whose own years were revised, or have since arrived for another series of their pool."""
+    old = {one.keys: one.surface for one in stored}
+    revised = {keys for keys, surface in old.items() if find_revision(surface, surfaces[keys[:2]])}
+    superseded = set(revised)
+    for one in stored:
+        for peer in (peer for pooling in one.recipe.poolings for peer in jobs[one.keys].sample.pool(pooling)):
+            keys = keys_of(peer, one.recipe)
+            if keys in revised or old[keys].years[-1] < min(peer.years[-1], one.surface.years[-1]):
+                superseded.add(one.keys)
+    return superseded
 
 
 def _news(stored: Sequence[Outcome], outcomes: Sequence[Outcome], revised: set[int], changed: Sequence[str]) -> str:

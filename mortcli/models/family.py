@@ -44,7 +44,11 @@ class Recipe(Method):
     @property
     def pools(self) -> bool:
         """Whether it may need the other series too."""
-        return any("pool" in part.family.takes and part.options.pool != "none" for part in self.parts)
+        return bool(self.poolings)
+
+    @property
+    def poolings(self) -> set[str]:
+        return {part.options.pool for part in self.parts if "pool" in part.family.takes} - {"none"}
 
     def fit(self, data: Sample | Surface) -> "Fit":
         return self.family.from_data(data if isinstance(data, Sample) else Sample.of(data), self)

@@ -17,6 +17,7 @@ annuities: [{name: moving, interest: 3%}, {name: fixed, year: 2012, interest: 3%
 value_at_risk: {scenarios: 10, level: 0.5}
 output: run
 """
+REFIT = {"update": {"strategy": "refit"}}
 EVERY_FAMILY = ["lc", "cbd", "m7", "rh", "li-lee", "pspline", "naive", "ensemble", "structural"]
 
 
@@ -218,3 +219,53 @@ def test_a_format_1_folder_updates_projects_and_reports(tmp_path):
     pd.testing.assert_frame_equal(table(run, "update_indices").head(len(earlier)), earlier)
     assert "Added 1995-1996" in (run / "report.html").read_text()
     cli("project", "--from", run, "--set", "forecast.simulations=0", "--out", tmp_path / "valued", "--report")
+
+
+def raise_2005(deaths, _):
+    deaths[:, -1] *= 1.1
+
+
+def two_countries(tmp_path, model, lasts=(2005, 2005)):
+    for seed, (name, last) in enumerate(zip(("ABC", "XYZ"), lasts, strict=True)):
+        write_country(tmp_path / name, last, seed=seed)
+    spec = {"data": {"hmd": tmp_path, "populations": "all", "sex": "male"}, "model": model, "second_opinion": False}
+    return spec | {"forecast": {"simulations": 0}, "annuities": [{"year": 2012, "interest": 0.03}]} | REFIT
+
+
+def test_a_revision_moves_values_as_data_even_without_a_new_year(tmp_path):
+    spec = two_countries(tmp_path, "lc")
+    first = mortcli.project(spec, jobs=1)
+    write_country(tmp_path / "XYZ", 2005, seed=1, change=raise_2005)
+    moved = mortcli.update({"seed": 2}, from_run=first, jobs=1).movement.query("kind == 'annuity'")
+    np.testing.assert_allclose(moved.query("cause == 'settings'")["change"], 0, atol=1e-9)
+    (row,) = moved.query("cause == 'data'").itertuples()
+    expected = [one.annuities["value"].iloc[1] for one in (first, mortcli.project(spec, jobs=1))]
+    assert (row.population, [row.before, row.after]) == ("XYZ", pytest.approx(expected))
+
+
+@pytest.mark.parametrize(("last", "change"), [(2005, raise_2005), (2003, None)])
+def test_a_pooled_fit_follows_the_rest_of_its_pool(tmp_path, last, change):
+    spec = two_countries(tmp_path, "li-lee", (2005, last))
+    first = mortcli.project(spec, jobs=1)
+    write_country(tmp_path / "XYZ", 2005, seed=1, change=change)
+    updated = mortcli.update({"seed": 2}, from_run=first, jobs=1)
+    np.testing.assert_allclose(updated.annuities["value"], mortcli.project(spec, jobs=1).annuities["value"], rtol=1e-6)
+
+
+def test_what_a_failed_run_could_not_take_in_waits_for_the_next(tmp_path):
+    spec = two_countries(tmp_path, "rh")
+    first, weights = mortcli.project(spec, jobs=1), {"year_weights": {2004: 0}}
+    write_country(tmp_path / "XYZ", 2005, seed=1, change=raise_2005)
+    failed = mortcli.update({"data": weights, "max_iterations": 1}, from_run=first, jobs=1)
+    assert mortcli.update(from_run=failed, jobs=1).failures
+    mended = mortcli.update({"max_iterations": 500}, from_run=failed, jobs=1)
+    expected = mortcli.project(spec | {"data": spec["data"] | weights}, jobs=1)
+    np.testing.assert_allclose(mended.annuities["value"], expected.annuities["value"], rtol=1e-6)
+    assert mended.revisions["year"].tolist() == [2005]
+
+
+def test_a_repeat_that_would_lose_a_movement_is_refused(tmp_path):
+    run = study(tmp_path, 2005)
+    repeat = ["update", "--from", run, "--out", tmp_path / "other", "--jobs", 1, "--set"]
+    cli(*repeat, "annuities.interest=4%")
+    assert "update history" in cli(*repeat, "annuities.interest=5%", code=2).stderr
