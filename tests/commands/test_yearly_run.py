@@ -269,3 +269,13 @@ def test_a_repeat_that_would_lose_a_movement_is_refused(tmp_path):
     repeat = ["update", "--from", run, "--out", tmp_path / "other", "--jobs", 1, "--set"]
     cli(*repeat, "annuities.interest=4%")
     assert "update history" in cli(*repeat, "annuities.interest=5%", code=2).stderr
+
+
+def test_a_format_2_folder_goes_on_from_its_published_values(tmp_path):
+    run = shutil.copytree(ROOT / "tests/fixtures/format-2", tmp_path / "format-2")
+    published, history = table(run, "annuities"), table(run, "movement")
+    np.testing.assert_allclose(mortcli.project(from_run=run, jobs=1).annuities["value"], published["value"], rtol=1e-9)
+    write_country(tmp_path / "ABC", 1995, n_ages=8)
+    assert "Added 1995. No earlier year was revised." in cli("update", "--from", run, "--jobs", 1).stdout
+    pd.testing.assert_frame_equal(table(run, "movement")[: len(history)], history)
+    cli("report", run)
