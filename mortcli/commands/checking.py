@@ -5,6 +5,7 @@ from pathlib import Path
 
 from mortcli.commands.backtest_command import plan_backtest
 from mortcli.commands.project_command import plan_project
+from mortcli.data.layout import Layout
 from mortcli.output import run_folder
 from mortcli.spec.loading import Request
 from mortcli.studies.shocks import passing_years
@@ -24,7 +25,8 @@ def check(request: Request) -> Checked:
         run_folder.check_destination(Path(spec.output))
         run_folder.stored_manifest(Path(spec.output))
     surfaces = {surface.name: surface for surface in plan.surfaces}
-    lines = [
+    lines = [f"read: {one['path']}: {Layout(**layout)}" for one in plan.inputs for layout in one.get("read_as", ())]
+    lines += [
         f"data: {name}, ages {surface.ages[0]}-{surface.last_age}, years {surface.years[0]}-{surface.years[-1]}, "
         f"{counted(int((surface.weights > 0).sum()), 'cell')} with weight"
         for name, surface in surfaces.items()

@@ -3,8 +3,11 @@
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from mortcli.actuarial.anchor import SOUND_AGE
+from mortcli.commands.data_files import named_files, shared_directions
+from mortcli.data.plausibility import implausible
 from mortcli.data.selection import describe_holes, select_ages, select_years
 from mortcli.data.series import Series
 from mortcli.data.sources import Reader, keep_populations
@@ -21,7 +24,7 @@ from mortcli.wording import Remark, spans
 class Dataset:
     series: list[Series]
     surfaces: list[Surface]  # each series over all its years
-    inputs: list[dict[str, str | None]]
+    inputs: list[dict[str, Any]]
     warnings: list[str]
 
     @property
@@ -33,8 +36,8 @@ def load_dataset(loaded: Loaded, only: list[str] | None = None) -> Dataset:
     """`only` names the populations that matter, should the source hold them."""
     data = loaded.spec.data
     wanted = [] if [name.lower() for name in data.populations] == ["all"] else data.populations
-    reader = Reader(data.decimal, data.rate_type, loaded.document.frames)
-    paths = {role: path for role in ("table", "deaths", "rates", "exposures") if (path := getattr(data, role))}
+    reader = Reader(shared_directions(data), data.rate_type, loaded.document.frames)
+    paths = named_files(data)
     if not data.hmd and not paths:
         raise InputError(
             "No data is named. Give a spec with data.hmd, or --hmd FOLDER. mortcli init writes an example."
@@ -49,7 +52,8 @@ def load_dataset(loaded: Loaded, only: list[str] | None = None) -> Dataset:
 
     problems: list[tuple[Key, str]] = []
     chosen = _choose_sexes(surfaces, data, problems)
-    series = [one for surface in chosen if (one := _select(surface, data, problems))]
+    several = len({surface.population for surface in chosen}) > 1
+    series = [one for surface in chosen if (one := _select(surface, data, several, problems))]
     loaded.refuse(problems)
     try:
         windows = [one.window() for one in series]
@@ -64,6 +68,13 @@ def load_dataset(loaded: Loaded, only: list[str] | None = None) -> Dataset:
     )
 
     warnings = reader.warnings + [Remark(note) for window in windows for note in describe_holes(window)]
+    for surface, window in zip(chosen, windows, strict=True):
+        warnings += implausible(surface.between_years(*window.years[[0, -1]].tolist()), window)
+        held, (first, last) = (window.years[0], window.years[-1]), data.years
+        if several and data.given("years") and held != (first or held[0], last or held[1]):
+            warnings.append(
+                Remark(f"{window.population} has only {spans(window.years)} of data.years, and those are used.")
+            )
     if strays := [year for year in data.year_weights if not any(year in surface.years for surface in chosen)]:
         warnings.append(Remark(f"data.year_weights names {spans(strays)}, which the data does not have."))
     warnings += [
@@ -93,10 +104,10 @@ def _choose_sexes(surfaces: list[Surface], data: DataSpec, problems: list[tuple[
     return chosen
 
 
-def _select(surface: Surface, data: DataSpec, problems: list[tuple[Key, str]]) -> Series | None:
+def _select(surface: Surface, data: DataSpec, several: bool, problems: list[tuple[Key, str]]) -> Series | None:
     expanding, key = data.expand != "none" and surface.is_grouped, "years"
     try:
-        surface = surface.between_years(*select_years(surface, data.years, data.given("years")))
+        surface = surface.between_years(*select_years(surface, data.years, data.given("years"), several))
         key = "ages"
         ages = select_ages(surface, data.ages, data.given("ages"), whole_groups=not expanding)
     except ValueError as error:

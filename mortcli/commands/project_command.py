@@ -11,6 +11,7 @@ from mortcli.errors import InputError
 from mortcli.parallel.runner import Runner
 from mortcli.spec.entries import resolve
 from mortcli.spec.loading import Loaded, Request, load
+from mortcli.spec.schema import ReadingSpec
 from mortcli.studies.outcome import Outcome
 from mortcli.studies.stepping import restate
 from mortcli.wording import Remark, counted
@@ -62,6 +63,6 @@ def _held_by(outcome: Outcome) -> str:
 
 def _ignored_data(loaded: Loaded, run: StoredRun) -> list[str]:
     before, now = run.load(Request()).spec.data, loaded.spec.data
-    keys = ("hmd", "deaths", "exposures", "rates", "table", "years")
+    keys = ("hmd", "deaths", "exposures", "rates", "table", "january_counts", "years", *ReadingSpec.model_fields)
     changed = " and ".join(f"data.{key}" for key in keys if getattr(now, key) != getattr(before, key))
     return [Remark(f"--from uses the stored fit and its data, so {changed} had no effect.")] if changed else []

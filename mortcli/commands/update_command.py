@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from mortcli.commands.changes import changed_settings
+from mortcli.commands.data_files import data_paths
 from mortcli.commands.dataset import Dataset, load_dataset
 from mortcli.commands.jobs import Job, plan_jobs
 from mortcli.commands.pipeline import tabulate
@@ -163,11 +164,7 @@ def _news(stored: Sequence[Outcome], outcomes: Sequence[Outcome], revised: set[i
 
 
 def _data_read(loaded: Loaded) -> str:
-    sources = [getattr(loaded.spec.data, key) for key in ("hmd", "table", "deaths", "rates", "exposures")]
-    paths = [
-        path for source in filter(None, sources) for path in ([source] if isinstance(source, str) else source.values())
-    ]
-    return f"Data were read from {' and '.join(paths)}"
+    return f"Data were read from {' and '.join(data_paths(loaded.spec.data))}"
 
 
 def _nothing_new(loaded: Loaded, stored: Sequence[Outcome], source: str) -> str:

@@ -1,5 +1,6 @@
-"""A grid of one quantity by age and year, and the checks that long and wide tables share."""
+"""A grid of one quantity by age and year, its axes, and the checks on its cells."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
@@ -8,8 +9,8 @@ import numpy as np
 
 from mortcli import limits
 from mortcli.arrays import Array, Integers
+from mortcli.data.labels import AgeGroup
 from mortcli.data.sheet import Columns
-from mortcli.data.vocabulary import AgeGroup
 from mortcli.errors import InputError
 
 T = TypeVar("T")
@@ -33,8 +34,11 @@ class Grid:
     values: Array
 
 
-def read_labels(columns: Columns, column: int, read: Callable[[str], T]) -> tuple[Integers, list[T]]:
-    """Read each distinct label once. Returns each row's position in the sorted readings."""
+def read_labels(columns: Columns, column: int, read: Callable[[str], T], remedy: str = "") -> tuple[Integers, list[T]]:
+    """Read each distinct label once. Returns each row's position in the readings.
+
+    `remedy` is for a column that is mostly unreadable, where mending a row would not help.
+    """
     codes, texts = columns.labels[column]
     readings, faults = [], []
     for code, text in enumerate(texts):
@@ -45,7 +49,10 @@ def read_labels(columns: Columns, column: int, read: Callable[[str], T]) -> tupl
             if len(faults) > 100:
                 break
     if faults:
-        columns.refuse(*min(faults))
+        row, problem = min(faults)
+        if remedy and len(faults) > min(len(texts) / 2, 100):
+            problem = f"{problem.rpartition('. ')[0]}. {remedy}" if re.search("is not an? ", problem) else problem
+        columns.refuse(row, problem)
     distinct = {reading: at for at, reading in enumerate(dict.fromkeys(readings))}
     return np.array([distinct[reading] for reading in readings], dtype=np.int32)[codes], list(distinct)
 
@@ -60,13 +67,14 @@ def check_values(columns: Columns) -> None:
         )
 
 
-def check_unique(columns: Columns, rows: Integers, cells: Integers) -> None:
-    if np.bincount(cells).max() > 1:
-        order = np.argsort(cells, kind="stable")
-        repeats = np.flatnonzero(np.diff(cells[order]) == 0)
-        at = repeats[order[repeats + 1].argmin()]
-        earlier = columns.lines[rows[order[at]]]
-        columns.refuse(rows[order[at + 1]], f"a duplicate of the row on line {earlier}. Remove one of them.")
+def first_repeat(rows: Integers, cells: Integers) -> tuple[int, int] | None:
+    """The first of the `rows` whose cell is already taken, after the one that took it."""
+    order = np.argsort(cells, kind="stable")
+    repeats = np.flatnonzero(np.diff(cells[order]) == 0)
+    if not len(repeats):
+        return None
+    at = repeats[order[repeats + 1].argmin()]
+    return int(rows[order[at]]), int(rows[order[at + 1]])
 
 
 def age_axis(groups: Sequence[AgeGroup], name: str) -> tuple[AgeAxis, Integers]:

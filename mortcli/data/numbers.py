@@ -7,7 +7,11 @@ from decimal import Decimal
 
 from mortcli.wording import quoted
 
-MISSING = frozenset({"", ".", "..", "...", "-", "na", "n/a", "#n/a", "nan", "null"})
+MISSING = frozenset(
+    {"", ".", "..", "...", "-", "\u2013", ":", "[x]", "na", "n/a", "n.a.", "#n/a", "nan", "null"}
+    | {"missing", "not applicable", "not available", "suppressed"}
+)
+_FLAG = re.compile(r"(?<=[\d:])(?: +[bcdefnprsuz]{1,3}| ?\([bcdefnprsuz]{1,3}\)| ?\*+)$")
 
 _GROUP_SPACE = re.compile(r"[+-]?\d{1,3}(?:[ '\u2019]\d{3})+(?:[.,]\d+)?")
 _CONVENTIONS = {
@@ -24,6 +28,11 @@ def tidy(cell: str) -> str:
         cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u200b", "")
     cell = cell.strip().lower()
     return re.sub(r"[ '\u2019]", "", cell) if _GROUP_SPACE.fullmatch(cell) else cell
+
+
+def unflagged(cell: str) -> str:
+    """Tidy, and without an office's mark for a provisional or estimated figure."""
+    return tidy(_FLAG.sub("", tidy(cell)))
 
 
 def is_numeric(cell: str) -> bool:
@@ -45,8 +54,11 @@ def choose_convention(cells: Iterable[str], separator: str) -> tuple[str, str | 
     return max(votes, key=lambda name: votes[name]), None if any(votes.values()) else doubtful
 
 
-def to_number(cell: str, convention: str) -> float:
-    """Raises ValueError, with the reason, for a tidy cell that is neither a number nor a mark for none."""
+def to_number(cell: str, convention: str, per: float | None = None) -> float:
+    """Raises ValueError, with the reason, for a tidy cell that is neither a number nor a mark for none.
+
+    `per` is the unit of a cell that has no % sign of its own.
+    """
     if cell in MISSING:
         return float("nan")
     bare = cell.removesuffix("%").strip()
@@ -54,5 +66,6 @@ def to_number(cell: str, convention: str) -> float:
         other = f" with a decimal {convention}, like the rest of the file" if is_numeric(cell) else ""
         raise ValueError(f"{quoted(cell)} is not a number{other}")
     plain = bare.replace(",", "") if convention == "point" else bare.replace(".", "").replace(",", ".")
-    # Moving the point, unlike dividing, makes 2.9% the very same number as 0.029.
-    return float(Decimal(plain).scaleb(-2)) if cell.endswith("%") else float(plain)
+    per = 100 if cell.endswith("%") else per
+    # Dividing in decimal makes 2.9% the very same number as 0.029.
+    return float(Decimal(plain) / Decimal(repr(per))) if per else float(plain)

@@ -6,12 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from mortcli.arrays import Array, Integers
-from mortcli.data import vocabulary
+from mortcli.data import counts, vocabulary
+from mortcli.data.directions import found_headings, spec_lines
 from mortcli.data.grids import AgeAxis, Grid
+from mortcli.data.plausibility import UNITS, likeliest_unit
+from mortcli.data.row_selection import is_place
 from mortcli.data.surface import Surface
 from mortcli.data.table_file import Table
 from mortcli.errors import InputError
-from mortcli.wording import spans
+from mortcli.wording import quoted, spans
 
 _ROLE_OF = {"deaths": "deaths", "exposures": "exposures", "m": "rates", "q": "rates"}
 Grids = dict[tuple[str, str], Grid]  # by population and sex
@@ -28,6 +31,7 @@ def pair(tables: Mapping[str, Table], rate_type: str | None, warnings: list[str]
     exposures = _grids_for("exposures", tables["exposures"], None, warnings)
     names = f"{tables[role].location} and {tables['exposures'].location}"
     _check_same_population(tables[role], tables["exposures"], warnings)
+    _check_points(tables[role] if role == "deaths" else None, main, tables["exposures"], exposures, warnings)
     surfaces = []
     for (population, sex), grid in main.items():
         partner = exposures.get((population, sex))
@@ -52,13 +56,16 @@ def _roles_in(table: Table) -> set[str]:
 
 def _settle_roles(given: Mapping[str, Table]) -> dict[str, Table]:
     tables = dict(given)
+    if january := tables.pop("january_counts", None):
+        tables["exposures"] = counts.as_exposures(january)
     if table := tables.pop("table", None):
         roles = _roles_in(table) or {_ROLE_OF.get(vocabulary.read_file_name(table.location.pure).quantity, "")}
         if not roles & {"deaths", "rates"}:
             raise InputError(
                 f"{table.location} does not say that it holds deaths or rates. Give it as data.deaths or data.rates."
             )
-        tables["deaths" if "deaths" in roles and ("exposures" in roles or "rates" not in roles) else "rates"] = table
+        counted = "deaths" in roles and ("exposures" in {*roles, *tables} or "rates" not in roles)
+        tables["deaths" if counted else "rates"] = table
     main = tables.get("deaths") or tables["rates"]
     if "exposures" not in tables and "exposures" in _roles_in(main) and len(_roles_in(main)) > 1:
         tables["exposures"] = main
@@ -66,16 +73,42 @@ def _settle_roles(given: Mapping[str, Table]) -> dict[str, Table]:
         raise _swapped(f"{main.location} and {tables['exposures'].location}")
     for role, table in tables.items():
         roles = _roles_in(table)
-        if roles == {"counts"} or (not roles and vocabulary.read_file_name(table.location.pure).quantity == "counts"):
-            raise vocabulary.population_counts(str(table.location))
+        named = vocabulary.read_file_name(table.location.pure).quantity if role == "exposures" else ""
+        if roles == {"counts"} or (not roles and named == "counts"):
+            raise counts.not_exposures(table)
         if roles and role not in roles:
             held = sorted(roles)[0]
             raise InputError(
                 f"{table.location} holds {held}, not {role}. Give it as data.{held}, or name another file."
             )
     if "deaths" in tables and "exposures" not in tables:
-        raise InputError(f"{main.location} holds deaths, which need exposures. Add data.exposures (or --exposures).")
+        raise InputError(
+            f"{main.location} holds deaths, which need exposures. Add data.exposures (or --exposures).{_offer(main)}"
+        )
     return tables
+
+
+def _offer(table: Table) -> str:
+    if not (spare := table.layouts[0].ignored if table.layouts[0].shape == "long" else []):
+        return ""
+    likeliest = [heading for heading in spare if vocabulary.read_heading(heading).quantity == "counts"]
+    line = f"columns: {{exposure: {quoted(likeliest[0]) if likeliest else 'HEADING'}}}"
+    return (
+        f" {found_headings(table.headings)} If one holds person-years or the mid-year population, not the count on "
+        f"1 January, name it under data:{spec_lines(line)}"
+    )
+
+
+def _check_points(deaths: Table | None, main: Grids, table: Table, exposures: Grids, warnings: list[str]) -> None:
+    for own, grids in ((deaths, main), (table, exposures)):
+        if own and any(counts.has_thousands_points(own, grid) for grid in grids.values()):
+            raise InputError(counts.thousands_or_decimals(own))
+    if deaths and all(counts.may_have_thousands_points(table, grid) for grid in exposures.values()):
+        died, lived = (sum(np.nansum(grid.values) for grid in grids.values()) for grids in (main, exposures))
+        if died > lived:
+            raise InputError(counts.thousands_or_decimals(table))
+        if all(counts.may_have_thousands_points(deaths, grid) for grid in main.values()):
+            warnings.append(counts.thousands_or_decimals(deaths))
 
 
 def _swapped(names: str) -> InputError:
@@ -102,7 +135,8 @@ def _guess_rate_type(table: Table, grid: Grid, warnings: list[str]) -> str:
         return named
     last = grid.values[-1][np.isfinite(grid.values[-1])]
     guess = "q" if len(last) and (last == 1).all() else "m"
-    if not grid.sex or guess == "q":  # HMD's own layout, with a column for each sex, holds only m
+    like_hmd = table.layouts[0].shape == "long" and "sex" not in table.layouts[0].columns and len(table.grids) > 1
+    if not like_hmd or guess == "q":  # HMD's own layout, with a column for each sex, holds only m
         meaning = "probabilities of death (q)" if guess == "q" else "central death rates (m)"
         warnings.append(
             f"{table.location} does not say what rates it holds; they were assumed to be {meaning}. "
@@ -119,8 +153,8 @@ def _central_rates(grid: Grid, quantity: str, table: Table) -> Grid:
     ):
         raise InputError(
             f"{table.location} has values up to {known.max():g}, too large for {quantity}. "
-            "If they are deaths, give the "
-            "file as data.deaths; if they are per 1000 or in percent, divide them."
+            "If they are deaths, give the file as data.deaths. If they are per so many, say so under data:"
+            + spec_lines(f"per: {likeliest_unit(grid, UNITS[1:]):g}  # a guess from their size")
         )
     if quantity == "m":
         return replace(grid, quantity="m")
@@ -139,6 +173,16 @@ def _check_same_population(main: Table, exposures: Table, warnings: list[str]) -
             f"{main.location} is for {names[0]}, but {exposures.location} is for {names[1]}: different populations. "
             "Use two files for the same one."
         )
+    places = [
+        {vocabulary.plain(name): value for name, value in table.layouts[0].fixed.items() if is_place(name)}
+        for table in (main, exposures)
+    ]
+    warnings += [
+        f"{main.location} is for {quoted(value)}, but {exposures.location} is for {quoted(places[1][name])}. "
+        "Check that they are the same population."
+        for name, value in places[0].items()
+        if vocabulary.plain(places[1].get(name, value)) != vocabulary.plain(value)
+    ]
     dates = main.title.released, exposures.title.released
     if all(dates) and dates[0] != dates[1]:
         warnings.append(
@@ -171,23 +215,16 @@ def _join(main: Grid, exposures: Grid, role: str, names: str, warnings: list[str
         rates, deaths = np.where(usable, values, np.nan), values * at_risk
     else:
         rates, deaths = np.divide(values, at_risk, out=np.full(values.shape, np.nan), where=usable), values
-    _check_plausible(ages, rates, names, warnings)
+    _check_not_swapped(ages, rates, names)
     named = replace(main, population=main.population or exposures.population, sex=main.sex or exposures.sex)
     return _surface(named, AgeAxis(ages, widths, any(opens)), years, rates, deaths, at_risk)
 
 
-def _check_plausible(ages: Integers, rates: Array, names: str, warnings: list[str]) -> None:
+def _check_not_swapped(ages: Integers, rates: Array, names: str) -> None:
     """Files without titles can be told apart only by the rates that they give."""
     younger = rates[ages < 100][np.isfinite(rates[ages < 100])]
     if len(younger) and np.median(younger) >= 1:
         raise _swapped(names)
-    around_eighty = rates[(ages >= 75) & (ages < 85)]
-    known = around_eighty[np.isfinite(around_eighty)]
-    if len(known) and not 0.015 < np.median(known) < 0.3:
-        warnings.append(
-            f"{names} give a death rate of {np.median(known):.2g} around age 80, where 0.03 to 0.2 is usual. "
-            "Check that they are for the same population, and in the same units."
-        )
 
 
 def _surface(

@@ -12,9 +12,12 @@ Ends = tuple[int | None, int | None]
 _LEAST_OVERLAP = 5
 
 
-def select_years(surface: Surface, wanted: Ends, explicit: bool) -> tuple[int, int]:
+def select_years(surface: Surface, wanted: Ends, explicit: bool, among_several: bool = False) -> tuple[int, int]:
+    """A population among several takes what it has of the years."""
     held = surface.years[surface.weighted_years]
-    bounds = int(surface.years[0]), int(surface.years[-1])
+    bounds, (first, last) = (int(surface.years[0]), int(surface.years[-1])), wanted
+    if among_several and explicit and (first or 0) <= held[-1] and (last or held[0]) >= held[0]:
+        wanted = first and max(first, bounds[0]), last and min(last, bounds[1])
     return _select("years", surface, wanted, explicit, bounds, (int(held[0]), int(held[-1])))
 
 

@@ -1,25 +1,22 @@
 """Delimited text to columns, keeping the line that each value came from."""
 
-import csv
 import io
 import re
-import statistics
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
 
-from mortcli.arrays import Array, Integers
+from mortcli.arrays import Array, Integers, Mask
 from mortcli.data import numbers
+from mortcli.data.separators import SPACES, sniff, split
 from mortcli.errors import InputError
 from mortcli.wording import quoted
 
-SPACES = " "
 _HEAD_LINES = 200
 _EXTRA = "~"
-_LABEL = re.compile(r"\d+\s*([-\u2013]\s*\d*|\+)")
 
 
 class Labels(NamedTuple):
@@ -28,6 +25,13 @@ class Labels(NamedTuple):
     codes: Integers
     texts: list[str]
 
+    def where(self, test: Callable[[str], bool]) -> Mask:
+        return np.array([test(text) for text in self.texts], dtype=bool)[self.codes]
+
+    def take(self, rows: Mask) -> "Labels":
+        kept, codes = np.unique(self.codes[rows], return_inverse=True)
+        return Labels(codes, [self.texts[code] for code in kept])
+
 
 @dataclass(frozen=True)
 class Columns:
@@ -35,6 +39,12 @@ class Columns:
     lines: Integers
     labels: dict[int, Labels]
     values: dict[int, Array]
+    notes: Sequence[str] = ()  # the lines below the table
+
+    def take(self, rows: Mask) -> "Columns":
+        labels = {column: found.take(rows) for column, found in self.labels.items()}
+        values = {column: found[rows] for column, found in self.values.items()}
+        return replace(self, lines=self.lines[rows], labels=labels, values=values)
 
     def refuse(self, row: int, problem: str) -> NoReturn:
         raise InputError(f"{self.name}, line {self.lines[row]}: {problem}")
@@ -52,50 +62,41 @@ class Sheet:
         self.name = name
         self._parts = text.split("\n", _HEAD_LINES)  # the last holds all the remaining lines
         self.head_lines = self._parts[:_HEAD_LINES]
-        self.separator = self._sniff()
-        self.head = [self.split(line, self.separator) for line in self.head_lines]
-
-    @staticmethod
-    def split(line: str, separator: str) -> list[str]:
-        if '"' not in line:
-            return line.split() if separator == SPACES else line.split(separator)
-        try:
-            return next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True))
-        except csv.Error:
-            return [line]
-
-    def _sniff(self) -> str:
-        """The separator under which most lines fall into numbers."""
-        sample = [line[:2000] for line in self.head_lines if re.search(r"\d", line)][-12:] or self.head_lines[:12]
-
-        def tidiness(separator: str) -> float:
-            rows = [[cell.strip() for cell in self.split(line, separator)[:12]] for line in sample]
-            return sum(
-                statistics.fmean(
-                    [
-                        not re.search(r"\d", cell) or bool(_LABEL.fullmatch(cell)) or numbers.is_numeric(cell)
-                        for cell in row
-                    ]
-                )
-                for row in rows
-                if len(row) > 1
-            )
-
-        best = max((";", "\t", ",", "|", SPACES), key=tidiness)
-        # Spaces split at tabs too, and can win only by breaking up a heading such as "rate 2024".
-        tabbed = len({line.count("\t") for line in sample}) == 1 and sample[-1].split("\t") == sample[-1].split()
-        return "\t" if best == SPACES and tabbed and "\t" in sample[-1] else best
+        self.separator = sniff(self.head_lines)
+        self.head = [split(line, self.separator) for line in self.head_lines]
 
     def columns(
-        self, first: int, width: int, labels: Sequence[int], values: Sequence[int], decimal: str | None
+        self,
+        first: int,
+        width: int,
+        labels: Sequence[int],
+        values: Mapping[int, float | None],
+        decimal: str | None,
+        is_note: Callable[[list[str]], bool] = lambda _: False,
     ) -> Columns:
-        """The rows from line index `first` on, which must each have `width` cells."""
-        body = "\n".join(self._parts[first:])
+        """The rows from line index `first` on, which must each have `width` cells.
+
+        `values` gives each column of numbers its unit. All the others come as labels, but only `labels` are needed.
+        """
+        body, notes = self._without_notes("\n".join(self._parts[first:]), is_note)
         if self.separator == SPACES:
             self._check_last_line(body, first)
         body = body.rstrip("\n")
-        quick = None if decimal == "comma" else self._read_clean(body, first, width, labels, values)
-        return quick or self._read_carefully(body, first, width, labels, values, decimal)
+        plain = decimal != "comma" and not any(values.values())
+        quick = self._read_clean(body, first, width, labels, list(values)) if plain else None
+        return replace(quick or self._read_carefully(body, first, width, labels, values, decimal, is_note), notes=notes)
+
+    def _without_notes(self, body: str, is_note: Callable[[list[str]], bool]) -> tuple[str, list[str]]:
+        notes, end = [], len(body)
+        while end > 0:
+            start = body.rfind("\n", 0, end) + 1
+            cells = split(body[start:end], self.separator)
+            if "".join(cells).strip():
+                if not is_note(cells):
+                    break
+                notes.append(body[start:end])
+            end = start - 1
+        return (body[: end + 1], notes[::-1]) if notes else (body, [])
 
     def _check_last_line(self, body: str, first: int) -> None:
         """In columns of fixed width, a last line cut inside its last number still has every cell."""
@@ -143,39 +144,54 @@ class Sheet:
         found = {column: frame[column].to_numpy()[:count] for column in values}
         if not labels and np.isnan(list(found.values())).any():  # perhaps an empty row
             return None
-        return Columns(self.name, np.arange(count) + first + 1, {column: texts[column] for column in labels}, found)
+        return Columns(self.name, np.arange(count) + first + 1, texts, found)
 
     def _read_carefully(
-        self, body: str, first: int, width: int, labels: Sequence[int], values: Sequence[int], decimal: str | None
+        self,
+        body: str,
+        first: int,
+        width: int,
+        labels: Sequence[int],
+        values: Mapping[int, float | None],
+        decimal: str | None,
+        is_note: Callable[[list[str]], bool],
     ) -> Columns:
         rows, lines, misshapen = [], [], None
         needed = max((*labels, *values)) + 1
         for number, line in enumerate(body.split("\n"), start=first + 1):
-            cells = self.split(line, self.separator)
+            cells = split(line, self.separator)
             if not "".join(cells).strip() or line.startswith("```"):
                 continue
             if len(cells) < (width if self.separator == SPACES else needed) or "".join(cells[width:]).strip():
                 remedy = "The file may be truncated; fetch it again" if len(cells) < width else "Mend or remove it"
                 misshapen = f"line {number}: {len(cells)} cells where the header has {width}. {remedy}."
+                if is_note(cells):
+                    misshapen = (
+                        f"line {number}: {quoted(line)} stands inside the table. Keep one table to a file, with "
+                        "notes above or below it."
+                    )
                 break
-            rows.append(cells)
+            rows.append(cells + [""] * (width - len(cells)))
             lines.append(number)
 
         def distinct(column: int) -> Labels:
             codes, texts = pd.factorize(np.array([row[column] for row in rows], dtype=object))
             return Labels(codes, list(texts))
 
-        result = Columns(self.name, np.array(lines), {column: distinct(column) for column in labels}, {})
+        texts = {column: distinct(column) for column in range(width) if column not in values}
+        result = Columns(self.name, np.array(lines), texts, {})
         cells_of = {column: distinct(column) for column in values}
-        result.values.update(self._numbers(result, cells_of, decimal))
+        result.values.update(self._numbers(result, cells_of, values, decimal))
         if misshapen or not rows:
             raise InputError(
                 f"{self.name}, {misshapen}" if misshapen else f"{self.name} has a header but no rows of data."
             )
         return result
 
-    def _numbers(self, columns: Columns, cells: dict[int, Labels], decimal: str | None) -> dict[int, Array]:
-        tidy = {column: [numbers.tidy(text) for text in found.texts] for column, found in cells.items()}
+    def _numbers(
+        self, columns: Columns, cells: dict[int, Labels], units: Mapping[int, float | None], decimal: str | None
+    ) -> dict[int, Array]:
+        tidy = {column: [numbers.unflagged(text) for text in found.texts] for column, found in cells.items()}
         convention, doubtful = numbers.choose_convention(
             (text for texts in tidy.values() for text in texts), self.separator
         )
@@ -188,7 +204,7 @@ class Sheet:
                         raise ValueError(
                             f"{quoted(text)} could have decimals or thousands. Set data.decimal: point or comma"
                         )
-                    parsed[code] = numbers.to_number(text, decimal or convention)
+                    parsed[code] = numbers.to_number(text, decimal or convention, units[column])
             except ValueError as error:
                 faults.append((int(np.argmax(cells[column].codes == code)), column, str(error)))
             converted[column] = parsed[cells[column].codes]

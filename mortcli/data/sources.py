@@ -1,30 +1,33 @@
 """From the paths that a user gives to named surfaces, whole and as the files have them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
+from mortcli.data.directions import Directions, Source, found_headings
 from mortcli.data.discovery import choose_files, discover
 from mortcli.data.files import Location
+from mortcli.data.layout import Layout
 from mortcli.data.pairing import pair
 from mortcli.data.surface import Surface
 from mortcli.data.table_file import Table, read_table
 from mortcli.data.vocabulary import read_file_name
 from mortcli.errors import InputError
 from mortcli.frames import Frames, is_frame_name
-from mortcli.wording import did_you_mean
+from mortcli.wording import did_you_mean, quoted
 
-_TABLE_SUFFIXES = (".txt", ".csv", ".tsv", ".xlsx")
+_TABLE_SUFFIXES = (".txt", ".csv", ".tsv", ".xlsx", ".gz", ".xml")
 
 
 @dataclass
 class Reader:
     """Reads each file once, and remembers what it read."""
 
-    decimal: str | None = None
+    directions: Directions = field(default_factory=Directions)  # for a file that has none of its own
     rate_type: str | None = None
     frames: Frames = field(default_factory=dict)
-    tables: dict[Location, Table] = field(default_factory=dict)
+    tables: dict[tuple[Location, str], Table] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
     def from_hmd(self, root: Path, populations: Sequence[str] = ()) -> list[Surface]:
@@ -38,27 +41,33 @@ class Reader:
         return [
             replace(surface, population=surface.population or name)
             for name, files in chosen.items()
-            for surface in self._pair(choose_files(name, files))
+            for surface in self._pair({role: self._read(one, role) for role, one in choose_files(name, files).items()})
         ]
 
-    def from_files(self, paths: Mapping[str, str | Mapping[str, str]]) -> list[Surface]:
+    def from_files(self, paths: Mapping[str, str | Source | Mapping[str, str | Source]]) -> list[Surface]:
         """`paths` are by role. Each is one file, or a file for each sex."""
-        sexes = list(dict.fromkeys(sex for path in paths.values() if not isinstance(path, str) for sex in path))
+        sexes = list(dict.fromkeys(sex for path in paths.values() if isinstance(path, Mapping) for sex in path))
         surfaces, name = [], ""
         for sex in sexes or [""]:
-            files = {role: path if isinstance(path, str) else path.get(sex) for role, path in paths.items()}
-            locations = {role: Location.named(path, self.frames) for role, path in files.items() if path}
-            if len(locations) < len(files):
+            files = {role: path.get(sex) if isinstance(path, Mapping) else path for role, path in paths.items()}
+            if not all(files.values()):
                 raise InputError(f"data.{' and data.'.join(paths)} must name files for the same sexes.")
-            main = next(location for role, location in locations.items() if role != "exposures")
-            read = self._pair(locations)
+            sources = {
+                role: Source(one, self.directions) if isinstance(one, str) else one
+                for role, one in files.items()
+                if one
+            }
+            locations = {role: Location.named(source.path, self.frames) for role, source in sources.items()}
+            tables = {role: self._read(locations[role], role, source.directions) for role, source in sources.items()}
+            main = next(location for role, location in locations.items() if role not in ("exposures", "january_counts"))
+            read = self._pair(tables)
             hints = read_file_name(main.pure)
             named = {read_file_name(location.pure).sex for location in locations.values()} | {sex}
             if {"female", "male"} <= named and not all(surface.sex for surface in read):
                 names = " and ".join(map(str, locations.values()))
                 raise InputError(f"{names}: the names point to different sexes. Check the files, or rename them.")
             codes = [read_file_name(location.pure).population for location in locations.values()]
-            titles = [self.tables[location].title.population for location in locations.values()]
+            titles = [table.title.population for table in tables.values()]
             name = next(filter(None, [name, *codes, *titles, _name_from_file(main, bool(sexes))]))
             mine = [surface for surface in read if not sex or surface.sex in ("", sex)]
             if not mine:
@@ -69,19 +78,51 @@ class Reader:
             ]
         return surfaces
 
-    def _pair(self, locations: Mapping[str, Location]) -> list[Surface]:
-        for location in locations.values():
-            if location not in self.tables:
-                self.tables[location] = read_table(location, self.decimal)
-                self.warnings += self.tables[location].warnings
-        tables = {role: self.tables[location] for role, location in locations.items()}
-        return pair(tables, self.rate_type, self.warnings)
+    def _read(self, location: Location, role: str, directions: Directions | None = None) -> Table:
+        directions = replace(directions or self.directions, role=role)
+        if (key := (location, repr(directions))) not in self.tables:
+            self.tables[key] = read_table(location, directions=directions)
+            self.warnings += self.tables[key].warnings
+        return self.tables[key]
 
-    def inputs(self) -> list[dict[str, str | None]]:
+    def _pair(self, tables: Mapping[str, Table]) -> list[Surface]:
+        _check_directions_apply(list(tables.values()))
+        surfaces = pair(tables, self.rate_type, self.warnings)
+        kind = "q" if surfaces[0].from_q else "m"
+        for key, table in self.tables.items():
+            if table is tables.get(table.directions.role):
+                self.tables[key] = replace(table, layouts=[_as_used(one, table, kind) for one in table.layouts])
+        return surfaces
+
+    def inputs(self) -> list[dict[str, Any]]:
         return [
-            {"path": str(location), "sha256": table.sha256, "released": table.title.released or None}
-            for location, table in self.tables.items()
+            {"path": str(table.location), "sha256": table.sha256, "released": table.title.released or None}
+            | {"read_as": [asdict(layout) for layout in table.layouts]}
+            for table in self.tables.values()
         ]
+
+
+def _as_used(layout: Layout, table: Table, rate_type: str) -> Layout:
+    """With what its spec key and data.rate_type settled."""
+    role = table.directions.role
+    if role in ("deaths", "exposures", "january_counts"):
+        return replace(layout, holds=layout.holds or ["counts" if role == "january_counts" else role])
+    if role == "table" and {"deaths", "exposures"} <= {grid.quantity for grid in table.grids}:
+        return layout
+    return replace(layout, holds=[rate_type, *(one for one in layout.holds if one == "exposures")])
+
+
+def _check_directions_apply(tables: Sequence[Table]) -> None:
+    """A key for every file need fit only one of them, but one that fits none is a mistake."""
+    for table in tables:
+        for heading, key in table.directions.named_columns.items():
+            if not any(heading in other.directed for other in tables):
+                raise InputError(
+                    f"{table.location} has no column {quoted(heading)}, which data.{key} names. "
+                    f"{found_headings(table.headings)} Choose from those."
+                )
+        if table.directions.per and not any(layout.per for other in tables for layout in other.layouts):
+            raise InputError(f"{table.location} holds no rates, so data.per has nothing to apply to. Remove it.")
 
 
 def _name_from_file(location: Location, by_sex: bool) -> str:

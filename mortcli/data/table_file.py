@@ -1,68 +1,85 @@
-"""One file to grids by age and year: find its title and header, and read it as long or wide."""
+"""One file to grids by age and year: choose its sheets, and read each."""
 
 import hashlib
 from dataclasses import dataclass, replace
+from pathlib import PurePath
 
-from mortcli.data import numbers, vocabulary
-from mortcli.data.files import Location, as_text
+from mortcli.data.directions import Directions, spec_lines
+from mortcli.data.files import Location
 from mortcli.data.grids import Grid
-from mortcli.data.long_table import read_long
-from mortcli.data.sheet import SPACES, Sheet
-from mortcli.data.vocabulary import Title, read_heading
-from mortcli.data.wide_table import read_wide, wide_columns
+from mortcli.data.layout import Layout
+from mortcli.data.pages import read_pages, with_tables
+from mortcli.data.table_page import Page, read_page
+from mortcli.data.vocabulary import Title, plain, read_file_name
 from mortcli.errors import InputError
-
-_HMD_ORDER = ["Year", "Age", "Female", "Male", "Total"]
+from mortcli.wording import quoted
 
 
 @dataclass(frozen=True)
 class Table:
     location: Location
+    directions: Directions
     sha256: str
     title: Title
     grids: list[Grid]
+    layouts: list[Layout]  # one for each sheet
+    headings: list[str]
+    directed: set[str]
     warnings: list[str]
 
 
-def read_table(location: Location, decimal: str | None = None) -> Table:
-    content, name = location.read(), str(location)
-    decimal = decimal or ("point" if location.held else None)
-    digest, sheet = hashlib.sha256(content).hexdigest(), Sheet(as_text(content, name), name)
+def read_table(location: Location, decimal: str | None = None, directions: Directions | None = None) -> Table:
+    content, name, directions = location.read(), str(location), directions or Directions()
+    directions = replace(directions, decimal=directions.decimal or decimal or ("point" if location.held else None))
+    digest, texts = hashlib.sha256(content).hexdigest(), read_pages(content, name)
     del content
-    at, layout = _find_header(sheet)
-    title = vocabulary.read_title(" ".join(sheet.head_lines[:at]), name)
-    warnings = []
-    if layout == "wide" and (wide := wide_columns(sheet.head[at])):
-        grids = read_wide(sheet, at, *wide, decimal)
-    elif layout == "long":
-        grids = read_long(sheet, at + 1, sheet.head[at], title, decimal)
-    elif layout == "bare" and len(_trimmed(sheet.head[at])) == len(_HMD_ORDER):
-        grids = read_long(sheet, at, _HMD_ORDER, title, decimal)
-        warnings.append(f"{name} has no header. Its columns were assumed to be {', '.join(_HMD_ORDER)}, as in HMD.")
-    else:
-        raise InputError(
-            f"{name}{f', line {at + 1}' if layout else ''}: no header was found. A table needs columns headed "
-            "Year and Age, or ages down the side and years across the top."
-        )
-    grids = [replace(grid, sex=grid.sex or title.sex, quantity=grid.quantity or title.quantity) for grid in grids]
-    return Table(location, digest, title, grids, warnings)
+    sheets = _chosen_sheets(texts, name, directions.sheet)
+    try:
+        pages = [_read_sheet(texts, sheet, name, directions) for sheet in sheets]
+    except InputError as error:
+        if len(sheets) == 1:
+            raise
+        raise _several_sheets(name, sheets) from error
+    grids = [grid for page in pages for grid in page.grids]
+    if len(pages) > 1 and not _are_apart(pages):
+        raise _several_sheets(name, sheets)
+    layouts, warnings = [page.layout for page in pages], [warning for page in pages for warning in page.warnings]
+    directed = {heading for page in pages for heading in page.directed}
+    return Table(location, directions, digest, pages[0].title, grids, layouts, pages[0].headings, directed, warnings)
 
 
-def _trimmed(cells: list[str]) -> list[str]:
-    return cells[: max((at + 1 for at, cell in enumerate(cells) if cell.strip()), default=0)]
+def _chosen_sheets(texts: dict[str, str], name: str, wanted: str | None) -> list[str]:
+    if wanted is None or "" in texts:
+        return with_tables(texts)
+    found = [sheet for sheet in texts if sheet == wanted] or [sheet for sheet in texts if plain(sheet) == plain(wanted)]
+    if len(found) != 1:
+        raise InputError(f"{name} has no sheet {quoted(wanted)}. Choose from {', '.join(map(quoted, texts))}.")
+    return found
 
 
-def _find_header(sheet: Sheet) -> tuple[int, str]:
-    """A title can mention ages and years too, so the header is the last likely line above the numbers."""
-    header, width = None, 0
-    for at, row in enumerate(sheet.head):
-        cells = _trimmed(row)
-        keys = {read_heading(cell).key for cell in cells[:50]}
-        numeric = sum(map(numbers.is_numeric, cells[:50]))
-        if {"year", "age"} <= keys or (keys & {"year", "age"} and "value" in keys and sheet.separator != SPACES):
-            header, width = (at, "wide" if wide_columns(cells) else "long"), len(cells)
-        elif (header is None or len(cells) > width) and wide_columns(cells):
-            header, width = (at, "wide"), len(cells)
-        elif numeric > 1 and (header or numeric > min(len(cells), 50) / 2):
-            return header or (at, "bare")
-    return header or (min(len(sheet.head), 3), "")
+def _read_sheet(texts: dict[str, str], sheet: str, name: str, directions: Directions) -> Page:
+    """A sheet's name speaks where its content does not."""
+    page = read_page(texts[sheet], f"{name}, sheet {quoted(sheet)}" if len(texts) > 1 else name, directions)
+    hints = read_file_name(PurePath(f"{plain(sheet)}.xlsx"))
+    lettered = {"f": "female", "m": "male", "t": "total"} if "f" in map(plain, texts) else {}
+    sex = lettered.get(plain(sheet), hints.sex) if len(texts) > 1 or hints.sex != "total" else ""
+    quantity = hints.quantity if hints.quantity != "counts" else ""
+    grids = [replace(grid, sex=grid.sex or sex, quantity=grid.quantity or quantity) for grid in page.grids]
+    sexes, holds = (
+        list(filter(None, dict.fromkeys(getattr(one, key) for one in grids))) for key in ("sex", "quantity")
+    )
+    return replace(page, grids=grids, layout=replace(page.layout, sheet=sheet or None, sexes=sexes, holds=holds))
+
+
+def _are_apart(pages: list[Page]) -> bool:
+    """Whether each sheet is for a sex or a quantity of its own."""
+    names = [(grid.population, grid.sex, grid.quantity) for page in pages for grid in page.grids]
+    alike = all(len({bool(name[at]) for name in names}) == 1 for at in range(3))
+    return alike and len(set(names)) == len(names)
+
+
+def _several_sheets(name: str, sheets: list[str]) -> InputError:
+    return InputError(
+        f"{name} has tables on {len(sheets)} sheets ({', '.join(map(quoted, sheets))}). Name one, under data:"
+        f"{spec_lines(f'sheet: {quoted(sheets[0])}')}"
+    )

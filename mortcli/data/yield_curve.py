@@ -8,7 +8,8 @@ import numpy as np
 from mortcli import limits
 from mortcli.arrays import Array
 from mortcli.data import numbers
-from mortcli.data.files import Location, as_text
+from mortcli.data.files import Location
+from mortcli.data.pages import as_text
 from mortcli.data.rate_units import in_doubt, says_percent
 from mortcli.data.sheet import Columns, Sheet
 from mortcli.errors import InputError
@@ -22,7 +23,7 @@ def read_yield_curve(path: Path | Location) -> tuple[tuple[float, ...], tuple[fl
     location = path if isinstance(path, Location) else Location(path)
     sheet = Sheet(as_text(location.read(), str(path)), str(path))
     first, width, term, rate, in_percent = _layout(sheet)
-    columns = sheet.columns(first, width, [term, rate], [], None)  # as text, to see which cells have a sign
+    columns = sheet.columns(first, width, [term, rate], {}, None)  # as text, to see which cells have a sign
     terms, written = _numbers(columns, term), _numbers(columns, rate)
     codes, texts = columns.labels[rate]
     signed = np.array([numbers.tidy(text).endswith("%") for text in texts])[codes]

@@ -17,7 +17,10 @@ from mortcli.frames import Frames, hold_frame, is_frame_name
 Key = tuple[str | int, ...]
 
 _SOURCES = ("hmd", "deaths", "rates", "table")
-_PATH_KEYS = {*_SOURCES, "exposures", "output", "yield_curve"}
+_PATH_KEYS = {*_SOURCES, "exposures", "january_counts", "output", "yield_curve"}
+# These say how to read a file. They may stand beside its path, and nothing in them is one.
+_READING_KEYS = {"sheet", "header_row", "columns", "sex_codes", "where", "sum_over", "per", "decimal", "holds"}
+_KEYED_BY_DATA = ("year_weights", "sex_codes", "where")
 _SHORTHANDS = {"model": "name", "members": "name", "closure": "method", "fill": "method"}
 
 
@@ -68,8 +71,10 @@ class Document:
     def _displace_source(self, key: str) -> None:
         data = self.values.get("data")
         if isinstance(data, dict) and key in _SOURCES:
-            for rival in (*_SOURCES, "exposures") if key in ("hmd", "table") else _SOURCES:
+            for rival in (*_SOURCES, "exposures", "january_counts") if key in ("hmd", "table") else _SOURCES:
                 data.pop(rival, None)
+        elif isinstance(data, dict) and key in ("exposures", "january_counts"):
+            data.pop("exposures" if key == "january_counts" else "january_counts", None)
 
     def assign(self, dotted: str, value: Any, place: str) -> None:
         """Set one key from the command line. Through a list, a number picks an item and a name sets them all."""
@@ -78,7 +83,9 @@ class Document:
             self._displace_source(parts[1])
         if parts[0] == "model" and len(parts) > 1:
             self.values.setdefault("model", "rh")
-        self._assign(self.values, parts, _anchor_paths(value, Path.cwd(), parts[-1]), (), place)
+        holder = next((part for part in reversed(parts) if part in _PATH_KEYS), "")
+        value = value if _READING_KEYS.intersection(parts) else _anchor_paths(value, Path.cwd(), holder)
+        self._assign(self.values, parts, value, (), place)
 
     def _assign(self, node: Any, parts: list[str], value: Any, key: Key, place: str) -> Any:
         if not parts:
@@ -87,7 +94,7 @@ class Document:
         head, rest = parts[0], parts[1:]
         if isinstance(node, str) and key and key[0] == "model" and "," in node:
             node = node.split(",")
-        if head.isdecimal() and key[-1:] != ("year_weights",) and not isinstance(node, list):
+        if head.isdecimal() and not (key and key[-1] in _KEYED_BY_DATA) and not isinstance(node, list):
             node = [] if node is None else [node]
         if isinstance(node, list):
             if head.isdecimal() and int(head) > len(node):
@@ -98,6 +105,8 @@ class Document:
                     node[index], rest if head.isdecimal() else parts, value, (*key, index), place
                 )
             return node
+        if isinstance(node, str) and head in _READING_KEYS:
+            node = {"file": node}
         if not isinstance(node, dict):
             section = next((part for part in reversed(key) if isinstance(part, str)), "")
             node = {_SHORTHANDS[section]: node} if node is not None and section in _SHORTHANDS else {}
@@ -121,7 +130,10 @@ def _tidy_key(key: object) -> str:
 
 def map_paths(node: Any, change: Callable[[str], str], key: str = "") -> Any:
     if isinstance(node, Mapping):
-        return {name: map_paths(value, change, key if key in _PATH_KEYS else name) for name, value in node.items()}
+        return {
+            name: value if name in _READING_KEYS else map_paths(value, change, key if key in _PATH_KEYS else name)
+            for name, value in node.items()
+        }
     if isinstance(node, list):
         return [map_paths(item, change, key) for item in node]
     is_path = key in _PATH_KEYS and isinstance(node, str) and node.strip() and not is_frame_name(node)

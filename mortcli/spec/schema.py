@@ -30,6 +30,7 @@ from mortcli.settings.values import (
     Window,
     YearlyRate,
     Years,
+    accepts,
     by_year,
     listed,
     one_of,
@@ -40,13 +41,64 @@ SEXES = ("female", "male", "total")
 _SEX_ALIASES = {"f": "female", "females": "female", "women": "female", "m": "male", "males": "male", "men": "male"}
 
 
-def _files(value: Any) -> str | dict[str, str]:
-    if isinstance(value, dict):
-        return {one_of(*SEXES, **_SEX_ALIASES)(sex): text(path) for sex, path in value.items()}
-    return text(value)
+ColumnRole = Annotated[
+    str,
+    Choice(
+        *("year", "age", "sex", "population", "deaths", "exposure", "mx", "qx", "value", *SEXES),
+        exposures="exposure",
+        country="population",
+        gender="sex",
+        m="mx",
+        q="qx",
+        rate="value",
+        rates="value",
+    ),
+]
 
 
-Files = Annotated[str | dict[str, str], BeforeValidator(_files)]
+def _one_or_more(value: Any) -> list[Any]:
+    """A heading or a label may have commas in it."""
+    return value if isinstance(value, list) else [value]
+
+
+Texts = Annotated[list[Text], BeforeValidator(_one_or_more), accepts("string", "number", "array")]
+
+
+class ReadingSpec(Section):
+    sheet: Text | None = None
+    header_row: Annotated[Whole, Field(ge=1)] | None = None
+    columns: dict[ColumnRole, Text] = {}
+    sex_codes: dict[Text, Annotated[str, Choice(*SEXES, **_SEX_ALIASES)]] = {}
+    where: dict[Text, Texts] = {}
+    sum_over: Texts = []
+    per: Annotated[Number, Field(ge=1, le=1e9)] | None = None
+    decimal: Annotated[str, Choice("point", "comma", **{".": "point", ",": "comma"})] | None = None
+
+    @field_validator("columns")
+    @classmethod
+    def _each_column_once(cls, columns: dict[str, str]) -> dict[str, str]:
+        if len(set(columns.values())) < len(columns):
+            raise ValueError("gives one heading two meanings. Name a column for each")
+        return columns
+
+
+class FileSpec(ReadingSpec):
+    file: Text
+    holds: Annotated[str, Choice("deaths", "exposures", "counts", exposure="exposures")] | None = None
+
+
+def _file(value: Any) -> str | FileSpec:
+    return FileSpec.model_validate(value) if isinstance(value, dict) else text(value)
+
+
+def _files(value: Any) -> str | FileSpec | dict[str, str | FileSpec]:
+    if isinstance(value, dict) and not value.keys() & FileSpec.model_fields.keys():
+        return {one_of(*SEXES, **_SEX_ALIASES)(sex): _file(path) for sex, path in value.items()}
+    return _file(value)
+
+
+File = Annotated[str | FileSpec, BeforeValidator(_file)]
+Files = Annotated[str | FileSpec | dict[str, str | FileSpec], BeforeValidator(_files)]
 
 
 class FillSpec(Section):
@@ -58,14 +110,17 @@ class FillSpec(Section):
     ages: Annotated[list[Range], OneOrMore()] | None = None
 
 
-class DataSpec(Section):
+class _Sources(Section):
     hmd: Text | None = None
     deaths: Files | None = None
     exposures: Files | None = None
     rates: Files | None = None
-    table: Text | None = None
+    table: File | None = None
+    january_counts: Files | None = None
     rate_type: Annotated[str, Choice("m", "q", mx="m", qx="q", nqx="q")] | None = None
-    decimal: Annotated[str, Choice("point", "comma", **{".": "point", ",": "comma"})] | None = None
+
+
+class DataSpec(ReadingSpec, _Sources):  # in this order, so that the files come first when it is written out
     populations: Annotated[list[Text], OneOrMore()] = ["all"]
     sex: Annotated[list[Annotated[str, Choice(*SEXES, **_SEX_ALIASES)]], OneOrMore()] = ["female", "male"]
     ages: Range = Span(55, 89)
@@ -89,6 +144,8 @@ class DataSpec(Section):
             raise ValueError(f"names both {' and '.join(sources)}. Keep one source")
         if self.exposures and not (self.deaths or self.rates):
             raise ValueError("has exposures, which go with deaths or rates. Add one of those")
+        if self.january_counts and (self.exposures or not sources or self.hmd):
+            raise ValueError("has january_counts, which go with deaths, rates or a table, in place of exposures")
         return self
 
 

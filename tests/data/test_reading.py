@@ -62,6 +62,7 @@ ORDINARY = {
     "title and empty rows": "Deaths by age and year,,,,\n,,,,\n"
     + joined(",").replace("\n1982,60", "\n\n,,,,\n1982,60")
     + ",,,,\n",
+    "total row": joined(",", rows=[*ROWS, ["Total", "60", 1, 1, 2]]),
     "extra column": joined(",", rows=[[*row, "note"] for row in ROWS]),
     "other order": joined(",", rows=[row[::-1] for row in [ROWS[0], *ROWS[:0:-1]]]),
     "sex column": "year,age,Sex,deaths\n" + "".join(f"{y},{x},F,{f}\n{y},{x},M,{m}\n" for y, x, f, m, _ in ROWS[1:]),
@@ -117,7 +118,7 @@ REFUSED = {
         ",", rows=[ROWS[0], [1979, 60, 1, "#DIV/0!", 1], *ROWS[1:]]
     ),
     "line 2: 6 cells": joined(",", rows=[ROWS[0], [1979, 60, 1, 2, 5, 3], *ROWS[1:]]),
-    "line 22: 'Total' is not a year": joined(",", rows=[*ROWS, ["Total", "60", 1, 1, 2]]),
+    "line 22: 'Mean' is not a year": joined(",", rows=[*ROWS, ["Mean", "60", 1, 1, 2]]),
     "years are grouped": TEXT.replace("  1980 ", "1975-1980 "),
     "data.decimal": "year;age;deaths\n2000;60;1.234\n2000;61;987\n",
     "line 1: the heading '2002 \\(p\\)'": "age,2000,2001,2002 (p)\n60,1,2,3\n",

@@ -1,0 +1,35 @@
+"""The files that a spec names, each with its directions for reading."""
+
+from dataclasses import replace
+
+from mortcli.data.directions import Directions, Source
+from mortcli.spec.schema import DataSpec, FileSpec, ReadingSpec
+
+_ROLES = ("table", "deaths", "rates", "exposures", "january_counts")
+
+
+def shared_directions(data: DataSpec) -> Directions:
+    return Directions(**{key: getattr(data, key) for key in ReadingSpec.model_fields})
+
+
+def named_files(data: DataSpec) -> dict[str, Source | dict[str, Source]]:
+    """By role, and within that by sex if there is a file for each."""
+    shared = shared_directions(data)
+
+    def source(file: str | FileSpec) -> Source:
+        if isinstance(file, str):
+            return Source(file, shared)
+        return Source(
+            file.file, replace(shared, **{key: getattr(file, key) for key in file.model_fields_set - {"file"}})
+        )
+
+    return {
+        role: {sex: source(one) for sex, one in files.items()} if isinstance(files, dict) else source(files)
+        for role in _ROLES
+        if (files := getattr(data, role))
+    }
+
+
+def data_paths(data: DataSpec) -> list[str]:
+    groups = [files.values() if isinstance(files, dict) else [files] for files in named_files(data).values()]
+    return [data.hmd] if data.hmd else list(dict.fromkeys(source.path for group in groups for source in group))

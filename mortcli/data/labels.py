@@ -1,0 +1,67 @@
+"""What the label of a row or column says: a sex, a year, an age group, or a total."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from typing import NamedTuple
+
+from mortcli import limits
+from mortcli.data.vocabulary import SEX_OF, plain
+from mortcli.wording import quoted
+
+_SEXES = SEX_OF | {"f": "female", "m": "male", "t": "total", "b": "total", "all": "total", "both sexes": "total"}
+TOTALS = frozenset({"total", "totals", "all", "all ages", "all years", "total all ages", "grand total", "subtotal"})
+UNKNOWNS = frozenset({"unknown", "unk", "y unk", "not stated", "ns", "unknown age", "age unknown", "not specified"})
+UNSTATED_OPEN = frozenset({"y open", "open ended age class"})
+
+_AGE = re.compile(
+    r"(?:(?P<below><|under|less than|_lt)|(?P<above>>=|\u2265|_ge)|from)? ?(?P<first>\d{1,3})(?:[.,]0{1,2})?"
+    r"(?: ?(?P<open>\+|plus|(?:and|or|&) (?:over|older|above|more))| ?(?:[-\u2013]|to) ?(?P<last>\d{1,3}))?",
+    re.ASCII,
+)
+
+
+class AgeGroup(NamedTuple):
+    first: int
+    width: int | None = None  # None when the label does not say
+    is_open: bool = False
+
+
+def is_readable(read: Callable[[str], object], label: str) -> bool:
+    try:
+        read(label)
+    except ValueError:
+        return False
+    return True
+
+
+def read_sex(label: str) -> str:
+    if (sex := _SEXES.get(plain(label))) is None:
+        raise ValueError(f"{quoted(label)} is not a sex. Write female, male or total.")
+    return sex
+
+
+def read_year(label: str) -> int:
+    words = unicodedata.normalize("NFKC", label).strip()
+    if re.fullmatch(r"\d{4} ?[-\u2013] ?\d{4}", words):
+        raise ValueError(f"years are grouped ({words}), and the models need single years. Use the 1x1 or 5x1 file.")
+    if re.fullmatch(r"\d{4}[-+]", words):
+        raise ValueError(f"a year like {words} marks population counts, not exposures. Use Exposures_1x1.txt.")
+    found = re.fullmatch(r"x?(\d{4})([.,]0+)?", words.lower(), re.ASCII)
+    if not found or not 1000 <= int(found[1]) <= limits.LAST_YEAR:
+        raise ValueError(f"{quoted(label)} is not a year. Mend or remove the row.")
+    return int(found[1])
+
+
+def read_age(label: str) -> AgeGroup:
+    words = unicodedata.normalize("NFKC", label).strip().lower()
+    words = re.sub(r"^(aged?[ _]?|[xy])| ?(years?|yrs?)( old| of age)?\b", "", words)
+    if found := _AGE.fullmatch(words.strip()):
+        first, last = int(found["first"]), int(found["last"] or found["first"])
+        if found["below"] and 0 < first <= limits.OLDEST_AGE and not (found["open"] or found["last"]):
+            return AgeGroup(0, first)
+        if not found["below"] and first <= last <= limits.OLDEST_AGE:
+            return AgeGroup(first, last - first + 1 if found["last"] else None, bool(found["open"] or found["above"]))
+    raise ValueError(
+        f"{quoted(label)} is not an age up to {limits.OLDEST_AGE}, or a group like 5-9. Mend or remove the row."
+    )

@@ -1,0 +1,36 @@
+"""How a table was read. `check` prints it, and run.json keeps it."""
+
+from dataclasses import dataclass, field
+
+from mortcli.wording import quoted
+
+_QUANTITIES = {"m": "central rates (m)", "q": "probabilities of death (q)", "counts": "counts on 1 January"}
+
+
+@dataclass(frozen=True)
+class Layout:
+    shape: str  # long, years across or ages across
+    header_row: int | None
+    columns: dict[str, str]  # headings, by what they were taken for
+    ignored: list[str]
+    fixed: dict[str, str] = field(default_factory=dict)  # ignored columns that hold one value throughout
+    summed: list[str] = field(default_factory=list)
+    left_out: dict[str, int] = field(default_factory=dict)  # rows, by reason
+    per: dict[str, float] = field(default_factory=dict)  # what the numbers were divided by
+    sheet: str | None = None
+    sexes: list[str] = field(default_factory=list)
+    holds: list[str] = field(default_factory=list)
+
+    def __str__(self) -> str:
+        parts = [
+            self.sheet and f"sheet {quoted(self.sheet)}",
+            f"{self.shape}, " + (f"header in row {self.header_row}" if self.header_row else "no header"),
+            ", ".join(f"{role} from {quoted(heading)}" for role, heading in self.columns.items()),
+            self.holds and "holds " + " and ".join(_QUANTITIES.get(one, one) for one in self.holds),
+            *(f"{name} divided by {per:g}" for name, per in self.per.items()),
+            ", ".join(self.sexes) or "names no sex",
+            self.summed and "summed over " + ", ".join(map(quoted, self.summed)),
+            self.ignored and "ignored: " + ", ".join(map(quoted, self.ignored)),
+            self.left_out and "rows left out: " + ", ".join(f"{count} {why}" for why, count in self.left_out.items()),
+        ]
+        return "; ".join(str(part) for part in parts if part)

@@ -1,0 +1,117 @@
+"""Which rows of a table count: not its notes, totals and unknowns, nor those that data.where leaves out."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+
+from mortcli.arrays import Mask
+from mortcli.data import numbers
+from mortcli.data.directions import Directions, spec_lines
+from mortcli.data.header import Header
+from mortcli.data.labels import TOTALS, UNKNOWNS, UNSTATED_OPEN, is_readable, read_age, read_year
+from mortcli.data.sheet import Columns, Labels
+from mortcli.data.vocabulary import plain
+from mortcli.errors import InputError
+from mortcli.wording import quoted
+
+_NOTABLE_UNKNOWN = 0.01
+_PLACES = ("geo", "region", "state", "area", "location", "entity", "province", "county", "ref area")
+_KINDS = ("unit", "indic de", "indicator", "measure", "variable", "cause", "race")
+
+
+def is_note(cells: list[str], axes: Sequence[int], values: Collection[int]) -> bool:
+    """A row that was cut short, or whose label is mistyped, is no note."""
+    labels = [cells[at] for at in axes if at < len(cells)]
+    if any(numbers.is_numeric(cell) or is_readable(read_age, cell) or is_readable(read_year, cell) for cell in labels):
+        return False
+    filled = [cell for cell in cells if cell.strip()]
+    numeric = sum(numbers.is_numeric(numbers.unflagged(cells[at])) for at in values if at < len(cells))
+    return not numeric or (2 * numeric < len(values) and 2 * numeric < len(filled))
+
+
+def select_rows(
+    columns: Columns, header: Header, keys: Mapping[str, int], directions: Directions, warnings: list[str]
+) -> tuple[Columns, dict[str, int]]:
+    """The rows that count, and how many were left out for each reason."""
+    left_out = {"of notes": len(columns.notes)}
+
+    def leave(why: str, rows: Mask) -> Columns:
+        left_out[why] = left_out.get(why, 0) + int(rows.sum())
+        if rows.all():
+            raise InputError(f"{columns.name} has only rows {why}. Use a table by age and year.")
+        return columns.take(~rows) if rows.any() else columns
+
+    for name, wanted in directions.where.items():
+        if (labels := columns.labels.get(header.directed.get(name, -1))) is not None:
+            columns = leave("by data.where", ~_matching(labels, name, wanted, columns.name))
+    axes = [columns.labels[keys[key]] for key in ("year", "age") if key in keys]
+    blank = _any([columns.labels[at] for at in keys.values()], {""})
+    columns = leave(
+        "of totals", _any(axes, TOTALS) | (blank.any() and blank & _any(columns.labels.values(), {"total"}))
+    )
+
+    codes = {plain(code) for code in directions.sex_codes}
+    unknown = _any([columns.labels[keys[key]] for key in ("year", "age", "sex") if key in keys], UNKNOWNS - codes)
+    if unknown.any():
+        share = max(np.nansum(one[unknown]) / max(np.nansum(one), 1) for one in columns.values.values())
+        if share > _NOTABLE_UNKNOWN:
+            warnings.append(
+                f"{columns.name}: rows of unknown age or sex hold up to {share:.1%} of a column, and were left out. "
+                "That biases the rates; share them out first."
+            )
+    columns = leave("of unknown age or sex", unknown)
+    if "age" in keys and not _reaches_99(ages := columns.labels[keys["age"]]):
+        columns = leave("of an open group with no known start", _any([ages], UNSTATED_OPEN))
+    _check_parts(columns, header, directions)
+    return columns, {why: count for why, count in left_out.items() if count}
+
+
+def _any(columns: Collection[Labels], names: Collection[str]) -> Mask:
+    return np.asarray(np.any([labels.where(lambda text: plain(text) in names) for labels in columns], axis=0))
+
+
+def _matching(labels: Labels, heading: str, wanted: Sequence[str], name: str) -> Mask:
+    held = {text.strip().casefold(): text.strip() for text in labels.texts}
+    if absent := [one for one in wanted if one.casefold() not in held]:
+        shown = ", ".join(map(quoted, list(held.values())[:12])) + ", ..." * (len(held) > 12)
+        raise InputError(
+            f"{name}: data.where finds no {quoted(absent[0])} under {quoted(heading)}. Choose from {shown}."
+        )
+    return labels.where(lambda text: text.strip().casefold() in map(str.casefold, wanted))
+
+
+def _reaches_99(ages: Labels) -> bool:
+    """Eurostat's open group follows 99. In an extract of fewer ages, it does not follow the last."""
+    return max((read_age(text).first for text in ages.texts if is_readable(read_age, text)), default=0) == 99
+
+
+def total_among(labels: Labels) -> str | None:
+    return next((text.strip() for text in labels.texts if re.match(r"(t$|totals?\b|all\b|both\b)", plain(text))), None)
+
+
+def _check_parts(columns: Columns, header: Header, directions: Directions) -> None:
+    for name in directions.sum_over:
+        labels = columns.labels.get(header.directed.get(name, -1))
+        if labels and len(labels.texts) > 1 and (total := total_among(labels)):
+            raise InputError(
+                f"{columns.name}: {quoted(name)} has a total among its parts, which data.sum_over would count twice. "
+                f"Instead, under data:{spec_lines(f'where: {{{quoted(name)}: {quoted(total)}}}')}"
+            )
+
+
+def is_place(heading: str) -> bool:
+    return plain(heading) in _PLACES
+
+
+def mixed_columns(columns: Columns, header: Header) -> list[str]:
+    """Warnings of ignored columns that would mark different tables, though no age and year is repeated."""
+    return [
+        f"{columns.name}: the rows differ in {quoted(header.cells[at])}, which was ignored. If they are not one "
+        "population, choose with data.where."
+        for at, labels in columns.labels.items()
+        if plain(header.cells[at]) in (*_PLACES, *_KINDS)
+        and len(labels.texts) > 1
+        and not header.headings[at].key
+        and at not in header.directed.values()
+    ]
