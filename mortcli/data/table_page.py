@@ -31,9 +31,13 @@ class Page:
 def read_page(text: str, name: str, directions: Directions) -> Page:
     sheet, warnings = Sheet(text, name), list[str]()
     header = find_header(sheet, directions)
-    title = vocabulary.read_title(
-        " ".join(sheet.head_lines[: header.first if header.row is None else header.row]), name
-    )
+    above = " ".join(sheet.head_lines[: header.first if header.row is None else header.row])
+    title = vocabulary.read_title(above, name)
+    if "by year of birth" in above.lower():
+        warnings.append(
+            f"{name} is by year of birth. If its ages are those reached during the year, its lives are on average "
+            "half a year younger than they are taken to be, and life expectancy is overstated by a few months."
+        )
     keys, values = choose_columns(sheet, header, title, directions)
     axes = [keys[key] for key in ("year", "age") if key in keys]
     units, note = {at: one.per for at, one in values.items()}, partial(is_note, axes=axes, values=values)
