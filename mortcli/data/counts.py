@@ -11,12 +11,15 @@ from mortcli.errors import InputError
 def as_exposures(counts: Table) -> Table:
     """Each year's exposure is the mean of that age's counts at its start and its end."""
     if stated := {grid.quantity for grid in counts.grids} - {"", "counts"}:
-        raise InputError(f"{counts.location} holds {min(stated)}, not counts on 1 January. Name another file.")
+        raise InputError(f"{counts.location} holds {min(stated)}, not counts on 1 January. Give it as that.")
     if any(len(grid.years) < 2 for grid in counts.grids):
         raise InputError(f"{counts.location} has one year, and an exposure needs the next 1 January too. Add it.")
     grids = [
         replace(
-            grid, quantity="exposures", years=grid.years[:-1], values=(grid.values[:, :-1] + grid.values[:, 1:]) / 2
+            grid,
+            quantity="exposures",
+            years=grid.years[:-1] + counts.title.at_year_end,
+            values=(grid.values[:, :-1] + grid.values[:, 1:]) / 2,
         )
         for grid in counts.grids
     ]

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from mortcli.data.vocabulary import RATES
 from mortcli.wording import quoted
 
 
@@ -27,7 +28,7 @@ class Directions:
         return {heading: key for key, headings in named.items() for heading in headings}
 
     def is_for_rates(self, quantity: str) -> bool:
-        return quantity in ("m", "q") or (not quantity and self.role in ("rates", "table"))
+        return quantity in RATES or (not quantity and self.role in ("rates", "table"))
 
 
 class Source(NamedTuple):

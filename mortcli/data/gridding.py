@@ -13,7 +13,7 @@ from mortcli.data.header import Header
 from mortcli.data.labels import UNSTATED_OPEN, AgeGroup, read_age, read_sex, read_year
 from mortcli.data.row_selection import total_among
 from mortcli.data.sheet import Columns, Labels
-from mortcli.data.vocabulary import Heading, plain
+from mortcli.data.vocabulary import RATES, Heading, plain
 from mortcli.errors import InputError
 from mortcli.wording import quoted
 
@@ -38,7 +38,7 @@ class Gridder:
         self.population_codes, self.populations = (
             read_labels(columns, keys["population"], _read_name) if "population" in keys else nothing
         )
-        self.are_counts = not any(heading.quantity in ("m", "q") for heading in values.values())
+        self.are_counts = not any(heading.quantity in RATES for heading in values.values())
         self.warnings: list[str] = []
         self.is_summed = any(name in header.directed for name in directions.sum_over)
         self.parts = self._parts(directions)
@@ -108,6 +108,12 @@ class Gridder:
         distinct = cells if self.parts is None else cells + held.size * self.parts[rows].astype(np.int64)
         if held.max() > 1 and (repeat := first_repeat(rows, distinct)):
             self._refuse_repeat(*repeat)
+        if self.is_summed and held[held > 0].min() < held.max():
+            x, t = np.argwhere((held > 0) & (held < held.max()))[0]
+            self.warnings.append(
+                f"{columns.name}: some cells lack a part of data.sum_over, first at age {axis.ages[x]} in {years[t]}. "
+                "It was counted as 0; if it is unknown, add its row with empty values."
+            )
         if not self.header.across:
             self._check_complete(rows, held, years)
 

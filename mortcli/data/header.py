@@ -8,7 +8,7 @@ from mortcli.data.directions import Directions, found_headings, spec_lines
 from mortcli.data.labels import is_readable, read_age, read_year
 from mortcli.data.separators import SPACES
 from mortcli.data.sheet import Sheet
-from mortcli.data.vocabulary import KEYS, Heading, plain, read_heading, read_unit
+from mortcli.data.vocabulary import KEYS, Heading, one_sex, plain, read_heading, read_unit
 from mortcli.errors import InputError
 
 HMD_ORDER = ["Year", "Age", "Female", "Male", "Total"]
@@ -128,8 +128,10 @@ def _header_at(sheet: Sheet, at: int, directions: Directions) -> Header:
 
 def _headings(cells: list[str], directions: Directions) -> tuple[list[Heading], dict[str, int]]:
     names = [plain(cell) for cell in cells]
-    lettered = any("f" in name.split() and read_heading(name, lettered=True).sex for name in names)
+    lettered = any({"f", "w"}.intersection(name.split()) and read_heading(name, lettered=True).sex for name in names)
     headings = [read_heading(cell, lettered) if any(map(str.isalpha, cell)) else Heading() for cell in cells]
+    if not lettered and {"h", "k", "v", "z"}.intersection(names):  # M is then a sex, and either one: mujeres, mannen
+        headings = [Heading() if name == "m" else one for name, one in zip(names, headings, strict=True)]
     if "crude rate" in names:  # CDC WONDER, whose populations are mid-year and are that rate's denominator
         headings = [one._replace(quantity="exposures") if one.quantity == "counts" else one for one in headings]
     for key, ranked in KEYS.items():
@@ -146,7 +148,7 @@ def _headings(cells: list[str], directions: Directions) -> tuple[list[Heading], 
     chosen = {directed[name]: _DIRECTED[role] for role, name in directions.columns.items() if name in directed}
     summed = {directed[name] for name in directions.sum_over if name in directed}
     headings = [
-        chosen[at]._replace(per=read_unit(cells[at])[0])
+        _as_directed(chosen[at], cells[at], heading)
         if at in chosen
         else Heading()
         if at in summed or any(_displaces(other, heading) for other in chosen.values())
@@ -154,6 +156,16 @@ def _headings(cells: list[str], directions: Directions) -> tuple[list[Heading], 
         for at, heading in enumerate(headings)
     ]
     return headings, directed
+
+
+def _as_directed(chosen: Heading, cell: str, found: Heading) -> Heading:
+    """What the user does not say of a column of values, its heading still may."""
+    if chosen.key != "value":
+        return chosen
+    symbols = [quantity for quantity in ("m", "q") if {f"{quantity}x", f"n{quantity}x"} & set(plain(cell).split())]
+    stated = found.quantity if len(cell.strip()) > 1 and found.quantity != "counts" else ""
+    quantity = chosen.quantity or stated or (symbols[0] if len(symbols) == 1 else "")
+    return Heading("value", quantity, chosen.sex or found.sex or one_sex(cell).replace("total", ""), read_unit(cell)[0])
 
 
 def _displaces(chosen: Heading, found: Heading) -> bool:

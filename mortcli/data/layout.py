@@ -14,7 +14,7 @@ class Layout:
     columns: dict[str, str]  # headings, by what they were taken for
     ignored: list[str]
     fixed: dict[str, str] = field(default_factory=dict)  # ignored columns that hold one value throughout
-    summed: list[str] = field(default_factory=list)
+    summed: dict[str, list[str]] = field(default_factory=dict)  # each column, with its parts
     left_out: dict[str, int] = field(default_factory=dict)  # rows, by reason
     per: dict[str, float] = field(default_factory=dict)  # what the numbers were divided by
     sheet: str | None = None
@@ -30,7 +30,10 @@ class Layout:
             *(f"{name} divided by {per:g}" for name, per in self.per.items()),
             ", ".join(self.sexes) or "names no sex",
             self.summed and "summed over " + ", ".join(map(quoted, self.summed)),
-            self.ignored and "ignored: " + ", ".join(map(quoted, self.ignored)),
+            self.ignored and "ignored: " + ", ".join(map(self._with_value, self.ignored)),
             self.left_out and "rows left out: " + ", ".join(f"{count} {why}" for why, count in self.left_out.items()),
         ]
         return "; ".join(str(part) for part in parts if part)
+
+    def _with_value(self, heading: str) -> str:
+        return quoted(heading) + (f" (all {quoted(self.fixed[heading])})" if self.fixed.get(heading) else "")

@@ -16,7 +16,7 @@ from mortcli.data.table_file import Table
 from mortcli.errors import InputError
 from mortcli.wording import quoted, spans
 
-_ROLE_OF = {"deaths": "deaths", "exposures": "exposures", "m": "rates", "q": "rates"}
+_ROLE_OF = {"deaths": "deaths", "exposures": "exposures", "m": "rates", "q": "rates", "rate": "rates"}
 Grids = dict[tuple[str, str], Grid]  # by population and sex
 
 
@@ -112,21 +112,31 @@ def _check_points(deaths: Table | None, main: Grids, table: Table, exposures: Gr
 
 
 def _swapped(names: str) -> InputError:
-    return InputError(f"{names}: deaths and exposures are swapped, or are the same table. Check which file is which.")
+    return InputError(
+        f"{names}: deaths and exposures are swapped, or are the same table. Check which file is which, "
+        "and that the exposures are not in thousands."
+    )
 
 
 def _grids_for(role: str, table: Table, rate_type: str | None, warnings: list[str]) -> Grids:
-    stated = {grid.quantity for grid in table.grids if _ROLE_OF.get(grid.quantity) == role}
-    quantity = rate_type if rate_type in stated else min(stated, default="")  # m before q
-    grids = [grid for grid in table.grids if grid.quantity == quantity]
-    if role == "rates":
-        quantity = rate_type or quantity or _guess_rate_type(table, grids[0], warnings)
-        if stated and quantity not in stated and table.title.population:
-            raise InputError(
-                f"{table.location} holds {min(stated)}, but data.rate_type is {rate_type}. Remove data.rate_type."
-            )
-        grids = [_central_rates(grid, quantity, table) for grid in grids]
-    return {(grid.population, grid.sex): grid for grid in grids}
+    series: dict[tuple[str, str], dict[str, Grid]] = {}
+    for grid in table.grids:
+        if _ROLE_OF.get(grid.quantity) == role or role not in _roles_in(table):
+            series.setdefault((grid.population, grid.sex), {})[grid.quantity] = grid
+    chosen = {name: held[rate_type if rate_type in held else min(held)] for name, held in series.items()}  # m before q
+    if role != "rates":
+        return chosen
+    stated = {grid.quantity for grid in chosen.values()}
+    if rate_type and table.title.population and (others := stated & {"m", "q"} - {rate_type}):
+        raise InputError(
+            f"{table.location} holds {min(others)}, but data.rate_type is {rate_type}. Remove data.rate_type."
+        )
+    unstated = [grid for grid in chosen.values() if grid.quantity not in ("m", "q")]
+    guess = _guess_rate_type(table, unstated[0], warnings) if unstated and not rate_type else ""
+    return {
+        name: _central_rates(grid, rate_type or (grid.quantity if grid.quantity in ("m", "q") else guess), table)
+        for name, grid in chosen.items()
+    }
 
 
 def _guess_rate_type(table: Table, grid: Grid, warnings: list[str]) -> str:
@@ -135,7 +145,7 @@ def _guess_rate_type(table: Table, grid: Grid, warnings: list[str]) -> str:
         return named
     last = grid.values[-1][np.isfinite(grid.values[-1])]
     guess = "q" if len(last) and (last == 1).all() else "m"
-    like_hmd = table.layouts[0].shape == "long" and "sex" not in table.layouts[0].columns and len(table.grids) > 1
+    like_hmd = {"female", "male", "total"} <= set(map(vocabulary.plain, table.headings))
     if not like_hmd or guess == "q":  # HMD's own layout, with a column for each sex, holds only m
         meaning = "probabilities of death (q)" if guess == "q" else "central death rates (m)"
         warnings.append(
@@ -173,22 +183,27 @@ def _check_same_population(main: Table, exposures: Table, warnings: list[str]) -
             f"{main.location} is for {names[0]}, but {exposures.location} is for {names[1]}: different populations. "
             "Use two files for the same one."
         )
-    places = [
-        {vocabulary.plain(name): value for name, value in table.layouts[0].fixed.items() if is_place(name)}
-        for table in (main, exposures)
-    ]
-    warnings += [
-        f"{main.location} is for {quoted(value)}, but {exposures.location} is for {quoted(places[1][name])}. "
-        "Check that they are the same population."
-        for name, value in places[0].items()
-        if vocabulary.plain(places[1].get(name, value)) != vocabulary.plain(value)
-    ]
+    warnings += _differing_rows(main, exposures)
     dates = main.title.released, exposures.title.released
     if all(dates) and dates[0] != dates[1]:
         warnings.append(
             f"{main.location} ({dates[0]}) and {exposures.location} ({dates[1]}) have different release dates. "
             "HMD revises both together, so download them again."
         )
+
+
+def _differing_rows(main: Table, exposures: Table) -> list[str]:
+    """Of their columns of places, and of the parts that were added up."""
+    layouts = [table.layouts[0] for table in (main, exposures)]
+    places = [[value for name, value in one.fixed.items() if is_place(name)] for one in layouts]
+    parts = [[part for found in one.summed.values() for part in found] for one in layouts]
+    named = [[set(map(vocabulary.plain, labels)) for labels in both] for both in (places, parts)]
+    return [
+        f"{main.location} is for {quoted(', '.join(own))}, but {exposures.location} is for {quoted(', '.join(other))}. "
+        "Check that they are the same population."
+        for (own, other), differ in ((places, named[0][0].isdisjoint(named[0][1])), (parts, named[1][0] != named[1][1]))
+        if own and other and differ
+    ]
 
 
 def _join(main: Grid, exposures: Grid, role: str, names: str, warnings: list[str]) -> Surface:

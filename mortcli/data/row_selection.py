@@ -16,6 +16,7 @@ from mortcli.errors import InputError
 from mortcli.wording import quoted
 
 _NOTABLE_UNKNOWN = 0.01
+_TOTAL = re.compile(r"t|totals?|(all|both)( (?!other)\w+s)?")
 _PLACES = ("geo", "region", "state", "area", "location", "entity", "province", "county", "ref area")
 _KINDS = ("unit", "indic de", "indicator", "measure", "variable", "cause", "race")
 
@@ -63,7 +64,7 @@ def select_rows(
     columns = leave("of unknown age or sex", unknown)
     if "age" in keys and not _reaches_99(ages := columns.labels[keys["age"]]):
         columns = leave("of an open group with no known start", _any([ages], UNSTATED_OPEN))
-    _check_parts(columns, header, directions)
+    _check_parts(columns, header, directions, warnings)
     return columns, {why: count for why, count in left_out.items() if count}
 
 
@@ -87,10 +88,10 @@ def _reaches_99(ages: Labels) -> bool:
 
 
 def total_among(labels: Labels) -> str | None:
-    return next((text.strip() for text in labels.texts if re.match(r"(t$|totals?\b|all\b|both\b)", plain(text))), None)
+    return next((text.strip() for text in labels.texts if _TOTAL.fullmatch(plain(text))), None)
 
 
-def _check_parts(columns: Columns, header: Header, directions: Directions) -> None:
+def _check_parts(columns: Columns, header: Header, directions: Directions, warnings: list[str]) -> None:
     for name in directions.sum_over:
         labels = columns.labels.get(header.directed.get(name, -1))
         if labels and len(labels.texts) > 1 and (total := total_among(labels)):
@@ -98,10 +99,17 @@ def _check_parts(columns: Columns, header: Header, directions: Directions) -> No
                 f"{columns.name}: {quoted(name)} has a total among its parts, which data.sum_over would count twice. "
                 f"Instead, under data:{spec_lines(f'where: {{{quoted(name)}: {quoted(total)}}}')}"
             )
+        if labels and len(labels.texts) > 2:
+            sums = np.bincount(labels.codes, np.nansum(list(columns.values.values()), axis=0))
+            if np.isclose(2 * sums.max(), sums.sum(), rtol=0.002):
+                warnings.append(
+                    f"{columns.name}: {quoted(labels.texts[sums.argmax()])} under {quoted(name)} equals the rest "
+                    "together. If it is their total, data.sum_over counts all twice; choose it with data.where instead."
+                )
 
 
 def is_place(heading: str) -> bool:
-    return plain(heading) in _PLACES
+    return plain(heading).removesuffix(" code").removesuffix(" name") in _PLACES
 
 
 def mixed_columns(columns: Columns, header: Header) -> list[str]:

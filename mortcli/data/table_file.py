@@ -2,7 +2,6 @@
 
 import hashlib
 from dataclasses import dataclass, replace
-from pathlib import PurePath
 
 from mortcli.data.directions import Directions, spec_lines
 from mortcli.data.files import Location
@@ -10,7 +9,7 @@ from mortcli.data.grids import Grid
 from mortcli.data.layout import Layout
 from mortcli.data.pages import read_pages, with_tables
 from mortcli.data.table_page import Page, read_page
-from mortcli.data.vocabulary import Title, plain, read_file_name
+from mortcli.data.vocabulary import Heading, Title, one_sex, plain, read_heading
 from mortcli.errors import InputError
 from mortcli.wording import quoted
 
@@ -35,7 +34,7 @@ def read_table(location: Location, decimal: str | None = None, directions: Direc
     del content
     sheets = _chosen_sheets(texts, name, directions.sheet)
     try:
-        pages = [_read_sheet(texts, sheet, name, directions) for sheet in sheets]
+        pages = [_read_sheet(texts, sheet, name, directions, len(sheets) > 1) for sheet in sheets]
     except InputError as error:
         if len(sheets) == 1:
             raise
@@ -57,14 +56,26 @@ def _chosen_sheets(texts: dict[str, str], name: str, wanted: str | None) -> list
     return found
 
 
-def _read_sheet(texts: dict[str, str], sheet: str, name: str, directions: Directions) -> Page:
-    """A sheet's name speaks where its content does not."""
-    page = read_page(texts[sheet], f"{name}, sheet {quoted(sheet)}" if len(texts) > 1 else name, directions)
-    hints = read_file_name(PurePath(f"{plain(sheet)}.xlsx"))
-    lettered = {"f": "female", "m": "male", "t": "total"} if "f" in map(plain, texts) else {}
-    sex = lettered.get(plain(sheet), hints.sex) if len(texts) > 1 or hints.sex != "total" else ""
-    quantity = hints.quantity if hints.quantity != "counts" else ""
-    grids = [replace(grid, sex=grid.sex or sex, quantity=grid.quantity or quantity) for grid in page.grids]
+def _read_sheet(texts: dict[str, str], sheet: str, name: str, directions: Directions, several: bool) -> Page:
+    """A sheet's name speaks where its content does not, if all of it is understood or it tells sheets apart."""
+    name = f"{name}, sheet {quoted(sheet)}" if len(texts) > 1 else name
+    page, lettered = read_page(texts[sheet], name, directions), bool({"f", "w"}.intersection(map(plain, texts)))
+    said = read_heading(sheet, lettered) if len(sheet) > 1 or lettered else Heading()
+    sex = said.sex or one_sex(sheet) * (len(with_tables(texts)) > 1)
+    sex = sex if len(texts) > 1 or sex != "total" else ""
+    quantity = said.quantity if said.quantity in ("m", "q") or (several and said.quantity != "counts") else ""
+    if sex and (other := {grid.sex for grid in page.grids} - {"", sex}):
+        page.warnings.append(
+            f"{name} is named for {sex}, but says {min(other)} inside, and that was believed. Check it."
+        )
+    grids = [
+        replace(
+            grid,
+            sex=grid.sex or sex,
+            quantity=quantity if quantity and grid.quantity in ("", "rate") else grid.quantity,
+        )
+        for grid in page.grids
+    ]
     sexes, holds = (
         list(filter(None, dict.fromkeys(getattr(one, key) for one in grids))) for key in ("sex", "quantity")
     )

@@ -57,6 +57,10 @@ def read_page(text: str, name: str, directions: Directions) -> Page:
     gridder = Gridder(columns, header, keys, values, directions)
     grids = gridder.grids()
     warnings += gridder.warnings
+    kinds = {vocabulary.read_heading(value).quantity for value in layout.fixed.values() if len(value) > 1} & {"m", "q"}
+    if len(kinds) == 1:  # a column such as `measure` says qx throughout
+        kind = kinds.pop()
+        grids = [replace(grid, quantity=kind) if grid.quantity in ("", "rate") else grid for grid in grids]
     if stated and not layout.per:
         grids, layout = _in_unit(grids, layout, stated, directions)
         if title.per and title.per < 1:
@@ -112,6 +116,6 @@ def _layout(
             for at, one in columns.labels.items()
             if at in ignored and len(one.texts) == 1
         },
-        summed=[cells[at] for at in summed],
+        summed={cells[at]: sorted(map(str.strip, columns.labels[at].texts)) for at in summed if at in columns.labels},
         per={named[at]: one.per for at, one in values.items() if one.per},
     )

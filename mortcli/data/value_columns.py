@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from mortcli.data import numbers
-from mortcli.data.directions import Directions
+from mortcli.data.directions import Directions, found_headings, spec_lines
 from mortcli.data.header import Header, prefix_of_years
 from mortcli.data.labels import read_age, read_year
 from mortcli.data.row_selection import is_note
 from mortcli.data.sheet import Columns, Labels, Sheet
-from mortcli.data.vocabulary import VAGUE_RATES, Heading, Title, plain, read_unit
+from mortcli.data.vocabulary import RATES, Heading, Title, plain, read_unit
 from mortcli.errors import InputError
 from mortcli.wording import quoted
 
@@ -43,9 +43,17 @@ def choose_columns(
         problem = f"no column is headed {missing[0].title()}" if missing else "no column of values"
         raise InputError(f"{place}: {problem}. {header.remedy(*roles)}")
     repeated = not header.across and len({one[:3] for one in values.values()}) < len(values)
-    if repeated or len(dict(labels)) < len(labels):
-        raise InputError(f"{place}: a duplicate column heading. {header.remedy('deaths')}")
-    settled = {at: _settled(one, header.cells[at], title, directions) for at, one in values.items()}
+    chosen = [plain(header.cells[at]) for name, at in header.directed.items() if not name.isdecimal()]
+    if (
+        repeated
+        or any(list(map(plain, header.cells)).count(name) > 1 for name in chosen)
+        or len(dict(labels)) < len(labels)
+    ):
+        raise InputError(
+            f"{place}: a duplicate column heading. {found_headings(header.cells)} Give the columns by number, "
+            f"for one sex at a time, under data:{spec_lines('columns: {deaths: NUMBER, exposure: NUMBER}')}"
+        )
+    settled = {at: _settled(one, title, directions) for at, one in values.items()}
     return keys, settled
 
 
@@ -58,7 +66,7 @@ def _long_values(header: Header, directions: Directions) -> dict[int, Heading]:
     if any(heading.quantity == "survivors" for heading in values.values()):
         # In a life table, dx and ex are not deaths and exposures.
         chosen = header.directed.values()
-        values = {at: heading for at, heading in values.items() if heading.quantity in ("m", "q") or at in chosen}
+        values = {at: heading for at, heading in values.items() if heading.quantity in RATES or at in chosen}
     counts = {at: heading for at, heading in values.items() if heading.quantity == "counts"}
     others = {at: heading for at, heading in values.items() if at not in counts}
     return (counts or others) if directions.role == "january_counts" else (others or counts)
@@ -74,6 +82,8 @@ def _wide_values(header: Header, place: str) -> dict[int, Heading]:
     if len({read(label) for label in header.across.values()}) < len(header.across):
         raise InputError(f"{place}: a duplicate column heading. Give each table a sheet or a file of its own.")
     side = header.column_of("age" if header.across_key == "year" else "year") or 0
+    if re.search("birth|cohort", header.cells[side], re.IGNORECASE):
+        raise InputError(f"{place}: this is a cohort table, by year of birth. Use one by calendar year.")
     corner, prefix = header.headings[side], prefix_of_years(header)
     per = corner.per or read_unit(header.cells[side])[0]
     return dict.fromkeys(
@@ -81,11 +91,10 @@ def _wide_values(header: Header, place: str) -> dict[int, Heading]:
     )
 
 
-def _settled(heading: Heading, cell: str, title: Title, directions: Directions) -> Heading:
+def _settled(heading: Heading, title: Title, directions: Directions) -> Heading:
     """With what the user and the title add."""
-    vague = title.quantity == "q" and plain(cell) in VAGUE_RATES
-    titled = "" if title.quantity == "deaths" and (heading.per or 0) > 1 else title.quantity
-    quantity = directions.holds or ("q" if vague else heading.quantity or titled)
+    clarified = heading.quantity == "rate" and title.quantity in RATES
+    quantity = directions.holds or (title.quantity if clarified else heading.quantity or title.quantity)
     per = directions.per if directions.per and directions.is_for_rates(quantity) else heading.per
     return Heading("value", quantity, heading.sex or title.sex, per)
 
@@ -93,7 +102,10 @@ def _settled(heading: Heading, cell: str, title: Title, directions: Directions) 
 def without_life_table_columns(columns: Columns, header: Header, values: Mapping[int, Heading]) -> dict[int, Heading]:
     """Beside rates, dx and ex are deaths and exposures only if ex is no life expectancy, or they give those rates."""
     by_quantity = {heading.quantity: at for at, heading in values.items()}
-    rates, exposures = by_quantity.get("m", by_quantity.get("q")), by_quantity.get("exposures")
+    rates, exposures = (
+        next((by_quantity[one] for one in RATES if one in by_quantity), None),
+        by_quantity.get("exposures"),
+    )
     if rates is None or exposures is None or exposures in header.directed.values():
         return dict(values)
     named = {"e", "ex"} & set(plain(header.cells[exposures]).split())
@@ -103,7 +115,7 @@ def without_life_table_columns(columns: Columns, header: Header, values: Mapping
         expected = columns.values[exposures] * columns.values[rates]
         if np.isclose(np.nansum(columns.values[by_quantity["deaths"]]), np.nansum(expected), rtol=0.1):
             return dict(values)
-    return {at: heading for at, heading in values.items() if heading.quantity in ("m", "q")}
+    return {at: heading for at, heading in values.items() if heading.quantity in RATES}
 
 
 def melted(columns: Columns, across: Mapping[int, str]) -> Columns:

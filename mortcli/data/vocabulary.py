@@ -26,21 +26,22 @@ KEYS = {
     "cohort": ("cohort",),
     "open": ("openinterval", "open interval"),
 }
-VAGUE_RATES = ("rate", "rates", "mortality rate", "mortality rates")
+RATES = ("m", "q", "rate")  # the last is of a kind that its heading does not give
 _QUANTITIES = {
     "deaths": ("deaths", "death", "d", "dx", "dxt", "death count", "death counts"),
     "exposures": (
         *("exposure", "exposures", "exposure risk", "exposed risk", "e", "ex", "ext", "etr", "person years"),
         *("mean population", "average population", "mid year population", "midyear population"),
     ),
-    "m": ("mx", "nmx", "m", "mxt", "death rate", "death rates", *VAGUE_RATES),
-    "q": ("qx", "nqx", "q", "qxt", "probability death", "death probability", "probability dying"),
+    "m": ("mx", "nmx", "m", "mxt", "death rate", "death rates", "deathrate"),
+    "rate": ("rate", "rates", "mortality rate", "mortality rates"),
+    "q": ("qx", "nqx", "q", "qxt", "probability death", "death probability", "probability dying", "probdeath"),
     "counts": ("population", "pop"),
     "survivors": ("lx", "tx"),
     "": ("", "value", "obs value"),
 }
 _FILLERS = {"of", "to", "number", "central", "sexes"}
-_LETTERS = {"f": "female", "m": "male", "t": "total"}
+LETTERS = {"f": "female", "w": "female", "m": "male", "t": "total"}
 _UNITS = {
     100_000: r"(?:per ?|/ ?|[x*\u00d7] ?|^)100[,. ]?000(?![,.]?\d)",
     10_000: r"(?:per ?|/ ?|[x*\u00d7] ?|^)10[,. ]?000(?![,.]?\d)",
@@ -48,12 +49,16 @@ _UNITS = {
     100: r"(?<!\d)(?<!\d )%|(?:in )?per ?cent\b|per 100(?![,. ]?\d)",
     0.001: r"(?<!per )(?:in )?thousands\b|(?<![\d,. ]) ?\('?000s?\)",
 }
+_SYMBOLS = {"q": r"\bn?q(x\b|\(x\))", "m": r"\bn?m(x\b|\(x\))"}
 _TITLES = {
-    "q": r"probabilit|\bn?qx\b",
-    "m": r"death rates|life tables? ?\(|\bn?mx\b",
-    "exposures": r"\bexposures?\b|\b(?:mean|average|mid-? ?year) population",
+    "q": r"probabilit",
+    "m": r"death rates|life tables? ?\(period|\bcentral\b[a-z ]* rates?",
+    "exposures": r"\bexposures?\b",
     "deaths": r"\bdeaths\b(?! per\b)",
-    "counts": r"population size|population (?:on|at|as of) (?:1(?:st)? jan|january 1|31 dec)|1 january population",
+}
+_POPULATION_TITLES = {
+    "exposures": r"person.years|\b(mean|average|mid-? ?year) population|population.* (1(st)? july|july 1|30 june)",
+    "counts": r"population size|population.* (1(st)? jan|january 1|31(st)? dec|december 31)|1 january population",
 }
 
 
@@ -71,6 +76,7 @@ class Title:
     sex: str = ""
     released: str = ""
     per: float | None = None
+    at_year_end: bool = False
 
 
 def _words(text: str) -> list[str]:
@@ -100,15 +106,14 @@ def read_heading(text: str, lettered: bool = False) -> Heading:
     for key, names in KEYS.items():
         if plain(text) in names:
             return Heading(key)
-    (per, text), sex_of = read_unit(text), SEX_OF | _LETTERS if lettered else SEX_OF
+    (per, text), sex_of = read_unit(text), SEX_OF | LETTERS if lettered else SEX_OF
     for words in (_words(text), _words(_parted(text))):
         sexes = {sex_of[word] for word in words if word in sex_of}
         rest = " ".join(word for word in words if word not in sex_of and word not in _FILLERS)
         for quantity, names in _QUANTITIES.items():
             if rest in names and len(sexes) <= 1 and (rest or sexes):
-                # Deaths per 1000 are a rate, of a kind that the heading does not give.
                 is_rate = quantity == "deaths" and per and per > 1
-                return Heading("value", "" if is_rate else quantity, next(iter(sexes), ""), per)
+                return Heading("value", "rate" if is_rate else quantity, next(iter(sexes), ""), per)
     return Heading()
 
 
@@ -116,9 +121,9 @@ def read_title(text: str, name: str) -> Title:
     """Refuses the HMD tables that are not period deaths, exposures or rates by single year."""
     line = " ".join(unicodedata.normalize("NFKC", text).replace('"', "").split())
     lower = line.lower()
-    if re.search(r"\bbirths\b", lower):
+    if re.search(r"\bbirths\b", lower) and "death" not in lower:
         raise InputError(f"{name} holds births. Use Deaths_1x1.txt and Exposures_1x1.txt.")
-    if re.search(r"\(cohort", lower):
+    if re.search(r"\(cohort|\bcohort (life |mortality )?tables?", lower):
         raise InputError(
             f"{name} is a cohort table, by year of birth. Use the period file Mx_1x1.txt, or Deaths_1x1.txt."
         )
@@ -131,8 +136,20 @@ def read_title(text: str, name: str) -> Title:
         quantity, match = next(iter(found.items()))
         if re.search(r"\((period|lexis)", lower):
             population = re.sub(r"\s*[,;]\s*", ", ", line[: match.start()]).strip(" ,")
-    sex = _one_sex(lower.replace("total population", ""))
-    return Title(population, quantity, sex, released[1] if released else "", read_unit(lower)[0])
+    symbols = [name for name, pattern in _SYMBOLS.items() if re.search(pattern, lower)]
+    if len(symbols) == 1 and found.keys() <= {"m", "q"}:
+        quantity = symbols[0]
+    elif not found and not re.search("rate|mortality|death", lower):
+        quantity = next((name for name, pattern in _POPULATION_TITLES.items() if re.search(pattern, lower)), "")
+    sex, at_year_end = one_sex(lower.replace("total population", "")), re.search("31(st)? dec|december 31", lower)
+    return Title(
+        population,
+        quantity,
+        sex,
+        released[1] if released else "",
+        read_unit(lower)[0],
+        bool(at_year_end) and quantity == "counts",
+    )
 
 
 def read_file_name(path: PurePath) -> Title:
@@ -142,7 +159,7 @@ def read_file_name(path: PurePath) -> Title:
     rates = [quantity for quantity in named if quantity in ("m", "q")]
     quantity = (
         "q"
-        if "q" in rates or any(word.startswith(("probs", "probab")) for word in _words(_parted(path.stem)))
+        if "q" in rates or any(word.startswith(("probs", "probabilit")) for word in _words(_parted(path.stem)))
         else "m"
         if "mx" in words
         else named[0]
@@ -152,9 +169,11 @@ def read_file_name(path: PurePath) -> Title:
     prefix = re.match(r"([A-Z]{3}[A-Z0-9_]*)\.\w+\.", path.name)
     folder = path.parent.parent.name if path.parent.name.upper() == "STATS" else path.parent.name
     code = prefix[1] if prefix else folder if re.fullmatch(r"[A-Z]{3}[A-Z0-9_]*", folder) else ""
-    return Title(code, quantity, _one_sex(path.stem) or _one_sex(_parted(path.stem)))
+    return Title(code, quantity, one_sex(path.stem) or one_sex(_parted(path.stem)))
 
 
-def _one_sex(text: str) -> str:
-    sexes = {SEX_OF[word] for word in _words(text) if word in SEX_OF}
-    return sexes.pop() if len(sexes) == 1 else ""
+def one_sex(text: str) -> str:
+    """Beside a sex, or in brackets, "persons" is only the unit."""
+    words = _words(re.sub(r"(?i)\((number of )?persons\)", "", text))
+    sexes = {SEX_OF[word] for word in words if word in SEX_OF and word != "persons"}
+    return sexes.pop() if len(sexes) == 1 else "total" if not sexes and "persons" in words else ""

@@ -163,3 +163,67 @@ def test_an_exposure_that_causes_of_death_share_is_not_added_up_in_silence():
     assert "the same exposure" in read(table=causes, sum_over="cause").warnings[0]
     found = read(deaths={"file": causes, "sum_over": "cause"}, exposures={"file": causes, "where": {"cause": "A"}})
     np.testing.assert_allclose(found.surfaces[0].rates, RATES)
+
+
+def saved(path, title, frame):
+    path.write_text(f'"{title}"\n' + frame.to_csv(index="age" not in frame), "utf-8")
+    return path
+
+
+@pytest.mark.parametrize(
+    ("name", "title", "columns", "keys", "is_q"),
+    [
+        ("t", "Probability of death", {"Male rate": RATES}, {}, True),
+        ("t", "Death rates q(x)", {"value": RATES}, {}, True),
+        ("qx", "Life table (2000-2011)", {"rate": RATES}, {}, True),
+        ("mx", "", {"measure": "qx", "value": RATES}, {}, True),
+        ("t", "", {"qx_h": RATES}, {"columns": {"male": "qx_h"}}, True),
+        ("mx", "Mortality rates based on mid-year population estimates", {"value": RATES}, {}, False),
+        ("mx_probable_covid", "Central mortality rates, not probabilities", {"value": RATES}, {}, False),
+    ],
+)
+def test_m_is_told_from_q_on_evidence(tmp_path, name, title, columns, keys, is_q):
+    found = read(rates=saved(tmp_path / f"{name}.csv", title, long(**columns)), **keys)
+    assert (found.surfaces[0].from_q, found.warnings) == (is_q, [])
+
+
+@pytest.mark.parametrize(
+    ("title", "columns", "keys"),
+    [
+        ("Male death rates per 1000 persons", {"mx": 1000 * RATES}, {}),
+        ("", {"Male dead": RATES, "Male lived": 1}, {"columns": {"deaths": "Male dead", "exposure": "Male lived"}}),
+        ("Death rates", {"H": RATES, "M": RATES / 2}, {}),
+    ],
+)
+def test_men_are_not_given_for_women(tmp_path, title, columns, keys):
+    with pytest.raises(mortcli.InputError, match=r"has male, not female|no column of values"):
+        read(table=saved(tmp_path / "t.csv", title, long(**columns)), sex="female", **keys)
+
+
+def test_counts_at_the_end_of_a_year_are_those_at_the_start_of_the_next(tmp_path):
+    counts = saved(tmp_path / "p.csv", "Population on 31 December", wide(1e4 + 100 * (YEARS - 2000) + 0 * RATES))
+    (surface,) = read(deaths=wide(RATES * 1e4), january_counts=counts).surfaces
+    assert (surface.years[0], surface.exposures[0, 0]) == (2001, 10050)
+
+
+def by_part(**sizes):
+    return pd.concat(long(deaths=RATES * size, exposure=size, part=part) for part, size in sizes.items())
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        ({"table": by_part(S=1e4, N=3e4)[1:]}, "lack a part of data.sum_over, first at age 60 in 2000"),
+        ({"table": by_part(North=1e4, South=3e4, Land=4e4)}, "'Land' under 'part'"),
+        ({"deaths": by_part(S=1e4, N=3e4), "exposures": by_part(N=3e4)}, "is for 'N, S', but"),
+    ],
+)
+def test_parts_that_may_not_add_up_are_warned_of(data, message):
+    assert any(message in warning for warning in read(**data, sum_over="part").warnings)
+
+
+def test_each_sheet_keeps_its_own_kind_of_rate(tmp_path):
+    with pd.ExcelWriter(tmp_path / "t.xlsx") as book:
+        long(qx=-np.expm1(-RATES)).to_excel(book, sheet_name="Females", index=False)
+        long(mx=RATES).to_excel(book, sheet_name="Males", index=False)
+    np.testing.assert_allclose([one.rates for one in read(rates=tmp_path / "t.xlsx").surfaces], [RATES, RATES])
