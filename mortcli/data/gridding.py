@@ -48,7 +48,9 @@ class Gridder:
         def read(label: str) -> AgeGroup:
             return _AFTER_99 if plain(label) in UNSTATED_OPEN else read_age(label)
 
-        codes, groups = read_labels(self.columns, self.keys["age"], read, self.header.remedy("age"))
+        is_named = self.keys["age"] in self.header.directed.values()
+        remedy = "Write the ages as 60, 60-64 or 85+." if is_named else self.header.remedy("age")
+        codes, groups = read_labels(self.columns, self.keys["age"], read, remedy)
         if "open" not in self.keys:
             return codes, groups
         is_open = self.columns.labels[self.keys["open"]].where(lambda text: plain(text) in ("true", "t", "yes", "1"))

@@ -33,13 +33,14 @@ class Header:
     directed: dict[str, int]  # the columns that the user named, by that name
     across: dict[int, str]  # in a wide table, the label of each column of values
     across_key: str = ""  # year or age
+    caption: str = ""
 
     def column_of(self, key: str) -> int | None:
         return next((at for at, heading in enumerate(self.headings) if heading.key == key), None)
 
     def remedy(self, *roles: str) -> str:
         lines = spec_lines(f"columns: {{{', '.join(f'{role}: HEADING' for role in roles)}}}")
-        return f"{found_headings(self.cells)} Say which is which, under data:{lines}"
+        return f"{found_headings(self.cells)} Say which is which, by heading or by number, under data:{lines}"
 
 
 def find_header(sheet: Sheet, directions: Directions) -> Header:
@@ -65,17 +66,20 @@ def find_header(sheet: Sheet, directions: Directions) -> Header:
             return found or _without_known_header(sheet, at, directions)
     if found:
         return found
-    raise _no_header(sheet.name)
+    raise _no_header(sheet, sheet.name)
 
 
 def _is_titled(header: Header) -> bool:
     return any(plain(cell) in (*KEYS["age"], *KEYS["year"]) for cell in header.cells)
 
 
-def _no_header(place: str) -> InputError:
+def _no_header(sheet: Sheet, place: str) -> InputError:
+    if any(sum(bool(re.search(r"\d{4} ?[-/\u2013] ?\d{2}", cell)) for cell in row) > 1 for row in sheet.head):
+        return InputError(f"{place}: years are grouped, and the models need single years. Use a table that has them.")
     return InputError(
         f"{place}: no header was found. A table needs columns headed Year and Age, or ages down the side and years "
-        "across the top."
+        "across the top. If it has them under other names, say so under data:"
+        + spec_lines("header_row: NUMBER", "columns: {year: HEADING, age: HEADING}  # or the one that is down the side")
     )
 
 
@@ -101,7 +105,7 @@ def _without_known_header(sheet: Sheet, first: int, directions: Directions) -> H
         return Header(None, first, HMD_ORDER, [read_heading(cell) for cell in HMD_ORDER], {}, {})
     if unknown:
         return unknown
-    raise _no_header(f"{sheet.name}, line {first + 1}")
+    raise _no_header(sheet, f"{sheet.name}, line {first + 1}")
 
 
 def _trimmed(cells: list[str]) -> list[str]:
@@ -123,6 +127,11 @@ def _header_at(sheet: Sheet, at: int, directions: Directions) -> Header:
     ):
         cells = [sides.get(column, cell if column in header.across else "") for column, cell in enumerate(cells)]
         return _widened(Header(at, at + 2, cells, *_headings(cells, directions), {}))
+    # A row of one unit, or of one sex, is part of the title.
+    said = {cell.strip() for cell in sides.values()}
+    is_caption = len(said) == 1 and re.search(r"(?i)[a-z]{3}|%", text := said.pop()) and not numbers.is_numeric(text)
+    if is_caption and not is_readable(read_age, text) and read_heading(text).key not in ("year", "age"):
+        return replace(header, first=at + 2, caption=text)
     return header
 
 

@@ -14,9 +14,12 @@ TOTALS = frozenset({"total", "totals", "all", "all ages", "all years", "total al
 UNKNOWNS = frozenset({"unknown", "unk", "y unk", "not stated", "ns", "unknown age", "age unknown", "not specified"})
 UNSTATED_OPEN = frozenset({"y open", "open ended age class"})
 
+_YEARS = "years?|yrs?|-?j\u00e4hrige|jahren?|jahr|jaar|ans?|a\u00f1os?|anni|anno|\u00e5r"
+_UNDER = "<|under|less than|_lt|unter|moins de|menos de"
+_AND_OVER = "(?:and|or|&|und|of|et|ou|y) (?:over|older|above|more|mehr|\u00e4lter|ouder|plus|m\u00e1s)"
 _AGE = re.compile(
-    r"(?:(?P<below><|under|less than|_lt)|(?P<above>>=|\u2265|_ge)|from)? ?(?P<first>\d{1,3})(?:[.,]0{1,2})?"
-    r"(?: ?(?P<open>\+|plus|(?:and|or|&) (?:over|older|above|more))| ?(?:[-\u2013]|to) ?(?P<last>\d{1,3}))?",
+    rf"(?:(?P<below>{_UNDER})|(?P<above>>=|\u2265|_ge)|from)? ?(?P<first>\d{{1,3}})(?:[.,]0{{1,2}})?"
+    rf"(?: ?(?P<open>\+|plus|{_AND_OVER})| ?(?:[-\u2013]|to) ?(?P<last>\d{{1,3}}))?",
     re.ASCII,
 )
 
@@ -33,6 +36,11 @@ def is_readable(read: Callable[[str], object], label: str) -> bool:
     except ValueError:
         return False
     return True
+
+
+def bare_label(label: str) -> str:
+    """Statistics Canada starts each with the column's name: Age at time of death, 60 years."""
+    return re.sub(r"^\s*Age [a-z ]+, ", "", label)
 
 
 def read_sex(label: str) -> str:
@@ -54,8 +62,8 @@ def read_year(label: str) -> int:
 
 
 def read_age(label: str) -> AgeGroup:
-    words = unicodedata.normalize("NFKC", label).strip().lower()
-    words = re.sub(r"^(aged?[ _]?|[xy])| ?(years?|yrs?)( old| of age)?\b", "", words)
+    words = unicodedata.normalize("NFKC", bare_label(label)).strip().lower()
+    words = re.sub(rf"^(aged?[ _]?|[xy])| ?(?<![a-z])({_YEARS})( old| of age)?\b", "", words)
     if found := _AGE.fullmatch(words.strip()):
         first, last = int(found["first"]), int(found["last"] or found["first"])
         if found["below"] and 0 < first <= limits.OLDEST_AGE and not (found["open"] or found["last"]):

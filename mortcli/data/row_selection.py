@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from mortcli.arrays import Mask
 from mortcli.data import numbers
 from mortcli.data.directions import Directions, spec_lines
 from mortcli.data.header import Header
-from mortcli.data.labels import TOTALS, UNKNOWNS, UNSTATED_OPEN, is_readable, read_age, read_year
+from mortcli.data.labels import TOTALS, UNKNOWNS, UNSTATED_OPEN, bare_label, is_readable, read_age, read_year
 from mortcli.data.sheet import Columns, Labels
 from mortcli.data.vocabulary import plain
 from mortcli.errors import InputError
@@ -23,12 +24,22 @@ _KINDS = ("unit", "indic de", "indicator", "measure", "variable", "cause", "race
 
 def is_note(cells: list[str], axes: Sequence[int], values: Collection[int]) -> bool:
     """A row that was cut short, or whose label is mistyped, is no note."""
-    labels = [cells[at] for at in axes if at < len(cells)]
+    labels, filled = [cells[at] for at in axes if at < len(cells)], [cell for cell in cells if cell.strip()]
+    if len(filled) == 2 and filled[0].strip().isdecimal() and re.search(r"[^\W\d]{2}\W+\w+\W+[^\W\d]{2}", filled[1]):
+        return not is_readable(read_age, filled[1])  # a numbered footnote
     if any(numbers.is_numeric(cell) or is_readable(read_age, cell) or is_readable(read_year, cell) for cell in labels):
         return False
-    filled = [cell for cell in cells if cell.strip()]
     numeric = sum(numbers.is_numeric(numbers.unflagged(cells[at])) for at in values if at < len(cells))
     return not numeric or (2 * numeric < len(values) and 2 * numeric < len(filled))
+
+
+def _filled_down(labels: Labels) -> Labels:
+    """A label that is written only on the first row of its block."""
+    blank = labels.where(lambda text: not text.strip())
+    if blank[0] or 2 * blank.sum() < len(blank):
+        return labels
+    above = np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank))))
+    return Labels(labels.codes[above], labels.texts).take(np.ones_like(blank))
 
 
 def select_rows(
@@ -36,6 +47,8 @@ def select_rows(
 ) -> tuple[Columns, dict[str, int]]:
     """The rows that count, and how many were left out for each reason."""
     left_out = {"of notes": len(columns.notes)}
+    blocks = {at for key, at in keys.items() if key != "open"}.union(header.directed.values()) & columns.labels.keys()
+    columns = replace(columns, labels=columns.labels | {at: _filled_down(columns.labels[at]) for at in blocks})
 
     def leave(why: str, rows: Mask) -> Columns:
         left_out[why] = left_out.get(why, 0) + int(rows.sum())
@@ -69,7 +82,9 @@ def select_rows(
 
 
 def _any(columns: Collection[Labels], names: Collection[str]) -> Mask:
-    return np.asarray(np.any([labels.where(lambda text: plain(text) in names) for labels in columns], axis=0))
+    return np.asarray(
+        np.any([labels.where(lambda text: plain(bare_label(text)) in names) for labels in columns], axis=0)
+    )
 
 
 def _matching(labels: Labels, heading: str, wanted: Sequence[str], name: str) -> Mask:

@@ -9,7 +9,9 @@ from mortcli.data.directions import Directions, spec_lines
 from mortcli.data.gridding import Gridder
 from mortcli.data.grids import Grid, check_values
 from mortcli.data.header import HMD_ORDER, Header, find_header
+from mortcli.data.labels import TOTALS, UNKNOWNS
 from mortcli.data.layout import Layout
+from mortcli.data.numbers import is_numeric
 from mortcli.data.plausibility import likeliest_unit
 from mortcli.data.row_selection import is_note, mixed_columns, select_rows
 from mortcli.data.sheet import Columns, Sheet
@@ -31,7 +33,7 @@ class Page:
 def read_page(text: str, name: str, directions: Directions) -> Page:
     sheet, warnings = Sheet(text, name), list[str]()
     header = find_header(sheet, directions)
-    above = " ".join(sheet.head_lines[: header.first if header.row is None else header.row])
+    above = " ".join([*sheet.head_lines[: header.first if header.row is None else header.row], header.caption])
     title = vocabulary.read_title(above, name)
     if "by year of birth" in above.lower():
         warnings.append(
@@ -47,7 +49,9 @@ def read_page(text: str, name: str, directions: Directions) -> Page:
     values = without_life_table_columns(columns, header, values)
     if header.across and "population" in keys and len(columns.labels[keys["population"]].texts) == 1:
         del keys["population"]  # a lone wide table is named after its file
-    warnings += _doubts(columns, header, keys, directions) + mixed_columns(columns, header)
+    warnings += (
+        _doubts(columns, header, keys, directions) + mixed_columns(columns, header) + _unheaded(columns, header, keys)
+    )
     layout = replace(_layout(columns, header, keys, values, directions), left_out=left_out)
     stated = title.per or vocabulary.read_unit(" ".join(columns.notes))[0]
 
@@ -92,6 +96,17 @@ def _doubts(columns: Columns, header: Header, keys: Mapping[str, int], direction
             f"Name the ages, under data:{spec_lines('columns: {age: HEADING}')}"
         ]
     return []
+
+
+def _unheaded(columns: Columns, header: Header, keys: Mapping[str, int]) -> list[str]:
+    """Columns of numbers that stand among a wide table's values."""
+    beside = {at + step for at in header.across for step in (-1, 1)} - {0, *keys.values(), *header.directed.values()}
+    return [
+        f"{columns.name}: column {at + 1} has numbers but no {header.across_key} above it, and was left out. "
+        "If it has one, write it in."
+        for at in sorted(beside & columns.labels.keys())
+        if plain(header.cells[at]) not in (*TOTALS, *UNKNOWNS) and columns.labels[at].where(is_numeric).mean() > 0.5
+    ]
 
 
 def _layout(

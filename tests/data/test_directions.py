@@ -227,3 +227,20 @@ def test_each_sheet_keeps_its_own_kind_of_rate(tmp_path):
         long(qx=-np.expm1(-RATES)).to_excel(book, sheet_name="Females", index=False)
         long(mx=RATES).to_excel(book, sheet_name="Males", index=False)
     np.testing.assert_allclose([one.rates for one in read(rates=tmp_path / "t.xlsx").surfaces], [RATES, RATES])
+
+
+def test_labels_in_blocks_a_row_of_units_and_numbered_footnotes(tmp_path):
+    (tmp_path / "t.csv").write_text(
+        "Death rates\n,,2000,2001\n,,per 1000,per 1000\nMale,60 Jahre,12,11\n,61 Jahre und mehr,13,14\n"
+        'Female,60 Jahre,6,5\n,61 Jahre und mehr,7,8\n\nFootnotes:\n1,"Figures are invented here"\n'
+    )
+    female, male = read(rates=tmp_path / "t.csv", columns={"sex": 1, "age": 2}).surfaces
+    np.testing.assert_allclose(1000 * np.array([female.rates, male.rates]), [[[6, 5], [7, 8]], [[12, 11], [13, 14]]])
+    assert male.open_ended
+
+
+def test_a_column_of_numbers_without_a_heading_is_not_dropped_in_silence():
+    assert (
+        "column 2 has numbers but no year"
+        in read(rates=wide(RATES).rename(columns={2000: ""}), rate_type="m").warnings[0]
+    )
