@@ -42,6 +42,6 @@ def decode(content: bytes, name: str) -> str:
         text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
     if "\0" in text:
         raise InputError(f"{name} is not a text file. Save it as CSV, plain text or xlsx.")
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    for ending in ("\r\n", "\r\n", "\r"):  # twice, for a file that was converted twice
+        text = text.replace(ending, "\n") if "\r" in text else text
     return text.lstrip("\ufeff").rstrip("\x1a")

@@ -40,9 +40,11 @@ def not_exposures(table: Table) -> InputError:
 
 def may_have_thousands_points(table: Table, grid: Grid) -> bool:
     """All are below 1000, and the fractions have three decimals, as 1.887 has."""
+    if table.directions.decimal or (grid.values >= 1000).any():
+        return False
     known = grid.values[grid.values > 0]
     pointed = known[known % 1 > 0]
-    if table.directions.decimal or not len(pointed) or known.max() >= 1000 or pointed.min() < 1:
+    if not len(pointed) or pointed.min() < 1:
         return False
     return bool((pointed.round(3) == pointed).all() and (pointed.round(2) != pointed).any())
 

@@ -10,8 +10,14 @@ from mortcli.data.vocabulary import SEX_OF, plain
 from mortcli.wording import quoted
 
 _SEXES = SEX_OF | {"f": "female", "m": "male", "t": "total", "b": "total", "all": "total", "both sexes": "total"}
-TOTALS = frozenset({"total", "totals", "all", "all ages", "all years", "total all ages", "grand total", "subtotal"})
-UNKNOWNS = frozenset({"unknown", "unk", "y unk", "not stated", "ns", "unknown age", "age unknown", "not specified"})
+TOTALS = frozenset(
+    {"total", "totals", "all", "all ages", "all years", "total all ages", "grand total", "subtotal"}
+    | {"insgesamt", "totaal", "totale", "totalt"}
+)
+UNKNOWNS = frozenset(
+    {"unknown", "unk", "y unk", "not stated", "ns", "unknown age", "age unknown", "not specified"}
+    | {"unbekannt", "alter unbekannt", "onbekend", "inconnu"}
+)
 UNSTATED_OPEN = frozenset({"y open", "open ended age class"})
 
 _YEARS = "years?|yrs?|-?j\u00e4hrige|jahren?|jahr|jaar|ans?|a\u00f1os?|anni|anno|\u00e5r"
@@ -39,8 +45,9 @@ def is_readable(read: Callable[[str], object], label: str) -> bool:
 
 
 def bare_label(label: str) -> str:
-    """Statistics Canada starts each with the column's name: Age at time of death, 60 years."""
-    return re.sub(r"^\s*Age [a-z ]+, ", "", label)
+    """Statistics Canada writes the column's name before each, and a footnote's number after some."""
+    found = re.fullmatch(r"\s*Age [a-z ]+, (.*?[a-z])( \d+)*\s*", label)
+    return found[1] if found else label
 
 
 def read_sex(label: str) -> str:
@@ -50,6 +57,8 @@ def read_sex(label: str) -> str:
 
 
 def read_year(label: str) -> int:
+    if len(label) == 4 and label.isdecimal() and limits.FIRST_YEAR <= int(label) <= limits.LAST_YEAR:
+        return int(label)
     words = unicodedata.normalize("NFKC", label).strip()
     if re.fullmatch(r"\d{4} ?[-\u2013] ?\d{4}", words):
         raise ValueError(f"years are grouped ({words}), and the models need single years. Use the 1x1 or 5x1 file.")
@@ -62,6 +71,8 @@ def read_year(label: str) -> int:
 
 
 def read_age(label: str) -> AgeGroup:
+    if len(label) < 4 and label.isdecimal() and int(label) <= limits.OLDEST_AGE:
+        return AgeGroup(int(label))
     words = unicodedata.normalize("NFKC", bare_label(label)).strip().lower()
     words = re.sub(rf"^(aged?[ _]?|[xy])| ?(?<![a-z])({_YEARS})( old| of age)?\b", "", words)
     if found := _AGE.fullmatch(words.strip()):

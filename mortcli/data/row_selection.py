@@ -35,6 +35,8 @@ def is_note(cells: list[str], axes: Sequence[int], values: Collection[int]) -> b
 
 def _filled_down(labels: Labels) -> Labels:
     """A label that is written only on the first row of its block."""
+    if all(map(str.strip, labels.texts)):
+        return labels
     blank = labels.where(lambda text: not text.strip())
     if blank[0] or 2 * blank.sum() < len(blank):
         return labels
@@ -75,16 +77,18 @@ def select_rows(
                 "That biases the rates; share them out first."
             )
     columns = leave("of unknown age or sex", unknown)
-    if "age" in keys and not _reaches_99(ages := columns.labels[keys["age"]]):
-        columns = leave("of an open group with no known start", _any([ages], UNSTATED_OPEN))
+    ages = columns.labels.get(keys.get("age", -1))
+    if ages and (unstated := _any([ages], UNSTATED_OPEN)).any() and not _reaches_99(ages):
+        columns = leave("of an open group with no known start", unstated)
     _check_parts(columns, header, directions, warnings)
     return columns, {why: count for why, count in left_out.items() if count}
 
 
 def _any(columns: Collection[Labels], names: Collection[str]) -> Mask:
-    return np.asarray(
-        np.any([labels.where(lambda text: plain(bare_label(text)) in names) for labels in columns], axis=0)
-    )
+    def is_named(text: str) -> bool:
+        return not text.isdecimal() and plain(bare_label(text)) in names
+
+    return np.asarray(np.any([labels.where(is_named) for labels in columns], axis=0))
 
 
 def _matching(labels: Labels, heading: str, wanted: Sequence[str], name: str) -> Mask:

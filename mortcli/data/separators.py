@@ -10,6 +10,7 @@ from mortcli.data import numbers
 from mortcli.data.labels import is_readable, read_age
 
 SPACES = " "
+_SAMPLE = 200  # of so many lines, a third are enough
 _RANGE = re.compile(r"\d+\s*([-\u2013]\s*\d*|\+)")
 
 
@@ -42,7 +43,7 @@ def sniff(lines: Sequence[str]) -> str:
 def _rows_of_data(lines: Sequence[str]) -> list[str]:
     """Titles and notes have digits too, but fewer, and lack the table's tabs, semicolons or bars."""
     alike: dict[tuple[bool, ...], list[tuple[str, float]]] = defaultdict(list)
-    for line in lines:
+    for line in lines if len(lines) < _SAMPLE else lines[::3]:
         if digits := sum(map(line.count, "0123456789")):
             alike[tuple(mark in line for mark in "\t;|")].append((line, digits / len(line.replace(" ", ""))))
     table = max(alike.values(), key=lambda group: sum(share**2 for _, share in group), default=[])

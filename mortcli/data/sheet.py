@@ -26,7 +26,8 @@ class Labels(NamedTuple):
     texts: list[str]
 
     def where(self, test: Callable[[str], bool]) -> Mask:
-        return np.array([test(text) for text in self.texts], dtype=bool)[self.codes]
+        passed = np.array([test(text) for text in self.texts], dtype=bool)
+        return passed[self.codes] if passed.any() else np.zeros(len(self.codes), dtype=bool)
 
     def take(self, rows: Mask) -> "Labels":
         kept, codes = np.unique(self.codes[rows], return_inverse=True)

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import PurePath
 from typing import NamedTuple
 
@@ -101,10 +102,12 @@ def read_unit(text: str) -> tuple[float | None, str]:
     return None, text
 
 
+@lru_cache(maxsize=1024)
 def read_heading(text: str, lettered: bool = False) -> Heading:
     """M is the central rate, unless the table is `lettered`, with an F beside it."""
+    name = plain(text)
     for key, names in KEYS.items():
-        if plain(text) in names:
+        if name in names:
             return Heading(key)
     (per, text), sex_of = read_unit(text), SEX_OF | LETTERS if lettered else SEX_OF
     for words in (_words(text), _words(_parted(text))):
