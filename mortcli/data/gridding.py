@@ -140,13 +140,13 @@ class Gridder:
             )
 
     def _refuse_repeat(self, earlier: int, row: int) -> NoReturn:
-        line = self.columns.lines[earlier]
+        line, count = self.columns.lines[earlier], len(np.unique(self.columns.lines))
         differing = {
             at: labels
             for at, labels in self.columns.labels.items()
             if at not in self.keys.values()
             and labels.codes[earlier] != labels.codes[row]
-            and 2 * len(labels.texts) <= len(np.unique(self.columns.lines))  # row numbers differ too
+            and 2 * len(labels.texts) <= count  # row numbers differ too
         }
         if not differing:
             self.columns.refuse(row, f"a duplicate of the row on line {line}. Remove one of them.")

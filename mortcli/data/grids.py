@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -32,6 +32,10 @@ class Grid:
     axis: AgeAxis
     years: Integers  # consecutive
     values: Array
+
+    def hinted(self, quantity: str) -> "Grid":
+        """With that quantity, unless it has a definite one of its own."""
+        return replace(self, quantity=quantity) if quantity and self.quantity in ("", "rate") else self
 
 
 def read_labels(columns: Columns, column: int, read: Callable[[str], T], remedy: str = "") -> tuple[Integers, list[T]]:

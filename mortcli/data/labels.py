@@ -65,7 +65,7 @@ def read_year(label: str) -> int:
     if re.fullmatch(r"\d{4}[-+]", words):
         raise ValueError(f"a year like {words} marks population counts, not exposures. Use Exposures_1x1.txt.")
     found = re.fullmatch(r"x?(\d{4})([.,]0+)?", words.lower(), re.ASCII)
-    if not found or not 1000 <= int(found[1]) <= limits.LAST_YEAR:
+    if not found or not limits.FIRST_YEAR <= int(found[1]) <= limits.LAST_YEAR:
         raise ValueError(f"{quoted(label)} is not a year. Mend or remove the row.")
     return int(found[1])
 

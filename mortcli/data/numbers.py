@@ -40,6 +40,11 @@ def is_numeric(cell: str) -> bool:
     return any(pattern.fullmatch(bare) for pattern in _CONVENTIONS.values())
 
 
+def is_figure(cell: str) -> bool:
+    """A number, flagged or not."""
+    return is_numeric(unflagged(cell))
+
+
 def choose_convention(cells: Iterable[str], separator: str) -> tuple[str, str | None]:
     """The decimal mark of tidy cells, and a cell that is ambiguous if nothing in the file settles it."""
     votes = dict.fromkeys(_CONVENTIONS, 0)

@@ -1,5 +1,6 @@
 """Tables of deaths, exposures or rates, checked against each other and joined into surfaces."""
 
+import operator
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -120,8 +121,9 @@ def _swapped(names: str) -> InputError:
 
 def _grids_for(role: str, table: Table, rate_type: str | None, warnings: list[str]) -> Grids:
     series: dict[tuple[str, str], dict[str, Grid]] = {}
+    is_stated = role in _roles_in(table)
     for grid in table.grids:
-        if _ROLE_OF.get(grid.quantity) == role or role not in _roles_in(table):
+        if _ROLE_OF.get(grid.quantity) == role or not is_stated:
             series.setdefault((grid.population, grid.sex), {})[grid.quantity] = grid
     chosen = {name: held[rate_type if rate_type in held else min(held)] for name, held in series.items()}  # m before q
     if role != "rates":
@@ -164,7 +166,7 @@ def _central_rates(grid: Grid, quantity: str, table: Table) -> Grid:
         raise InputError(
             f"{table.location} has values up to {known.max():g}, too large for {quantity}. "
             "If they are deaths, give the file as data.deaths. If they are per so many, say so under data:"
-            + spec_lines(f"per: {likeliest_unit(grid, UNITS[1:]):g}  # a guess from their size")
+            + spec_lines(f"per: {likeliest_unit(grid, UNITS):g}  # a guess from their size")
         )
     if quantity == "m":
         return replace(grid, quantity="m")
@@ -197,13 +199,14 @@ def _differing_rows(main: Table, exposures: Table) -> list[str]:
     layouts = [table.layouts[0] for table in (main, exposures)]
     places = [[value for name, value in one.fixed.items() if is_place(name)] for one in layouts]
     parts = [[part for found in one.summed.values() for part in found] for one in layouts]
-    named = [[set(map(vocabulary.plain, labels)) for labels in both] for both in (places, parts)]
-    return [
-        f"{main.location} is for {quoted(', '.join(own))}, but {exposures.location} is for {quoted(', '.join(other))}. "
-        "Check that they are the same population."
-        for (own, other), differ in ((places, named[0][0].isdisjoint(named[0][1])), (parts, named[1][0] != named[1][1]))
-        if own and other and differ
-    ]
+    warnings = []
+    for (own, other), differ in ((places, set.isdisjoint), (parts, operator.ne)):
+        if own and other and differ(set(map(vocabulary.plain, own)), set(map(vocabulary.plain, other))):
+            warnings.append(
+                f"{main.location} is for {quoted(', '.join(own))}, but {exposures.location} is for "
+                f"{quoted(', '.join(other))}. Check that they are the same population."
+            )
+    return warnings
 
 
 def _join(main: Grid, exposures: Grid, role: str, names: str, warnings: list[str]) -> Surface:

@@ -16,14 +16,14 @@ _HIGHEST = (0.5, 0.15, 0.03, 0.04, 0.04, 0.09, 0.3, 0.8)
 _SLOPES = (0.035, 0.19)  # of ln m, for each year of age from 50 to 90
 _JUMP = 30  # wars have made the rate of one age rise by less than this in a year
 _ENOUGH_DEATHS = 30
-UNITS = (1, 100, 1000, 10_000, 100_000)
+UNITS = (100, 1000, 10_000, 100_000)
 
 
 def _bounds(ages: Integers) -> tuple[Array, Array]:
     return np.interp(ages, _AGES, np.log(_LOWEST)), np.interp(ages, _AGES, np.log(_HIGHEST))
 
 
-def likeliest_unit(grid: Grid, units: Sequence[float] = UNITS) -> float:
+def likeliest_unit(grid: Grid, units: Sequence[float]) -> float:
     known = grid.values > 0
     if not known.any():
         return 1

@@ -29,7 +29,7 @@ def is_note(cells: list[str], axes: Sequence[int], values: Collection[int]) -> b
         return not is_readable(read_age, filled[1])  # a numbered footnote
     if any(numbers.is_numeric(cell) or is_readable(read_age, cell) or is_readable(read_year, cell) for cell in labels):
         return False
-    numeric = sum(numbers.is_numeric(numbers.unflagged(cells[at])) for at in values if at < len(cells))
+    numeric = sum(numbers.is_figure(cells[at]) for at in values if at < len(cells))
     return not numeric or (2 * numeric < len(values) and 2 * numeric < len(filled))
 
 

@@ -55,4 +55,4 @@ def _is_whole(cell: str) -> bool:
     cell = cell.strip()
     if not re.search(r"\d", cell) or numbers.is_numeric(cell):
         return True
-    return bool(_RANGE.fullmatch(cell)) or numbers.is_numeric(numbers.unflagged(cell)) or is_readable(read_age, cell)
+    return bool(_RANGE.fullmatch(cell)) or numbers.is_figure(cell) or is_readable(read_age, cell)

@@ -68,14 +68,7 @@ def _read_sheet(texts: dict[str, str], sheet: str, name: str, directions: Direct
         page.warnings.append(
             f"{name} is named for {sex}, but says {min(other)} inside, and that was believed. Check it."
         )
-    grids = [
-        replace(
-            grid,
-            sex=grid.sex or sex,
-            quantity=quantity if quantity and grid.quantity in ("", "rate") else grid.quantity,
-        )
-        for grid in page.grids
-    ]
+    grids = [replace(grid.hinted(quantity), sex=grid.sex or sex) for grid in page.grids]
     sexes, holds = (
         list(filter(None, dict.fromkeys(getattr(one, key) for one in grids))) for key in ("sex", "quantity")
     )

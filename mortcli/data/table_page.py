@@ -64,7 +64,7 @@ def read_page(text: str, name: str, directions: Directions) -> Page:
     kinds = {vocabulary.read_heading(value).quantity for value in layout.fixed.values() if len(value) > 1} & {"m", "q"}
     if len(kinds) == 1:  # a column such as `measure` says qx throughout
         kind = kinds.pop()
-        grids = [replace(grid, quantity=kind) if grid.quantity in ("", "rate") else grid for grid in grids]
+        grids = [grid.hinted(kind) for grid in grids]
     if stated and not layout.per:
         grids, layout = _in_unit(grids, layout, stated, directions)
         if title.per and title.per < 1:

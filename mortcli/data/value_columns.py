@@ -58,7 +58,7 @@ def choose_columns(
 
 
 def _is_value(cell: str) -> bool:
-    return numbers.is_numeric(numbers.unflagged(cell)) or numbers.unflagged(cell) in numbers.MISSING
+    return numbers.is_figure(cell) or numbers.unflagged(cell) in numbers.MISSING
 
 
 def _long_values(header: Header, directions: Directions) -> dict[int, Heading]:
