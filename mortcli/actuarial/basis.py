@@ -8,6 +8,7 @@ from mortcli.actuarial.infancy import infant_share
 from mortcli.arrays import Array, Integers
 
 CONSTANT_FORCE = "constant_force"
+CERTAIN_DEATH = 1e12  # the hazard that stands for q = 1
 
 
 @dataclass(frozen=True)
@@ -46,3 +47,16 @@ class Basis:
             return -np.expm1(-hazard)
         capped = np.minimum(hazard, 2.0)
         return capped / (1 + capped / 2)
+
+    def rate(self, q: Array) -> Array:
+        """The inverse of `probability`, for single ages."""
+        if self.from_q or not self.uniform:
+            return hazard_of(q)
+        capped = np.minimum(q, 1.0)
+        return capped / (1 - capped / 2)
+
+
+def hazard_of(q: Array) -> Array:
+    """-ln(1 - q), kept finite."""
+    with np.errstate(divide="ignore"):
+        return np.minimum(-np.log1p(-np.minimum(q, 1.0)), CERTAIN_DEATH)
