@@ -20,9 +20,10 @@ from mortcli.models.family import Fit
 from mortcli.output.csv_tables import KEYS, rows_of_fit
 from mortcli.parallel.runner import Runner
 from mortcli.spec.schema import Spec
+from mortcli.studies.bases import basis_for
 from mortcli.studies.bootstrap import bootstrap_tasks
 from mortcli.studies.outcome import Outcome
-from mortcli.studies.projection import central_forecast
+from mortcli.studies.outlook import Outlook
 from mortcli.studies.simulation import Simulation
 
 if TYPE_CHECKING:
@@ -66,8 +67,7 @@ class FittedModel:
     def forecast(self, years: int | None = None, *, closed: bool = False) -> "DataArray":
         """Central m by age and year, for so many years after the data. `closed` carries it to the end of life."""
         count, closure = self._years(years), self._closure(closed)
-        rates = self._compute(lambda fit, _: central_forecast(fit.forecaster(), count))
-        return self._labelled(closure.close(rates.T).T if closure else rates, closure)
+        return self._labelled(self._compute(lambda fit, _: self._outlook(fit, count, closure).future), closure)
 
     @checked
     def simulate(
@@ -83,7 +83,8 @@ class FittedModel:
         def draw(fit: Fit, runner: Runner) -> Array:
             stream = stream_of(fit, seed)
             blocks = runner.run("Bootstrapping", bootstrap_tasks(fit, count, paths, stream))
-            return Simulation(fit.forecaster(), count, paths, stream, blocks).first(paths, closure)
+            outlook = self._outlook(fit, count, closure)
+            return Simulation(outlook.forecaster, count, paths, stream, blocks).first(paths, outlook)
 
         return self._labelled(self._compute(draw), closure)
 
@@ -114,6 +115,9 @@ class FittedModel:
     def _closure(self, closed: bool) -> Closure | None:
         outcome = self._outcome
         return closure_for(self._spec, outcome.surface, outcome.recipe) if flag("closed", closed) else None
+
+    def _outlook(self, fit: Fit, years: int, closure: Closure | None) -> Outlook:
+        return Outlook(fit.forecaster(), years, basis_for(self._spec.fractional_age, fit.surface, fit.recipe), closure)
 
     def _compute(self, work: Callable[[Fit, Runner], Array]) -> Array:
         outcome, rates = self._outcome, None

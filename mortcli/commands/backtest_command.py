@@ -100,7 +100,9 @@ def _backtests(loaded: Loaded, jobs: Sequence[Job]) -> list[Backtest]:
                 )
             )
         how = (settings.horizon, settings.window, job.entry.strategy(settings.strategy), loaded.spec.seed)
-        plans.append(Backtest(job.sample, job.entry.recipe, origins[:: settings.step], *how))
+        plans.append(
+            Backtest(job.sample, job.entry.recipe, origins[:: settings.step], *how, loaded.spec.fractional_age)
+        )
     if sum(len(plan.origins) for plan in plans) > 10 * limits.FITS:
         problems.append(
             (("backtest", "origins"), f"the run is beyond the limit of {10 * limits.FITS:,} fits. Split it")

@@ -19,12 +19,13 @@ from mortcli.studies.bases import basis_for
 from mortcli.studies.bootstrap import Block
 from mortcli.studies.capital import measure_capital
 from mortcli.studies.outcome import Outcome
-from mortcli.studies.projection import central_forecast, project_centrally, with_paths
+from mortcli.studies.outlook import Outlook
+from mortcli.studies.projection import project_centrally, with_paths
 from mortcli.studies.simulation import Simulation
 from mortcli.studies.value_at_risk import Scenarios, annuities_of
 from mortcli.tables.capital_table import describe_capital
 from mortcli.tables.fit_tables import describe_bootstrap
-from mortcli.tables.forecast_tables import describe_central, describe_closed, describe_paths
+from mortcli.tables.forecast_tables import describe_central, describe_closed, describe_paths, describe_scale
 from mortcli.tables.shock_table import describe_shocks
 from mortcli.tables.valuation_tables import describe_values, with_trend
 
@@ -77,7 +78,9 @@ class ForecastTask:
 
     def _tables(self) -> Rows:
         fit, forecaster, settings = self.fit, self.fit.forecaster(), self.fit.recipe.forecast
-        history, central = forecaster.history(), central_forecast(forecaster, self.years)
+        basis = basis_for(self.spec.fractional_age, fit.surface, fit.recipe)
+        outlook = Outlook(forecaster, self.years, basis, self.portfolio.closure if self.portfolio else None)
+        history, central = forecaster.history(), outlook.future[: len(fit.surface.ages)]
         request = TableRequest(
             self.years, self.paths, settings.quantiles, self.spec.distributions.bootstrap, self.stream
         )
@@ -85,13 +88,12 @@ class ForecastTask:
         rows.warnings += forecaster.cautions(history, central, intervals=self.paths > 0)
         rows.extend(describe_shocks(self.outcome, history))
         if self.portfolio:
-            rows.extend(self._valuations(forecaster, self.portfolio, self.outcome.past_rates(history), central))
+            rows.extend(self._valuations(outlook, self.portfolio, self.outcome.past_rates(history)))
         else:
-            rows.extend(
-                describe_central(fit.surface, central, basis_for(self.spec.fractional_age, fit.surface, fit.recipe))
-            )
+            rows.extend(describe_central(fit.surface, central, basis))
         if settings.save_paths:
-            rows.extend(self._saved_paths(forecaster))
+            rates = self._simulation(forecaster).first(settings.save_paths, outlook)
+            rows.extend(describe_paths(rates, outlook.closure.ages, forecaster.first_year))
         if settings.bootstrap:
             rows.extend(describe_bootstrap(fit, self.failed_refits))
         return rows
@@ -99,19 +101,16 @@ class ForecastTask:
     def _simulation(self, forecaster: Forecaster) -> Simulation:
         return Simulation(forecaster, self.years, self.drawn, self.stream, self.blocks)
 
-    def _saved_paths(self, forecaster: Forecaster) -> Rows:
-        closure = self.portfolio.closure if self.portfolio else None
-        rates = self._simulation(forecaster).first(self.fit.recipe.forecast.save_paths, closure)
-        return describe_paths(rates, closure.ages if closure else self.fit.surface.ages, forecaster.first_year)
-
-    def _valuations(self, forecaster: Forecaster, portfolio: Portfolio, history: Array, central: Array) -> Rows:
+    def _valuations(self, outlook: Outlook, portfolio: Portfolio, history: Array) -> Rows:
         past, settings, asked = self.fit.surface.years, self.fit.recipe.forecast, len(portfolio.lives)
-        projection = project_centrally(with_trend(portfolio, past, settings.horizon), int(past[0]), history, central)
+        forecaster, trended = outlook.forecaster, with_trend(portfolio, past, settings.horizon)
+        projection = project_centrally(trended, outlook.start, history, outlook.future)
         if not np.isfinite(projection.values).all():
             raise FitError("A valuation is infinite: payments grow faster than interest and mortality. Set a term.")
         if self.paths:
-            projection = with_paths(projection, self._simulation(forecaster), settings.quantiles)
+            projection = with_paths(projection, outlook, self._simulation(forecaster), settings.quantiles)
         rows = describe_closed(projection, settings.quantiles)
+        rows.extend(describe_scale(outlook.scale))
         rows.extend(describe_values(projection, asked, settings.quantiles))
         rows.warnings += self._early_end(forecaster, portfolio, history, projection.values[:asked])
         if self.scenarios:
@@ -124,6 +123,6 @@ class ForecastTask:
         if (closure := portfolio.closure.in_full()) is None:
             return []
         whole = replace(portfolio, closure=closure)
-        central = forecaster.central(max(whole.last_year - forecaster.first_year + 1, 1))
+        central = Outlook(forecaster, max(whole.last_year - forecaster.first_year + 1, 1), whole.basis, closure).future
         in_full = project_centrally(whole, int(self.fit.surface.years[0]), history, central)
         return [caution] if (caution := early_end_caution(portfolio, values, in_full.values)) else []

@@ -267,9 +267,13 @@ class Forecaster(ABC):
         """m over the data's years, with no gaps."""
         return self.fit.rates()
 
+    def underlying(self) -> Array:
+        """`history`, without any shocks that the model itself takes to have passed."""
+        return self.history()
+
     def start(self) -> Array:
         """m in the last data year as the forecast has it, in one column."""
-        return self.history()[:, -1:]
+        return self.underlying()[:, -1:]
 
     def central(self, years: int) -> Array:
         """m by age, for each year after the data."""

@@ -83,7 +83,7 @@ def _concatenate(parts: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
 def arrange(name: str, table: pd.DataFrame) -> pd.DataFrame:
     leading = KEYS + _LEADING.get(name, "").split()
     others = [column for column in table.columns if column not in leading]
-    if name == "q_table":  # populations can start their forecasts in different years
+    if name in ("q_table", "improvement_scale"):  # populations can start their forecasts in different years
         others.sort(key=lambda column: (column != "age", column))
     table = table.reindex(columns=leading + others)
     for column in _WHOLE.intersection(table.columns):

@@ -9,6 +9,7 @@ from mortcli.settings.values import (
     Choice,
     LawName,
     Level,
+    LongTermRate,
     Number,
     OneOrMore,
     Paths,
@@ -42,6 +43,13 @@ class CohortTreatment(Section):
         return window
 
 
+class Convergence(Section):
+    """The years that improvements take to reach the long-term rate."""
+
+    age: Years = 10
+    cohort: Years = 20
+
+
 class ForecastSettings(Section):
     horizon: Years = 50
     period: ProcessName = "rwd"
@@ -49,6 +57,8 @@ class ForecastSettings(Section):
     lookback: Window | None = None
     jump_off: Annotated[str, Choice("fitted", "observed", actual="observed")] = "fitted"
     shocks: ShockYears = "auto"
+    long_term_rate: LongTermRate | None = None
+    convergence: Convergence = Field(default_factory=Convergence)
     innovations: LawName = "normal"
     drift_uncertainty: bool = True
     cohort_fade: Annotated[Number, Field(ge=0)] = 10.0

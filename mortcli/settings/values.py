@@ -70,6 +70,27 @@ def yearly_rate(value: Any) -> float:
     return rate
 
 
+def improvement(value: Any) -> float:
+    rate = fraction(value)
+    if abs(rate) > 0.1:
+        hint = "" if text(value).endswith("%") else f" Did you mean {rate:g}%?"
+        raise ValueError(f"{text(value)} means {100 * rate:g}% a year, and an improvement must be within 10%.{hint}")
+    return rate
+
+
+def _long_term_rate(value: Any) -> float | dict[int, float]:
+    if not isinstance(value, dict):
+        return improvement(value)
+    if not value or None in value.values():
+        raise ValueError(
+            "needs a rate for each age. Write it like {62: 1.35%, 95: 0.4%}, with a space after each colon"
+        )
+    by_age = {whole(age): improvement(rate) for age, rate in value.items()}
+    if len(by_age) < len(value) or not all(0 <= age <= limits.OLDEST_AGE for age in by_age):
+        raise ValueError(f"must have ages from 0 to {limits.OLDEST_AGE} as its keys, each once")
+    return dict(sorted(by_age.items()))
+
+
 def span(value: Any) -> Span:
     if isinstance(value, list | tuple):
         if len(value) not in (1, 2):
@@ -197,6 +218,9 @@ Whole = Annotated[int, BeforeValidator(whole)]
 Number = Annotated[float, BeforeValidator(number), accepts("number", "string")]
 Fraction = Annotated[float, BeforeValidator(fraction), accepts("number", "string")]
 YearlyRate = Annotated[float, BeforeValidator(yearly_rate), accepts("number", "string")]
+LongTermRate = Annotated[
+    float | dict[int, float], BeforeValidator(_long_term_rate), accepts("number", "string", "object")
+]
 Range = Annotated[Span, PlainValidator(span), PlainSerializer(str), accepts("string", "integer", "array")]
 WholeNumbers = Annotated[list[int], BeforeValidator(whole_numbers), accepts("integer", "string", "array")]
 ProcessName = Annotated[str, BeforeValidator(process)]

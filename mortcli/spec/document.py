@@ -20,7 +20,8 @@ _SOURCES = ("hmd", "deaths", "rates", "table")
 _PATH_KEYS = {*_SOURCES, "exposures", "january_counts", "output", "yield_curve"}
 # These say how to read a file. They may stand beside its path, and nothing in them is one.
 _READING_KEYS = {"sheet", "header_row", "columns", "sex_codes", "where", "sum_over", "per", "decimal", "holds"}
-_KEYED_BY_DATA = ("year_weights", "sex_codes", "where")
+_KEYED_BY_DATA = ("year_weights", "long_term_rate", "sex_codes", "where")
+_REPLACED_WHOLE = ("year_weights", "long_term_rate")
 _SHORTHANDS = {"model": "name", "members": "name", "closure": "method", "fill": "method"}
 
 
@@ -116,7 +117,7 @@ class Document:
 
 def _merge(base: dict[str, Any], top: dict[str, Any]) -> None:
     for key, value in top.items():
-        if isinstance(value, dict) and isinstance(base.get(key), dict) and key != "year_weights":
+        if isinstance(value, dict) and isinstance(base.get(key), dict) and key not in _REPLACED_WHOLE:
             _merge(base[key], value)
         else:
             base[key] = value

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from mortcli.actuarial.basis import CONSTANT_FORCE
 from mortcli.arrays import Array
 from mortcli.attempts import attempt
 from mortcli.data.series import Sample
@@ -14,9 +15,10 @@ from mortcli.errors import FitError
 from mortcli.models.family import Fit, Recipe
 from mortcli.quantiles import quantiles_in_place
 from mortcli.randomness import Stream
+from mortcli.studies.bases import basis_for
 from mortcli.studies.bootstrap import bootstrap_tasks
 from mortcli.studies.observation import cell_error_variance, observe
-from mortcli.studies.projection import central_forecast
+from mortcli.studies.outlook import Outlook
 from mortcli.studies.scoring import Comparison
 from mortcli.studies.shocks import Underlying
 from mortcli.studies.simulation import Simulation, by_year
@@ -50,6 +52,7 @@ class Backtest:
     window: int | None = None
     strategy: str = "refit"
     seed: int = 1
+    fractional_age: str = CONSTANT_FORCE
 
     def split(self) -> list["Backtest"]:
         return [replace(self, origins=[origin]) for origin in self.origins] if self.strategy == "refit" else [self]
@@ -67,7 +70,8 @@ class Backtest:
 
     def _compare(self, origin: int, fit: Fit, future: Surface) -> Trial:
         recipe, settings, years, forecaster = self.recipe, self.recipe.forecast, len(future.years), fit.forecaster()
-        central, failed = central_forecast(forecaster, years), 0
+        outlook = Outlook(forecaster, years, basis_for(self.fractional_age, fit.surface, recipe))
+        central, failed = outlook.future, 0
         simulated = {one.name: np.full(central.shape, np.nan) for one in fields(Comparison)}
         if paths := settings.simulations if settings.given("simulations") else DEFAULT_PATHS:
             stream = Stream(self.seed).child(recipe.label, recipe.estimator, origin)
@@ -75,7 +79,7 @@ class Backtest:
             failed = sum(len(block.failures) for block in blocks)
             chunks = Simulation(forecaster, years, paths, stream, blocks).chunks()
             variance, rng = cell_error_variance(fit), stream.child(future.population, future.sex).generator()
-            for year, rates in enumerate(by_year(chunks, years, len(central))):
+            for year, rates in enumerate(by_year(chunks, years, len(central), lambda _, *one: outlook.of_paths(*one))):
                 exposures = None if future.exposures is None else future.exposures[:, year]
                 seen = observe(rates[:, :: 1 + rates.shape[1] // _OBSERVED_PATHS], exposures, variance, rng)
                 for name, column in _summarise_paths(rates, seen, settings.quantiles).items():

@@ -8,9 +8,8 @@ import numpy as np
 from mortcli.actuarial.portfolio import Portfolio, Walk
 from mortcli.arrays import Array
 from mortcli.attempts import require_finite
-from mortcli.errors import FitError
-from mortcli.models.family import Forecaster
 from mortcli.quantiles import quantiles_in_place
+from mortcli.studies.outlook import Outlook
 from mortcli.studies.simulation import Simulation, by_year
 
 
@@ -29,20 +28,16 @@ class Projection:
         return self.closed[:, self.first_year - self.start :]
 
 
-def central_forecast(forecaster: Forecaster, years: int) -> Array:
-    central = forecaster.central(years)
-    if not (np.isfinite(central) & (central > 0)).all():
-        raise FitError("The forecast overflows. Use cohort: stable, another index process, or a shorter horizon.")
-    return central
-
-
-def project_centrally(portfolio: Portfolio, start: int, history: Array, central: Array) -> Projection:
-    closed = portfolio.closure.close(np.hstack([history, central]).T).T
+def project_centrally(portfolio: Portfolio, start: int, history: Array, future: Array) -> Projection:
+    """`history` is over the fitted ages, and `future` is closed already."""
+    closed = np.hstack([portfolio.closure.close(history.T).T, future])
     values = portfolio.value(start, closed)
     return Projection(portfolio, start, start + history.shape[1], closed, values, np.empty((len(values), 0)))
 
 
-def with_paths(central: Projection, simulation: Simulation, levels: Sequence[float] = ()) -> Projection:
+def with_paths(
+    central: Projection, outlook: Outlook, simulation: Simulation, levels: Sequence[float] = ()
+) -> Projection:
     """With the rates' quantiles at `levels`, if there are any."""
     portfolio, chunks = central.portfolio, simulation.chunks()
     walks = [Walk(portfolio) for _ in chunks]
@@ -50,9 +45,9 @@ def with_paths(central: Projection, simulation: Simulation, levels: Sequence[flo
         walk.through(central.start, central.closed[:, : central.first_year - central.start])
 
     def close_and_value(chunk: int, ahead: int, rates: Array) -> Array:
-        closed = portfolio.closure.close(rates.T)
-        walks[chunk].advance(central.first_year + ahead, closed)
-        return closed.T
+        closed = outlook.of_paths(ahead, rates)
+        walks[chunk].advance(central.first_year + ahead, closed.T)
+        return closed
 
     years = by_year(chunks, simulation.years, len(central.closed), close_and_value)
     quantiles = np.stack([quantiles_in_place(rates, levels) if levels else np.empty((0, 0)) for rates in years], axis=1)

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from mortcli.actuarial.closure import Closure
 from mortcli.arrays import Array, Integers
 from mortcli.attempts import require_finite
 from mortcli.errors import FitError
@@ -12,6 +11,7 @@ from mortcli.models.family import Forecaster
 from mortcli.models.paths import CHUNK, Paths, apportion
 from mortcli.randomness import Stream
 from mortcli.studies.bootstrap import Block
+from mortcli.studies.outlook import Outlook
 
 
 class Simulation:
@@ -34,20 +34,20 @@ class Simulation:
     def chunks(self) -> list[Paths]:
         return [chunk for chunks in self._by_part() for chunk in chunks]
 
-    def first(self, count: int, closure: Closure | None = None) -> Array:
+    def first(self, count: int, outlook: Outlook) -> Array:
         """m by (path, age, year). An ensemble's members take turns, so that any first few are a fair sample."""
         parts = list(self._by_part())
         sizes = [sum(chunk.paths for chunk in chunks) for chunks in parts]
         turns = np.concatenate([(np.arange(size) + 0.5) / max(size, 1) for size in sizes])
         wanted: Integers = np.argsort(turns, kind="stable")[:count]
-        rates, start = np.empty((len(wanted), len(self.forecaster.fit.surface.ages), self.years)), 0
+        rates, start = np.empty((len(wanted), len(outlook.closure.ages), self.years)), 0
         for chunk in (chunk for chunks in parts for chunk in chunks):
             rows = np.flatnonzero((wanted >= start) & (wanted < start + chunk.paths))
             for year, drawn in enumerate(chunk.rates() if len(rows) else ()):
-                rates[rows, :, year] = drawn[:, wanted[rows] - start].T
+                rates[rows, :, year] = outlook.of_paths(year, drawn)[:, wanted[rows] - start].T
             start += chunk.paths
         require_finite("rates", rates)
-        return closure.close(rates.transpose(0, 2, 1)).transpose(0, 2, 1) if closure else rates
+        return rates
 
 
 def _gather(parts: Sequence[Paths]) -> Iterator[Paths]:

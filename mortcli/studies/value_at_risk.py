@@ -18,6 +18,7 @@ from mortcli.errors import FitError
 from mortcli.randomness import Stream
 from mortcli.studies.bootstrap import BLOCK
 from mortcli.studies.outcome import Outcome
+from mortcli.studies.outlook import Outlook
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,10 @@ def _run_block(outcome: Outcome, portfolio: Portfolio, size: int, stream: Stream
     results = [attempt(partial(year.reproject, stream.child(number))) for number in range(size)]
     tables = [table for table, _ in results if table is not None]
     walk = Walk(portfolio)
-    for at, rates in enumerate(np.array(tables).transpose(2, 0, 1) if tables else []):
-        walk.advance(year.first_year + at, portfolio.closure.close(rates))
+    outlook = Outlook(year.forecaster, year.years + 1, portfolio.basis, portfolio.closure)
+    for at, rates in enumerate(np.array(tables).transpose(2, 1, 0) if tables else []):
+        ahead = year.first_year + at - outlook.first_year
+        walk.advance(year.first_year + at, outlook.of_refits(ahead, rates).T)
     return Scenarios(walk.values(len(tables)), [failure for _, failure in results if failure])
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from mortcli.actuarial.basis import Basis
 from mortcli.actuarial.life_table import death_probability
+from mortcli.actuarial.scale import Scale
 from mortcli.actuarial.table_cautions import cap_caution
 from mortcli.arrays import Array, Integers
 from mortcli.data.surface import Surface
@@ -44,3 +45,8 @@ def describe_paths(rates: Array, ages: Integers, first_year: int) -> Rows:
     columns |= {name: np.tile(column, count) for name, column in cells.items()}
     rows.add("paths", columns | {"m": rates.transpose(0, 2, 1).ravel()})
     return rows
+
+
+def describe_scale(scale: Scale) -> Rows:
+    columns = {str(year): column for year, column in zip(scale.years, scale.rates.T, strict=True)}
+    return Rows([("improvement_scale", {"age": scale.ages} | columns)])

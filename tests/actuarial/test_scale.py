@@ -34,23 +34,23 @@ def rates(improvements):
 
 
 def test_smooth_improvements_are_left_as_they_are():
-    improvements = np.tile(1 - np.exp(-np.linspace(0.02, 0.005, len(AGES)))[:, None], 60)
+    improvements = np.tile(1 - np.exp(-np.linspace(0.02, 0.005, len(AGES)))[:, None], 90)
     m = rates(improvements)
     scale = model_scale(1990, m[:, :30], m[:, 30:], CLOSURE, Basis())
-    assert scale.years[[0, -1]].tolist() == [1991, 2049]
+    assert scale.years[[0, -1]].tolist() == [1991, 2079]
     assert scale.ages[[0, -1]].tolist() == [55, 120]
     assert scale.rates[: len(AGES)] == pytest.approx(improvements[:, 1:], abs=1e-10)
 
 
 def test_rough_ones_are_smoothed_and_keep_their_level():
     rng = np.random.default_rng(1)
-    by_cohort = rng.normal(0, 0.02, 100)[np.arange(60) - np.arange(len(AGES))[:, None] + 35]
-    by_year = np.append(rng.normal(0, 0.02, 30), np.zeros(30))
-    m = rates(np.full((len(AGES), 60), 0.015)) * np.exp(by_cohort + by_year)
+    by_cohort = np.append(rng.normal(0, 0.02, 65), np.zeros(65))[np.arange(90) - np.arange(len(AGES))[:, None] + 35]
+    by_year = np.append(rng.normal(0, 0.02, 30), np.zeros(60))
+    m = rates(np.full((len(AGES), 90), 0.015)) * np.exp(by_cohort + by_year)
     scale = model_scale(1990, m[:, :30], m[:, 30:], CLOSURE, Basis())
     fitted = scale.rates[: len(AGES)]
     assert np.abs(np.diff(fitted, axis=0)).max() < 0.003
-    assert np.abs(np.diff(fitted[:, :29], axis=1)).max() < 0.005
+    assert np.abs(np.diff(fitted, axis=1)).max() < 0.005
     q = -np.expm1(-m)
-    kept = np.log(scale.factors(AGES, np.array([2049]), 2019)[:, 0] / (q[:, -1] / q[:, 29]))
+    kept = np.log(scale.factors(AGES, np.array([2079]), 2019)[:, 0] / (q[:, -1] / q[:, 29]))
     assert kept.mean() == pytest.approx(0, abs=1e-10)

@@ -124,6 +124,9 @@ class EnsembleForecaster(Forecaster):
     def history(self) -> Array:
         return self._mean([member.history() for member in self.members])
 
+    def underlying(self) -> Array:
+        return self._mean([member.underlying() for member in self.members])
+
     def start(self) -> Array:
         return self._mean([member.start() for member in self.members])
 

@@ -165,8 +165,8 @@ class StructuralForecaster(Forecaster):
         shared = stream.child(surface.population, "both" if self.fit.partner else surface.sex, "state")
         return StatePaths(future, self.first_year, years, paths, shared)
 
-    def start(self) -> Array:
-        return np.exp(self.fit.trajectory.underlying[:, -1:])
+    def underlying(self) -> Array:
+        return np.exp(self.fit.trajectory.underlying)
 
     @property
     def _ordinary(self) -> Array:
@@ -210,7 +210,7 @@ class StructuralForecaster(Forecaster):
             f"forecast.{key}" for key in _UNUSED_SETTINGS if getattr(settings, key) != getattr(defaults, key)
         ]:
             notes.append(f"structural has no index to forecast, so it ignores {' and '.join(unused)}.")
-        return notes + trend_caution(surface, np.exp(trajectory.underlying), central)
+        return notes + trend_caution(surface, self.underlying(), central)
 
     @property
     def _found_years(self) -> list[int]:
