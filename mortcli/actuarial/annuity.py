@@ -23,17 +23,34 @@ class YieldCurve:
     def discount(self, years: int) -> float:
         return float((1 + np.interp(years, self.terms, self.rates)) ** -years)
 
+    def discounts(self, times: Array) -> Array:
+        """At any times from 0. The force of interest is constant within each year."""
+        whole = times.astype(int)
+        years = np.arange(whole.max() + 2)
+        logs = -years * np.log1p(np.interp(years, self.terms, self.rates))
+        return np.exp(logs[whole] + np.diff(logs)[whole] * (times - whole))
+
+
+@dataclass(frozen=True)
+class Spouse:
+    share: float  # the fraction that continues, times the chance that there is a spouse
+    age_difference: float = 0.0
+    other_sex: bool = True
+
 
 @dataclass(frozen=True)
 class Annuity:
-    """Times are whole years from the valuation date. Payments rise by `escalation` on each anniversary of it."""
+    """Times are years from the valuation date. Payments rise by `escalation` on each anniversary of it."""
 
     curve: YieldCurve
     timing: str = "advance"  # or arrears, continuous
     frequency: int = 1
-    start: int = 0
-    stop: int | None = None
+    start: float = 0
+    stop: float | None = None
     escalation: float = 0.0
+    guarantee: float = 0  # years from the start
+    woolhouse: bool = False
+    spouse: Spouse | None = None
 
     @cached_property
     def payment_times(self) -> tuple[Array, Array]:
@@ -46,7 +63,10 @@ class Annuity:
 
 
 class Valuation:
-    """Follows a life year by year, so that no more than one year's rates need be in memory."""
+    """One life from a birthday, in whole years and with no option, for which each year has a closed form.
+
+    It is followed year by year, so that no more than one year's rates need be in memory.
+    """
 
     def __init__(self, annuity: Annuity, basis: Basis) -> None:
         self.annuity, self.basis = annuity, basis

@@ -8,7 +8,7 @@ from mortcli.actuarial.infancy import infant_share
 from mortcli.arrays import Array, Integers
 
 CONSTANT_FORCE = "constant_force"
-CERTAIN_DEATH = 1e12  # the hazard that stands for q = 1
+CERTAIN_DEATH = 1e6  # the hazard that stands for q = 1
 
 
 @dataclass(frozen=True)

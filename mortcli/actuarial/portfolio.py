@@ -1,14 +1,18 @@
 """Many valuations on one table of rates, fed a calendar year at a time."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mortcli.actuarial.annuity import Annuity, Valuation, YieldCurve
+from mortcli.actuarial.base_tables import BaseTables
 from mortcli.actuarial.basis import Basis
 from mortcli.actuarial.closure import Closure
-from mortcli.actuarial.life_table import death_probability, life_expectancy, single_ages
+from mortcli.actuarial.life_table import life_expectancy
+from mortcli.actuarial.mortality import DEFERRED, MAIN, Mortality, YearRates
+from mortcli.actuarial.pensions import Pensions, PensionWalk
 from mortcli.arrays import Array
 
 
@@ -17,83 +21,103 @@ class Life:
     """Something to value for a life aged exactly `age` on 1 January of `year`."""
 
     kind: str  # period or cohort life expectancy, or annuity
-    age: int
+    age: float
     year: int
     annuity: Annuity
     name: str = ""
+    retirement: float = 0  # the age until which a basis' deferred table is used
 
     @classmethod
-    def expectancy(cls, kind: str, age: int, year: int, to_age: int | None, name: str = "") -> "Life":
+    def expectancy(cls, kind: str, age: int, year: int, to_age: int | None, retirement: int = 0) -> "Life":
         stop = None if to_age is None else to_age - age
-        return cls(kind, age, year, Annuity(YieldCurve.flat(0.0), "continuous", stop=stop), name)
+        return cls(kind, age, year, Annuity(YieldCurve.flat(0.0), "continuous", stop=stop), retirement=retirement)
+
+    @property
+    def is_plain(self) -> bool:
+        terms = self.annuity
+        return not (self.age % 1 or terms.guarantee or terms.woolhouse or terms.spouse)
 
     def last_year(self, last_age: int) -> int:
         """The last calendar year whose rates it needs."""
         if self.kind == "period":
             return self.year
-        years = last_age - self.age
-        return self.year + (years if self.annuity.stop is None else min(years, self.annuity.stop - 1))
+        spouse, stop = self.annuity.spouse, self.annuity.stop
+        years = math.floor(last_age - self.age - min(spouse.age_difference if spouse else 0, 0) + 1e-9)
+        return self.year + (years if stop is None else min(years, math.ceil(stop) - 1))
 
 
 @dataclass(frozen=True)
 class Portfolio:
     lives: Sequence[Life]
-    closure: Closure
+    closure: Closure  # the population's, like `basis`
     basis: Basis
+    tables: BaseTables | None = None  # to value on, in place of the population's rates
+
+    @property
+    def first_age(self) -> int:
+        return self.tables.first_age if self.tables else int(self.closure.ages[0])
 
     @property
     def last_age(self) -> int:
-        return int(self.closure.ages[-1] + self.closure.widths[-1] - 1)
+        return int(self.tables.ages[-1] if self.tables else self.closure.ages[-1] + self.closure.widths[-1] - 1)
+
+    @property
+    def first_year(self) -> int:
+        return min(life.year for life in self.lives)
 
     @property
     def last_year(self) -> int:
         return max((life.last_year(self.last_age) for life in self.lives), default=0)
 
-    def value(self, first_year: int, closed: Array) -> Array:
-        """Each life's value, from closed rates by (age, year)."""
-        walk = Walk(self)
-        walk.through(first_year, closed)
-        return walk.values(1)[:, 0]
+    @property
+    def annuities(self) -> "Portfolio":
+        return replace(self, lives=[life for life in self.lives if life.kind == "annuity"])
 
-    def value_with_q_scaled(self, first_year: int, closed: Array, factor: float) -> Array:
-        """As `value`, with every one-year probability of death multiplied by a `factor` below 1."""
-        q = death_probability(single_ages(closed.T, self.closure.widths, self.basis), 1, self.basis)
-        ages = np.arange(self.closure.ages[0], self.last_age + 1)
-        singly = Closure(ages, np.ones_like(ages), method="none")
-        scaled = Portfolio(self.lives, singly, replace(self.basis, from_q=True))
-        return scaled.value(first_year, -np.log1p(-factor * q).T)
+    def value(self, mortality: Mortality) -> Array:
+        """Each life's central value."""
+        walk = Walk(self)
+        for year in range(self.first_year, self.last_year + 1) if self.lives else ():
+            walk.advance(year, mortality.in_year(year))
+        return walk.values(1)[:, 0]
 
 
 class Walk:
     """The state of every valuation, along one chunk of paths."""
 
     def __init__(self, portfolio: Portfolio) -> None:
-        self.portfolio = portfolio
-        self.first_age, self.last_age = int(portfolio.closure.ages[0]), portfolio.last_age
-        self.widths = portfolio.closure.widths
-        self.valuations = [Valuation(life.annuity, portfolio.basis.after(life.age)) for life in portfolio.lives]
-        self.last_years = [life.last_year(self.last_age) for life in portfolio.lives]
+        self.lives = portfolio.lives
+        self.last_years = [life.last_year(portfolio.last_age) for life in self.lives]
+        self.valuations: dict[int, Valuation | PensionWalk] = {}
 
-    def through(self, first_year: int, closed: Array) -> None:
-        """Several years that all paths share, by (age, year)."""
-        earliest = min((life.year for life in self.portfolio.lives), default=first_year + closed.shape[1])
-        for column in range(max(earliest - first_year, 0), closed.shape[1]):
-            self.advance(first_year + column, closed[None, :, column])
-
-    def advance(self, year: int, closed: Array) -> None:
-        """One year's closed rates, by (path, age)."""
-        rates = single_ages(closed, self.widths, self.portfolio.basis)
-        for life, valuation, last_year in zip(self.portfolio.lives, self.valuations, self.last_years, strict=True):
+    def advance(self, year: int, rates: YearRates) -> None:
+        for at, (life, last_year) in enumerate(zip(self.lives, self.last_years, strict=True)):
+            if year == life.year:
+                self.valuations[at] = (
+                    Valuation(life.annuity, rates.basis.after(int(life.age)))
+                    if life.is_plain
+                    else PensionWalk(Pensions.single(life.age, life.annuity), life.annuity)
+                )
             if not life.year <= year <= last_year:
                 continue
-            age = life.age + year - life.year
-            if life.kind == "period":
-                valuation.value = life_expectancy(rates[:, age - self.first_age :], valuation.basis, life.annuity.stop)
-            elif age == self.last_age:
-                valuation.live_out(rates[:, -1])
-            else:
-                valuation.live_a_year(rates[:, age - self.first_age])
+            if isinstance(valuation := self.valuations[at], Valuation):
+                _advance_plainly(valuation, life, int(life.age) + year - life.year, rates)
+                continue
+            valuation.live_a_year(rates)
+            while year == last_year and not valuation.finished:
+                valuation.live_a_year(rates)
 
     def values(self, paths: int) -> Array:
-        rows = [np.broadcast_to(valuation.value, paths) for valuation in self.valuations]
+        valuations = (self.valuations[at] for at in range(len(self.lives)))
+        rows = [
+            np.broadcast_to(one.value if isinstance(one, Valuation) else one.values[0], paths) for one in valuations
+        ]
         return np.array(rows).reshape(len(rows), paths)
+
+
+def _advance_plainly(valuation: Valuation, life: Life, age: int, rates: YearRates) -> None:
+    if life.kind == "period":
+        years = None if life.annuity.stop is None else int(life.annuity.stop)
+        valuation.value = life_expectancy(rates.from_age(age, life.retirement), valuation.basis, years)
+    elif age <= rates.last_age:
+        rate = rates.at(DEFERRED if age < life.retirement else MAIN, age)
+        (valuation.live_out if age == rates.last_age else valuation.live_a_year)(rate)

@@ -7,7 +7,6 @@ import numpy as np
 
 from mortcli.actuarial.portfolio import Portfolio
 from mortcli.actuarial.table_cautions import early_end_caution
-from mortcli.arrays import Array
 from mortcli.attempts import attempt
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError
@@ -20,14 +19,16 @@ from mortcli.studies.bootstrap import Block
 from mortcli.studies.capital import measure_capital
 from mortcli.studies.outcome import Outcome
 from mortcli.studies.outlook import Outlook
-from mortcli.studies.projection import project_centrally, with_paths
+from mortcli.studies.projection import Projection, along_paths
 from mortcli.studies.simulation import Simulation
-from mortcli.studies.value_at_risk import Scenarios, annuities_of
+from mortcli.studies.value_at_risk import Scenarios
 from mortcli.tables.capital_table import describe_capital
 from mortcli.tables.fit_tables import describe_bootstrap
-from mortcli.tables.forecast_tables import describe_central, describe_closed, describe_paths, describe_scale
+from mortcli.tables.forecast_tables import describe_central, describe_closed, describe_mortality, describe_paths
 from mortcli.tables.shock_table import describe_shocks
 from mortcli.tables.valuation_tables import describe_values, with_trend
+
+INFINITE = "A valuation is infinite: payments grow faster than interest and mortality. Set a term."
 
 
 def stream_of(fit: Fit, seed: int) -> Stream:
@@ -77,18 +78,22 @@ class ForecastTask:
         return attempt(self._tables)
 
     def _tables(self) -> Rows:
-        fit, forecaster, settings = self.fit, self.fit.forecaster(), self.fit.recipe.forecast
-        basis = basis_for(self.spec.fractional_age, fit.surface, fit.recipe)
-        outlook = Outlook(forecaster, self.years, basis, self.portfolio.closure if self.portfolio else None)
-        history, central = forecaster.history(), outlook.future[: len(fit.surface.ages)]
+        fit, settings = self.fit, self.fit.recipe.forecast
+        basis, projection = basis_for(self.spec.fractional_age, fit.surface, fit.recipe), None
+        if self.portfolio:
+            trended = with_trend(self.portfolio, fit.surface.years, settings.horizon)
+            projection = Projection(self.outcome, trended, self.years)
+        outlook = projection.outlook if projection else Outlook(fit.forecaster(), self.years, basis)
+        forecaster, central = outlook.forecaster, outlook.future[: len(fit.surface.ages)]
+        history = projection.history if projection else forecaster.history()
         request = TableRequest(
             self.years, self.paths, settings.quantiles, self.spec.distributions.bootstrap, self.stream
         )
         rows = forecaster.tables(request)
         rows.warnings += forecaster.cautions(history, central, intervals=self.paths > 0)
         rows.extend(describe_shocks(self.outcome, history))
-        if self.portfolio:
-            rows.extend(self._valuations(outlook, self.portfolio, self.outcome.past_rates(history)))
+        if self.portfolio and projection:
+            rows.extend(self._valuations(projection, self.portfolio))
         else:
             rows.extend(describe_central(fit.surface, central, basis))
         if settings.save_paths:
@@ -101,28 +106,22 @@ class ForecastTask:
     def _simulation(self, forecaster: Forecaster) -> Simulation:
         return Simulation(forecaster, self.years, self.drawn, self.stream, self.blocks)
 
-    def _valuations(self, outlook: Outlook, portfolio: Portfolio, history: Array) -> Rows:
-        past, settings, asked = self.fit.surface.years, self.fit.recipe.forecast, len(portfolio.lives)
-        forecaster, trended = outlook.forecaster, with_trend(portfolio, past, settings.horizon)
-        projection = project_centrally(trended, outlook.start, history, outlook.future)
-        if not np.isfinite(projection.values).all():
-            raise FitError("A valuation is infinite: payments grow faster than interest and mortality. Set a term.")
+    def _valuations(self, projection: Projection, asked: Portfolio) -> Rows:
+        portfolio, mortality, forecaster = projection.portfolio, projection.mortality, projection.outlook.forecaster
+        levels, values = self.fit.recipe.forecast.quantiles, projection.values
+        if not np.isfinite(values).all():
+            raise FitError(INFINITE)
+        paths, quantiles = np.empty((len(values), 0)), None
         if self.paths:
-            projection = with_paths(projection, outlook, self._simulation(forecaster), settings.quantiles)
-        rows = describe_closed(projection, settings.quantiles)
-        rows.extend(describe_scale(outlook.scale))
-        rows.extend(describe_values(projection, asked, settings.quantiles))
-        rows.warnings += self._early_end(forecaster, portfolio, history, projection.values[:asked])
+            paths, quantiles = along_paths(projection, self._simulation(forecaster), levels)
+        rows = describe_closed(projection, levels, quantiles)
+        rows.extend(describe_mortality(mortality, forecaster.first_year, projection.scale))
+        rows.extend(describe_values(portfolio, mortality, values, paths, len(asked.lives), levels))
+        if not asked.tables and (closure := asked.closure.in_full()):
+            whole = Projection(self.outcome, replace(asked, closure=closure)).values
+            rows.warnings += filter(None, [early_end_caution(asked, values[: len(whole)], whole)])
         if self.scenarios:
-            level = self.spec.value_at_risk.level
-            capital = measure_capital(projection, self.scenarios, level, centre=forecaster.unseen_years > 0)
-            rows.extend(describe_capital(annuities_of(portfolio).lives, capital, level, forecaster.widening))
+            level, after_gap = self.spec.value_at_risk.level, forecaster.unseen_years > 0
+            capital = measure_capital(portfolio, mortality, paths, self.scenarios, level, after_gap)
+            rows.extend(describe_capital(asked.annuities.lives, capital, level, forecaster.widening))
         return rows
-
-    def _early_end(self, forecaster: Forecaster, portfolio: Portfolio, history: Array, values: Array) -> list[str]:
-        if (closure := portfolio.closure.in_full()) is None:
-            return []
-        whole = replace(portfolio, closure=closure)
-        central = Outlook(forecaster, max(whole.last_year - forecaster.first_year + 1, 1), whole.basis, closure).future
-        in_full = project_centrally(whole, int(self.fit.surface.years[0]), history, central)
-        return [caution] if (caution := early_end_caution(portfolio, values, in_full.values)) else []

@@ -26,6 +26,7 @@ from mortcli.studies.shocks import passing_years
 
 _FINAL_RATES = {"female": 0.8, "male": 1.0, "total": 0.9}  # Coale and Kisker's m at 110
 _OLD_ENOUGH_TO_STOP = 100
+_DAILY = 366
 
 
 class Planner:
@@ -134,23 +135,20 @@ class Planner:
         self, section: AnnuitySpec, curve: YieldCurve, key: Key, surface: Surface, top: int
     ) -> Iterator[Life]:
         for age, year in self._grid(section, ("age", "year"), key, surface, top):
-            stop = (
-                section.deferral + section.term
-                if section.term
-                else None
-                if section.to_age is None
-                else section.to_age - age
-            )
-            if stop is not None and 0 < stop <= section.deferral:
-                self.problems.append(
-                    (
-                        (*key, "to_age"),
-                        f"ends at age {section.to_age}, but payments begin at {age + section.deferral}, from the "
-                        f"default age of {age}. Raise to_age, or set age",
-                    )
+            start = section.start(age)
+            stop = start + section.term if section.term else None if section.to_age is None else section.to_age - age
+            if stop is not None and 0 < stop <= start:
+                problem = (
+                    f"ends at age {section.to_age}, but payments begin at {age + start:g}. Raise to_age, or set age"
                 )
-            terms = Annuity(curve, section.timing, section.frequency, section.deferral, stop, section.escalation)
-            yield Life("annuity", age, year, terms, section.name)
+                self.problems.append(((*key, "to_age"), problem))
+            options = (section.escalation, section.guarantee, section.approximation == "woolhouse")
+            terms = Annuity(curve, section.timing, section.frequency, start, stop, *options)
+            life = Life("annuity", age, year, terms, section.name, age + start)
+            if section.frequency > _DAILY and not life.is_plain:
+                problem = f"is beyond the limit of {_DAILY} for an annuity with these terms. Use timing: continuous"
+                self.problems.append(((*key, "frequency"), problem))
+            yield life
 
     def _warn_of_poor_closure(self, surface: Surface, recipe: Recipe, closure: Closure, lives: Sequence[Life]) -> None:
         last = surface.last_age

@@ -53,7 +53,7 @@ def _movement(
         title += ", in the last step"
     table = table.assign(kind=table["annuity"].where(table["kind"] == "annuity", table["kind"]))
     formats = {"cause": ("cause", ""), "kind": ("value", ""), "last_year": ("data to", ".0f")}
-    formats |= {"age": ("age", ".0f"), "year": ("year", ".0f"), "before": ("before", ".3f"), "after": ("after", ".3f")}
+    formats |= {"age": ("age", "g"), "year": ("year", ".0f"), "before": ("before", ".3f"), "after": ("after", ".3f")}
     yield "movement", title, table, formats | {"change": ("change %", "+.2f")}
 
 
@@ -89,11 +89,11 @@ def _headlines(tables: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, str, p
         ("annuities", "Annuity values", "annuity", 3),
     ):
         if (table := tables.get(name)) is not None:
-            formats = {label: (label, ""), "age": ("age", ".0f"), "to_age": ("to age", ".0f"), "year": ("year", ".0f")}
+            formats = {label: (label, ""), "age": ("age", "g"), "to_age": ("to age", ".0f"), "year": ("year", ".0f")}
             outer = quantile_names(table)[:1] + quantile_names(table)[-1:]
             yield (name, title, table, formats | {column: (column, f".{digits}f") for column in ("value", *outer)})
     if (table := tables.get("second_opinion")) is not None and not table["agrees"].all():
-        formats = {"age": ("age", ".0f"), "year": ("year", ".0f")}
+        formats = {"age": ("age", "g"), "year": ("year", ".0f")}
         formats |= {column: (column, ".2f") for column in ("value", "reference", "lower", "upper")}
         yield (
             "second_opinion",
@@ -104,7 +104,7 @@ def _headlines(tables: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, str, p
     if (table := tables.get("value_at_risk")) is not None:
         formats = {
             "annuity": ("annuity", ""),
-            "age": ("age", ".0f"),
+            "age": ("age", "g"),
             "year": ("year", ".0f"),
             "level": ("level", "g"),
             "capital": ("one-year", ".2f"),

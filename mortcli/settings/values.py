@@ -123,6 +123,17 @@ def whole_numbers(value: Any) -> list[int]:
     return sorted(numbers)
 
 
+def exact_ages(value: Any) -> list[int | float]:
+    """As `whole_numbers`, and single ages may have decimals."""
+    ages: set[int | float] = set()
+    for item in listed(value):
+        if re.fullmatch(r"\d+\.\d*[1-9]\d*", text(item)):
+            ages.add(number(item))
+        else:
+            ages.update(whole_numbers([item]))
+    return sorted(ages)
+
+
 def calendar_years(value: Any) -> list[int]:
     years = whole_numbers(value)
     if years[0] < limits.FIRST_YEAR:
@@ -223,6 +234,7 @@ LongTermRate = Annotated[
 ]
 Range = Annotated[Span, PlainValidator(span), PlainSerializer(str), accepts("string", "integer", "array")]
 WholeNumbers = Annotated[list[int], BeforeValidator(whole_numbers), accepts("integer", "string", "array")]
+ExactAges = Annotated[list[int | float], BeforeValidator(exact_ages), accepts("number", "string", "array")]
 ProcessName = Annotated[str, BeforeValidator(process)]
 Estimator = Annotated[str, Choice("ls", "wls", "mle", "cox-levy", **{"coxlévy": "cox-levy"})]
 Strategy = Annotated[str, Choice("refit", "invariant", "strict", a="refit", b="invariant", c="strict")]

@@ -14,6 +14,7 @@ from mortcli.settings.values import (
     Choice,
     Count,
     Estimator,
+    ExactAges,
     Fraction,
     Iterations,
     Level,
@@ -179,7 +180,7 @@ class LifeExpectancySpec(Section):
 
 class AnnuitySpec(Section):
     name: Annotated[Text, Field(min_length=1, max_length=200)] = "annuity"
-    age: WholeNumbers = [65]
+    age: ExactAges = [65]
     year: WholeNumbers | None = None
     interest: YearlyRate | None = None
     yield_curve: Text | None = None
@@ -188,7 +189,14 @@ class AnnuitySpec(Section):
     term: Years | None = None
     to_age: Age | None = None
     deferral: Age = 0
+    from_age: Age | None = None
     escalation: YearlyRate = 0.0
+    guarantee: Age = 0
+    approximation: Annotated[str, Choice("exact", "woolhouse")] = "exact"
+
+    def start(self, age: float) -> float:
+        """Years until payments begin."""
+        return self.deferral if self.from_age is None else max(self.from_age - age, 0)
 
     @model_validator(mode="after")
     def _well_defined(self) -> Self:
@@ -196,7 +204,11 @@ class AnnuitySpec(Section):
             raise ValueError("needs either interest (such as 3%) or yield_curve, and not both")
         if self.term is not None and self.to_age is not None:
             raise ValueError("has both term and to_age. Keep one")
-        if self.to_age is not None and self.given("age") and self.to_age <= max(self.age) + self.deferral:
+        if self.from_age is not None and self.deferral:
+            raise ValueError("has both from_age and deferral. Keep one")
+        if self.term is not None and self.guarantee > self.term:
+            raise ValueError("has a guarantee that is longer than its term. Shorten it")
+        if self.to_age is not None and self.given("age") and self.to_age <= max(self.age) + self.start(max(self.age)):
             raise ValueError(f"ends at age {self.to_age}, before its payments begin. Raise to_age")
         return self
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mortcli.actuarial.mortality import Mortality
+from mortcli.actuarial.portfolio import Portfolio
 from mortcli.arrays import Array
 from mortcli.errors import FitError
-from mortcli.studies.projection import Projection
-from mortcli.studies.value_at_risk import Scenarios, annuities_of
+from mortcli.studies.value_at_risk import Scenarios
 
 SHOCK = 0.8  # the flat fall in q of Solvency II's standard formula
 
@@ -27,10 +28,16 @@ class Capital:
     failures: list[str]
 
 
-def measure_capital(projection: Projection, blocks: Sequence[Scenarios], level: float, centre: bool = False) -> Capital:
+def measure_capital(
+    portfolio: Portfolio,
+    mortality: Mortality,
+    paths: Array,
+    blocks: Sequence[Scenarios],
+    level: float,
+    centre: bool = False,
+) -> Capital:
     """`centre` is for scenarios that follow a gap, across which a lookback window jumps whatever next year brings."""
-    portfolio, start, closed, paths = projection.portfolio, projection.start, projection.closed, projection.path_values
-    annuities = annuities_of(portfolio)
+    annuities = portfolio.annuities
     scenarios = np.hstack([block.values for block in blocks])
     failures = [failure for block in blocks for failure in block.failures]
     count = scenarios.shape[1]
@@ -43,7 +50,7 @@ def measure_capital(projection: Projection, blocks: Sequence[Scenarios], level: 
             "forecast overflows. Set a term, or choose a tamer index process."
         )
 
-    values, shocked = annuities.value(start, closed), annuities.value_with_q_scaled(start, closed, SHOCK)
+    values, shocked = annuities.value(mortality), annuities.value(mortality.with_q_scaled(SHOCK))
     if centre:
         scenarios += (values - scenarios.mean(axis=1))[:, None]
     shift = scenarios.mean(axis=1) - values

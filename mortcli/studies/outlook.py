@@ -9,7 +9,7 @@ from mortcli.actuarial.basis import Basis
 from mortcli.actuarial.closure import Closure
 from mortcli.actuarial.graduation import by_group, model_scale, rough_years
 from mortcli.actuarial.scale import LongTerm, Scale
-from mortcli.arrays import Array
+from mortcli.arrays import Array, Integers
 from mortcli.errors import FitError
 from mortcli.models.family import Forecaster
 from mortcli.settings.forecast_settings import ForecastSettings
@@ -54,9 +54,13 @@ class Outlook:
 
     @cached_property
     def scale(self) -> Scale:
+        return self.scale_over(self.closure.ages)
+
+    def scale_over(self, ages: Integers) -> Scale:
+        """Under a long-term rate, ages that the model lacks converge to their own."""
         if self.long_term is None:
             return self.models_scale
-        return self.models_scale.converging(self.long_term, self.first_year - 1, self.first_year + self.years - 1)
+        return self.models_scale.converging(self.long_term, self.first_year - 1, self.first_year + self.years - 1, ages)
 
     @cached_property
     def future(self) -> Array:

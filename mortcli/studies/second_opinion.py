@@ -10,8 +10,8 @@ from mortcli.data.surface import Surface
 from mortcli.models import catalogue
 from mortcli.models.family import Recipe
 from mortcli.randomness import Stream
-from mortcli.studies.outlook import Outlook
-from mortcli.studies.projection import project_centrally, with_paths
+from mortcli.studies.outcome import Outcome
+from mortcli.studies.projection import Projection, along_paths
 from mortcli.studies.simulation import Simulation
 
 _PATHS = 1000
@@ -32,9 +32,8 @@ def reference_recipe(surface: Surface) -> Recipe:
 
 
 def form_opinion(surface: Surface, portfolio: Portfolio, seed: int) -> Opinion:
-    forecaster = reference_recipe(surface).fit(surface).forecaster()
-    years = max(portfolio.last_year - int(surface.years[-1]), 1)
-    outlook = Outlook(forecaster, years, portfolio.basis, portfolio.closure)
-    central = project_centrally(portfolio, outlook.start, forecaster.history(), outlook.future)
-    simulation = Simulation(forecaster, years, _PATHS, Stream(seed).child("second opinion"))
-    return Opinion(central.values, *np.quantile(with_paths(central, outlook, simulation).path_values, _LEVELS, axis=1))
+    recipe = reference_recipe(surface)
+    projection = Projection(Outcome(recipe, surface, recipe.fit(surface)), portfolio)
+    outlook = projection.outlook
+    simulation = Simulation(outlook.forecaster, outlook.years, _PATHS, Stream(seed).child("second opinion"))
+    return Opinion(projection.values, *np.quantile(along_paths(projection, simulation).values, _LEVELS, axis=1))

@@ -18,7 +18,7 @@ from mortcli.errors import FitError
 from mortcli.randomness import Stream
 from mortcli.studies.bootstrap import BLOCK
 from mortcli.studies.outcome import Outcome
-from mortcli.studies.outlook import Outlook
+from mortcli.studies.projection import Projection
 
 
 @dataclass(frozen=True)
@@ -27,12 +27,8 @@ class Scenarios:
     failures: list[str]
 
 
-def annuities_of(portfolio: Portfolio) -> Portfolio:
-    return replace(portfolio, lives=[life for life in portfolio.lives if life.kind == "annuity"])
-
-
 def scenario_tasks(outcome: Outcome, portfolio: Portfolio, count: int, stream: Stream) -> list[Callable[[], Scenarios]]:
-    run = partial(_run_block, outcome, annuities_of(portfolio))
+    run = partial(_run_block, outcome, portfolio.annuities)
     return [
         partial(run, min(BLOCK, count - first), stream.child("scenarios", first)) for first in range(0, count, BLOCK)
     ]
@@ -44,12 +40,13 @@ def _run_block(outcome: Outcome, portfolio: Portfolio, size: int, stream: Stream
         return Scenarios(np.empty((len(portfolio.lives), 0)), [error] * size)
     results = [attempt(partial(year.reproject, stream.child(number))) for number in range(size)]
     tables = [table for table, _ in results if table is not None]
-    walk = Walk(portfolio)
-    outlook = Outlook(year.forecaster, year.years + 1, portfolio.basis, portfolio.closure)
-    for at, rates in enumerate(np.array(tables).transpose(2, 1, 0) if tables else []):
-        ahead = year.first_year + at - outlook.first_year
-        walk.advance(year.first_year + at, outlook.of_refits(ahead, rates).T)
-    return Scenarios(walk.values(len(tables)), [failure for _, failure in results if failure])
+    failures = [failure for _, failure in results if failure]
+    if not tables:
+        return Scenarios(np.empty((len(portfolio.lives), 0)), failures)
+    walk, outlook, mortality = Walk(portfolio), year.projection.outlook, year.projection.mortality
+    for now, rates in enumerate(np.array(tables).transpose(2, 1, 0), start=year.first_year):
+        walk.advance(now, mortality.in_year(now, outlook.of_refits(now - outlook.first_year, rates)))
+    return Scenarios(walk.values(len(tables)), failures)
 
 
 class _NextYear:
@@ -59,7 +56,7 @@ class _NextYear:
         self.fit, self.surface, self.forecaster = fit, outcome.ordinary_data, fit.forecaster()
         history = self.forecaster.history()
         self.past_shocks = outcome.past_rates(history) / history
-        self.first_year = min(life.year for life in portfolio.lives)
+        self.first_year, self.projection = portfolio.first_year, Projection(outcome, portfolio, 2)
         self.years = max(portfolio.last_year - self.forecaster.first_year, 1)
         self.exposures = self._age_the_population()
         self.central = self.forecaster.central(1)[:, 0]

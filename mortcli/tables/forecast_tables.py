@@ -6,11 +6,12 @@ import numpy as np
 
 from mortcli.actuarial.basis import Basis
 from mortcli.actuarial.life_table import death_probability
+from mortcli.actuarial.mortality import MAIN, Mortality
 from mortcli.actuarial.scale import Scale
 from mortcli.actuarial.table_cautions import cap_caution
 from mortcli.arrays import Array, Integers
 from mortcli.data.surface import Surface
-from mortcli.rows import Rows, by_cell, quantile_columns
+from mortcli.rows import Columns, Rows, by_cell, quantile_columns
 from mortcli.studies.projection import Projection
 
 
@@ -22,19 +23,31 @@ def describe_central(surface: Surface, central: Array, basis: Basis) -> Rows:
     return rows
 
 
-def describe_closed(projection: Projection, levels: Sequence[float]) -> Rows:
-    """To the end of life."""
-    rows, closure, basis = Rows(), projection.portfolio.closure, projection.portfolio.basis
-    q = death_probability(projection.future.T, closure.widths, basis).T
-    years = projection.first_year + np.arange(q.shape[1])
+def describe_closed(projection: Projection, levels: Sequence[float], quantiles: Array | None) -> Rows:
+    """The population's rates, to the end of life."""
+    rows, outlook = Rows(), projection.outlook
+    closure, basis = outlook.closure, outlook.basis
+    q = death_probability(outlook.future.T, closure.widths, basis).T
     rows.warnings += cap_caution(closure.ages, closure.widths, projection.closed, basis)
-    forecast = by_cell(closure.ages, years, m=projection.future, q=q)
-    if (quantiles := projection.rate_quantiles) is not None:
+    forecast = by_cell(closure.ages, outlook.first_year + np.arange(q.shape[1]), m=outlook.future, q=q)
+    if quantiles is not None:
         forecast |= quantile_columns(levels, quantiles.transpose(1, 0, 2).reshape(-1, len(levels)), "m_")
     rows.add("forecast", forecast)
-    rows.add("q_table", {"age": closure.ages} | {str(year): q[:, at] for at, year in enumerate(years)})
-    rows.add("improvement", by_cell(closure.ages, years[1:], improvement=1 - q[:, 1:] / q[:, :-1]))
     return rows
+
+
+def describe_mortality(mortality: Mortality, first_year: int, scale: Scale) -> Rows:
+    """The rates that are valued on from `first_year`, and their improvements."""
+    rows, ages, years = Rows(), mortality.ages, mortality.years[first_year - mortality.start :]
+    q = death_probability(mortality.central[MAIN, :, -len(years) :].T, mortality.widths, mortality.basis).T
+    rows.add("q_table", _wide(ages, years, q))
+    rows.add("improvement", by_cell(ages, years[1:], improvement=1 - q[:, 1:] / q[:, :-1]))
+    rows.add("improvement_scale", _wide(scale.ages, scale.years, scale.rates))
+    return rows
+
+
+def _wide(ages: Integers, years: Integers, grid: Array) -> Columns:
+    return {"age": ages} | {str(year): column for year, column in zip(years, grid.T, strict=True)}
 
 
 def describe_paths(rates: Array, ages: Integers, first_year: int) -> Rows:
@@ -45,8 +58,3 @@ def describe_paths(rates: Array, ages: Integers, first_year: int) -> Rows:
     columns |= {name: np.tile(column, count) for name, column in cells.items()}
     rows.add("paths", columns | {"m": rates.transpose(0, 2, 1).ravel()})
     return rows
-
-
-def describe_scale(scale: Scale) -> Rows:
-    columns = {str(year): column for year, column in zip(scale.years, scale.rates.T, strict=True)}
-    return Rows([("improvement_scale", {"age": scale.ages} | columns)])

@@ -6,11 +6,11 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from mortcli.actuarial.life_table import life_table, single_ages
+from mortcli.actuarial.mortality import Mortality
 from mortcli.actuarial.portfolio import Life, Portfolio
 from mortcli.arrays import Array, Integers
 from mortcli.quantiles import quantiles_in_place
 from mortcli.rows import Columns, Rows, quantile_columns
-from mortcli.studies.projection import Projection
 
 _TREND_STEP = 5
 _HISTOGRAM_BINS = 40
@@ -26,19 +26,21 @@ def with_trend(portfolio: Portfolio, past: Integers, horizon: int) -> Portfolio:
     )
 
 
-def describe_values(projection: Projection, asked: int, levels: Sequence[float]) -> Rows:
+def describe_values(
+    portfolio: Portfolio, mortality: Mortality, values: Array, paths: Array, asked: int, levels: Sequence[float]
+) -> Rows:
     """The lives after the first `asked` are those of the trend."""
-    rows, lives, paths = Rows(), projection.portfolio.lives, projection.path_values.copy()
+    rows, lives, paths = Rows(), portfolio.lives, paths.copy()
     unknown = np.full(len(lives), np.nan)
-    summary: Columns = {"value": projection.values, "mean": unknown, "sd": unknown}
+    summary: Columns = {"value": values, "mean": unknown, "sd": unknown}
     summary |= quantile_columns(levels, np.full((len(lives), len(levels)), np.nan))
     if paths.size:
         summary |= {"mean": paths.mean(axis=1), "sd": paths.std(axis=1)}
         summary |= quantile_columns(levels, quantiles_in_place(paths, levels))
     rows.warnings += _beyond_belief(lives, summary)
-    _add_values(rows, lives, asked, summary, projection.portfolio.basis.fractional_age)
+    _add_values(rows, lives, asked, summary, portfolio.basis.fractional_age)
     _add_distributions(rows, lives, paths)
-    _add_life_tables(rows, replace(projection.portfolio, lives=lives[:asked]), projection.start, projection.closed)
+    _add_life_tables(rows, lives[:asked], mortality)
     return rows
 
 
@@ -67,6 +69,8 @@ def _add_values(rows: Rows, lives: Sequence[Life], asked: int, summary: Columns,
         if table == "annuities":
             del part["kind"]
             part["annuity"] = [life.name for life in lives if life.kind == "annuity"]
+        if not (part["age"] % 1).any():
+            part["age"] = part["age"].astype(int)
         rows.add(table, part)
 
 
@@ -82,9 +86,9 @@ def _add_distributions(rows: Rows, lives: Sequence[Life], paths: Array) -> None:
             )
 
 
-def _add_life_tables(rows: Rows, portfolio: Portfolio, start: int, closed: Array) -> None:
+def _add_life_tables(rows: Rows, lives: Sequence[Life], mortality: Mortality) -> None:
     """Central tables, from a radix of 100,000, for each life expectancy asked for."""
-    closure, basis = portfolio.closure, portfolio.basis
+    start, basis, closed = mortality.start, mortality.basis, mortality.retiring_at(lives[0].retirement)
 
     def add(kind: str, year: int, ages: np.ndarray, widths: np.ndarray, rates: Array, whole: bool) -> None:
         table = asdict(life_table(rates, widths, basis.after(ages[0]), open_ended=whole))
@@ -94,11 +98,11 @@ def _add_life_tables(rows: Rows, portfolio: Portfolio, start: int, closed: Array
             {"kind": kind, "from_age": ages[0], "year": year, "age": ages, "width": widths} | scaled,
         )
 
-    for year in sorted({life.year for life in portfolio.lives if life.kind == "period"}):
-        add("period", year, closure.ages, closure.widths, closed[:, year - start], True)
-    singles = single_ages(closed.T, closure.widths, basis)
-    for life in (life for life in portfolio.lives if life.kind == "cohort"):
-        steps = np.arange(life.last_year(portfolio.last_age) - life.year + 1)
-        rates = singles[life.year - start + steps, life.age - closure.ages[0] + steps]
+    for year in sorted({life.year for life in lives if life.kind == "period"}):
+        add("period", year, mortality.ages, mortality.widths, closed[:, year - start], True)
+    singles = single_ages(closed.T, mortality.widths, basis)
+    for life in (life for life in lives if life.kind == "cohort"):
+        steps = np.arange(life.last_year(mortality.last_age) - life.year + 1)
+        rates = singles[life.year - start + steps, life.age - mortality.ages[0] + steps]
         stop = life.annuity.stop
         add("cohort", life.year, life.age + steps, np.ones_like(steps), rates, stop is None or stop > len(steps))

@@ -5,6 +5,7 @@ import mortcli
 from mortcli.actuarial.annuity import Annuity, YieldCurve
 from mortcli.actuarial.basis import Basis
 from mortcli.actuarial.closure import Closure
+from mortcli.actuarial.mortality import Mortality
 from mortcli.actuarial.portfolio import Life, Portfolio
 
 SPEC = {"model": "lc", "forecast": {"simulations": 0}, "value_at_risk": {"scenarios": 3}}
@@ -24,9 +25,8 @@ def test_in_age_groups_the_shock_cuts_each_years_q():
     closure = Closure(np.array([60, 65]), np.array([5, 5]), method="none")
     portfolio = Portfolio([Life("annuity", 60, 2000, Annuity(YieldCurve.flat(0), stop=10))], closure, Basis())
     survival = 1 - 0.8 * (1 - np.exp(-0.1))
-    assert portfolio.value_with_q_scaled(2000, np.full((2, 10), 0.1), 0.8) == pytest.approx(
-        sum(survival ** np.arange(10))
-    )
+    mortality = Mortality(2000, closure.ages, closure.widths, Basis(), np.full((1, 2, 10), 0.1))
+    assert portfolio.value(mortality.with_q_scaled(0.8)) == pytest.approx(sum(survival ** np.arange(10)))
 
 
 @pytest.mark.parametrize("model", ["lc", "ensemble", "li-lee", {"name": "lc", "forecast": {"period": "linear"}}])

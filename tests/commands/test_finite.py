@@ -8,11 +8,11 @@ import mortcli
 from mortcli.actuarial.annuity import Annuity, YieldCurve
 from mortcli.actuarial.basis import Basis
 from mortcli.actuarial.closure import Closure
+from mortcli.actuarial.mortality import Mortality
 from mortcli.actuarial.portfolio import Life, Portfolio
 from mortcli.commands.planning import Product
 from mortcli.errors import FitError
 from mortcli.studies.capital import measure_capital
-from mortcli.studies.projection import project_centrally
 from mortcli.studies.value_at_risk import Scenarios
 from tests.support import write_country
 
@@ -20,8 +20,9 @@ from tests.support import write_country
 def capital(scenarios, escalation=0.0):
     life = Life("annuity", 60, 2000, Annuity(YieldCurve.flat(0), escalation=escalation))
     portfolio = Portfolio([life], Closure(np.array([60]), np.array([1]), method="none"), Basis())
+    mortality = Mortality(2000, np.array([60]), np.array([1]), Basis(), np.full((1, 1, 1), 0.1))
     blocks = [Scenarios(np.array([scenarios]), [])]
-    return measure_capital(project_centrally(portfolio, 2000, np.empty((1, 0)), np.full((1, 1), 0.1)), blocks, 0.9)
+    return measure_capital(portfolio, mortality, np.empty((1, 0)), blocks, 0.9)
 
 
 @pytest.mark.parametrize("wild", [np.inf, np.nan])
