@@ -15,6 +15,7 @@ FITS = 10_000
 PATHS = 2_000_000
 REFITS = 100_000
 HORIZON = 300
+MULTIPLIER = 20  # of q
 VALUATIONS = 5000
 PATH_VALUES = 200_000_000  # paths times valuations
 SAVED_RATES = 30_000_000  # rows of paths.csv

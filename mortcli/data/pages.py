@@ -4,6 +4,7 @@ import gzip
 import io
 import re
 import zlib
+from collections.abc import Callable
 
 from mortcli.data.files import check_unpacked_size, refuse_web_page
 from mortcli.data.workbook import workbook_pages
@@ -12,7 +13,9 @@ from mortcli.decoding import decode
 from mortcli.errors import InputError
 
 
-def read_pages(content: bytes, name: str) -> dict[str, str]:
+def read_pages(
+    content: bytes, name: str, from_xml: Callable[[str, str], dict[str, str]] = xtbml_pages
+) -> dict[str, str]:
     """By sheet. The one page of a text file has no name."""
     if content.startswith(b"\x1f\x8b"):
         content = _unpacked(content, name)
@@ -22,7 +25,7 @@ def read_pages(content: bytes, name: str) -> dict[str, str]:
         raise InputError(f"{name} is an old or protected Excel workbook. Save it as xlsx or CSV.")
     text = decode(content, name)
     if "<XTbML" in text[:2000]:
-        return xtbml_pages(text, name)
+        return from_xml(text, name)
     refuse_web_page(text, name)
     if not text or text.isspace():
         raise InputError(f"{name} is empty. Download or save it again.")

@@ -1,0 +1,110 @@
+"""Where the ages, years, sexes and values stand in a page that holds a base table or an improvement scale."""
+
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from mortcli.data import numbers
+from mortcli.data.directions import Directions, found_headings
+from mortcli.data.labels import is_readable, read_year
+from mortcli.data.vocabulary import LETTERS, one_sex, plain, read_heading, read_unit
+from mortcli.errors import InputError
+
+_HEAD_LINES = 100
+_AGE = re.compile(r"(attained |exact )?age( x| years?| in years| last birthday| nearest birthday| year)?|x|row column")
+_RATES = re.compile(r"improve|scale|prob|(?<![a-z])n?q ?x?\b")
+_SEXES = ("female", "male", "total")
+
+
+class ValueColumn(NamedTuple):
+    at: int
+    sex: str = ""
+    year: int | None = None
+    per: float | None = None
+
+
+@dataclass(frozen=True)
+class AgeLayout:
+    first_row: int
+    title: str
+    header: list[str]
+    keys: dict[str, int]  # age, and perhaps year and sex
+    values: list[ValueColumn]
+
+
+def find_layout(rows: list[list[str]], name: str, directions: Directions) -> AgeLayout:
+    """`directions.role` is the spec key that names the file."""
+    at = directions.header_row - 1 if directions.header_row else _find_header(rows[:_HEAD_LINES], directions)
+    if at is None or at >= len(rows):
+        first = next((row for row in rows if any(row)), [])
+        if at is None and len(first) == 2 and all(map(numbers.is_numeric, first)):
+            return AgeLayout(0, "", ["age", "value"], {"age": 0}, [ValueColumn(1)])
+        raise InputError(
+            f"{name} has no column headed age. {found_headings(first)} Head one so, or give the file as "
+            "{file: ..., columns: {age: its heading}}."
+        )
+    header, title = rows[at], " ".join(cell for row in rows[:at] for cell in row if cell)
+    named = {role: column_of(heading, header, name) for role, heading in directions.columns.items()}
+    keys = {"age": next((column for column, cell in enumerate(header) if _AGE.fullmatch(plain(cell))), 0)}
+    for column, cell in enumerate(header):
+        if column != keys["age"] and (key := read_heading(cell).key) in ("year", "sex"):
+            keys.setdefault(key, column)
+    keys |= {role: column for role, column in named.items() if role in ("age", "year", "sex")}
+    values = [
+        ValueColumn(column, role if role in _SEXES else "", None, read_unit(header[column])[0])
+        for role, column in named.items()
+        if role in ("qx", "value", *_SEXES)
+    ]
+    return AgeLayout(
+        at + 1, title, header, keys, values or _value_columns(header, set(keys.values()), name, directions)
+    )
+
+
+def column_of(heading: str, header: list[str], name: str) -> int:
+    """By its heading, or by its number from 1."""
+    if (found := next((at for at, cell in enumerate(header) if plain(cell) == plain(heading)), None)) is not None:
+        return found
+    if heading.isdecimal() and 1 <= int(heading) <= len(header):
+        return int(heading) - 1
+    raise InputError(f"{name} has no column {heading!r}. {found_headings(header)} Name one of those.")
+
+
+def _year_of(heading: str) -> int | None:
+    """A scale's last column is often headed like 2037+."""
+    bare = re.sub(r" ?(\+|and later|onwards?)$", "", heading.lower())
+    return read_year(bare) if is_readable(read_year, bare) else None
+
+
+def _find_header(rows: list[list[str]], directions: Directions) -> int | None:
+    wanted = plain(directions.columns.get("age", "age"))
+    for at, row in enumerate(rows):
+        cells = [cell for cell in row if cell]
+        has_age = any(plain(cell) == wanted or _AGE.fullmatch(plain(cell)) for cell in cells)
+        years = sum(_year_of(cell) is not None for cell in row[1:])
+        if (has_age and len(cells) > 1) or years >= max(len(cells) - 1, 2):
+            return at
+    return None
+
+
+def _value_columns(header: list[str], keys: set[int], name: str, directions: Directions) -> list[ValueColumn]:
+    others = {at: cell for at, cell in enumerate(header) if cell and at not in keys}
+    if dated := [ValueColumn(at, year=year) for at, cell in others.items() if (year := _year_of(cell))]:
+        return dated
+    lettered = any({"f", "w"} & set(plain(cell).split()) for cell in others.values())
+    ranked: dict[int, list[ValueColumn]] = {}
+    for at, cell in others.items():
+        heading = read_heading(cell, lettered)
+        if heading.key not in ("", "value") or heading.quantity not in ("", "q", "rate"):
+            continue
+        letters = [LETTERS[word] for word in plain(cell).split() if lettered and word in LETTERS]
+        sex = heading.sex or one_sex(cell.replace("_", " ")) or next(iter(letters), "")
+        rank = 0 if heading.quantity == "q" or _RATES.search(plain(cell)) else 1 if heading.key or sex else 2
+        ranked.setdefault(rank, []).append(ValueColumn(at, sex, None, read_unit(cell)[0]))
+    best = ranked[min(ranked)] if ranked else []
+    if not best or len({column.sex for column in best}) < len(best):
+        wanted = "improvements" if directions.role.endswith("improvements") else "q, the probability of death"
+        raise InputError(
+            f"{name} has no one column of {wanted}. {found_headings(header)} Give the file as "
+            "{file: ..., columns: {value: its heading}}."
+        )
+    return best
