@@ -41,4 +41,4 @@ generated: install
 	$(BIN)/mortcli schema > docs/spec.schema.json
 	rm -rf data/SYN build/example
 	$(BIN)/mortcli init build/example --quiet
-	mv build/example/data/SYN data/SYN
+	cp -R build/example/data .

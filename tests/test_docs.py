@@ -45,6 +45,7 @@ def test_every_spec_key_and_model_is_documented():
     spec, models = (ROOT / "docs/spec.md").read_text(), (ROOT / "docs/models.md").read_text()
     # A file's own keys are those of data, and are documented once.
     keys = [re.sub(r"^data\.(deaths|exposures|rates|table|january_counts)\.", "data.", key) for key in dotted_keys()]
+    keys = [re.sub(r"^basis\.\w+\.", "data.", key) for key in keys]
     assert [key for key in keys if f"`{key}`" not in spec.replace("`data.deaths.", "`data.")] == []
     assert [name for name in MODELS if f"`{name}`" not in models] == []
 
@@ -65,6 +66,7 @@ CONFIGS = {
     "example": ["fit"],
     "annuity": ["project"],
     "annuity-grid": ["project", *FEW_PATHS, "--set", "forecast.bootstrap=20", "--set", "value_at_risk.scenarios=20"],
+    "basis": ["project", *FEW_PATHS],
     "rolling": ["backtest"],
     "guo-li": ["fit", "--hmd", "{shared}/hmd/AUS", "--sex", "male", "--set", "tolerance=1e-6"],
     "mok": ["backtest", "--hmd", "{shared}/hmd/GBRTENW", *FEW_PATHS, "--set", "backtest.step=5"],

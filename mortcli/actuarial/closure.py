@@ -9,6 +9,7 @@ from mortcli.actuarial.anchor import Anchor
 from mortcli.arrays import Array, Integers
 
 FULL_AGE = 120
+FINAL_RATES = {"female": 0.8, "male": 1.0, "total": 0.9}  # Coale and Kisker's m at 110
 _REGRESSION_YEARS = 10
 _LATEST_START = 80  # with fitted ages beyond 89, the regression still starts here
 _LEAST_SLOPE = 0.06  # below any real population's; a simulated path can be flatter, and would never die out

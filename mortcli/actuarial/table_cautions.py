@@ -9,7 +9,7 @@ from mortcli.actuarial.portfolio import Portfolio
 from mortcli.arrays import Array, Integers
 
 # By the age that a law starts from: the usual and the worst overstatement of an annuity at 65, in percent.
-# docs/valuation.md has the measurements.
+# docs/life-tables.md has the measurements.
 _STARTS = (69, 74, 79, 84, 88)
 _EXCESS = {
     "kannisto": ((10, 8, 5, 2, 0.3), (29, 19, 14, 6, 1)),

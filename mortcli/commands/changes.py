@@ -4,11 +4,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from mortcli.commands.stored_run import StoredRun
+from mortcli.spec.document import map_paths
 from mortcli.spec.entries import resolve
 from mortcli.spec.loading import Loaded, Request
 
 _OF_ANY_RUN = ("seed", "fractional_age", "distributions")
-_OF_VALUES = ("closure", "life_expectancy", "annuities", "value_at_risk", "second_opinion")
+_OF_VALUES = ("basis", "closure", "life_expectancy", "annuities", "value_at_risk", "second_opinion")
 
 
 def changed_settings(run: StoredRun, loaded: Loaded, inputs: Sequence[Mapping[str, Any]], valued: bool) -> list[str]:
@@ -16,7 +17,11 @@ def changed_settings(run: StoredRun, loaded: Loaded, inputs: Sequence[Mapping[st
     before, now = (_bearing(one, run.has_exposures, valued) for one in (run.load(Request()), loaded))
     changed = list(_differences(before, now))
     stored = [one for one in run.manifest["inputs"] if "key" in one]
-    changed += [new["key"] for old, new in zip(stored, inputs, strict=False) if old["sha256"] != new["sha256"]]
+    old, new = (
+        {one["key"]: [file["sha256"] for file in files if file["key"] == one["key"]] for one in files}
+        for files in (stored, inputs)
+    )
+    changed += [key for key in new if old.get(key, new[key]) != new[key]]
     if not stored and valued and any(annuity.yield_curve for annuity in loaded.spec.annuities):
         changed.append("perhaps the yield curve")  # format 1 kept no hash
     return list(dict.fromkeys(changed))
@@ -24,9 +29,8 @@ def changed_settings(run: StoredRun, loaded: Loaded, inputs: Sequence[Mapping[st
 
 def _bearing(loaded: Loaded, has_exposures: bool, valued: bool) -> dict[str, Any]:
     spec = loaded.spec.model_dump(mode="json")
-    kept = {key: spec[key] for key in (*_OF_ANY_RUN, *(_OF_VALUES if valued else ()))}
-    for annuity in kept.get("annuities", ()):
-        annuity["yield_curve"] = bool(annuity["yield_curve"])
+    bearing = (*_OF_ANY_RUN, *(_OF_VALUES if valued else ()))
+    kept: dict[str, Any] = map_paths({key: spec[key] for key in bearing}, lambda _: "a file")
     parts = sorted(
         (one.label, one.estimator, at, part)
         for one in resolve(loaded, has_exposures)
@@ -40,7 +44,7 @@ def _bearing(loaded: Loaded, has_exposures: bool, valued: bool) -> dict[str, Any
 
 def _differences(before: Mapping[str, Any], now: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
     for key, value in now.items():
-        if isinstance(value, dict):
+        if isinstance(value, dict) and isinstance(before[key], dict) and value.keys() == before[key].keys():
             yield from _differences(before[key], value, f"{prefix}{key}.")
         elif value != before[key]:
             yield prefix + key

@@ -37,7 +37,7 @@ def check(request: Request) -> Checked:
         lines.append(f"model: {entry.label}{members} by {entry.estimator}{cohort}")
     passing = {year for entry in plan.entries for one in surfaces.values() for year in passing_years(one, entry.recipe)}
     lines += [f"shocks: {spans(passing)} will be treated as passing"] * bool(passing)
-    lines += [f"fit: {counted(len(surfaces) * len(plan.entries), 'fit')}", *plan.notes]
+    lines += [f"fit: {counted(len(surfaces) * len(plan.entries), 'fit')}"] * bool(surfaces) + plan.notes
     if spec.given("backtest"):
         lines += plan_backtest(request).notes
     return Checked(lines, list(dict.fromkeys(plan.warnings)))

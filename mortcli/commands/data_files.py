@@ -1,8 +1,11 @@
 """The files that a spec names, each with its directions for reading."""
 
+import hashlib
 from dataclasses import replace
+from typing import Any
 
 from mortcli.data.directions import Directions, Source
+from mortcli.data.files import Location
 from mortcli.spec.schema import DataSpec, FileSpec, ReadingSpec
 
 _ROLES = ("table", "deaths", "rates", "exposures", "january_counts")
@@ -12,19 +15,25 @@ def shared_directions(data: DataSpec) -> Directions:
     return Directions(**{key: getattr(data, key) for key in ReadingSpec.model_fields})
 
 
+def source_of(file: str | FileSpec, shared: Directions) -> Source:
+    if isinstance(file, str):
+        return Source(file, shared)
+    return Source(file.file, replace(shared, **{key: getattr(file, key) for key in file.model_fields_set - {"file"}}))
+
+
+def input_record(location: Location, key: str) -> dict[str, Any]:
+    """For run.json, of a file other than the data. `key` is the spec key that names it."""
+    return {"path": str(location), "sha256": hashlib.sha256(location.read()).hexdigest(), "released": None, "key": key}
+
+
 def named_files(data: DataSpec) -> dict[str, Source | dict[str, Source]]:
     """By role, and within that by sex if there is a file for each."""
     shared = shared_directions(data)
 
-    def source(file: str | FileSpec) -> Source:
-        if isinstance(file, str):
-            return Source(file, shared)
-        return Source(
-            file.file, replace(shared, **{key: getattr(file, key) for key in file.model_fields_set - {"file"}})
-        )
-
     return {
-        role: {sex: source(one) for sex, one in files.items()} if isinstance(files, dict) else source(files)
+        role: {sex: source_of(one, shared) for sex, one in files.items()}
+        if isinstance(files, dict)
+        else source_of(files, shared)
         for role in _ROLES
         if (files := getattr(data, role))
     }

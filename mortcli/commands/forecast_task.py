@@ -24,7 +24,13 @@ from mortcli.studies.simulation import Simulation
 from mortcli.studies.value_at_risk import Scenarios
 from mortcli.tables.capital_table import describe_capital
 from mortcli.tables.fit_tables import describe_bootstrap
-from mortcli.tables.forecast_tables import describe_central, describe_closed, describe_mortality, describe_paths
+from mortcli.tables.forecast_tables import (
+    describe_central,
+    describe_closed,
+    describe_mortality,
+    describe_paths,
+    long_term_note,
+)
 from mortcli.tables.shock_table import describe_shocks
 from mortcli.tables.valuation_tables import describe_values, with_trend
 
@@ -91,6 +97,7 @@ class ForecastTask:
         )
         rows = forecaster.tables(request)
         rows.warnings += forecaster.cautions(history, central, intervals=self.paths > 0)
+        rows.notes += long_term_note(outlook.long_term, "the model's current ones")
         rows.extend(describe_shocks(self.outcome, history))
         if self.portfolio and projection:
             rows.extend(self._valuations(projection, self.portfolio))

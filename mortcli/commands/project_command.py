@@ -6,6 +6,7 @@ from functools import partial
 from mortcli.commands.planning import Plan, Product, prepare
 from mortcli.commands.portfolios import Planner
 from mortcli.commands.stored_run import StoredRun
+from mortcli.commands.table_valuation import plan_tables
 from mortcli.commands.valuing import VALUED_TABLES, plan_values, value
 from mortcli.errors import InputError
 from mortcli.parallel.runner import Runner
@@ -19,13 +20,14 @@ from mortcli.wording import Remark, counted
 
 def plan_project(request: Request, run: StoredRun | None = None) -> Plan:
     tasks: list[Callable[[], Outcome]]
+    loaded = run.load(request) if run else load(request)
+    if not loaded.spec.needs_a_fit:
+        return plan_tables(loaded)
     if run is None:
-        loaded = load(request)
         dataset, entries, jobs = prepare(loaded)
         tasks, inputs, warnings = [job.run for job in jobs], dataset.inputs, dataset.warnings
         fits = [(surface, entry.recipe) for surface in dataset.surfaces for entry in entries]
     else:
-        loaded = run.load(request)
         entries, weights = resolve(loaded, run.has_exposures), loaded.spec.data.year_weights
         if not (stored := run.outcomes(loaded, entries, whole=False)):
             raise InputError(
@@ -45,11 +47,12 @@ def plan_project(request: Request, run: StoredRun | None = None) -> Plan:
 
     def work(runner: Runner) -> Product:
         outcomes = runner.run("Fitting", tasks)
-        return Product.of(value(loaded.spec, outcomes, portfolios, runner), outcomes, VALUED_TABLES)
+        return Product.of(value(planner, outcomes, portfolios, runner), outcomes, VALUED_TABLES)
 
     notes = [
+        *planner.notes,
         f"project: {counted(len(portfolios[0].lives), 'valuation')} for each fit, on up to "
-        f"{counted(planner.paths, 'path')}"
+        f"{counted(planner.paths, 'path')}",
     ]
     surfaces = [surface for surface, _ in fits]
     return Plan(loaded, entries, surfaces, inputs + planner.inputs, warnings + planner.warnings, work, notes)

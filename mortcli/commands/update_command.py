@@ -79,6 +79,8 @@ def plan_update(request: Request, run: StoredRun | None) -> Plan:
     jobs = {job.keys: job for job in plan_jobs(loaded, dataset, entries)}
     # Annuities that a fit was given and ignored do not make it a valuation; new ones do.
     valued = run.has_values or bool(spec.annuities and "annuities" in changed_settings(run, loaded, [], valued=True))
+    if valued and not spec.needs_a_fit:
+        loaded.refuse([(("basis", "improvements"), "is not model, so new data cannot change it. Use project")])
     planner = Planner(loaded, entries) if valued else None
     inputs = planner.inputs if planner else []
     changed, revisions = changed_settings(run, loaded, inputs, valued), describe_revisions(stored, surfaces)
@@ -115,7 +117,7 @@ def plan_update(request: Request, run: StoredRun | None) -> Plan:
         chains, steps = zip(*runner.run("Updating", [one.run for one in updates]), strict=True)
         outcomes = [chain[-1] for chain in chains]
         if planner:
-            rows = value(spec, outcomes, planner.portfolios([(one.surface, one.recipe) for one in outcomes]), runner)
+            rows = value(planner, outcomes, planner.portfolios([(one.surface, one.recipe) for one in outcomes]), runner)
             rows.extend(describe_movements(chains, planner, run.published_values() if changed else {}, runner))
         else:
             rows = tabulate(spec, outcomes, runner)

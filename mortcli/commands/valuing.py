@@ -13,7 +13,6 @@ from mortcli.models.family import Recipe
 from mortcli.output.csv_tables import assemble
 from mortcli.parallel.runner import Runner
 from mortcli.rows import Rows
-from mortcli.spec.schema import Spec
 from mortcli.studies.outcome import Outcome
 
 VALUED_TABLES = (*FIT_TABLES, "life_expectancy", "annuities")
@@ -29,8 +28,10 @@ def plan_values(planner: Planner, fits: Sequence[tuple[Surface, Recipe]]) -> lis
     return portfolios
 
 
-def value(spec: Spec, outcomes: Sequence[Outcome], portfolios: Sequence[Portfolio], runner: Runner) -> Rows:
+def value(planner: Planner, outcomes: Sequence[Outcome], portfolios: Sequence[Portfolio], runner: Runner) -> Rows:
+    spec = planner.spec
     rows = tabulate(spec, outcomes, runner, portfolios)
+    rows.notes[:0] = planner.notes
     if spec.second_opinion:
         values = assemble([piece for piece in rows.pieces if piece[0] == "life_expectancy"], ["life_expectancy"])
         rows.extend(review(spec, outcomes, portfolios, values["life_expectancy"], runner))

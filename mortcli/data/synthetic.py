@@ -54,7 +54,7 @@ def generate(seed: int = 2) -> dict[str, dict[str, Array]]:
 
 def example_files(seed: int = 2) -> dict[Path, str]:
     """The text of each file, by its path within a data folder."""
-    files = {}
+    files = {Path("base_table.csv"): example_table()}
     for name, by_sex in generate(seed).items():
         heading = "Deaths" if name == "Deaths" else "Exposure to risk"
         lines = [
@@ -69,3 +69,15 @@ def example_files(seed: int = 2) -> dict[Path, str]:
                 lines.append(f"{year:6d}{age:12d}{plus}{female:20.2f}{male:16.2f}{female + male:16.2f}")
         files[Path(CODE, f"{name}_1x1.txt")] = "\n".join(lines) + "\n"
     return files
+
+
+def example_table() -> str:
+    """Invented pensioners, who live longer than the invented population."""
+    ages = np.arange(20, 121)
+    q = []
+    for sex in ("female", "male"):
+        _, _, senescent, growth, _ = _SCHEDULES[sex]
+        odds = 0.5 * senescent * np.exp((growth + 0.008) * (ages - 65))
+        q.append(np.append(-np.expm1(-0.0002 - odds / (1 + odds))[:-1], 1))
+    rows = [f"{age},{female:.6f},{male:.6f}" for age, female, male in zip(ages, *q, strict=True)]
+    return "\n".join(["Synthetic pensioner table for 2018 (not real data)", "age,female,male", *rows]) + "\n"

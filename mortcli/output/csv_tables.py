@@ -122,6 +122,7 @@ def from_csv(content: bytes, name: str) -> pd.DataFrame:
         raise InputError(
             f"{name} is damaged, or was saved by another program. Restore it, or run the command again."
         ) from error
+    table["estimator"] = table["estimator"].fillna("")  # a table's rows have none
     for column in _TEXT.intersection(table.columns):
         guarded = [text for text in table[column].unique() if isinstance(text, str) and re.match("'" + _FORMULA, text)]
         table[column] = table[column].replace({text: text[1:] for text in guarded}) if guarded else table[column]

@@ -35,7 +35,9 @@ def listings(tables: Mapping[str, pd.DataFrame], most: int = 40, new_movements: 
             ["" if pd.isna(row[column]) else format(row[column], how) for column, (_, how) in columns.items()]
             for row in table.head(most).to_dict("records")
         ]
-        common = ", ".join(table[key].iloc[0] for key in shared).replace("all, all", "all populations and sexes")
+        common = ", ".join(filter(None, (table[key].iloc[0] for key in shared))).replace(
+            "all, all", "all populations and sexes"
+        )
         title += f": {common}" * bool(common)
         yield Listing(
             title, [heading for heading, _ in columns.values()], rows, sum(not how for _, how in columns.values())

@@ -18,6 +18,7 @@ Key = tuple[str | int, ...]
 
 _SOURCES = ("hmd", "deaths", "rates", "table")
 _PATH_KEYS = {*_SOURCES, "exposures", "january_counts", "output", "yield_curve"}
+_PATH_KEYS |= {"deferred_table", "spouse_table", "improvements"}
 # These say how to read a file. They may stand beside its path, and nothing in them is one.
 _READING_KEYS = {"sheet", "header_row", "columns", "sex_codes", "where", "sum_over", "per", "decimal", "holds"}
 _KEYED_BY_DATA = ("year_weights", "long_term_rate", "sex_codes", "where")
@@ -138,7 +139,12 @@ def map_paths(node: Any, change: Callable[[str], str], key: str = "") -> Any:
     if isinstance(node, list):
         return [map_paths(item, change, key) for item in node]
     is_path = key in _PATH_KEYS and isinstance(node, str) and node.strip() and not is_frame_name(node)
-    return change(node) if is_path else node
+    return change(node) if is_path and not (key == "improvements" and is_no_path(node)) else node
+
+
+def is_no_path(improvements: str) -> bool:
+    """A word or a rate may stand where a scale's file does."""
+    return bool(re.fullmatch(r"model|none|false|[-+\u2212]?[\d.,]+(e-?\d+)? ?%?", improvements.strip().lower()))
 
 
 def _anchor_paths(node: Any, folder: Path, key: str = "") -> Any:

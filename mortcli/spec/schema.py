@@ -1,16 +1,19 @@
 """Every key of the spec, with its type and default. docs/spec.md explains them."""
 
 import json
+from collections.abc import Callable
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from mortcli import limits
 from mortcli.models.catalogue import MODELS
 from mortcli.settings.forecast_settings import ForecastSettings
 from mortcli.settings.model_options import TOLERANCE, ModelOptions
 from mortcli.settings.section import Section
 from mortcli.settings.values import (
     Age,
+    CalendarYear,
     Choice,
     Count,
     Estimator,
@@ -33,10 +36,14 @@ from mortcli.settings.values import (
     Years,
     accepts,
     by_year,
+    fraction,
+    improvement,
     listed,
     one_of,
     text,
+    whole,
 )
+from mortcli.spec.document import is_no_path
 
 SEXES = ("female", "male", "total")
 _SEX_ALIASES = {"f": "female", "females": "female", "women": "female", "m": "male", "males": "male", "men": "male"}
@@ -92,14 +99,17 @@ def _file(value: Any) -> str | FileSpec:
     return FileSpec.model_validate(value) if isinstance(value, dict) else text(value)
 
 
-def _files(value: Any) -> str | FileSpec | dict[str, str | FileSpec]:
-    if isinstance(value, dict) and not value.keys() & FileSpec.model_fields.keys():
-        return {one_of(*SEXES, **_SEX_ALIASES)(sex): _file(path) for sex, path in value.items()}
-    return _file(value)
+def _by_sex(read: Callable[[Any], Any]) -> BeforeValidator:
+    def each(value: Any) -> Any:
+        if isinstance(value, dict) and not value.keys() & FileSpec.model_fields.keys():
+            return {one_of(*SEXES, **_SEX_ALIASES)(sex): read(one) for sex, one in value.items()}
+        return read(value)
+
+    return BeforeValidator(each)
 
 
 File = Annotated[str | FileSpec, BeforeValidator(_file)]
-Files = Annotated[str | FileSpec | dict[str, str | FileSpec], BeforeValidator(_files)]
+Files = Annotated[str | FileSpec | dict[str, str | FileSpec], _by_sex(_file)]
 
 
 class FillSpec(Section):
@@ -213,6 +223,58 @@ class AnnuitySpec(Section):
         return self
 
 
+def _improvements(value: Any) -> str | float | FileSpec:
+    if isinstance(value, dict) or not is_no_path(text(value)):
+        return _file(value)
+    return text(value).lower().replace("false", "none") if text(value).isalpha() else improvement(value)
+
+
+def _multiplier(value: Any) -> float:
+    if not 0 < (factor := fraction(value)) <= limits.MULTIPLIER:
+        raise ValueError(f"must be above 0 and at most {limits.MULTIPLIER}, such as 0.95 or 95%")
+    return factor
+
+
+def _age_shift(value: Any) -> int:
+    if abs(shift := whole(value)) > 30:
+        raise ValueError("must be from -30 to 30 years")
+    return shift
+
+
+Improvements = str | float | FileSpec
+
+
+class BasisSpec(Section):
+    table: Files
+    year: CalendarYear
+    deferred_table: Files | None = None
+    spouse_table: Files | None = None
+    improvements: Annotated[Improvements | dict[str, Improvements], _by_sex(_improvements)] = "model"
+    jump_off_year: CalendarYear | None = None
+    multiplier: Annotated[float | dict[str, float], _by_sex(_multiplier), accepts("number", "string", "object")] = 1.0
+    age_shift: Annotated[int | dict[str, int], _by_sex(_age_shift), accepts("integer", "object")] = 0
+    retirement_age: Age | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_a_year(cls, value: Any) -> Any:
+        if isinstance(value, dict) and "year" not in value:
+            raise ValueError("needs a base year, the one that its table describes. Add it, as in year: 2012")
+        return value
+
+    @model_validator(mode="after")
+    def _one_kind_of_improvements(self) -> Self:
+        if isinstance(self.improvements, dict) and "model" in self.improvements.values():
+            raise ValueError("can take the model's improvements only for all sexes. Write improvements: model")
+        if self.jump_off_year and self.follows_model:
+            raise ValueError("has a jump_off_year, which is for a published scale. A model's is its last data year")
+        return self
+
+    @property
+    def follows_model(self) -> bool:
+        return self.improvements == "model"
+
+
 class BacktestSpec(Section):
     origins: WholeNumbers | None = None
     horizon: Years = 5
@@ -250,12 +312,18 @@ class Spec(Section):
     second_opinion: bool = True
     closure: ClosureSpec = Field(default_factory=ClosureSpec)
     fractional_age: Annotated[str, Choice("constant_force", "uniform", udd="uniform")] = "constant_force"
+    basis: BasisSpec | None = None
     life_expectancy: LifeExpectancySpec = Field(default_factory=LifeExpectancySpec)
     annuities: Annotated[list[AnnuitySpec], BeforeValidator(lambda value: value if value == [] else listed(value))] = []
     backtest: BacktestSpec = Field(default_factory=BacktestSpec)
     update: UpdateSpec = Field(default_factory=UpdateSpec)
     value_at_risk: ValueAtRiskSpec = Field(default_factory=ValueAtRiskSpec)
     distributions: DistributionsSpec = Field(default_factory=DistributionsSpec)
+
+    @property
+    def needs_a_fit(self) -> bool:
+        """For its valuations."""
+        return self.basis is None or self.basis.follows_model
 
     @property
     def own_shocks(self) -> list[bool]:

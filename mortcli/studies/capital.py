@@ -66,3 +66,10 @@ def measure_capital(
     own_paths = paths[[at for at, life in enumerate(portfolio.lives) if life.kind == "annuity"]]
     run_off = np.quantile(own_paths, level, axis=1) if paths.size else np.full(len(values), np.nan)
     return Capital(values, stressed, error, run_off, shocked, off_centre, count, failures)
+
+
+def shock_alone(annuities: Portfolio, mortality: Mortality) -> Capital:
+    """Where there is no model to draw next year from."""
+    values, shocked = annuities.value(mortality), annuities.value(mortality.with_q_scaled(SHOCK))
+    unknown = np.full(len(values), np.nan)
+    return Capital(values, unknown, unknown, unknown, shocked, np.zeros(len(values)), 0, [])

@@ -7,7 +7,7 @@ import numpy as np
 from mortcli.actuarial.basis import Basis
 from mortcli.actuarial.life_table import death_probability
 from mortcli.actuarial.mortality import MAIN, Mortality
-from mortcli.actuarial.scale import Scale
+from mortcli.actuarial.scale import LongTerm, Scale
 from mortcli.actuarial.table_cautions import cap_caution
 from mortcli.arrays import Array, Integers
 from mortcli.data.surface import Surface
@@ -58,3 +58,14 @@ def describe_paths(rates: Array, ages: Integers, first_year: int) -> Rows:
     columns |= {name: np.tile(column, count) for name, column in cells.items()}
     rows.add("paths", columns | {"m": rates.transpose(0, 2, 1).ravel()})
     return rows
+
+
+def long_term_note(long_term: LongTerm | None, start: str) -> list[str]:
+    if long_term is None:
+        return []
+    rates = [f"{100 * rate:g}%" for rate in long_term.rates]
+    by_age = ", ".join(f"{rate} at {age}" for rate, age in zip(rates, long_term.ages, strict=True))
+    return [
+        f"Improvements converge from {start} to a long-term rate of {by_age if len(rates) > 1 else rates[0]}, over "
+        f"{long_term.along_age} years along ages and {long_term.along_cohort} along cohorts."
+    ]

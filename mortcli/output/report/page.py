@@ -38,8 +38,7 @@ def is_report_file(name: str) -> bool:
 def render(tables: Tables, manifest: Mapping[str, Any]) -> dict[str, bytes]:
     """The page, and each plot as a file too, by name within the run folder."""
     scored = tables.get("statistics", tables.get("backtest"))
-    assert scored is not None
-    fits = scored[KEYS].drop_duplicates()
+    fits = (tables["life_expectancy"] if scored is None else scored)[KEYS].drop_duplicates()
     many = len(fits) > _FEW_FITS and "statistics" in tables
     with house_style():
         overview = [drawing.rendered() for drawing in run_plots.overview(tables)] if many else []
@@ -62,7 +61,7 @@ def render(tables: Tables, manifest: Mapping[str, Any]) -> dict[str, bytes]:
         ),
         valued="life_expectancy" in tables,
         n_fits=len(fits),
-        failures=failure_lines(scored),
+        failures=[] if scored is None else failure_lines(scored),
         overview=Section("Overview", overview, [_model_overview(tables["statistics"])] if many else []),
         listings=shown[moved:],
         sections=sections,

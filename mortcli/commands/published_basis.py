@@ -1,0 +1,145 @@
+"""A spec's basis as each sex's tables, complete at every age, and in words."""
+
+from pathlib import PurePath
+
+import numpy as np
+
+from mortcli import limits
+from mortcli.actuarial.anchor import SOUND_AGE
+from mortcli.actuarial.base_tables import BaseTables
+from mortcli.actuarial.basis import hazard_of
+from mortcli.actuarial.closure import FINAL_RATES, Closure
+from mortcli.actuarial.scale import Scale
+from mortcli.arrays import Array
+from mortcli.commands.basis_files import TABLES, BasisFiles
+from mortcli.data.age_tables import AgeTable
+from mortcli.data.xtbml import ULTIMATE
+from mortcli.spec.loading import Loaded
+from mortcli.spec.schema import BasisSpec
+from mortcli.wording import spans
+
+_HARMLESS_END = 100  # the age from which it hardly matters how a table goes on
+_USES = {"table": "", "deferred_table": "before retirement ", "spouse_table": "for spouses "}
+
+
+class PublishedBasis:
+    def __init__(self, loaded: Loaded, spec: BasisSpec) -> None:
+        self.spec, self.closure, self.files = spec, loaded.spec.closure, BasisFiles(loaded, spec)
+        self.warnings, self.notes = self.files.warnings, list[str]()
+        self._made: dict[str, BaseTables] = {}
+
+    def tables(self, sex: str) -> BaseTables:
+        if sex not in self._made:
+            self._made[sex] = self._make(sex)
+            self._compare_the_sexes()
+        return self._made[sex]
+
+    def _make(self, sex: str) -> BaseTables:
+        files, given = self.files, {key: self.files.table(key, sex) for key in TABLES}
+        shift, multiplier = files.setting("age_shift", sex), files.setting("multiplier", sex)
+        self.notes.append(self._in_words(sex, given, multiplier, shift))
+        main, deferred, spouse = (self._by_age(key, table, sex) for key, table in given.items())
+        if _mostly_above(deferred, main, 1.02):
+            self.warnings.append(f"For {sex}, basis.deferred_table is heavier than basis.table. Are they swapped?")
+        last = max(np.flatnonzero(np.isfinite(q))[-1] for q in (main, _filled(spouse, main)))
+        main, spouse = (_held_to_the_end(q) for q in (main, spouse))
+        if (lacking := np.flatnonzero(np.isnan(main) & np.isfinite(deferred))).size:
+            self.notes.append(
+                f"For {sex}, the table before retirement stands for the main one at ages {spans(lacking)}."
+            )
+        main = _filled(main, deferred)
+        first = np.flatnonzero(np.isfinite(main))[0]
+        if (gap := first + np.flatnonzero(np.isnan(main[first:]))).size:
+            files.refuse("deferred_table", f"leaves a gap at ages {spans(gap)}, before basis.table starts. Extend one.")
+        first = max(first, shift)
+        q = np.array([main, _filled(deferred, main), _filled(spouse, main)])[:, first : last + 1]
+        return BaseTables(int(first - shift), self.spec.year, q, multiplier, self._scale(sex))
+
+    def _by_age(self, key: str, table: AgeTable | None, sex: str) -> Array:
+        """From age 0, with NaN where it has none."""
+        q = np.full(limits.OLDEST_AGE + 1, np.nan)
+        if table is None:
+            return q
+        q[table.ages], last = table.values[:, 0], int(table.ages[-1])
+        if key == "deferred_table" or q[last] == 1:
+            return q
+        if last < SOUND_AGE or len(table.ages) < 2:
+            self.files.refuse(
+                key,
+                f"{table.name} ends at age {last}, and this table must reach {SOUND_AGE} or end with a q of 1. "
+                "If it is for the years before retirement, give it as basis.deferred_table.",
+            )
+        options = self.closure
+        closure = Closure(
+            table.ages,
+            np.ones_like(table.ages),
+            False,
+            options.method,
+            options.max_age,
+            options.final_rate or FINAL_RATES[sex],
+        )
+        if len(added := closure.added_ages):
+            q[added] = -np.expm1(-closure.close(hazard_of(table.values[:, 0]))[-len(added) :])
+        rule = f"goes on to {added[-1]} by the {options.method} closure" if len(added) else "holds its last q for life"
+        (self.notes if last >= _HARMLESS_END else self.warnings).append(
+            f"{PurePath(table.name).name} ends at age {last} with a q below 1, so it {rule}."
+        )
+        return q
+
+    def _scale(self, sex: str) -> Scale | None:
+        if self.spec.follows_model:
+            return None
+        if table := self.files.table("improvements", sex):
+            # Undated, its one column stands for every year.
+            return Scale(table.first_age, table.first_year or self.spec.year, table.values)
+        rate = self.files.setting("improvements", sex)
+        return Scale(0, self.spec.year, np.array([[0.0 if rate == "none" else rate]]))
+
+    def _compare_the_sexes(self) -> None:
+        if {"female", "male"} <= self._made.keys():
+            for key in TABLES:
+                pair = [self.files.table(key, sex) for sex in ("female", "male")]
+                female, male = (self._by_age("deferred_table", table, "") for table in pair)
+                if _mostly_above(female, male, 1.0):
+                    self.warnings.append(f"basis.{key} has women dying sooner than men. Are its files swapped?")
+
+    def _in_words(self, sex: str, given: dict[str, AgeTable | None], multiplier: float, shift: int) -> str:
+        parts = [_USES[key] + _named(table) for key, table in given.items() if table]
+        parts += [f"base year {self.spec.year}"] + [f"q times {multiplier:g}"] * (multiplier != 1)
+        parts += [f"lives taken as {abs(shift)} years {'older' if shift > 0 else 'younger'}"] * bool(shift)
+        improvements, scale = self.files.setting("improvements", sex), self.files.table("improvements", sex)
+        if scale:
+            edges = f"ages outside {spans(scale.ages)} take the nearest row"
+            last = (
+                f", and years after {scale.first_year + scale.values.shape[1] - 1} its last column"
+                if scale.first_year
+                else ""
+            )
+            parts.append(f"improvements from {_named(scale)} ({edges}{last})")
+        elif improvements == "model":
+            parts.append("improvements from the model (ages below its first take that age's)")
+        else:
+            parts.append(
+                "no improvements" if improvements == "none" else f"improvements of {100 * improvements:g}% a year"
+            )
+        return f"Basis for {sex}: {'; '.join(parts)}."
+
+
+def _named(table: AgeTable) -> str:
+    name = PurePath(table.name).name
+    title = table.title if len(table.title) < 80 or ULTIMATE in table.title else ""
+    return f"{title} [{name}]" if title else name
+
+
+def _filled(q: Array, other: Array) -> Array:
+    return np.where(np.isnan(q), other, q)
+
+
+def _held_to_the_end(q: Array) -> Array:
+    known = np.flatnonzero(np.isfinite(q))
+    return q[np.minimum(np.arange(len(q)), known[-1])] if len(known) else q
+
+
+def _mostly_above(q: Array, other: Array, margin: float) -> bool:
+    both = np.isfinite(q + other) & (other < 0.2)
+    return bool(both.any() and (q[both] > margin * other[both]).mean() > 0.75)

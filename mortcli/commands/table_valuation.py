@@ -1,0 +1,106 @@
+"""`project` on a basis whose improvements are given, so that there is nothing to fit."""
+
+from functools import partial
+
+import numpy as np
+
+from mortcli.actuarial.portfolio import Portfolio
+from mortcli.actuarial.scale import Scale
+from mortcli.commands.data_files import data_paths
+from mortcli.commands.forecast_task import INFINITE
+from mortcli.commands.planning import Plan, Product
+from mortcli.commands.portfolios import Planner
+from mortcli.commands.published_basis import PublishedBasis
+from mortcli.errors import InputError
+from mortcli.parallel.runner import Runner
+from mortcli.rows import Keys, Rows
+from mortcli.spec.loading import Loaded
+from mortcli.spec.schema import Spec
+from mortcli.studies.capital import shock_alone
+from mortcli.studies.outlook import long_term_of
+from mortcli.tables.capital_table import describe_capital
+from mortcli.tables.forecast_tables import describe_mortality, long_term_note
+from mortcli.tables.valuation_tables import describe_values
+from mortcli.wording import Remark, counted
+
+
+def plan_tables(loaded: Loaded) -> Plan:
+    spec, years = loaded.spec, _default_years(loaded)
+    planner = Planner(loaded, [])
+    assert planner.basis
+    sexes = spec.data.sex if spec.data.given("sex") else planner.basis.files.sexes or ["total"]
+    portfolios = dict(zip(sexes, planner.on_tables(sexes, years), strict=True))
+    for sex, portfolio in portfolios.items():
+        _check_scale(planner.basis, sex, portfolio, spec)
+    warnings = planner.warnings
+    if data_paths(spec.data) or spec.given("model"):
+        warnings.append(Remark("basis.improvements is not model, so the data and the model were not used."))
+    if spec.value_at_risk.scenarios:
+        warnings.append(Remark("One-year capital needs basis.improvements: model. Only the 20% fall in q is given."))
+
+    def work(runner: Runner) -> Product:
+        rows = Rows(notes=planner.notes)
+        for part in runner.run("Valuing", [partial(_value, spec, *pair) for pair in portfolios.items()]):
+            rows.extend(part)
+        return Product.of(rows, (), ("life_expectancy", "annuities"))
+
+    count = len(portfolios[sexes[0]].lives)
+    notes = [*planner.notes, f"project: {counted(count, 'valuation')} for {' and '.join(sexes)}, with nothing to fit"]
+    return Plan(loaded, [], [], planner.inputs, warnings, work, notes)
+
+
+def _default_years(loaded: Loaded) -> list[int]:
+    """Life expectancies that nobody asked for are given in the first year that anything else is."""
+    spec, problem = loaded.spec, "is required when the basis needs no fit. Give the year of valuation"
+    problems = [(("annuities", at, "year"), problem) for at, annuity in enumerate(spec.annuities) if not annuity.year]
+    years = [annuity.year[0] for annuity in spec.annuities if annuity.year]
+    unasked = bool(spec.annuities) and not spec.given("life_expectancy")
+    loaded.refuse(
+        [*problems, *[(("life_expectancy", "years"), problem)] * (not (unasked or spec.life_expectancy.years))]
+    )
+    return years[:1]
+
+
+def _check_scale(basis: PublishedBasis, sex: str, portfolio: Portfolio, spec: Spec) -> None:
+    files, scale = basis.files, basis.files.table("improvements", sex)
+    needed = min(basis.spec.year, portfolio.first_year) + 1
+    if scale and scale.first_year and scale.first_year > needed:
+        files.refuse(
+            "improvements", f"{scale.name} starts in {scale.first_year}, and {needed} is needed. Add the years between."
+        )
+    jump_off = basis.spec.jump_off_year
+    if jump_off and spec.forecast.long_term_rate is None:
+        files.refuse("jump_off_year", "is the year to converge from. Add forecast.long_term_rate, or remove it.")
+    if jump_off and scale and scale.first_year and not 0 <= jump_off - scale.first_year < scale.values.shape[1]:
+        files.refuse("jump_off_year", f"is not a year of {scale.name}. Choose one that is.")
+    if spec.forecast.long_term_rate is not None and files.setting("improvements", sex) == "none":
+        files.refuse(
+            "improvements", "is none, but there is a forecast.long_term_rate. Remove that, or converge from 0%."
+        )
+
+
+def _value(spec: Spec, sex: str, portfolio: Portfolio) -> Rows:
+    tables, levels = portfolio.tables, spec.forecast.quantiles
+    assert tables and tables.scale and spec.basis
+    years = np.arange(
+        min(tables.year, portfolio.first_year),
+        max(portfolio.last_year, portfolio.first_year + spec.forecast.horizon - 1) + 1,
+    )
+    scale, rows = tables.scale, Rows()
+    if long_term := long_term_of(spec.forecast):
+        jump_off = spec.basis.jump_off_year or int(scale.years[-1])
+        scale = scale.converging(long_term, jump_off, int(years[-1]), tables.ages)
+        rows.notes += long_term_note(long_term, f"those of {jump_off}")
+    mortality = tables.improved(scale, years, spec.fractional_age)
+    with np.errstate(all="ignore"):
+        values = portfolio.value(mortality)
+    if not np.isfinite(values).all():
+        raise InputError(INFINITE)
+    shown = Scale(tables.first_age, int(years[0]) + 1, scale.at(tables.ages[:, None], years[1:]))
+    rows.extend(describe_mortality(mortality, int(years[0]), shown))
+    rows.extend(describe_values(portfolio, mortality, values, np.empty((len(values), 0)), len(values), levels))
+    if spec.value_at_risk.scenarios:
+        annuities = portfolio.annuities
+        rows.extend(describe_capital(annuities.lives, shock_alone(annuities, mortality), spec.value_at_risk.level, 1.0))
+    rows.pieces = [piece for piece in rows.pieces if piece[0] != "life_expectancy_trend"]
+    return rows.labelled(Keys("basis", sex, "table", ""))
