@@ -77,7 +77,7 @@ class Mortality:
     def in_year(self, year: int, closed: Array | None = None, partners: Array | None = None) -> YearRates:
         """From the population's closed rates by (age, path), and the other sex's. Without them it is central."""
         first_age, column = int(self.ages[0]), min(year - self.start, self.central.shape[2] - 1)
-        partner = self.partner.in_year(year, partners) if self.partner else None
+        partner = self.partner.in_year(year, partners) if self.partner and year >= self.partner.start else None
         if len(self.central) == 1:
             rates = self.central[MAIN, :, column, None] if closed is None else closed
             return YearRates(first_age, self.basis, single_ages(rates.T, self.widths, self.basis), None, partner)

@@ -37,6 +37,10 @@ class Life:
         terms = self.annuity
         return not (self.age % 1 or terms.guarantee or terms.woolhouse or terms.spouse)
 
+    @property
+    def needs_other_sex(self) -> bool:
+        return bool(self.annuity.spouse and self.annuity.spouse.other_sex)
+
     def last_year(self, last_age: int) -> int:
         """The last calendar year whose rates it needs."""
         if self.kind == "period":
@@ -52,6 +56,7 @@ class Portfolio:
     closure: Closure  # the population's, like `basis`
     basis: Basis
     tables: BaseTables | None = None  # to value on, in place of the population's rates
+    partner: "Portfolio | None" = None  # the other sex's, with no lives, if there are spouses of that sex
 
     @property
     def first_age(self) -> int:
@@ -67,7 +72,11 @@ class Portfolio:
 
     @property
     def last_year(self) -> int:
-        return max((life.last_year(self.last_age) for life in self.lives), default=0)
+        return max(map(self.last_year_of, self.lives), default=0)
+
+    def last_year_of(self, life: Life) -> int:
+        partner = self.partner if life.annuity.spouse else None
+        return life.last_year(max(self.last_age, partner.last_age) if partner else self.last_age)
 
     @property
     def annuities(self) -> "Portfolio":
@@ -86,7 +95,7 @@ class Walk:
 
     def __init__(self, portfolio: Portfolio) -> None:
         self.lives = portfolio.lives
-        self.last_years = [life.last_year(portfolio.last_age) for life in self.lives]
+        self.last_years = [portfolio.last_year_of(life) for life in self.lives]
         self.valuations: dict[int, Valuation | PensionWalk] = {}
 
     def advance(self, year: int, rates: YearRates) -> None:

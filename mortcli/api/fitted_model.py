@@ -13,7 +13,6 @@ from mortcli.actuarial.closure import Closure
 from mortcli.api.arguments import checked, flag, whole_number
 from mortcli.arrays import Array
 from mortcli.attempts import attempt
-from mortcli.commands.forecast_task import stream_of
 from mortcli.commands.portfolios import closure_for
 from mortcli.errors import InputError
 from mortcli.models.family import Fit
@@ -22,6 +21,7 @@ from mortcli.parallel.runner import Runner
 from mortcli.spec.schema import Spec
 from mortcli.studies.bases import basis_for
 from mortcli.studies.bootstrap import bootstrap_tasks
+from mortcli.studies.coupling import lottery_of
 from mortcli.studies.outcome import Outcome
 from mortcli.studies.outlook import Outlook
 from mortcli.studies.simulation import Simulation
@@ -36,8 +36,10 @@ _SHOWN = {"n_obs": ",.0f", "n_params": ".0f", "loglik": ".1f", "bic": ".1f", "ma
 class FittedModel:
     """One model fitted to one population and sex. It forecasts with the settings of its run."""
 
-    def __init__(self, outcome: Outcome, spec: Spec, tables: Mapping[str, pd.DataFrame]) -> None:
-        self._outcome, self._spec, self._all_tables = outcome, spec, tables
+    def __init__(
+        self, outcome: Outcome, spec: Spec, tables: Mapping[str, pd.DataFrame], partner: Outcome | None = None
+    ) -> None:
+        self._outcome, self._spec, self._all_tables, self._partner = outcome, spec, tables, partner
         self.population: str = outcome.keys.population
         self.sex: str = outcome.keys.sex
         self.model: str = outcome.keys.model
@@ -81,10 +83,10 @@ class FittedModel:
             raise InputError(f"{size:,} rates are beyond the limit of {limits.HELD_RATES:,}. Ask for fewer paths.")
 
         def draw(fit: Fit, runner: Runner) -> Array:
-            stream = stream_of(fit, seed)
-            blocks = runner.run("Bootstrapping", bootstrap_tasks(fit, count, paths, stream))
+            lottery = lottery_of(self._outcome, seed, self._partner if self._spec.joins_sexes else None)
+            blocks = runner.run("Bootstrapping", bootstrap_tasks(fit, count, paths, lottery))
             outlook = self._outlook(fit, count, closure)
-            return Simulation(outlook.forecaster, count, paths, stream, blocks).first(paths, outlook)
+            return Simulation(outlook.forecaster, count, paths, lottery, blocks).first(paths, outlook)
 
         return self._labelled(self._compute(draw), closure)
 

@@ -12,6 +12,7 @@ from mortcli.commands.finished_run import Finished
 from mortcli.errors import InputError
 from mortcli.output.summaries import listings
 from mortcli.rows import Keys
+from mortcli.studies.coupling import partner_keys
 
 
 class Results(Mapping[str, pd.DataFrame]):
@@ -29,8 +30,13 @@ class Results(Mapping[str, pd.DataFrame]):
     @cached_property
     def fits(self) -> list[FittedModel]:
         """Every fit, failed ones too, in the order of the statistics table. A backtest keeps none."""
-        loaded = self._finished.loaded
-        return [FittedModel(one, loaded.spec, self._tables) for one in self._finished.outcomes] if loaded else []
+        if not (loaded := self._finished.loaded):
+            return []
+        outcomes = {one.keys: one for one in self._finished.outcomes}
+        return [
+            FittedModel(one, loaded.spec, self._tables, outcomes.get(partner_keys(keys)))
+            for keys, one in outcomes.items()
+        ]
 
     @checked
     def one(

@@ -8,7 +8,7 @@ from mortcli.spec.document import map_paths
 from mortcli.spec.entries import resolve
 from mortcli.spec.loading import Loaded, Request
 
-_OF_ANY_RUN = ("seed", "fractional_age", "distributions")
+_OF_ANY_RUN = ("seed", "join_sexes", "fractional_age", "distributions")
 _OF_VALUES = ("basis", "closure", "life_expectancy", "annuities", "value_at_risk", "second_opinion")
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,17 +12,18 @@ from mortcli.attempts import attempt
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError
 from mortcli.models.family import Fit, Forecaster, Recipe, TableRequest
-from mortcli.randomness import Stream
 from mortcli.rows import Rows
 from mortcli.spec.schema import Spec
 from mortcli.studies.bases import basis_for
 from mortcli.studies.bootstrap import Block
 from mortcli.studies.capital import measure_capital
+from mortcli.studies.coupling import Lottery, lottery_of
 from mortcli.studies.outcome import Outcome
 from mortcli.studies.outlook import Outlook
-from mortcli.studies.projection import Projection, along_paths
+from mortcli.studies.path_values import along_paths
+from mortcli.studies.projection import Projection
 from mortcli.studies.simulation import Simulation
-from mortcli.studies.value_at_risk import Scenarios
+from mortcli.studies.value_at_risk import Scenarios, value_jointly
 from mortcli.tables.capital_table import describe_capital
 from mortcli.tables.fit_tables import describe_bootstrap
 from mortcli.tables.forecast_tables import (
@@ -35,10 +37,6 @@ from mortcli.tables.shock_table import describe_shocks
 from mortcli.tables.valuation_tables import describe_values, with_trend
 
 INFINITE = "A valuation is infinite: payments grow faster than interest and mortality. Set a term."
-
-
-def stream_of(fit: Fit, seed: int) -> Stream:
-    return Stream(seed).child(fit.recipe.label, fit.recipe.estimator)
 
 
 def years_needed(surface: Surface, recipe: Recipe, portfolio: Portfolio | None) -> int:
@@ -56,15 +54,19 @@ class ForecastTask:
     blocks: Sequence[Block] = ()
     scenarios: Sequence[Scenarios] = ()
     failed_refits: Sequence[str] | None = None  # None if nothing was bootstrapped
+    partner: "ForecastTask | None" = None  # the other sex's, if their paths are drawn in step
 
     @property
     def fit(self) -> Fit:
         assert self.outcome.forecast_fit
         return self.outcome.forecast_fit
 
-    @property
-    def stream(self) -> Stream:
-        return stream_of(self.fit, self.spec.seed)
+    @cached_property
+    def lottery(self) -> Lottery:
+        return lottery_of(self.outcome, self.spec.seed, self.partner.outcome if self.partner else None)
+
+    def beside(self, other: "ForecastTask") -> "ForecastTask":
+        return replace(self, partner=replace(other, partner=None))
 
     @property
     def paths(self) -> int:
@@ -78,7 +80,16 @@ class ForecastTask:
 
     @property
     def years(self) -> int:
-        return years_needed(self.fit.surface, self.fit.recipe, self.portfolio)
+        """Far enough for the other sex's spouses too."""
+        own, other = years_needed(self.fit.surface, self.fit.recipe, self.portfolio), self.partner
+        if not (other and other.portfolio):
+            return own
+        return max(own, other.outcome.last_year + other.years - self.outcome.last_year)
+
+    @property
+    def scenario_years(self) -> range:
+        valued = [one.portfolio.annuities for one in (self, self.partner) if one and one.portfolio]
+        return range(min(one.first_year for one in valued), max(one.last_year for one in valued) + 1)
 
     def run(self) -> tuple[Rows | None, str]:
         return attempt(self._tables)
@@ -88,12 +99,12 @@ class ForecastTask:
         basis, projection = basis_for(self.spec.fractional_age, fit.surface, fit.recipe), None
         if self.portfolio:
             trended = with_trend(self.portfolio, fit.surface.years, settings.horizon)
-            projection = Projection(self.outcome, trended, self.years)
+            projection = self._projection(trended, self.years)
         outlook = projection.outlook if projection else Outlook(fit.forecaster(), self.years, basis)
         forecaster, central = outlook.forecaster, outlook.future[: len(fit.surface.ages)]
         history = projection.history if projection else forecaster.history()
         request = TableRequest(
-            self.years, self.paths, settings.quantiles, self.spec.distributions.bootstrap, self.stream
+            self.years, self.paths, settings.quantiles, self.spec.distributions.bootstrap, self.lottery.stream
         )
         rows = forecaster.tables(request)
         rows.warnings += forecaster.cautions(history, central, intervals=self.paths > 0)
@@ -111,7 +122,15 @@ class ForecastTask:
         return rows
 
     def _simulation(self, forecaster: Forecaster) -> Simulation:
-        return Simulation(forecaster, self.years, self.drawn, self.stream, self.blocks)
+        return Simulation(forecaster, self.years, self.drawn, self.lottery, self.blocks)
+
+    def _projection(self, portfolio: Portfolio, years: int = 1) -> Projection:
+        return Projection(self.outcome, portfolio, years, self.partner.outcome if self.partner else None)
+
+    def _partners_paths(self, projection: Projection) -> Simulation | None:
+        if not (self.partner and projection.partner):
+            return None
+        return self.partner.beside(self)._simulation(projection.partner.outlook.forecaster)
 
     def _valuations(self, projection: Projection, asked: Portfolio) -> Rows:
         portfolio, mortality, forecaster = projection.portfolio, projection.mortality, projection.outlook.forecaster
@@ -120,15 +139,20 @@ class ForecastTask:
             raise FitError(INFINITE)
         paths, quantiles = np.empty((len(values), 0)), None
         if self.paths:
-            paths, quantiles = along_paths(projection, self._simulation(forecaster), levels)
+            paths, quantiles = along_paths(
+                projection, self._simulation(forecaster), levels, self._partners_paths(projection)
+            )
         rows = describe_closed(projection, levels, quantiles)
         rows.extend(describe_mortality(mortality, forecaster.first_year, projection.scale))
         rows.extend(describe_values(portfolio, mortality, values, paths, len(asked.lives), levels))
         if not asked.tables and (closure := asked.closure.in_full()):
-            whole = Projection(self.outcome, replace(asked, closure=closure)).values
+            whole = self._projection(replace(asked, closure=closure)).values
             rows.warnings += filter(None, [early_end_caution(asked, values[: len(whole)], whole)])
         if self.scenarios:
             level, after_gap = self.spec.value_at_risk.level, forecaster.unseen_years > 0
-            capital = measure_capital(portfolio, mortality, paths, self.scenarios, level, after_gap)
+            scenarios = self.scenarios
+            if self.partner:
+                scenarios = value_jointly(projection, self.scenario_years, scenarios, self.partner.scenarios)
+            capital = measure_capital(portfolio, mortality, paths, scenarios, level, after_gap)
             rows.extend(describe_capital(asked.annuities.lives, capital, level, forecaster.widening))
         return rows

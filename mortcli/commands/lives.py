@@ -4,11 +4,12 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from mortcli import limits
-from mortcli.actuarial.annuity import Annuity, YieldCurve
+from mortcli.actuarial.annuity import Annuity, Spouse, YieldCurve
 from mortcli.actuarial.portfolio import Life
 from mortcli.settings.section import Section
 from mortcli.spec.document import Key
-from mortcli.spec.schema import AnnuitySpec, Spec
+from mortcli.spec.schema import AnnuitySpec, Spec, SpouseSpec
+from mortcli.studies.coupling import OTHER_SEX
 
 Problems = list[tuple[Key, str]]
 _DAILY = 366
@@ -22,6 +23,8 @@ class Cover(NamedTuple):
     default_years: list[int]
     last_year: int
     is_table: bool
+    sex: str
+    partner: "Cover | None" = None  # the other sex's, if there are rates for it
 
     def lacks(self, age: float) -> str:
         """Why there is no rate for that age, if there is none."""
@@ -43,6 +46,10 @@ class Cover(NamedTuple):
                 f"before the first fitted year, {self.first_year}. Widen data.years" if fitted else "not a year"
             )
         return f"{year} is beyond the limit of {limits.HORIZON} years ahead" if year > self.last_year else ""
+
+    @property
+    def lacks_partner(self) -> str:
+        return f"needs {OTHER_SEX[self.sex]} rates for the spouses. Add {OTHER_SEX[self.sex]} to data.sex"
 
 
 def lives_of(spec: Spec, curves: Sequence[YieldCurve], cover: Cover, problems: Problems) -> list[Life]:
@@ -86,9 +93,20 @@ def _annuities(section: AnnuitySpec, curve: YieldCurve, key: Key, cover: Cover, 
             problem = f"ends at age {section.to_age}, but payments begin at {age + start:g}. Raise to_age, or set age"
             problems.append(((*key, "to_age"), problem))
         options = (section.escalation, section.guarantee, section.approximation == "woolhouse")
-        terms = Annuity(curve, section.timing, section.frequency, start, stop, *options)
+        spouse = _spouse(section.spouse, age, year, (*key, "spouse"), cover, problems) if section.spouse else None
+        terms = Annuity(curve, section.timing, section.frequency, start, stop, *options, spouse)
         life = Life("annuity", age, year, terms, section.name, age + start)
         if section.frequency > _DAILY and not life.is_plain:
             problem = f"is beyond the limit of {_DAILY} for an annuity with these terms. Use timing: continuous"
             problems.append(((*key, "frequency"), problem))
         yield life
+
+
+def _spouse(section: SpouseSpec, age: float, year: int, key: Key, cover: Cover, problems: Problems) -> Spouse:
+    share = (section.fraction or 0.0) * section.probability
+    spouse = Spouse(share, section.years_older(cover.sex), section.differs_from(cover.sex))
+    if (theirs := cover.partner if spouse.other_sex else cover) is None:
+        problems.append((key, cover.lacks_partner))
+    elif problem := theirs.lacks(age + spouse.age_difference) or theirs.lacks_year(year):
+        problems.append((key, f"the spouse's {problem}"))
+    return spouse

@@ -1,6 +1,6 @@
 """From fitted outcomes to all their tables: the stages that fit, project and update share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -15,6 +15,7 @@ from mortcli.rows import Rows
 from mortcli.spec.schema import Spec
 from mortcli.studies.bases import basis_for
 from mortcli.studies.bootstrap import Block, bootstrap_tasks, parameter_errors
+from mortcli.studies.coupling import Lottery, partner_keys
 from mortcli.studies.outcome import Outcome
 from mortcli.studies.outliers import outlier_cautions
 from mortcli.studies.value_at_risk import scenario_tasks
@@ -22,6 +23,7 @@ from mortcli.tables.fit_tables import describe_fit
 from mortcli.tables.shock_table import shocks_note
 from mortcli.tables.statistics_table import statistics_rows
 
+Tasks = dict[int, ForecastTask]  # by the outcome's place
 Errors = dict[int, tuple[Array, Array] | None]
 
 
@@ -34,10 +36,12 @@ def tabulate(
         for at, outcome in enumerate(outcomes)
         if outcome.sound_fit
     }
+    places = {outcomes[at].keys: at for at in tasks} if spec.joins_sexes else {}
+    partners = {at: places[partner_keys(keys)] for keys, at in places.items() if partner_keys(keys) in places}
     forecasts: dict[int, tuple[Rows | None, str]] = {}
     errors: Errors = {}
-    for batch in _batches(tasks):
-        forecasts |= _forecast(spec, batch, errors, runner)
+    for batch in _batches(_paired(tasks, partners), partners):
+        forecasts |= _forecast(spec, batch, partners, errors, runner)
 
     details, settled = Rows(), []
     for at, outcome in enumerate(outcomes):
@@ -63,28 +67,38 @@ def tabulate(
     return rows
 
 
-def _batches(tasks: dict[int, ForecastTask]) -> list[dict[int, ForecastTask]]:
-    """Bootstrapped paths wait in memory until they are valued, so only so many are drawn at a time."""
-    batches: list[dict[int, ForecastTask]] = [{}]
+def _paired(tasks: Tasks, partners: Mapping[int, int]) -> Tasks:
+    return {at: task.beside(tasks[partners[at]]) if at in partners else task for at, task in tasks.items()}
+
+
+def _batches(tasks: Tasks, partners: Mapping[int, int]) -> list[Tasks]:
+    """Bootstrapped paths and joint scenarios wait in memory to be valued, so only so many are drawn at a time."""
+    batches: list[Tasks] = [{}]
     held = 0
     for at, task in tasks.items():
+        if partners.get(at, at) < at:
+            continue
         if held > 50_000:
             batches, held = [*batches, {}], 0
-        batches[-1][at] = task
-        replicates = task.fit.recipe.forecast.bootstrap
-        held += replicates + (task.drawn if replicates else 0)
+        together = {one: tasks[one] for one in (at, partners.get(at, at))}
+        batches[-1] |= together
+        replicates, scenarios = task.fit.recipe.forecast.bootstrap, task.spec.value_at_risk.scenarios
+        held += len(together) * (replicates + task.drawn * bool(replicates) + 5 * scenarios * bool(task.partner))
     return batches
 
 
 def _forecast(
-    spec: Spec, batch: dict[int, ForecastTask], errors: Errors, runner: Runner
+    spec: Spec, batch: Tasks, partners: Mapping[int, int], errors: Errors, runner: Runner
 ) -> dict[int, tuple[Rows | None, str]]:
     count, tasks = spec.value_at_risk.scenarios, list(batch.values())
     blocks = _run_grouped(runner, "Bootstrapping", [group for task in tasks for group in _bootstraps(task)])
     next_years = [
-        scenario_tasks(one.outcome, one.portfolio, count, one.stream) if one.portfolio else [] for one in tasks
+        scenario_tasks(one.outcome, one.portfolio, one.scenario_years, count, one.lottery)
+        if one.portfolio and count
+        else []
+        for one in tasks
     ]
-    scenarios, ready = _run_grouped(runner, "Value-at-risk", next_years), []
+    scenarios, ready = _run_grouped(runner, "Value-at-risk", next_years), {}
     for (at, one), published, underlying, own in zip(batch.items(), blocks[::2], blocks[1::2], scenarios, strict=True):
         assert one.outcome.fit
         errors[at] = parameter_errors(one.outcome.fit, published, one.fit.recipe.forecast.quantiles)
@@ -92,20 +106,21 @@ def _forecast(
             [failure for block in group for failure in block.failures] for group in (published, underlying) if group
         ]
         lighter = [replace(block, parameters=[]) for block in underlying or published]
-        ready.append(
-            replace(one, blocks=lighter, scenarios=own, failed_refits=max(failures, key=len, default=None)).run
-        )
-    return dict(zip(batch, runner.run("Projecting", ready), strict=True))
+        ready[at] = replace(one, blocks=lighter, scenarios=own, failed_refits=max(failures, key=len, default=None))
+    return dict(
+        zip(batch, runner.run("Projecting", [one.run for one in _paired(ready, partners).values()]), strict=True)
+    )
 
 
 def _bootstraps(task: ForecastTask) -> tuple[Sequence[Callable[[], Block]], Sequence[Callable[[], Block]]]:
     """Of the published fit, for its parameters; and of the one without shocks, for the paths, if that is another."""
-    published, for_paths = task.outcome.fit, bootstrap_tasks(task.fit, task.years, task.drawn, task.stream)
+    published, for_paths = task.outcome.fit, bootstrap_tasks(task.fit, task.years, task.drawn, task.lottery)
     assert published
     if published is task.fit:
         return for_paths, []
     has_parameters = next(published.vectors(), None) is not None
-    for_parameters = bootstrap_tasks(published, task.years, 0, task.stream) if has_parameters or not task.drawn else []
+    lottery = Lottery.alone(published, task.lottery.stream)
+    for_parameters = bootstrap_tasks(published, task.years, 0, lottery) if has_parameters or not task.drawn else []
     return for_parameters, for_paths if task.drawn else []
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from mortcli.actuarial.anchor import SOUND_AGE, find_anchor
 from mortcli.actuarial.annuity import YieldCurve
 from mortcli.actuarial.basis import Basis
 from mortcli.actuarial.closure import FINAL_RATES, Closure
-from mortcli.actuarial.portfolio import Life, Portfolio
+from mortcli.actuarial.portfolio import Portfolio
 from mortcli.actuarial.table_cautions import closure_caution
 from mortcli.commands.data_files import input_record
 from mortcli.commands.lives import Cover, Problems, lives_of
@@ -22,11 +22,21 @@ from mortcli.data.yield_curve import read_yield_curve
 from mortcli.models.family import Recipe
 from mortcli.spec.entries import Entry
 from mortcli.spec.loading import Loaded
-from mortcli.spec.schema import AnnuitySpec, Spec
+from mortcli.spec.schema import PaymentSpec, Spec
 from mortcli.studies.bases import basis_for
+from mortcli.studies.coupling import OTHER_SEX, partner_keys
+from mortcli.studies.outcome import keys_of
 from mortcli.studies.shocks import passing_years
 
 _OLD_ENOUGH_TO_STOP = 100
+Fitting = tuple[Surface, Recipe]
+
+
+class _Ground(NamedTuple):
+    """The rates that one series has to value on."""
+
+    portfolio: Portfolio  # with no lives yet
+    cover: Cover
 
 
 class Planner:
@@ -38,7 +48,7 @@ class Planner:
         self.problems: Problems = []
         self._warnings: list[str] = []
         self.inputs: list[dict[str, Any]] = []  # each with the spec key that names it
-        self.curves = [self._curve(annuity) for annuity in self.spec.annuities]
+        self.curves = [self._curve(annuity, "annuities") for annuity in self.spec.annuities]
         self.basis = PublishedBasis(loaded, self.spec.basis) if self.spec.basis else None
         self.inputs += self.basis.files.inputs if self.basis else []
 
@@ -50,11 +60,11 @@ class Planner:
     def notes(self) -> list[str]:
         return list(dict.fromkeys(self.basis.notes)) if self.basis else []
 
-    def _curve(self, annuity: AnnuitySpec) -> YieldCurve:
-        if not annuity.yield_curve:
-            return YieldCurve.flat(annuity.interest or 0.0)
-        location = Location.named(annuity.yield_curve, self.loaded.document.frames)
-        self.inputs.append(input_record(location, "annuities.yield_curve"))
+    def _curve(self, terms: PaymentSpec, section: str) -> YieldCurve:
+        if not terms.yield_curve:
+            return YieldCurve.flat(terms.interest or 0.0)
+        location = Location.named(terms.yield_curve, self.loaded.document.frames)
+        self.inputs.append(input_record(location, f"{section}.yield_curve"))
         return YieldCurve(*read_yield_curve(location))
 
     def _check_sizes(self) -> None:
@@ -71,30 +81,49 @@ class Planner:
 
     def on_tables(self, sexes: Sequence[str], years: list[int]) -> list[Portfolio]:
         """For a basis that needs no fit. `years` are the default ones."""
-        assert self.basis
         self._check_sizes()
         portfolios = []
-        for tables in map(self.basis.tables, sexes):
-            closure = Closure(tables.ages, np.ones_like(tables.ages), method="none")
-            portfolio = Portfolio([], closure, Basis(self.spec.fractional_age), tables)
-            ages, latest = (portfolio.first_age, portfolio.last_age, portfolio.last_age), tables.year + limits.HORIZON
-            cover = Cover(*ages, limits.FIRST_YEAR, years, latest, is_table=True)
-            portfolios.append(replace(portfolio, lives=lives_of(self.spec, self.curves, cover, self.problems)))
+        for sex in sexes:
+            other = OTHER_SEX.get(sex) if self.spec.needs_other_sex(sex) else None
+            portfolios.append(self._filled(self._tables(sex, years), self._tables(other, years) if other else None))
         self.loaded.refuse(self.problems)
         return portfolios
 
-    def portfolios(self, fits: Sequence[tuple[Surface, Recipe]]) -> list[Portfolio]:
+    def _tables(self, sex: str, years: list[int]) -> _Ground:
+        assert self.basis
+        tables = self.basis.tables(sex)
+        closure = Closure(tables.ages, np.ones_like(tables.ages), method="none")
+        portfolio = Portfolio([], closure, Basis(self.spec.fractional_age), tables)
+        ages, latest = (portfolio.first_age, portfolio.last_age, portfolio.last_age), tables.year + limits.HORIZON
+        return _Ground(portfolio, Cover(*ages, limits.FIRST_YEAR, years, latest, True, sex))
+
+    def _filled(self, own: _Ground, other: _Ground | None) -> Portfolio:
+        cover = own.cover._replace(partner=other.cover if other else None)
+        lives = lives_of(self.spec, self.curves, cover, self.problems)
+        needs_other = any(life.needs_other_sex for life in lives)
+        return replace(own.portfolio, lives=lives, partner=other.portfolio if other and needs_other else None)
+
+    def portfolios(self, fits: Sequence[Fitting], partners: Sequence[Fitting | None] | None = None) -> list[Portfolio]:
+        """Unless `partners` are given, the other sex of each is found among them."""
         self._check_sizes()
         scenarios, level = self.spec.value_at_risk.scenarios, self.spec.value_at_risk.level
         if 0 < scenarios * (1 - level) < 4.99:
             self._warnings.append(
                 f"{scenarios} scenarios are too few for a quantile at {level:g}. Use {5 / (1 - level):.0f} or more."
             )
-        portfolios = [self._portfolio(surface, recipe) for surface, recipe in fits]
+        grounds = [self._ground(*fit) for fit in fits]
+        if partners is None:
+            by_keys = {keys_of(*fit): ground for fit, ground in zip(fits, grounds, strict=True)}
+            others = [by_keys.get(partner_keys(keys_of(*fit))) for fit in fits]
+        else:
+            others = [partner and self._ground(*partner) for partner in partners]
+        portfolios = list(map(self._filled, grounds, others))
+        for fit, portfolio in zip(fits, portfolios, strict=True):
+            self._warn_of_poor_closure(*fit, portfolio)
         self.loaded.refuse(self.problems)
         return portfolios
 
-    def _portfolio(self, surface: Surface, recipe: Recipe) -> Portfolio:
+    def _ground(self, surface: Surface, recipe: Recipe) -> _Ground:
         spec = self.spec
         closure = closure_for(spec, surface, recipe)
         if spec.closure.given("max_age") and spec.closure.method != "none" and spec.closure.max_age < surface.last_age:
@@ -112,24 +141,21 @@ class Planner:
         portfolio = Portfolio([], closure, basis_for(spec.fractional_age, surface, recipe), tables)
         first, last = surface.years[[0, -1]].tolist()
         oldest = portfolio.last_age if tables else int(surface.ages[-1])
-        cover = Cover(
-            portfolio.first_age, portfolio.last_age, oldest, first, [last + 1], last + limits.HORIZON, bool(tables)
-        )
-        lives = lives_of(spec, self.curves, cover, self.problems)
-        if tables is None:
-            self._warn_of_poor_closure(surface, recipe, closure, lives)
-        elif not first <= tables.year <= last + limits.HORIZON:
+        if tables and not first <= tables.year <= last + limits.HORIZON:
             problem = f"is outside the years of {surface.name}, which start in {first}, so no improvements lead from it"
             self.problems.append((("basis", "year"), f"{problem}. Widen data.years"))
-        elif len(closure.added_ages) and surface.last_age < SOUND_AGE and not closure.anchored:
-            self._warnings.append(
-                f"{surface.name}: The fit ends at age {surface.last_age}, so the improvements at older ages are only "
-                f"the closure's. Fit to {SOUND_AGE}."
-            )
-        return replace(portfolio, lives=lives)
+        ages, years = (portfolio.first_age, portfolio.last_age, oldest), (first, [last + 1], last + limits.HORIZON)
+        return _Ground(portfolio, Cover(*ages, *years, bool(tables), surface.sex))
 
-    def _warn_of_poor_closure(self, surface: Surface, recipe: Recipe, closure: Closure, lives: Sequence[Life]) -> None:
-        last = surface.last_age
+    def _warn_of_poor_closure(self, surface: Surface, recipe: Recipe, portfolio: Portfolio) -> None:
+        last, closure, lives = surface.last_age, portfolio.closure, portfolio.lives
+        if portfolio.tables:
+            if len(closure.added_ages) and last < SOUND_AGE and not closure.anchored:
+                self._warnings.append(
+                    f"{surface.name}: The fit ends at age {last}, so the improvements at older ages are only the "
+                    f"closure's. Fit to {SOUND_AGE}."
+                )
+            return
         if surface.open_ended or all(life.annuity.stop and life.age + life.annuity.stop <= last + 1 for life in lives):
             return
         if not len(closure.added_ages) and last < _OLD_ENOUGH_TO_STOP:

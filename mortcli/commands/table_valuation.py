@@ -1,11 +1,14 @@
 """`project` on a basis whose improvements are given, so that there is nothing to fit."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from mortcli.actuarial.mortality import Mortality
 from mortcli.actuarial.portfolio import Portfolio
 from mortcli.actuarial.scale import Scale
+from mortcli.arrays import Integers
 from mortcli.commands.data_files import data_paths
 from mortcli.commands.forecast_task import INFINITE
 from mortcli.commands.planning import Plan, Product
@@ -17,6 +20,7 @@ from mortcli.rows import Keys, Rows
 from mortcli.spec.loading import Loaded
 from mortcli.spec.schema import Spec
 from mortcli.studies.capital import shock_alone
+from mortcli.studies.coupling import OTHER_SEX
 from mortcli.studies.outlook import long_term_of
 from mortcli.tables.capital_table import describe_capital
 from mortcli.tables.forecast_tables import describe_mortality, long_term_note
@@ -31,7 +35,8 @@ def plan_tables(loaded: Loaded) -> Plan:
     sexes = spec.data.sex if spec.data.given("sex") else planner.basis.files.sexes or ["total"]
     portfolios = dict(zip(sexes, planner.on_tables(sexes, years), strict=True))
     for sex, portfolio in portfolios.items():
-        _check_scale(planner.basis, sex, portfolio, spec)
+        for own in (sex, OTHER_SEX[sex]) if portfolio.partner else (sex,):
+            _check_scale(planner.basis, own, portfolio, spec)
     warnings = planner.warnings
     if data_paths(spec.data) or spec.given("model"):
         warnings.append(Remark("basis.improvements is not model, so the data and the model were not used."))
@@ -79,19 +84,29 @@ def _check_scale(basis: PublishedBasis, sex: str, portfolio: Portfolio, spec: Sp
         )
 
 
+def _improved(spec: Spec, portfolio: Portfolio, years: Integers) -> tuple[Mortality, Scale]:
+    tables = portfolio.tables
+    assert tables and tables.scale
+    scale = tables.scale
+    if long_term := long_term_of(spec.forecast):
+        scale = scale.converging(long_term, _jump_off(spec, scale), int(years[-1]), tables.ages)
+    partner = _improved(spec, portfolio.partner, years)[0] if portfolio.partner else None
+    return replace(tables.improved(scale, years, spec.fractional_age), partner=partner), scale
+
+
+def _jump_off(spec: Spec, scale: Scale) -> int:
+    return (spec.basis and spec.basis.jump_off_year) or int(scale.years[-1])
+
+
 def _value(spec: Spec, sex: str, portfolio: Portfolio) -> Rows:
     tables, levels = portfolio.tables, spec.forecast.quantiles
-    assert tables and tables.scale and spec.basis
+    assert tables and tables.scale
     years = np.arange(
         min(tables.year, portfolio.first_year),
         max(portfolio.last_year, portfolio.first_year + spec.forecast.horizon - 1) + 1,
     )
-    scale, rows = tables.scale, Rows()
-    if long_term := long_term_of(spec.forecast):
-        jump_off = spec.basis.jump_off_year or int(scale.years[-1])
-        scale = scale.converging(long_term, jump_off, int(years[-1]), tables.ages)
-        rows.notes += long_term_note(long_term, f"those of {jump_off}")
-    mortality = tables.improved(scale, years, spec.fractional_age)
+    mortality, scale = _improved(spec, portfolio, years)
+    rows = Rows(notes=long_term_note(long_term_of(spec.forecast), f"those of {_jump_off(spec, tables.scale)}"))
     with np.errstate(all="ignore"):
         values = portfolio.value(mortality)
     if not np.isfinite(values).all():

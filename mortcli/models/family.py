@@ -255,8 +255,8 @@ class Forecaster(ABC):
         """One chunk, from the year after the data. More `years` must leave the earlier ones as they were."""
 
     def generator(self, stream: Stream, purpose: str) -> np.random.Generator:
-        """Random numbers of this series' own."""
-        return stream.child(self.fit.surface.population, self.fit.surface.sex, purpose).generator()
+        """Random numbers of this series' own, in step with the other sex's if the stream ties them."""
+        return stream.child(self.fit.surface.population).of_sex(self.fit.surface.sex).child(purpose).generator()
 
     @property
     def parts(self) -> Sequence[tuple[float, "Forecaster"]]:

@@ -12,6 +12,7 @@ from mortcli.laws.families import Law, candidates
 from mortcli.laws.fitting import fit_law, loglik
 from mortcli.processes.process_fitting import fit_process
 from mortcli.processes.state_space import Process, blend_processes
+from mortcli.randomness import draw_in_step
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,7 @@ class IndexModel:
     def _unit_shocks(self, paths: int, rng: np.random.Generator) -> Array:
         if not self.innovations:
             return rng.standard_normal((len(self.processes), paths))
-        return np.array([tried.laws[0].sample(rng, paths) / tried.sd for tried in self.innovations])
+        return np.array([draw_in_step(tried.laws[0].sample, rng, paths) / tried.sd for tried in self.innovations])
 
 
 def model_indices(

@@ -23,7 +23,7 @@ _PATH_KEYS |= {"deferred_table", "spouse_table", "improvements"}
 _READING_KEYS = {"sheet", "header_row", "columns", "sex_codes", "where", "sum_over", "per", "decimal", "holds"}
 _KEYED_BY_DATA = ("year_weights", "long_term_rate", "sex_codes", "where")
 _REPLACED_WHOLE = ("year_weights", "long_term_rate")
-_SHORTHANDS = {"model": "name", "members": "name", "closure": "method", "fill": "method"}
+_SHORTHANDS = {"model": "name", "members": "name", "closure": "method", "fill": "method", "spouse": "fraction"}
 
 
 @dataclass

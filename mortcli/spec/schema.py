@@ -39,6 +39,7 @@ from mortcli.settings.values import (
     fraction,
     improvement,
     listed,
+    number,
     one_of,
     text,
     whole,
@@ -188,21 +189,74 @@ class LifeExpectancySpec(Section):
     to_age: Age | None = None
 
 
-class AnnuitySpec(Section):
-    name: Annotated[Text, Field(min_length=1, max_length=200)] = "annuity"
-    age: ExactAges = [65]
-    year: WholeNumbers | None = None
+def _share(value: Any) -> float:
+    if not 0 <= (share := fraction(value)) <= 1:
+        raise ValueError("must be from 0 to 100%, such as 50% or 0.5")
+    return share
+
+
+def _age_difference(value: Any) -> float:
+    if abs(years := number(value)) > 80:
+        raise ValueError("must be from -80 to 80 years: the spouse's age less the member's")
+    return years
+
+
+Share = Annotated[float, BeforeValidator(_share), accepts("number", "string")]
+
+
+class SpouseSpec(Section):
+    shorthand = "fraction"
+    fraction: Share | None = None
+    age_difference: Annotated[float | dict[str, float], _by_sex(_age_difference), accepts("number", "object")] = 0.0
+    probability: Share = 1.0
+    sex: Annotated[str, Choice("other", "same", "female", "male", opposite="other", **_SEX_ALIASES)] = "other"
+
+    @field_validator("age_difference")
+    @classmethod
+    def _for_both_sexes(cls, years: float | dict[str, float]) -> float | dict[str, float]:
+        if isinstance(years, dict) and years.keys() != {"female", "male"}:
+            raise ValueError("needs one number, or one for each sex of member, as {female: 3, male: -3}")
+        return years
+
+    def years_older(self, members_sex: str) -> float:
+        """For both sexes together, the mean."""
+        years = self.age_difference
+        return years.get(members_sex, sum(years.values()) / 2) if isinstance(years, dict) else years
+
+    def differs_from(self, members_sex: str) -> bool:
+        return members_sex != "total" and self.sex not in ("same", members_sex)
+
+
+class PaymentSpec(Section):
+    """What an annuity and a scheme have in common."""
+
     interest: YearlyRate | None = None
     yield_curve: Text | None = None
     timing: Annotated[str, Choice("advance", "arrears", "continuous", due="advance")] = "advance"
     frequency: Annotated[Whole, Field(ge=1, le=100_000)] = 1
+    escalation: YearlyRate = 0.0
+    approximation: Annotated[str, Choice("exact", "woolhouse")] = "exact"
+    spouse: SpouseSpec | None = None
+
+    @model_validator(mode="after")
+    def _one_discount(self) -> Self:
+        if (self.interest is None) == (self.yield_curve is None):
+            raise ValueError("needs either interest (such as 3%) or yield_curve, and not both")
+        return self
+
+
+class _Annuitant(Section):
+    name: Annotated[Text, Field(min_length=1, max_length=200)] = "annuity"
+    age: ExactAges = [65]
+    year: WholeNumbers | None = None
+
+
+class AnnuitySpec(PaymentSpec, _Annuitant):  # in this order, so that the name comes first when it is written out
     term: Years | None = None
     to_age: Age | None = None
     deferral: Age = 0
     from_age: Age | None = None
-    escalation: YearlyRate = 0.0
     guarantee: Age = 0
-    approximation: Annotated[str, Choice("exact", "woolhouse")] = "exact"
 
     def start(self, age: float) -> float:
         """Years until payments begin."""
@@ -210,8 +264,8 @@ class AnnuitySpec(Section):
 
     @model_validator(mode="after")
     def _well_defined(self) -> Self:
-        if (self.interest is None) == (self.yield_curve is None):
-            raise ValueError("needs either interest (such as 3%) or yield_curve, and not both")
+        if self.spouse and self.spouse.fraction is None:
+            raise ValueError("has a spouse with no fraction. Add the part that continues, as in fraction: 50%")
         if self.term is not None and self.to_age is not None:
             raise ValueError("has both term and to_age. Keep one")
         if self.from_age is not None and self.deferral:
@@ -310,6 +364,7 @@ class Spec(Section):
     output: Text | None = None
     forecast: ForecastSettings = Field(default_factory=ForecastSettings)
     second_opinion: bool = True
+    join_sexes: bool = False
     closure: ClosureSpec = Field(default_factory=ClosureSpec)
     fractional_age: Annotated[str, Choice("constant_force", "uniform", udd="uniform")] = "constant_force"
     basis: BasisSpec | None = None
@@ -324,6 +379,14 @@ class Spec(Section):
     def needs_a_fit(self) -> bool:
         """For its valuations."""
         return self.basis is None or self.basis.follows_model
+
+    @property
+    def joins_sexes(self) -> bool:
+        """Whether their paths are drawn in step. Otherwise neither's results depend on the other's data."""
+        return self.join_sexes or any(annuity.spouse for annuity in self.annuities)
+
+    def needs_other_sex(self, sex: str) -> bool:
+        return any(annuity.spouse and annuity.spouse.differs_from(sex) for annuity in self.annuities)
 
     @property
     def own_shocks(self) -> list[bool]:

@@ -17,6 +17,7 @@ from mortcli.quantiles import quantiles_in_place
 from mortcli.randomness import Stream
 from mortcli.studies.bases import basis_for
 from mortcli.studies.bootstrap import bootstrap_tasks
+from mortcli.studies.coupling import Lottery
 from mortcli.studies.observation import cell_error_variance, observe
 from mortcli.studies.outlook import Outlook
 from mortcli.studies.scoring import Comparison
@@ -75,9 +76,10 @@ class Backtest:
         simulated = {one.name: np.full(central.shape, np.nan) for one in fields(Comparison)}
         if paths := settings.simulations if settings.given("simulations") else DEFAULT_PATHS:
             stream = Stream(self.seed).child(recipe.label, recipe.estimator, origin)
-            blocks = [task() for task in bootstrap_tasks(fit, years, paths, stream)]
+            lottery = Lottery.alone(fit, stream)
+            blocks = [task() for task in bootstrap_tasks(fit, years, paths, lottery)]
             failed = sum(len(block.failures) for block in blocks)
-            chunks = Simulation(forecaster, years, paths, stream, blocks).chunks()
+            chunks = Simulation(forecaster, years, paths, lottery, blocks).chunks()
             variance, rng = cell_error_variance(fit), stream.child(future.population, future.sex).generator()
             for year, rates in enumerate(by_year(chunks, years, len(central), lambda _, *one: outlook.of_paths(*one))):
                 exposures = None if future.exposures is None else future.exposures[:, year]

@@ -12,6 +12,7 @@ from mortcli.models.family import Fit
 from mortcli.models.paths import CHUNK, Paths, apportion
 from mortcli.quantiles import quantiles_in_place
 from mortcli.randomness import Stream
+from mortcli.studies.coupling import Lottery
 from mortcli.studies.resampling import replicator
 
 BLOCK = 50  # replicates in a task. Fixed, so that no result depends on the number of workers
@@ -19,30 +20,31 @@ BLOCK = 50  # replicates in a task. Fixed, so that no result depends on the numb
 
 @dataclass(frozen=True)
 class Block:
-    part: int  # of the fit
+    lot: int
     parameters: list[Array]  # a flat vector for each refit that converged
     failures: list[str]
     draws: list[Paths]
 
 
-def bootstrap_tasks(fit: Fit, years: int, paths: int, stream: Stream) -> list[Callable[[], Block]]:
+def bootstrap_tasks(fit: Fit, years: int, paths: int, lottery: Lottery) -> list[Callable[[], Block]]:
     """An ensemble's replicates and paths are shared among its members, by weight."""
     tasks: list[Callable[[], Block]] = []
-    (weights, parts), settings = zip(*fit.parts, strict=True), fit.recipe.forecast
-    shares = zip(parts, apportion(settings.bootstrap, weights), apportion(paths, weights), strict=True)
-    for number, (part, replicates, own_paths) in enumerate(shares):
+    settings, shares = fit.recipe.forecast, lottery.shares
+    lots = zip(lottery.parts, apportion(settings.bootstrap, shares), apportion(paths, shares), strict=True)
+    for lot, (number, replicates, own_paths) in enumerate(lots):
+        part = fit.parts[number][1]
         if replicates and part.has_sampling_error:
             sizes = [min(BLOCK, replicates - first) for first in range(0, replicates, BLOCK)]
             counts = apportion(own_paths, [size / replicates for size in sizes])
-            run = partial(_run_block, number, part, settings.bootstrap_method, years)
+            run = partial(_run_block, lot, part, settings.bootstrap_method, years)
             tasks += [
-                partial(run, size, count, stream.child("bootstrap", number, at))
+                partial(run, size, count, lottery.stream.child("bootstrap", lot, at))
                 for at, (size, count) in enumerate(zip(sizes, counts, strict=True))
             ]
     return tasks
 
 
-def _run_block(part: int, fit: Fit, scheme: str, years: int, size: int, paths: int, stream: Stream) -> Block:
+def _run_block(lot: int, fit: Fit, scheme: str, years: int, size: int, paths: int, stream: Stream) -> Block:
     refits, failures = [], []
     prepared, error = attempt(lambda: replicator(fit, scheme))
     for replicate in range(size):
@@ -50,19 +52,21 @@ def _run_block(part: int, fit: Fit, scheme: str, years: int, size: int, paths: i
         refit, failure = attempt(partial(prepared, rng)) if prepared else (None, error)
         refits += [refit] if refit else []
         failures += [failure] if failure else []
-    chunks: list[Paths] = []
-    for number, count in enumerate(apportion(paths, [1 / len(refits)] * len(refits)) if refits else []):
-        if count:
-            drawn, failure = attempt(
-                partial(_draw, refits[number], fit.surface.rates, years, count, stream.child(number))
-            )
-            chunks += drawn or []
-            failures += [failure] if failure else []
     vectors = [np.concatenate([np.empty(0), *(values for *_, values in refit.vectors())]) for refit in refits]
+    chunks: list[Paths] = []
+    # A failed replicate's paths are drawn from another, so that each path keeps its random numbers.
+    for slot, count in enumerate(apportion(paths, [1 / size] * size)):
+        while count and refits:
+            at = slot % len(refits)
+            drawn, failure = attempt(partial(_draw, refits[at], fit.surface.rates, years, count, stream.child(slot)))
+            if drawn:
+                chunks += drawn
+                break
+            failures.append(failure)
+            del refits[at]
     step = max(CHUNK * len(chunks) // max(paths, 1), 1)
-    return Block(
-        part, vectors, failures, [chunks[0].join(chunks[at : at + step]) for at in range(0, len(chunks), step)]
-    )
+    joined = [chunks[0].join(chunks[at : at + step]) for at in range(0, len(chunks), step)]
+    return Block(lot, vectors, failures, joined)
 
 
 def _draw(refit: Fit, observed: Array, years: int, paths: int, stream: Stream) -> list[Paths]:

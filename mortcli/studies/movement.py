@@ -1,6 +1,7 @@
 """Central values of the same lives under one fit and the next."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 from mortcli.actuarial.portfolio import Portfolio
 from mortcli.arrays import Array
@@ -8,10 +9,16 @@ from mortcli.studies.outcome import Outcome
 from mortcli.studies.projection import Projection
 
 
-def central_values(outcome: Outcome, portfolio: Portfolio) -> Array:
-    return Projection(outcome, portfolio).values
+class Stage(NamedTuple):
+    outcome: Outcome
+    portfolio: Portfolio
+    partner: Outcome | None  # the other sex's, at the same stage
+
+    def values(self) -> Array:
+        return Projection(self.outcome, self.portfolio, partner=self.partner).values
 
 
-def before_and_after(earlier: Outcome, its_own: Portfolio, later: Outcome, portfolio: Portfolio) -> tuple[Array, Array]:
+def before_and_after(earlier: Stage, later: Stage) -> tuple[Array, Array]:
     """Of the later portfolio's lives. The earlier fit keeps its own closure."""
-    return central_values(earlier, replace(its_own, lives=portfolio.lives)), central_values(later, portfolio)
+    same_lives = earlier._replace(portfolio=replace(earlier.portfolio, lives=later.portfolio.lives))
+    return same_lives.values(), later.values()

@@ -30,6 +30,10 @@ class Outcome:
         return keys_of(self.surface, self.recipe)
 
     @property
+    def last_year(self) -> int:
+        return int(self.surface.years[-1])
+
+    @property
     def status(self) -> str:
         return "failed" if self.error or not self.fit else "converged" if self.fit.converged else "not_converged"
 

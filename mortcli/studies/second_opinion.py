@@ -10,8 +10,10 @@ from mortcli.data.surface import Surface
 from mortcli.models import catalogue
 from mortcli.models.family import Recipe
 from mortcli.randomness import Stream
+from mortcli.studies.coupling import Lottery
 from mortcli.studies.outcome import Outcome
-from mortcli.studies.projection import Projection, along_paths
+from mortcli.studies.path_values import along_paths
+from mortcli.studies.projection import Projection
 from mortcli.studies.simulation import Simulation
 
 _PATHS = 1000
@@ -35,5 +37,6 @@ def form_opinion(surface: Surface, portfolio: Portfolio, seed: int) -> Opinion:
     recipe = reference_recipe(surface)
     projection = Projection(Outcome(recipe, surface, recipe.fit(surface)), portfolio)
     outlook = projection.outlook
-    simulation = Simulation(outlook.forecaster, outlook.years, _PATHS, Stream(seed).child("second opinion"))
+    lottery = Lottery.alone(outlook.forecaster.fit, Stream(seed).child("second opinion"))
+    simulation = Simulation(outlook.forecaster, outlook.years, _PATHS, lottery)
     return Opinion(projection.values, *np.quantile(along_paths(projection, simulation).values, _LEVELS, axis=1))

@@ -9,34 +9,37 @@ from mortcli.attempts import require_finite
 from mortcli.errors import FitError
 from mortcli.models.family import Forecaster
 from mortcli.models.paths import CHUNK, Paths, apportion
-from mortcli.randomness import Stream
 from mortcli.studies.bootstrap import Block
+from mortcli.studies.coupling import Lottery
 from mortcli.studies.outlook import Outlook
 
 
 class Simulation:
-    """A part's paths come from its bootstrap refits, if it has any. Every reading gives the same paths."""
+    """A lot's paths come from its bootstrap refits, if it has any. Every reading gives the same paths."""
 
     def __init__(
-        self, forecaster: Forecaster, years: int, paths: int, stream: Stream, blocks: Sequence[Block] = ()
+        self, forecaster: Forecaster, years: int, paths: int, lottery: Lottery, blocks: Sequence[Block] = ()
     ) -> None:
-        self.forecaster, self.years, self.asked, self.stream, self.blocks = forecaster, years, paths, stream, blocks
+        self.forecaster, self.years, self.asked, self.lottery, self.blocks = forecaster, years, paths, lottery, blocks
 
-    def _by_part(self) -> Iterator[list[Paths]]:
-        weights, parts = zip(*self.forecaster.parts, strict=True)
-        for number, (part, share) in enumerate(zip(parts, apportion(self.asked, weights), strict=True)):
-            own = [block for block in self.blocks if block.part == number]
+    def _by_lot(self) -> Iterator[list[Paths]]:
+        lottery = self.lottery
+        for lot, (number, share) in enumerate(zip(lottery.parts, apportion(self.asked, lottery.shares), strict=True)):
+            own, part = [block for block in self.blocks if block.lot == lot], self.forecaster.parts[number][1]
             drawn = [draws for block in own for draws in block.draws]
             if own and share and not drawn:
                 raise FitError(f"Every bootstrap refit failed. The first: {own[0].failures[0]}")
-            yield list(_gather(drawn)) if own else part.simulate(self.years, share, self.stream.child("member", number))
+            if own and lottery.is_joint and sum(draws.paths for draws in drawn) < share:
+                first = next(failure for block in own for failure in block.failures)
+                raise FitError(f"Too many bootstrap refits failed to keep the sexes in step. The first: {first}")
+            yield list(_gather(drawn)) if own else part.simulate(self.years, share, lottery.stream.child("member", lot))
 
     def chunks(self) -> list[Paths]:
-        return [chunk for chunks in self._by_part() for chunk in chunks]
+        return [chunk for chunks in self._by_lot() for chunk in chunks]
 
     def first(self, count: int, outlook: Outlook) -> Array:
         """m by (path, age, year). An ensemble's members take turns, so that any first few are a fair sample."""
-        parts = list(self._by_part())
+        parts = list(self._by_lot())
         sizes = [sum(chunk.paths for chunk in chunks) for chunks in parts]
         turns = np.concatenate([(np.arange(size) + 0.5) / max(size, 1) for size in sizes])
         wanted: Integers = np.argsort(turns, kind="stable")[:count]

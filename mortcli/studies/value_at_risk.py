@@ -3,9 +3,10 @@
 Simulate next year's rates and deaths, refit on the longer data, project again and revalue.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,10 @@ from mortcli.arrays import Array, interpolate_gaps
 from mortcli.attempts import attempt
 from mortcli.data.surface import GRIDS, Surface
 from mortcli.errors import FitError
+from mortcli.models.paths import CHUNK
 from mortcli.randomness import Stream
 from mortcli.studies.bootstrap import BLOCK
+from mortcli.studies.coupling import Lottery
 from mortcli.studies.outcome import Outcome
 from mortcli.studies.projection import Projection
 
@@ -25,39 +28,71 @@ from mortcli.studies.projection import Projection
 class Scenarios:
     values: Array  # (annuities, scenarios that converged)
     failures: list[str]
+    rates: dict[int, Array] = field(default_factory=dict)  # instead: m by (age, year), by the scenario's number
 
 
-def scenario_tasks(outcome: Outcome, portfolio: Portfolio, count: int, stream: Stream) -> list[Callable[[], Scenarios]]:
-    run = partial(_run_block, outcome, portfolio.annuities)
-    return [
-        partial(run, min(BLOCK, count - first), stream.child("scenarios", first)) for first in range(0, count, BLOCK)
-    ]
+def scenario_tasks(
+    outcome: Outcome, portfolio: Portfolio, years: range, count: int, lottery: Lottery
+) -> list[Callable[[], Scenarios]]:
+    """Over `years`. Where the sexes are drawn in step, valuing is left to `value_jointly`."""
+    run = partial(_run_block, outcome, portfolio.annuities, years, lottery)
+    return [partial(run, range(first, min(first + BLOCK, count))) for first in range(0, count, BLOCK)]
 
 
-def _run_block(outcome: Outcome, portfolio: Portfolio, size: int, stream: Stream) -> Scenarios:
-    year, error = attempt(lambda: _NextYear(outcome, portfolio))
+def _run_block(outcome: Outcome, portfolio: Portfolio, years: range, lottery: Lottery, numbers: range) -> Scenarios:
+    unvalued, stream = np.empty((len(portfolio.lives), 0)), lottery.stream.child("scenarios", numbers[0])
+    year, error = attempt(lambda: _NextYear(outcome, years, lottery))
     if year is None:
-        return Scenarios(np.empty((len(portfolio.lives), 0)), [error] * size)
-    results = [attempt(partial(year.reproject, stream.child(number))) for number in range(size)]
-    tables = [table for table, _ in results if table is not None]
-    failures = [failure for _, failure in results if failure]
-    if not tables:
-        return Scenarios(np.empty((len(portfolio.lives), 0)), failures)
-    walk, outlook, mortality = Walk(portfolio), year.projection.outlook, year.projection.mortality
-    for now, rates in enumerate(np.array(tables).transpose(2, 1, 0), start=year.first_year):
-        walk.advance(now, mortality.in_year(now, outlook.of_refits(now - outlook.first_year, rates)))
-    return Scenarios(walk.values(len(tables)), failures)
+        return Scenarios(unvalued, [error] * len(numbers))
+    results = {number: attempt(partial(year.reproject, stream.child(at))) for at, number in enumerate(numbers)}
+    rates = {number: table for number, (table, _) in results.items() if table is not None}
+    failures = [failure for _, failure in results.values() if failure]
+    if lottery.is_joint or portfolio.partner or not rates:
+        return Scenarios(unvalued, failures, rates)
+    values, error = attempt(lambda: _revalue(Projection(outcome, portfolio, 2), years, list(rates.values()), []))
+    return Scenarios(unvalued, [error] * len(numbers)) if values is None else Scenarios(values, failures)
+
+
+def value_jointly(
+    projection: Projection, years: range, own: Sequence[Scenarios], theirs: Sequence[Scenarios]
+) -> list[Scenarios]:
+    """The scenarios in which both sexes' refits converged."""
+    ours, others = (
+        {number: table for one in blocks for number, table in one.rates.items()} for blocks in (own, theirs)
+    )
+    numbers, asked = sorted(ours.keys() & others.keys()), len(ours) + sum(len(block.failures) for block in own)
+    failures = [failure for block in (*own, *theirs) for failure in block.failures][: asked - len(numbers)]
+    valued = [Scenarios(np.empty((len(projection.portfolio.annuities.lives), 0)), failures)]
+    for chunk in (numbers[first : first + CHUNK] for first in range(0, len(numbers), CHUNK)):
+        valued.append(
+            Scenarios(_revalue(projection, years, *([one[at] for at in chunk] for one in (ours, others))), [])
+        )
+    return valued
+
+
+def _revalue(projection: Projection, years: range, own: Sequence[Array], theirs: Sequence[Array]) -> Array:
+    def closed(one: Projection, tables: Sequence[Array]) -> Iterator[Array]:
+        for year, rates in zip(years, np.array(tables).transpose(2, 1, 0), strict=False):
+            yield one.outlook.of_refits(year - one.outlook.first_year, rates)
+
+    portfolio, mortality = projection.portfolio.annuities, projection.mortality
+    walk, others = Walk(portfolio), closed(projection.partner, theirs) if projection.partner else repeat(None)
+    for year, rates, beside in zip(
+        range(years[0], portfolio.last_year + 1), closed(projection, own), others, strict=False
+    ):
+        walk.advance(year, mortality.in_year(year, rates, beside))
+    return walk.values(len(own))
 
 
 class _NextYear:
-    def __init__(self, outcome: Outcome, portfolio: Portfolio) -> None:
+    def __init__(self, outcome: Outcome, years: range, lottery: Lottery) -> None:
         fit = outcome.forecast_fit
         assert fit
         self.fit, self.surface, self.forecaster = fit, outcome.ordinary_data, fit.forecaster()
         history = self.forecaster.history()
         self.past_shocks = outcome.past_rates(history) / history
-        self.first_year, self.projection = portfolio.first_year, Projection(outcome, portfolio, 2)
-        self.years = max(portfolio.last_year - self.forecaster.first_year, 1)
+        self.first_year, self.lottery = years[0], lottery
+        self.years = max(years[-1] - self.forecaster.first_year, 1)
         self.exposures = self._age_the_population()
         self.central = self.forecaster.central(1)[:, 0]
         self.widening = self.forecaster.widening if self.forecaster.unseen_years else 1.0
@@ -66,9 +101,10 @@ class _NextYear:
 
     def reproject(self, stream: Stream) -> Array:
         """One scenario's rates by (age, year), from the earliest valuation on."""
-        surface, (weights, parts) = self.surface, zip(*self.forecaster.parts, strict=True)
+        surface, parts = self.surface, [part for _, part in self.forecaster.parts]
         rng = stream.child(surface.population, surface.sex, "deaths").generator()
-        chosen = rng.choice(len(parts), p=weights)
+        lots = stream.child(surface.population, "lot").generator() if self.lottery.is_joint else rng
+        chosen = self.lottery.parts[lots.choice(len(self.lottery.parts), p=self.lottery.shares)]
         rates, hidden = parts[chosen].next_year(stream)
         if self.widening > 1:
             rates, hidden = self.central * (rates / self.central) ** (1 / self.widening), None

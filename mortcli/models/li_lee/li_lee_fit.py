@@ -151,9 +151,14 @@ class LiLeeForecaster(IndexForecaster):
 
     def _period_generator(self, stream: Stream, number: int) -> np.random.Generator:
         """Populations that share a common factor also share its shocks, path by path."""
-        if number == 0:
-            return stream.child(*self.fit.shared.pool, "period 0").generator()
-        return super()._period_generator(stream, number)
+        pool, sex = self.fit.shared.pool, self.fit.surface.sex
+        if self.fit.recipe.options.pool == "populations":
+            return (
+                stream.of_sex(sex).child("period 0").generator() if number == 0 else self.generator(stream, "period 1")
+            )
+        # The common factor already holds what the sexes share.
+        names = pool if number == 0 else (self.fit.surface.population, sex)
+        return stream.child(*names, f"period {number}").generator()
 
     def _width_cautions(self) -> list[str]:
         """A small population's noise goes to its own index, which reverts."""

@@ -39,7 +39,7 @@ class SplineIndices:
         covariance = np.linalg.inv(information + regression.penalty(spline.age_smoothing, spline.year_smoothing))
         tail = np.arange(spline.coefficients.size).reshape(spline.coefficients.shape)[:, -3:].ravel()
         values, vectors = np.linalg.eigh(covariance[np.ix_(tail, tail)])
-        return vectors * np.sqrt(np.maximum(values, 0))
+        return vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T  # symmetric: a draw means the same for either sex
 
     def stream(self, first: int, paths: int = 1, rng: np.random.Generator | None = None) -> Iterator[Array]:
         start, last = int(self.fit.surface.years[0]), self.spline.last_year

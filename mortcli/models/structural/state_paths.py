@@ -99,7 +99,9 @@ class StatePaths(Paths):
 
 
 def _root(covariance: Array) -> Array:
+    """The largest directions first and each with a fixed sign, so that a draw means the same for either sex."""
     variances, directions = np.linalg.eigh(covariance)
     variances = np.maximum(variances, 0.0)
+    directions *= np.where(np.geomspace(1, 20, len(directions)) @ directions < 0, -1, 1)
     kept = np.cumsum(variances) > _NEGLIGIBLE * variances.sum()
-    return directions[:, kept] * np.sqrt(variances[kept])
+    return (directions[:, kept] * np.sqrt(variances[kept]))[:, ::-1].copy()

@@ -162,8 +162,9 @@ class StructuralForecaster(Forecaster):
 
     def _paths(self, future: Future, years: int, paths: int, stream: Stream) -> Paths:
         surface = self.fit.surface
-        shared = stream.child(surface.population, "both" if self.fit.partner else surface.sex, "state")
-        return StatePaths(future, self.first_year, years, paths, shared)
+        stream = stream.child(surface.population)
+        stream = stream.child("both") if self.fit.partner else stream.of_sex(surface.sex)
+        return StatePaths(future, self.first_year, years, paths, stream.child("state"))
 
     def underlying(self) -> Array:
         return np.exp(self.fit.trajectory.underlying)

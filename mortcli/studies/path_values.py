@@ -1,0 +1,61 @@
+"""A portfolio's values along every simulated path."""
+
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice, repeat
+from typing import NamedTuple
+
+import numpy as np
+
+from mortcli.actuarial.portfolio import Walk
+from mortcli.arrays import Array
+from mortcli.attempts import require_finite
+from mortcli.quantiles import quantiles_in_place
+from mortcli.studies.projection import Projection
+from mortcli.studies.simulation import Simulation, by_year
+
+
+class Simulated(NamedTuple):
+    values: Array  # (lives, paths)
+    rate_quantiles: Array  # of the population's m, by (age, forecast year, level)
+
+
+def along_paths(
+    projection: Projection, simulation: Simulation, levels: Sequence[float] = (), partners: Simulation | None = None
+) -> Simulated:
+    """With the rates' quantiles at `levels`, if there are any. `partners` are the other sex's paths."""
+    portfolio, outlook, mortality = projection.portfolio, projection.outlook, projection.mortality
+    chunks, first = simulation.chunks(), min(portfolio.first_year, outlook.first_year)
+    walks, ends = [Walk(portfolio) for _ in chunks], np.cumsum([0] + [chunk.paths for chunk in chunks])
+    theirs = _from_year(first, projection.partner, partners)
+
+    def advance(chunk: int, year: int, closed: Array | None) -> None:
+        beside = None if others is None else others[:, ends[chunk] : ends[chunk + 1]].astype(float)
+        walks[chunk].advance(year, mortality.in_year(year, closed, beside))
+
+    def close_and_value(chunk: int, ahead: int, rates: Array) -> Array:
+        closed = outlook.of_paths(ahead, rates)
+        advance(chunk, outlook.first_year + ahead, closed)
+        return closed
+
+    own, quantiles = by_year(chunks, simulation.years, len(outlook.future), close_and_value), []
+    for year in range(first, outlook.first_year + simulation.years):
+        others = next(theirs)
+        if year < outlook.first_year:
+            for chunk in range(len(chunks)):
+                advance(chunk, year, None)
+        else:
+            rates = next(own)
+            quantiles.append(quantiles_in_place(rates, levels) if levels else np.empty((0, 0)))
+    values = np.hstack([walk.values(chunk.paths) for walk, chunk in zip(walks, chunks, strict=True)])
+    require_finite("values", values, values.std(axis=1), remedy=", or set a term")
+    require_finite("rates", *quantiles)
+    return Simulated(values, np.stack(quantiles, axis=1))
+
+
+def _from_year(first: int, projection: Projection | None, simulation: Simulation | None) -> Iterator[Array | None]:
+    """Each year's closed m by (age, path), or None where the central rates stand."""
+    if not (projection and simulation):
+        return repeat(None)
+    outlook = projection.outlook
+    drawn = by_year(simulation.chunks(), outlook.years, len(outlook.future), lambda _, *one: outlook.of_paths(*one))
+    return chain(repeat(None, outlook.first_year - first), islice(drawn, max(first - outlook.first_year, 0), None))
