@@ -63,7 +63,7 @@ class _Page:
         self.name, self.directions, self.separator = name, directions, sniff(lines[:200])
         self.rows = [[cell.strip() for cell in split(line, self.separator)] for line in lines]
         self.layout: AgeLayout = find_layout(self.rows, name, directions)
-        self.units = [self.layout.title]
+        self.units = [re.sub(r"(?i)radix\D*[\d,. ]+", "", self.layout.title)]
 
     def tables(self, base_year: int | None) -> Iterator[tuple[str, AgeTable]]:
         rows, layout, directions = list(self._data_rows()), self.layout, self.directions
@@ -90,9 +90,12 @@ class _Page:
             except ValueError as error:
                 raise InputError(f"{self.name}, line {line}: {str(error).rstrip('.')}.") from error
         for sex, cells in by_sex.items():
-            if known := {key: value for key, value in cells.items() if value == value}:
+            # Tables are padded with zeros at the ages that they lack.
+            if known := {key: value for key, value in cells.items() if value == value and (value or not base_year)}:
                 yield sex, AgeTable(self.name, layout.title, *self._grid(known, base_year), has_unit)
-        if not any(value == value for cells in by_sex.values() for value in cells.values()):
+        if not any(
+            value == value and (value or not base_year) for cells in by_sex.values() for value in cells.values()
+        ):
             raise InputError(f"{self.name} has no values{' that where keeps' * bool(directions.where)}. Check it.")
 
     def _data_rows(self) -> Iterator[tuple[int, list[str]]]:
@@ -115,6 +118,8 @@ class _Page:
 
     def _keys(self, row: list[str]) -> tuple[int, int, str]:
         keys, codes = self.layout.keys, self.directions.sex_codes
+        if len({row[at] for at in self.layout.more_ages}) > 1:
+            raise ValueError("its columns of ages differ. Line the tables up, or give each a file of its own")
         age = read_age(re.sub(r"^(<=|\u2264) ?", "", row[keys["age"]]))
         if (age.width or 1) > 1:
             raise ValueError(f"{quoted(row[keys['age']])} is a group of ages. A basis needs a row for every age")
@@ -146,5 +151,7 @@ class _Page:
         if (holes := np.isnan(grid)).any():
             ages, years_missing = (spans(first[axis] + np.flatnonzero(holes.any(axis=1 - axis))) for axis in (0, 1))
             where = f"at age {ages}" + f" in {years_missing}" * bool(first[1])
-            raise InputError(f"{self.name} has a gap {where}. Fill it in: a basis needs every age.")
+            raise InputError(
+                f"{self.name} has a gap {where}. Fill it in: a basis needs every age{', above 0' * bool(base_year)}."
+            )
         return int(first[0]), int(first[1]) or None, grid

@@ -9,6 +9,8 @@ from mortcli.data.age_tables import AgeTable
 from mortcli.errors import InputError
 
 _FAR = 8  # times the usual q, or that fraction of it
+_IMPOSSIBLE = 500
+_FASTEST_LASTING_IMPROVEMENT = 0.04
 _LARGEST_USUAL_IMPROVEMENT = 0.12
 _LEAST_USUAL_IMPROVEMENT = 0.0005
 
@@ -28,6 +30,14 @@ def check_base_table(table: AgeTable, base_year: int) -> list[str]:
         )
     warnings, adult = [], (ages >= 40) & (ages <= 90)
     ratio = np.median(q[adult] / (0.01 * np.exp(0.1 * (ages[adult] - 65)))) if adult.any() else 1.0
+    if ratio < 1 / _IMPOSSIBLE:
+        raise InputError(
+            f"{name} has {ratio:.2g} times the usual q of adults. Give its unit, as {{file: ..., per: 1}}."
+        )
+    beside = np.sqrt(q[:-2] * q[2:])
+    steady = (ages[1:-1] >= 30) & (np.abs(np.log(q[2:] / q[:-2])) < np.log(2))
+    if (spikes := ages[1:-1][steady & (np.abs(np.log(q[1:-1] / beside)) > np.log(3))]).size:
+        warnings.append(f"{name} has a q at age {spikes[0]} that is far from those beside it. Check for a slip.")
     if not 1 / _FAR < ratio < _FAR:
         warnings.append(f"{name} has {ratio:.2g} times the usual q of adults. Check its unit, which per sets.")
     named = {int(year) for year in re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", table.title)}
@@ -53,6 +63,8 @@ def check_scale(table: AgeTable) -> list[str]:
             f"{name} has no improvement above {100 * sizes.max():.2g}% a year, once its unit is applied. If its "
             "numbers are fractions already, give it as {file: ..., per: 1}."
         )
+    if (lasting := np.median(rates[:, -1])) > _FASTEST_LASTING_IMPROVEMENT:
+        return [f"{name} ends on improvements of {lasting:.1%} a year, which go on for ever. Are they cumulative?"]
     if np.median(rates[rates != 0]) < 0:
         return [f"{name} is mostly negative, so mortality rises under it. An improvement is a fall in q."]
     return []

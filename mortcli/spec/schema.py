@@ -284,8 +284,8 @@ def _improvements(value: Any) -> str | float | FileSpec:
 
 
 def _multiplier(value: Any) -> float:
-    if not 0 < (factor := fraction(value)) <= limits.MULTIPLIER:
-        raise ValueError(f"must be above 0 and at most {limits.MULTIPLIER}, such as 0.95 or 95%")
+    if not 1 / limits.MULTIPLIER <= (factor := fraction(value)) <= limits.MULTIPLIER:
+        raise ValueError(f"must be from {1 / limits.MULTIPLIER} to {limits.MULTIPLIER}, such as 0.95 or 95%")
     return factor
 
 

@@ -33,6 +33,8 @@ FORMS = {
     "unit in a row": lines(["Age,q", ",%"], lambda x, q: f"{x},{100 * q:.3f}"),
     "percent signs": lines(["age,value"], lambda x, q: f"{x},{100 * q:.3f}%"),
     "life table": lines(["x,mx,qx,lx,ex"], lambda x, q: f"{x},{1.01 * q},{q},1000,5"),
+    "padded with zeros": "age,q\n58,0\n59,0\n" + lines([], "{},{}".format) + "101,0\n",
+    "a radix in the title": lines(["Life table, radix per 100,000", "age,qx"], "{},{}".format),
     "by year": lines(["age,2011,2012"], lambda x, q: f"{x},{1.1 * q},{q}"),
 }
 
@@ -49,6 +51,9 @@ def test_ordinary_forms_give_the_same_q(tmp_path, form):
     [
         lines(["age,M,F"], lambda x, q: f"{x},{2 * q},{q}"),
         lines(["Age,Male qx,Female qx"], lambda x, q: f"{x},{2 * q},{q}"),
+        lines(["x,qx,qy"], lambda x, q: f"{x},{2 * q},{q}"),
+        lines(["age,H,F"], lambda x, q: f"{x},{2 * q},{q}"),
+        lines(["Age,Male,Age,Female"], lambda x, q: f"{x},{2 * q},{x},{q}"),
         lines(["sex,age,q"], lambda x, q: f"M,{x},{2 * q}\nF,{x},{q}"),
     ],
 )
@@ -79,6 +84,15 @@ def test_a_scale_as_a_workbook_with_a_sheet_for_each_sex(tmp_path):
         (lines(["age,q"], lambda x, q: f"{x},{'' if x == 70 else q}"), 2012, "gap at age 70"),
         (lines(["age,q"], lambda x, q: f"{x},{'O.1' if x == 70 else q}"), 2012, "line 12: 'o.1' is not a number"),
         (lines(["age,q"], lambda x, q: f"{x}-{x + 4},{q}", AGES[::5]), 2012, "group of ages"),
+        (lines(["age,q"], lambda x, q: f"{x},{0 if x == 70 else q}"), 2012, "gap at age 70"),
+        (lines(["Age,Male,Age,Female"], lambda x, q: f"{x},{q},{x + 5},{q}"), 2012, "columns of ages differ"),
+        (lines(["Central death rates", "age,male"], "{},{}".format), 2012, "a basis needs q"),
+        (lines(["age,mu"], "{},{}".format), 2012, "a basis needs q"),
+        (lines(["age,px"], lambda x, q: f"{x},{1 - q}"), 2012, "a basis needs q"),
+        (lines(["By year of birth", "age,1960,2012"], "{0},{1},{1}".format), 2012, "each year of birth"),
+        (f"age,{','.join(map(str, AGES))}\nq,{','.join(map(str, Q))}", 2012, "Transpose"),
+        (lines(["age,2013,2014,Ultimate"], lambda x, q: f"{x},0.01,0.01,0.02"), None, "'Ultimate' among its years"),
+        (lines(["age,2013,2014,2015-2030"], lambda x, q: f"{x},0.01,0.01,0.02"), None, "among its years"),
         (lines(["age,mx"], "{},{}".format), 2012, "no one column of q"),
         (lines(["age,select,ultimate"], "{0},{1},{1}".format), 2012, "no one column of q"),
         (lines(["kind,age,q"], "a,{0},{1}\nb,{0},{1}".format), 2012, "where: {kind: a}"),
@@ -97,3 +111,5 @@ def test_what_is_unlikely_is_warned_of(tmp_path):
     assert "usual q" in read(tmp_path, FORMS["plain"], per=100)[1][0]
     assert "has the year 2008" in read(tmp_path, "Table of 2008\n" + FORMS["plain"])[1][0]
     assert "mostly negative" in read(tmp_path, lines(["age,value"], lambda x, q: f"{x},-0.01"), None)[1][0]
+    assert "at age 70" in read(tmp_path, lines(["age,q"], lambda x, q: f"{x},{10 * q if x == 70 else q}"))[1][0]
+    assert "cumulative" in read(tmp_path, lines(["age,2020,2021"], lambda x, q: f"{x},0.04,0.08"), None)[1][0]
