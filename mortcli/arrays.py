@@ -70,3 +70,11 @@ def to_plain(values: Any) -> Any:
 
 def from_plain(values: Any) -> Array:
     return np.array(values, dtype=float)
+
+
+def padded_sum(*arrays: Array) -> Array:
+    """Of arrays that may end at different places along their first axis."""
+    total = np.zeros((max(map(len, arrays)), *arrays[0].shape[1:]), dtype=np.result_type(*arrays))
+    for array in arrays:
+        total[: len(array)] += array
+    return total

@@ -20,13 +20,18 @@ class YieldCurve:
     def flat(cls, interest: float) -> "YieldCurve":
         return cls((0.0,), (interest,))
 
+    def shifted(self, change: float) -> "YieldCurve":
+        return YieldCurve(self.terms, tuple(rate + change for rate in self.rates))
+
     def discount(self, years: int) -> float:
         return float((1 + np.interp(years, self.terms, self.rates)) ** -years)
 
     def discounts(self, times: Array) -> Array:
         """At any times from 0. The force of interest is constant within each year."""
+        if len(self.rates) == 1:
+            return np.exp(-np.log1p(self.rates[0]) * times)
         whole = times.astype(int)
-        years = np.arange(whole.max() + 2)
+        years = np.arange(whole.max(initial=0) + 2)
         logs = -years * np.log1p(np.interp(years, self.terms, self.rates))
         return np.exp(logs[whole] + np.diff(logs)[whole] * (times - whole))
 

@@ -136,6 +136,8 @@ class PensionWalk:
         return sizes, sizes * (instants < self.starts + self.guarantees)
 
     def _exact(self) -> Due:
+        if self.starts.min() > self.january + 1:
+            return Due(*np.zeros((4, 0, *self.starts.shape)))
         began, numbers, falls = self._in_this_year(self.points)
         times = np.maximum(began + self.points.offsets[numbers], 0)
         sizes = self._sizes(began + self.points.nudged[numbers], self.shares[numbers] * falls)

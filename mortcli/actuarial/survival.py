@@ -19,6 +19,16 @@ class Stretch(NamedTuple):
     spans: Array  # (times, lives, 1): how much of it has passed by each time
     unmultiplied: Array  # (lives, paths): the hazard of a whole year of age
     hazard: Array
+    into_age: Array | None  # how far into the year of age it starts, if deaths are uniform
+
+    def exposures(self) -> Array:
+        """The fall in ln(the chance of being alive) at each time, for each unit more of hazard."""
+        if self.into_age is None:
+            return self.spans
+        q = -np.expm1(-np.minimum(self.hazard, 20))
+        return (
+            self.spans * (1 - q) / np.maximum((1 - q * self.into_age) * (1 - q * (self.into_age + self.spans)), 1e-30)
+        )
 
 
 class Lived(NamedTuple):
@@ -48,12 +58,11 @@ class Survival:
             spans = np.clip(times - first, 0, last - first)
             own = self._hazard(rates, table, age + older, last > first + INSTANT)
             hazard = own if self.multipliers is None else self._multiplied(own, self.multipliers)
-            stretches.append(Stretch(older, spans, own, hazard))
-            if rates.basis.uniform:
+            into_age = first - birthday + 1 - older if rates.basis.uniform else None
+            stretches.append(Stretch(older, spans, own, hazard, into_age))
+            if into_age is not None:
                 q = -np.expm1(-hazard)
-                alive = alive * np.maximum(
-                    1 - spans * (q / np.maximum(1 - q * (first - birthday + 1 - older), 1e-9)), 0
-                )
+                alive = alive * np.maximum(1 - spans * (q / np.maximum(1 - q * into_age, 1e-9)), 0)
             else:
                 lost = lost - spans * hazard
         alive = alive * np.exp(lost) if stretches else np.broadcast_to(alive, (len(times), *alive.shape))
