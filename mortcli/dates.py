@@ -1,0 +1,73 @@
+"""Dates as people type them. Day and month are never guessed."""
+
+import re
+import unicodedata
+from datetime import date, timedelta
+from typing import NamedTuple
+
+DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+)
+_TIME = re.compile(r"[ t]+\d{1,2}:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?(z|[+-]\d\d:?\d\d)?$")
+_EXCEL_ORIGIN = date(1899, 12, 30)
+_EXCEL_DAYS = range(2200, 80_000)  # a smaller number could be a year or an age
+
+
+class Written(NamedTuple):
+    year: int
+    month: int
+    day: int
+    has_century: bool = True
+    is_open: bool = False  # day and month are bare numbers, and are only taken to be in that order
+
+    @property
+    def shown_order(self) -> str:
+        """The only order in which it can be read, if there is one."""
+        if not self.is_open or (self.day > 12) == (self.month > 12):
+            return ""
+        return DAY_FIRST if self.day > 12 else MONTH_FIRST
+
+    @property
+    def is_ambiguous(self) -> bool:
+        return self.is_open and self.day != self.month and max(self.day, self.month) <= 12
+
+    def on_calendar(self, order: str, latest: date = date.max) -> date:
+        """A year of two digits is the last such by `latest`. Raises ValueError if there is no such day."""
+        day, month = (self.month, self.day) if self.is_open and order == MONTH_FIRST else (self.day, self.month)
+        year = self.year if self.has_century else latest.year - (latest.year - self.year) % 100
+        return date(year - 100 * (not self.has_century and (year, month, day) > latest.timetuple()[:3]), month, day)
+
+
+def read_date(text: str) -> Written | None:
+    text = _TIME.sub("", unicodedata.normalize("NFKC", text).strip().lower().lstrip("'"))
+    if re.fullmatch(r"\d{4,5}([.,]0*)?", text):
+        days = int(re.split("[.,]", text)[0])
+        return Written(*(_EXCEL_ORIGIN + timedelta(days)).timetuple()[:3]) if days in _EXCEL_DAYS else None
+    if packed := re.fullmatch(r"((?:18|19|20)\d\d)([01]\d)(\d\d)", text):
+        return Written(int(packed[1]), int(packed[2]), int(packed[3]))
+    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\bof\b|^(mon|tues|wednes|thurs|fri|satur|sun)day", " ", text)
+    parts = re.findall(r"\d{1,9}|[^\W\d_]+", text)
+    figures = [part for part in parts if part.isdecimal()]
+    if len(parts) != 3 or len(figures) < 2:
+        return None
+    if len(figures) == 2:
+        name = next(part for part in parts if not part.isdecimal())
+        month = next((at for at, one in enumerate(_MONTHS, start=1) if len(name) > 2 and one.startswith(name)), 0)
+        day, year = figures[::-1] if len(figures[0]) == 4 else figures
+        return Written(int(year), month, int(day), len(year) == 4) if month and len(year) in (2, 4) else None
+    first, second, third = map(int, figures)
+    if len(figures[0]) == 4:
+        return Written(first, second, third)
+    return Written(third, second, first, len(figures[2]) == 4, True) if len(figures[2]) in (2, 4) else None
+
+
+def years_between(born: date, day: date) -> float:
+    """Whole years, and the days since the last birthday over the days to the next. 29 February's falls on 1 March."""
+
+    def birthday(year: int) -> date:
+        return date(year, born.month, 1) + timedelta(born.day - 1)
+
+    year = day.year - (birthday(day.year) > day)
+    return year - born.year + (day - birthday(year)) / (birthday(year + 1) - birthday(year))

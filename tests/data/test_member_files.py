@@ -1,0 +1,151 @@
+from datetime import date, datetime
+
+import numpy as np
+import openpyxl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from mortcli.data.directions import Directions
+from mortcli.data.files import Location
+from mortcli.data.member_file import read_member_file
+from mortcli.dates import DAY_FIRST, MONTH_FIRST, read_date, years_between
+from mortcli.errors import InputError
+
+DAY = date(2027, 1, 1)
+BORN = [date(1950, 3, 4), date(1961, 12, 25), date(1940, 1, 1)]
+PENSIONS = [12500.5, 800, 1234567]
+AGES = [76 + 303 / 365, 65 + 7 / 365, 87]
+
+
+def text(born="{:%Y-%m-%d}".format, money=str, header="id,name,sex,date_of_birth,pension", separator=","):
+    rows = zip("ABC", ["Secret"] * 3, "MFM", map(born, BORN), map(money, PENSIONS), strict=True)
+    quoted = ([f'"{cell}"' if separator in cell else cell for cell in row] for row in rows)
+    return "\n".join([header.replace(",", separator), *map(separator.join, quoted)]) + "\n"
+
+
+def read(tmp_path, content, order=None, encoding="utf-8", **directions):
+    (tmp_path / "m.csv").write_text(content, encoding=encoding)
+    return read_member_file(Location(tmp_path / "m.csv"), Directions(**directions), DAY, order)
+
+
+def continental(amount):
+    return f"{amount:,.2f} \u20ac".translate(str.maketrans(",.", ".,"))
+
+
+FORMS = {
+    "plain": text(),
+    "day first": text("{:%d/%m/%Y}".format),
+    "month first": text("{:%m-%d-%y}".format),
+    "named months": text("{:%d-%b-%y}".format),
+    "long": text("{:%B %d, %Y}".format),
+    "packed": text("{:%Y%m%d}".format),
+    "with a time": text("{:%Y/%m/%d} 00:00:00".format),
+    "Excel's days": text(lambda born: str((born - date(1899, 12, 30)).days)),
+    "pounds": text(money="\u00a3{:,.2f}".format),
+    "shillings": text(money="KSh {:,}/=".format),
+    "spaces": text(money=lambda amount: f"{amount:,}".replace(",", "\u00a0"), separator="\t"),
+    "continental": text("{:%d.%m.%Y}".format, continental, separator=";"),
+    "titles": "A scheme, 2027\n\n" + text(header="Member ID,Name,Gender,D.O.B.,Pension (\u00a3 p.a.)") + ",,,,\n",
+    "an address": text().replace("Secret", '"1 High Street,\nTown"'),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_ordinary_forms_give_the_same_members(tmp_path, form, encoding):
+    found = read(tmp_path, FORMS[form], encoding=encoding)
+    assert (found.ids.tolist(), found.values["sex"].tolist(), found.warnings) == (list("ABC"), [0, 1, 0], [])
+    assert (found.values["pension"].tolist(), found.values["age"].tolist()) == (PENSIONS, AGES)
+
+
+def test_a_workbook_with_dates_and_percent_cells(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["id", "sex", "date of birth", "pension", "escalation", "spouse fraction %"])
+    book.active.append(["007", "f", datetime(1950, 3, 4), 100.25, 0.03, 50])
+    book.active["E2"].number_format = "0%"
+    book.create_sheet("Notes").append(["Nothing here"])
+    book.save(tmp_path / "m.xlsx")
+    found = read_member_file(Location(tmp_path / "m.xlsx"), Directions(), DAY, None)
+    values = [found.values[role][0] for role in ("age", "pension", "escalation", "spouse_fraction")]
+    assert (found.ids[0], *values) == ("007", AGES[0], 100.25, 0.03, 0.5)
+    book.copy_worksheet(book.active)
+    book.save(tmp_path / "m.xlsx")
+    with pytest.raises(InputError, match="members on 2 sheets"):
+        read_member_file(Location(tmp_path / "m.xlsx"), Directions(), DAY, None)
+
+
+def test_a_key_settles_what_the_column_cannot(tmp_path):
+    content = "no,sex,born,pa\n1,2,03/04/1950,12.500\n"
+    keys = {"columns": {"id": "no", "pension": "pa"}, "sex_codes": {"2": "female"}}
+    with pytest.raises(InputError, match="line 2: a mark before three digits"):
+        read(tmp_path, content, **keys)
+    with pytest.raises(InputError, match="line 2: date_of_birth has an ambiguous day and month"):
+        read(tmp_path, content, decimal="comma", **keys)
+    found = read(tmp_path, content, MONTH_FIRST, decimal="comma", **keys).values
+    assert (found["age"][0], found["pension"][0], found["sex"][0]) == (AGES[0], 12500, 1)
+
+
+def test_every_bad_row_is_reported_and_no_cell_is_quoted(tmp_path):
+    rows = [
+        "id,name,sex,date_of_birth,pension,escalation",
+        "1,Secret,M,1950-03-04,100,3%",
+        "2,Secret,Secret,1950-03-04,100,",
+        "3,Secret,F,1950-02-30,100,",
+        "4,Secret,F,1950-03-04,,",
+        "5,Secret,F,1950-03-04,12,500,",
+        "6,Secret,F,1950-03-04,100,3",
+        "7,Secret,F,2050-03-04,-5,",
+        "1,Secret,F,1950-03-04,100,",
+        "Secret",
+        '8,"Secret,F,1950-03-04,100,',
+        '9,Secret",F,1950-03-04,100,',
+    ]
+    with pytest.raises(InputError) as raised:
+        read(tmp_path, "\n".join(rows))
+    message = str(raised.value).replace(str(tmp_path), "")
+    starts = ["lines 2, 9: an id", "3: sex", "4: date_of_birth", "5: has no pension", "6: has more", "7: escalation"]
+    assert all(one in message for one in (*starts, "8: pension", "8: date_of_birth", "10: has one", "11: has a quote"))
+    assert "Secret" not in message and "50-0" not in message
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (text().replace("1950-03-04", "13/03/1950").replace("1961-12-25", "12/25/1961"), "unlike others"),
+        (text().replace("1950-03-04", "4 Mar 25"), "two centuries"),
+        (text().replace("1950-03-04", "1950"), "not a date"),
+        (text(header="id,name,sex,dob,pension (monthly)"), "no column is headed pension"),
+        (text(header="id,name,sex,dob,pension (\u00a3000)"), "no column is headed pension"),
+        (text(header="id,gender,sex,dob,pension"), "columns 2 and 3"),
+        (text().replace(",800", ",8.000"), "line 3: pension has three decimals"),
+        (text().split("\n", 1)[1], "has no header"),
+        ("id,sex,age,pension,spouse_fraction (%)\n1,M,70,100,0.5", "look like fractions"),
+        (
+            "id,sex,dob,pension\n" + "".join(f"{n},M,1950-0{n}-07,1\n{n}b,M,2{n}/03/1950,1\n" for n in (1, 2, 3)),
+            "swapped by a spreadsheet",
+        ),
+    ],
+)
+def test_what_could_be_misread_is_refused(tmp_path, content, words):
+    with pytest.raises(InputError, match=words):
+        read(tmp_path, content)
+
+
+def test_a_misspelt_heading_is_warned_of(tmp_path):
+    found = read(tmp_path, "id,sex,age,pension,retirment age,postcode\n1,M,50,100,65,AB1")
+    assert [line.split(": ")[1][:55] for line in found.warnings] == [
+        "column 5 was not read, but looks like retirement_age. I"
+    ]
+    assert np.isnan(found.values["retirement_age"]).all()
+
+
+@given(st.dates(date(1912, 1, 2), date(2010, 1, 1)))
+def test_every_spelling_of_a_date_reads_back(born):
+    spellings = {
+        DAY_FIRST: ["%d/%m/%Y", "%d.%m.%Y", "%d %B %Y", "%d%b%Y", "%Y-%m-%d"],
+        MONTH_FIRST: ["%m/%d/%Y", "%b %d %Y"],
+    }
+    for order, patterns in spellings.items():
+        assert {read_date(born.strftime(pattern)).on_calendar(order) for pattern in patterns} == {born}
+    assert years_between(born, DAY) == pytest.approx((DAY - born).days / 365.2425, abs=0.005)
