@@ -67,6 +67,7 @@ CONFIGS = {
     "annuity": ["project"],
     "annuity-grid": ["project", *FEW_PATHS, "--set", "forecast.bootstrap=20", "--set", "value_at_risk.scenarios=20"],
     "basis": ["project", *FEW_PATHS],
+    "scheme": ["project", *FEW_PATHS, "--workbook", "--report"],
     "rolling": ["backtest"],
     "guo-li": ["fit", "--hmd", "{shared}/hmd/AUS", "--sex", "male", "--set", "tolerance=1e-6"],
     "mok": ["backtest", "--hmd", "{shared}/hmd/GBRTENW", *FEW_PATHS, "--set", "backtest.step=5"],

@@ -13,6 +13,7 @@ from mortcli.actuarial.closure import Closure
 from mortcli.actuarial.life_table import life_expectancy
 from mortcli.actuarial.mortality import DEFERRED, MAIN, Mortality, YearRates
 from mortcli.actuarial.pensions import Pensions, PensionWalk
+from mortcli.actuarial.scheme import Scheme
 from mortcli.arrays import Array
 
 
@@ -57,6 +58,7 @@ class Portfolio:
     basis: Basis
     tables: BaseTables | None = None  # to value on, in place of the population's rates
     partner: "Portfolio | None" = None  # the other sex's, with no lives, if there are spouses of that sex
+    scheme: Scheme | None = None
 
     @property
     def first_age(self) -> int:
@@ -68,18 +70,22 @@ class Portfolio:
 
     @property
     def first_year(self) -> int:
-        return min(life.year for life in self.lives)
+        return min(one.year for one in (*self.lives, self.scheme) if one)
 
     @property
     def last_year(self) -> int:
-        return max(map(self.last_year_of, self.lives), default=0)
+        return max([*map(self.last_year_of, self.lives), self.scheme.last_year(self._oldest) if self.scheme else 0])
+
+    @property
+    def _oldest(self) -> int:
+        return max(self.last_age, self.partner.last_age) if self.partner else self.last_age
 
     def last_year_of(self, life: Life) -> int:
-        partner = self.partner if life.annuity.spouse else None
-        return life.last_year(max(self.last_age, partner.last_age) if partner else self.last_age)
+        return life.last_year(self._oldest if life.annuity.spouse else self.last_age)
 
     @property
     def annuities(self) -> "Portfolio":
+        """And any scheme."""
         return replace(self, lives=[life for life in self.lives if life.kind == "annuity"])
 
     def value(self, mortality: Mortality) -> Array:

@@ -136,7 +136,9 @@ def run_init(folder: Path, quiet: bool) -> int:
         from mortcli.commands.example import write_example
 
         spec = shlex.quote(str(write_example(folder)))
-        console.say(f"Wrote {spec} and synthetic data. Next: mortcli project {spec}")
+        console.say(
+            f"Wrote {spec}, scheme.yaml for a pension scheme, and synthetic data.\nNext: mortcli project {spec}"
+        )
         return 0
 
     return _guarded(work, quiet, None)

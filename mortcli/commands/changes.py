@@ -9,7 +9,7 @@ from mortcli.spec.entries import resolve
 from mortcli.spec.loading import Loaded, Request
 
 _OF_ANY_RUN = ("seed", "join_sexes", "fractional_age", "distributions")
-_OF_VALUES = ("basis", "closure", "life_expectancy", "annuities", "value_at_risk", "second_opinion")
+_OF_VALUES = ("basis", "closure", "life_expectancy", "annuities", "scheme", "value_at_risk", "second_opinion")
 
 
 def changed_settings(run: StoredRun, loaded: Loaded, inputs: Sequence[Mapping[str, Any]], valued: bool) -> list[str]:

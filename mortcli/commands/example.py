@@ -10,7 +10,8 @@ from mortcli.errors import InputError
 def write_example(folder: Path) -> Path:
     """Returns the spec's path. Refuses to replace a file that differs from what it would write."""
     spec = folder / "spec.yaml"
-    texts = {spec: files("mortcli").joinpath("example.yaml").read_text(encoding="utf-8")}
+    specs = {spec: "example.yaml", folder / "scheme.yaml": "example-scheme.yaml"}
+    texts = {path: files("mortcli").joinpath(name).read_text(encoding="utf-8") for path, name in specs.items()}
     texts |= {folder / "data" / name: text for name, text in example_files().items()}
     try:
         for path, text in texts.items():

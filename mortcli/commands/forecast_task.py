@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from mortcli.actuarial.portfolio import Portfolio
+from mortcli.actuarial.response import Response
 from mortcli.actuarial.table_cautions import early_end_caution
 from mortcli.attempts import attempt
 from mortcli.data.surface import Surface
@@ -22,9 +24,10 @@ from mortcli.studies.outcome import Outcome
 from mortcli.studies.outlook import Outlook
 from mortcli.studies.path_values import along_paths
 from mortcli.studies.projection import Projection
+from mortcli.studies.scheme_study import EXTRA_LONG_TERM, NextYear, SchemeResult, study_scheme
 from mortcli.studies.simulation import Simulation
 from mortcli.studies.value_at_risk import Scenarios, value_jointly
-from mortcli.tables.capital_table import describe_capital
+from mortcli.tables.capital_table import Valued, describe_capital
 from mortcli.tables.fit_tables import describe_bootstrap
 from mortcli.tables.forecast_tables import (
     describe_central,
@@ -42,6 +45,11 @@ INFINITE = "A valuation is infinite: payments grow faster than interest and mort
 def years_needed(surface: Surface, recipe: Recipe, portfolio: Portfolio | None) -> int:
     """The horizon, or longer if a life that is valued outlives it."""
     return max(recipe.forecast.horizon, portfolio.last_year - int(surface.years[-1]) if portfolio else 0)
+
+
+class Forecast(NamedTuple):
+    rows: Rows
+    scheme: SchemeResult | None
 
 
 @dataclass(frozen=True)
@@ -88,13 +96,19 @@ class ForecastTask:
 
     @property
     def scenario_years(self) -> range:
-        valued = [one.portfolio.annuities for one in (self, self.partner) if one and one.portfolio]
-        return range(min(one.first_year for one in valued), max(one.last_year for one in valued) + 1)
+        """Empty if there is nothing to revalue."""
+        portfolios = [one.portfolio.annuities for one in (self, self.partner) if one and one.portfolio]
+        valued = [one for one in portfolios if (one.lives or one.scheme) and self.spec.value_at_risk.scenarios]
+        return (
+            range(min(one.first_year for one in valued), max(one.last_year for one in valued) + 1)
+            if valued
+            else range(0)
+        )
 
-    def run(self) -> tuple[Rows | None, str]:
-        return attempt(self._tables)
+    def run(self) -> tuple[Forecast | None, str]:
+        return attempt(self._forecast)
 
-    def _tables(self) -> Rows:
+    def _forecast(self) -> Forecast:
         fit, settings = self.fit, self.fit.recipe.forecast
         basis, projection = basis_for(self.spec.fractional_age, fit.surface, fit.recipe), None
         if self.portfolio:
@@ -106,12 +120,12 @@ class ForecastTask:
         request = TableRequest(
             self.years, self.paths, settings.quantiles, self.spec.distributions.bootstrap, self.lottery.stream
         )
-        rows = forecaster.tables(request)
+        rows, scheme = forecaster.tables(request), None
         rows.warnings += forecaster.cautions(history, central, intervals=self.paths > 0)
         rows.notes += long_term_note(outlook.long_term, "the model's current ones")
         rows.extend(describe_shocks(self.outcome, history))
         if self.portfolio and projection:
-            rows.extend(self._valuations(projection, self.portfolio))
+            scheme = self._valuations(rows, projection, self.portfolio)
         else:
             rows.extend(describe_central(fit.surface, central, basis))
         if settings.save_paths:
@@ -119,40 +133,60 @@ class ForecastTask:
             rows.extend(describe_paths(rates, outlook.closure.ages, forecaster.first_year))
         if settings.bootstrap:
             rows.extend(describe_bootstrap(fit, self.failed_refits))
-        return rows
+        return Forecast(rows, scheme)
 
     def _simulation(self, forecaster: Forecaster) -> Simulation:
         return Simulation(forecaster, self.years, self.drawn, self.lottery, self.blocks)
 
-    def _projection(self, portfolio: Portfolio, years: int = 1) -> Projection:
-        return Projection(self.outcome, portfolio, years, self.partner.outcome if self.partner else None)
+    def _projection(self, portfolio: Portfolio, years: int = 1, extra: float = 0.0) -> Projection:
+        return Projection(self.outcome, portfolio, years, self.partner.outcome if self.partner else None, extra)
 
     def _partners_paths(self, projection: Projection) -> Simulation | None:
         if not (self.partner and projection.partner):
             return None
         return self.partner.beside(self)._simulation(projection.partner.outlook.forecaster)
 
-    def _valuations(self, projection: Projection, asked: Portfolio) -> Rows:
+    def _valuations(self, rows: Rows, projection: Projection, asked: Portfolio) -> SchemeResult | None:
         portfolio, mortality, forecaster = projection.portfolio, projection.mortality, projection.outlook.forecaster
         levels, values = self.fit.recipe.forecast.quantiles, projection.values
         if not np.isfinite(values).all():
             raise FitError(INFINITE)
+        scheme, response = self._scheme(projection)
         paths, quantiles = np.empty((len(values), 0)), None
         if self.paths:
-            paths, quantiles = along_paths(
-                projection, self._simulation(forecaster), levels, self._partners_paths(projection)
-            )
-        rows = describe_closed(projection, levels, quantiles)
+            simulation, partners = self._simulation(forecaster), self._partners_paths(projection)
+            paths, quantiles, changes = along_paths(projection, simulation, levels, partners, response)
+            scheme = scheme and replace(scheme, path_changes=changes)
+            rows.notes += self._coupling_note()
+        rows.extend(describe_closed(projection, levels, quantiles))
         rows.extend(describe_mortality(mortality, forecaster.first_year, projection.scale))
         rows.extend(describe_values(portfolio, mortality, values, paths, len(asked.lives), levels))
         if not asked.tables and (closure := asked.closure.in_full()):
             whole = self._projection(replace(asked, closure=closure)).values
             rows.warnings += filter(None, [early_end_caution(asked, values[: len(whole)], whole)])
-        if self.scenarios:
-            level, after_gap = self.spec.value_at_risk.level, forecaster.unseen_years > 0
-            scenarios = self.scenarios
-            if self.partner:
-                scenarios = value_jointly(projection, self.scenario_years, scenarios, self.partner.scenarios)
+        if not self.scenarios:
+            return scheme
+        scenarios, level, after_gap = self.scenarios, self.spec.value_at_risk.level, forecaster.unseen_years > 0
+        if self.partner or scheme:
+            theirs = (self.partner or self).scenarios
+            scenarios = value_jointly(projection, self.scenario_years, scenarios, theirs, response)
+        if annuities := asked.annuities.lives:
             capital = measure_capital(portfolio, mortality, paths, scenarios, level, after_gap)
-            rows.extend(describe_capital(asked.annuities.lives, capital, level, forecaster.widening))
-        return rows
+            rows.extend(describe_capital(Valued.lives(annuities), capital, level, forecaster.widening))
+        changes = np.concatenate([block.scheme_changes for block in scenarios])
+        failures = [failure for block in scenarios for failure in block.failures]
+        return scheme and replace(scheme, next_year=NextYear(changes, failures, after_gap, forecaster.widening))
+
+    def _scheme(self, projection: Projection) -> tuple[SchemeResult | None, Response | None]:
+        portfolio, raised = projection.portfolio, None
+        if not portfolio.scheme:
+            return None, None
+        if projection.outlook.long_term:
+            raised = self._projection(portfolio, self.years, EXTRA_LONG_TERM).mortality
+        capital = bool(self.scenarios)
+        return study_scheme(portfolio.scheme, projection.mortality, raised, capital, capital or self.paths > 0)
+
+    def _coupling_note(self) -> list[str]:
+        pooled = all(part.poolings & {"sexes", "all"} for part in self.fit.recipe.parts)
+        note = f"The sexes' shocks correlate at {self.lottery.stream.correlation:.2f}, as their past changes do"
+        return [f"{note} in {self.fit.surface.population}."] * (self.lottery.is_joint and not pooled)

@@ -9,17 +9,19 @@ from typing import Any
 from mortcli.actuarial.portfolio import Portfolio
 from mortcli.arrays import Array
 from mortcli.attempts import attempt
-from mortcli.commands.forecast_task import ForecastTask
+from mortcli.commands.forecast_task import Forecast, ForecastTask
 from mortcli.parallel.runner import Runner
-from mortcli.rows import Rows
+from mortcli.rows import Keys, Rows
 from mortcli.spec.schema import Spec
 from mortcli.studies.bases import basis_for
 from mortcli.studies.bootstrap import Block, bootstrap_tasks, parameter_errors
 from mortcli.studies.coupling import Lottery, partner_keys
 from mortcli.studies.outcome import Outcome
 from mortcli.studies.outliers import outlier_cautions
+from mortcli.studies.scheme_study import SchemeResult
 from mortcli.studies.value_at_risk import scenario_tasks
 from mortcli.tables.fit_tables import describe_fit
+from mortcli.tables.scheme_tables import describe_scheme
 from mortcli.tables.shock_table import shocks_note
 from mortcli.tables.statistics_table import statistics_rows
 
@@ -28,7 +30,11 @@ Errors = dict[int, tuple[Array, Array] | None]
 
 
 def tabulate(
-    spec: Spec, outcomes: Sequence[Outcome], runner: Runner, portfolios: Sequence[Portfolio] | None = None
+    spec: Spec,
+    outcomes: Sequence[Outcome],
+    runner: Runner,
+    portfolios: Sequence[Portfolio] | None = None,
+    member_ids: Array | None = None,
 ) -> Rows:
     """Only a converged fit is carried into the future: a forecast table has no status to warn by."""
     tasks = {
@@ -38,22 +44,29 @@ def tabulate(
     }
     places = {outcomes[at].keys: at for at in tasks} if spec.joins_sexes else {}
     partners = {at: places[partner_keys(keys)] for keys, at in places.items() if partner_keys(keys) in places}
-    forecasts: dict[int, tuple[Rows | None, str]] = {}
+    forecasts: dict[int, tuple[Forecast | None, str]] = {}
     errors: Errors = {}
     for batch in _batches(_paired(tasks, partners), partners):
         forecasts |= _forecast(spec, batch, partners, errors, runner)
 
-    details, settled = Rows(), []
+    details, settled, schemes = Rows(), [], dict[Keys, dict[Keys, SchemeResult | None]]()
     for at, outcome in enumerate(outcomes):
         basis = basis_for(spec.fractional_age, outcome.surface, outcome.recipe)
         parts = [attempt(partial(describe_fit, outcome.fit, basis, errors.get(at)))] if outcome.fit else []
         parts += [(shown.tables(), "")] if (shown := outcome.forecast_fit or outcome.fit) else []
-        for part, error in parts + ([forecasts[at]] if at in forecasts else []):
+        forecast, failure = forecasts.get(at, (None, ""))
+        if portfolios and portfolios[at].scheme:
+            schemes.setdefault(outcome.keys._replace(sex=""), {})[outcome.keys] = forecast.scheme if forecast else None
+        for part, error in [*parts, (forecast.rows if forecast else None, failure)]:
             details.extend((part or Rows()).labelled(outcome.keys))
             outcome = replace(outcome, error=outcome.error or error)
         settled.append(outcome)
     rows = statistics_rows(settled)
     rows.extend(details)
+    levels = {one.keys: one.recipe.forecast.quantiles for one in outcomes}
+    for by_sex in schemes.values():
+        assert member_ids is not None
+        rows.extend(describe_scheme(by_sex, member_ids, levels[next(iter(by_sex))], spec.value_at_risk.level))
     rows.notes[:0] = shocks_note(
         [(one.recipe.label, one.underlying.years) for one in outcomes if one.sound_fit], spec.shocks_key
     )
@@ -89,12 +102,12 @@ def _batches(tasks: Tasks, partners: Mapping[int, int]) -> list[Tasks]:
 
 def _forecast(
     spec: Spec, batch: Tasks, partners: Mapping[int, int], errors: Errors, runner: Runner
-) -> dict[int, tuple[Rows | None, str]]:
+) -> dict[int, tuple[Forecast | None, str]]:
     count, tasks = spec.value_at_risk.scenarios, list(batch.values())
     blocks = _run_grouped(runner, "Bootstrapping", [group for task in tasks for group in _bootstraps(task)])
     next_years = [
         scenario_tasks(one.outcome, one.portfolio, one.scenario_years, count, one.lottery)
-        if one.portfolio and count
+        if one.portfolio and one.scenario_years
         else []
         for one in tasks
     ]

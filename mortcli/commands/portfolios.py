@@ -1,6 +1,7 @@
 """What a spec asks to have valued, checked against the ages and years that a fit will cover."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -13,8 +14,10 @@ from mortcli.actuarial.basis import Basis
 from mortcli.actuarial.closure import FINAL_RATES, Closure
 from mortcli.actuarial.portfolio import Portfolio
 from mortcli.actuarial.table_cautions import closure_caution
+from mortcli.arrays import Array
 from mortcli.commands.data_files import input_record
 from mortcli.commands.lives import Cover, Problems, lives_of
+from mortcli.commands.membership import Membership
 from mortcli.commands.published_basis import PublishedBasis
 from mortcli.data.files import Location
 from mortcli.data.surface import Surface
@@ -51,14 +54,22 @@ class Planner:
         self.curves = [self._curve(annuity, "annuities") for annuity in self.spec.annuities]
         self.basis = PublishedBasis(loaded, self.spec.basis) if self.spec.basis else None
         self.inputs += self.basis.files.inputs if self.basis else []
+        scheme = self.spec.scheme
+        self.membership = Membership(loaded, scheme, self._curve(scheme, "scheme")) if scheme else None
+        self.inputs += [self.membership.input] if self.membership else []
 
     @property
     def warnings(self) -> list[str]:
-        return self._warnings + (self.basis.warnings if self.basis else [])
+        return self._warnings + [line for one in (self.basis, self.membership) if one for line in one.warnings]
 
     @property
     def notes(self) -> list[str]:
-        return list(dict.fromkeys(self.basis.notes)) if self.basis else []
+        notes = list(dict.fromkeys(self.basis.notes)) if self.basis else []
+        return notes + ([self.membership.note] if self.membership else [])
+
+    @property
+    def member_ids(self) -> Array:
+        return self.membership.file.ids if self.membership else np.empty(0)
 
     def _curve(self, terms: PaymentSpec, section: str) -> YieldCurve:
         if not terms.yield_curve:
@@ -76,16 +87,20 @@ class Planner:
             self.loaded.refuse(
                 [(("forecast", "simulations"), f"{count:,} valuations are beyond the limit of {limit}. Ask for fewer")]
             )
-        if spec.value_at_risk.scenarios and not spec.annuities:
-            self.problems.append((("value_at_risk",), "needs something to value. Add annuities"))
+        if spec.value_at_risk.scenarios and not (spec.annuities or spec.scheme):
+            self.problems.append((("value_at_risk",), "needs something to value. Add annuities or a scheme"))
+        if spec.scheme and self.paths > limits.SCHEME_PATHS:
+            problem = f"is beyond the limit of {limits.SCHEME_PATHS:,} for a scheme. Ask for fewer"
+            self.problems.append((("forecast", "simulations"), problem))
 
     def on_tables(self, sexes: Sequence[str], years: list[int]) -> list[Portfolio]:
         """For a basis that needs no fit. `years` are the default ones."""
         self._check_sizes()
         portfolios = []
         for sex in sexes:
-            other = OTHER_SEX.get(sex) if self.spec.needs_other_sex(sex) else None
-            portfolios.append(self._filled(self._tables(sex, years), self._tables(other, years) if other else None))
+            needs_other = any(one and one.needs_other_sex(sex) for one in (self.spec, self.membership))
+            other = self._tables(OTHER_SEX[sex], years) if needs_other else None
+            portfolios.append(self._filled(self._tables(sex, years), other, sexes))
         self.loaded.refuse(self.problems)
         return portfolios
 
@@ -97,14 +112,16 @@ class Planner:
         ages, latest = (portfolio.first_age, portfolio.last_age, portfolio.last_age), tables.year + limits.HORIZON
         return _Ground(portfolio, Cover(*ages, limits.FIRST_YEAR, years, latest, True, sex))
 
-    def _filled(self, own: _Ground, other: _Ground | None) -> Portfolio:
+    def _filled(self, own: _Ground, other: _Ground | None, sexes: Collection[str]) -> Portfolio:
+        """Without the run's `sexes`, it has no scheme."""
         cover = own.cover._replace(partner=other.cover if other else None)
         lives = lives_of(self.spec, self.curves, cover, self.problems)
-        needs_other = any(life.needs_other_sex for life in lives)
-        return replace(own.portfolio, lives=lives, partner=other.portfolio if other and needs_other else None)
+        scheme = self.membership.scheme(cover, sexes, self.problems) if self.membership and sexes else None
+        partner = other.portfolio if other and any(one and one.needs_other_sex for one in (*lives, scheme)) else None
+        return replace(own.portfolio, lives=lives, partner=partner, scheme=scheme)
 
     def portfolios(self, fits: Sequence[Fitting], partners: Sequence[Fitting | None] | None = None) -> list[Portfolio]:
-        """Unless `partners` are given, the other sex of each is found among them."""
+        """Of a whole run. With `partners`, each is a fit's lives alone, beside that fit of the other sex."""
         self._check_sizes()
         scenarios, level = self.spec.value_at_risk.scenarios, self.spec.value_at_risk.level
         if 0 < scenarios * (1 - level) < 4.99:
@@ -117,7 +134,10 @@ class Planner:
             others = [by_keys.get(partner_keys(keys_of(*fit))) for fit in fits]
         else:
             others = [partner and self._ground(*partner) for partner in partners]
-        portfolios = list(map(self._filled, grounds, others))
+        sexes = defaultdict[str, set[str]](set)
+        for surface, _ in fits if partners is None else ():
+            sexes[surface.population].add(surface.sex)
+        portfolios = list(map(self._filled, grounds, others, (sexes[surface.population] for surface, _ in fits)))
         for fit, portfolio in zip(fits, portfolios, strict=True):
             self._warn_of_poor_closure(*fit, portfolio)
         self.loaded.refuse(self.problems)
@@ -156,7 +176,8 @@ class Planner:
                     f"closure's. Fit to {SOUND_AGE}."
                 )
             return
-        if surface.open_ended or all(life.annuity.stop and life.age + life.annuity.stop <= last + 1 for life in lives):
+        ends_early = all(life.annuity.stop and life.age + life.annuity.stop <= last + 1 for life in lives)
+        if surface.open_ended or (ends_early and not portfolio.scheme):
             return
         if not len(closure.added_ages) and last < _OLD_ENOUGH_TO_STOP:
             self._warnings.append(

@@ -9,8 +9,9 @@ from mortcli.actuarial.mortality import Mortality
 from mortcli.actuarial.portfolio import Portfolio
 from mortcli.actuarial.scale import Scale
 from mortcli.arrays import Integers
+from mortcli.attempts import attempt
 from mortcli.commands.data_files import data_paths
-from mortcli.commands.forecast_task import INFINITE
+from mortcli.commands.forecast_task import INFINITE, Forecast
 from mortcli.commands.planning import Plan, Product
 from mortcli.commands.portfolios import Planner
 from mortcli.commands.published_basis import PublishedBasis
@@ -19,11 +20,13 @@ from mortcli.parallel.runner import Runner
 from mortcli.rows import Keys, Rows
 from mortcli.spec.loading import Loaded
 from mortcli.spec.schema import Spec
-from mortcli.studies.capital import shock_alone
+from mortcli.studies.capital import SHOCK, shock_alone
 from mortcli.studies.coupling import OTHER_SEX
 from mortcli.studies.outlook import long_term_of
-from mortcli.tables.capital_table import describe_capital
+from mortcli.studies.scheme_study import EXTRA_LONG_TERM, study_scheme
+from mortcli.tables.capital_table import Valued, describe_capital
 from mortcli.tables.forecast_tables import describe_mortality, long_term_note
+from mortcli.tables.scheme_tables import describe_scheme
 from mortcli.tables.valuation_tables import describe_values
 from mortcli.wording import Remark, counted
 
@@ -32,7 +35,8 @@ def plan_tables(loaded: Loaded) -> Plan:
     spec, years = loaded.spec, _default_years(loaded)
     planner = Planner(loaded, [])
     assert planner.basis
-    sexes = spec.data.sex if spec.data.given("sex") else planner.basis.files.sexes or ["total"]
+    sexes = spec.data.sex if spec.data.given("sex") else planner.basis.files.sexes
+    sexes = sexes or (["female", "male"] if spec.scheme else ["total"])
     portfolios = dict(zip(sexes, planner.on_tables(sexes, years), strict=True))
     for sex, portfolio in portfolios.items():
         for own in (sex, OTHER_SEX[sex]) if portfolio.partner else (sex,):
@@ -45,8 +49,11 @@ def plan_tables(loaded: Loaded) -> Plan:
 
     def work(runner: Runner) -> Product:
         rows = Rows(notes=planner.notes)
-        for part in runner.run("Valuing", [partial(_value, spec, *pair) for pair in portfolios.items()]):
-            rows.extend(part)
+        parts = runner.run("Valuing", [partial(_value, spec, *pair) for pair in portfolios.items()])
+        for part in parts:
+            rows.extend(part.rows)
+        if by_sex := {_keys(sex): part.scheme for sex, part in zip(sexes, parts, strict=True) if part.scheme}:
+            rows.extend(describe_scheme(by_sex, planner.member_ids, spec.forecast.quantiles, spec.value_at_risk.level))
         return Product.of(rows, (), ("life_expectancy", "annuities"))
 
     count = len(portfolios[sexes[0]].lives)
@@ -59,7 +66,8 @@ def _default_years(loaded: Loaded) -> list[int]:
     spec, problem = loaded.spec, "is required when the basis needs no fit. Give the year of valuation"
     problems = [(("annuities", at, "year"), problem) for at, annuity in enumerate(spec.annuities) if not annuity.year]
     years = [annuity.year[0] for annuity in spec.annuities if annuity.year]
-    unasked = bool(spec.annuities) and not spec.given("life_expectancy")
+    years += [spec.scheme.valuation_date.year] if spec.scheme else []
+    unasked = bool(spec.annuities or spec.scheme) and not spec.given("life_expectancy")
     loaded.refuse(
         [*problems, *[(("life_expectancy", "years"), problem)] * (not (unasked or spec.life_expectancy.years))]
     )
@@ -84,13 +92,13 @@ def _check_scale(basis: PublishedBasis, sex: str, portfolio: Portfolio, spec: Sp
         )
 
 
-def _improved(spec: Spec, portfolio: Portfolio, years: Integers) -> tuple[Mortality, Scale]:
+def _improved(spec: Spec, portfolio: Portfolio, years: Integers, extra: float = 0.0) -> tuple[Mortality, Scale]:
     tables = portfolio.tables
     assert tables and tables.scale
     scale = tables.scale
-    if long_term := long_term_of(spec.forecast):
+    if long_term := long_term_of(spec.forecast, extra):
         scale = scale.converging(long_term, _jump_off(spec, scale), int(years[-1]), tables.ages)
-    partner = _improved(spec, portfolio.partner, years)[0] if portfolio.partner else None
+    partner = _improved(spec, portfolio.partner, years, extra)[0] if portfolio.partner else None
     return replace(tables.improved(scale, years, spec.fractional_age), partner=partner), scale
 
 
@@ -98,7 +106,11 @@ def _jump_off(spec: Spec, scale: Scale) -> int:
     return (spec.basis and spec.basis.jump_off_year) or int(scale.years[-1])
 
 
-def _value(spec: Spec, sex: str, portfolio: Portfolio) -> Rows:
+def _keys(sex: str) -> Keys:
+    return Keys("basis", sex, "table", "")
+
+
+def _value(spec: Spec, sex: str, portfolio: Portfolio) -> Forecast:
     tables, levels = portfolio.tables, spec.forecast.quantiles
     assert tables and tables.scale
     years = np.arange(
@@ -114,8 +126,15 @@ def _value(spec: Spec, sex: str, portfolio: Portfolio) -> Rows:
     shown = Scale(tables.first_age, int(years[0]) + 1, scale.at(tables.ages[:, None], years[1:]))
     rows.extend(describe_mortality(mortality, int(years[0]), shown))
     rows.extend(describe_values(portfolio, mortality, values, np.empty((len(values), 0)), len(values), levels))
-    if spec.value_at_risk.scenarios:
-        annuities = portfolio.annuities
-        rows.extend(describe_capital(annuities.lives, shock_alone(annuities, mortality), spec.value_at_risk.level, 1.0))
+    capital, annuities, scheme = bool(spec.value_at_risk.scenarios), portfolio.annuities, None
+    if capital and annuities.lives:
+        shock = shock_alone(annuities.value(mortality), annuities.value(mortality.with_q_scaled(SHOCK)))
+        rows.extend(describe_capital(Valued.lives(annuities.lives), shock, spec.value_at_risk.level, 1.0))
+    if portfolio.scheme:
+        raised = _improved(spec, portfolio, years, EXTRA_LONG_TERM)[0] if long_term_of(spec.forecast) else None
+        studied, error = attempt(partial(study_scheme, portfolio.scheme, mortality, raised, capital, False))
+        if not studied:
+            raise InputError(error)
+        scheme = studied[0]
     rows.pieces = [piece for piece in rows.pieces if piece[0] != "life_expectancy_trend"]
-    return rows.labelled(Keys("basis", sex, "table", ""))
+    return Forecast(rows.labelled(_keys(sex)), scheme)

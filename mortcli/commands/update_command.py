@@ -78,7 +78,11 @@ def plan_update(request: Request, run: StoredRun | None) -> Plan:
     run.check_data(stored, surfaces)
     jobs = {job.keys: job for job in plan_jobs(loaded, dataset, entries)}
     # Annuities that a fit was given and ignored do not make it a valuation; new ones do.
-    valued = run.has_values or bool(spec.annuities and "annuities" in changed_settings(run, loaded, [], valued=True))
+    valued = run.has_values or any(
+        getattr(spec, key.split(".")[0])
+        for key in changed_settings(run, loaded, [], valued=True)
+        if key.startswith(("annuities", "scheme"))
+    )
     if valued and not spec.needs_a_fit:
         loaded.refuse([(("basis", "improvements"), "is not model, so new data cannot change it. Use project")])
     planner = Planner(loaded, entries) if valued else None

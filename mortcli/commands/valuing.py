@@ -30,7 +30,7 @@ def plan_values(planner: Planner, fits: Sequence[tuple[Surface, Recipe]]) -> lis
 
 def value(planner: Planner, outcomes: Sequence[Outcome], portfolios: Sequence[Portfolio], runner: Runner) -> Rows:
     spec = planner.spec
-    rows = tabulate(spec, outcomes, runner, portfolios)
+    rows = tabulate(spec, outcomes, runner, portfolios, planner.member_ids)
     rows.notes[:0] = planner.notes
     if spec.second_opinion:
         values = assemble([piece for piece in rows.pieces if piece[0] == "life_expectancy"], ["life_expectancy"])

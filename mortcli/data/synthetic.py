@@ -1,5 +1,6 @@
 """An invented population in HMD's layout, for the example. It describes no real people."""
 
+from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -54,7 +55,7 @@ def generate(seed: int = 2) -> dict[str, dict[str, Array]]:
 
 def example_files(seed: int = 2) -> dict[Path, str]:
     """The text of each file, by its path within a data folder."""
-    files = {Path("base_table.csv"): example_table()}
+    files = {Path("base_table.csv"): example_table(), Path("members.csv"): example_members()}
     for name, by_sex in generate(seed).items():
         heading = "Deaths" if name == "Deaths" else "Exposure to risk"
         lines = [
@@ -81,3 +82,19 @@ def example_table() -> str:
         q.append(np.append(-np.expm1(-0.0002 - odds / (1 + odds))[:-1], 1))
     rows = [f"{age},{female:.6f},{male:.6f}" for age, female, male in zip(ages, *q, strict=True)]
     return "\n".join(["Synthetic pensioner table for 2018 (not real data)", "age,female,male", *rows]) + "\n"
+
+
+def example_members(count: int = 200, seed: int = 2) -> str:
+    """Invented members on 1 January 2027. They and their spouses are all 55 or older, as the default ages need."""
+    rng, rows = np.random.default_rng(seed), []
+    for number in range(1, count + 1):
+        age, is_male = 60 + rng.triangular(0, 6, 38), rng.random() < 0.6
+        born = date(2027, 1, 1) - timedelta(round(365.25 * age))
+        spouse_born = born + timedelta(round(365.25 * (rng.uniform(-2, 5) if is_male else rng.uniform(-5, 2))))
+        pension, spouse = rng.lognormal(9.2 if is_male else 8.9, 0.7), rng.choice(["known", "unknown", "none"])
+        cells = [f"S{number:04d}", "M" if is_male else "F", born, f"{pension:.2f}", 65 if age < 65 else ""]
+        cells += [5 if age < 65 else "", "90%" if pension > 25_000 else ""]
+        cells += ["0%" if spouse == "none" else "", spouse_born if spouse == "known" else ""]
+        rows.append(",".join(map(str, cells)))
+    header = "id,sex,date_of_birth,pension,retirement_age,guarantee,multiplier,spouse_fraction,spouse_date_of_birth"
+    return "\n".join(["Synthetic scheme (no real people)", header, *rows]) + "\n"

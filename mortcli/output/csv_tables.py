@@ -24,6 +24,7 @@ _LEADING = {
     "diagnostics": "statistic index value",
     "life_expectancy": "kind age year value mean sd",
     "annuities": "annuity age year value mean sd",
+    "scheme": "members value mean sd",
     "backtest": "strategy origin horizon status mape cumulative_mape rmse bias coverage",
     "backtest_summary": "strategy rank origins failed mape naive_mape worst_mape rmse bias coverage",
     "updates": "strategy last_year n_params loglik bic mape",
@@ -31,6 +32,7 @@ _LEADING = {
     "distributions": "series law selected loglik aic bic ks ad cvm",
 }
 _WHOLE = {
+    "age",
     "iterations",
     "n_obs",
     "n_params",
@@ -43,7 +45,7 @@ _WHOLE = {
     "lookback",
     "joint_n_params",
 }
-_TEXT = {*KEYS, "annuity", "member", "message", "series", "parameter"}
+_TEXT = {*KEYS, "id", "annuity", "member", "message", "series", "parameter"}
 # Spreadsheets take a cell that starts with one of these as a formula. An apostrophe keeps it text.
 _FORMULA = r"'*[=+\-@\t\r]"
 # pandas reads floats exactly by default from 3.1, where it deprecates the option.

@@ -94,6 +94,17 @@ def _headlines(tables: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, str, p
             formats = {label: (label, ""), "age": ("age", "g"), "to_age": ("to age", ".0f"), "year": ("year", ".0f")}
             outer = quantile_names(table)[:1] + quantile_names(table)[-1:]
             yield (name, title, table, formats | {column: (column, f".{digits}f") for column in ("value", *outer)})
+    if (table := tables.get("scheme")) is not None:
+        money = ",.0f" if table["value"].max() >= 10_000 else ",.3f"
+        outer = quantile_names(table)[:1] + quantile_names(table)[-1:]
+        formats = {"members": ("members", ",.0f")} | {column: (column, money) for column in ("value", *outer)}
+        yield "scheme", "Scheme value", table, formats
+        risks = table.assign(**{column: table[column] / table["value"] for column in ("sd", "individual_sd")})
+        formats = {"sd": ("sd: rates", ".2%"), "individual_sd": ("sd: who lives long", ".2%")}
+        yield "scheme", "Scheme risk", risks, formats | {"duration": ("duration", ".1f")}
+        if (table := tables.get("scheme_sensitivities")) is not None:
+            formats = {"sensitivity": ("with", ""), "value": ("value", money), "change": ("change %", "+.2f")}
+            yield "scheme_sensitivities", "Scheme sensitivities", table[table["sex"] == "all"], formats
     if (table := tables.get("second_opinion")) is not None and not table["agrees"].all():
         formats = {"age": ("age", "g"), "year": ("year", ".0f")}
         formats |= {column: (column, ".2f") for column in ("value", "reference", "lower", "upper")}

@@ -3,11 +3,14 @@
 import math
 import re
 from collections.abc import Callable
+from contextlib import suppress
+from datetime import date
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, WithJsonSchema
 
 from mortcli import limits
+from mortcli.dates import read_date
 from mortcli.wording import did_you_mean, quoted, spans
 
 _RANGE = re.compile(r"(\d{0,5})\s*(?:[-:\u2010-\u2015\u2212]|\.\.|to)\s*(\d{0,5})\+?(?:\s*(?:by|step)\s*(\d{1,4}))?")
@@ -163,6 +166,14 @@ def by_year(value: Any) -> Any:
     return spread
 
 
+def calendar_date(value: Any) -> date:
+    written = None if re.fullmatch(r"\d{1,5}", text(value)) else read_date(text(value))
+    if written and written.has_century and not written.is_ambiguous and written.year >= limits.FIRST_YEAR:
+        with suppress(ValueError):
+            return written.on_calendar(written.shown_order)
+    raise ValueError(f"{quoted(value)} is not one clear date. Write it as year-month-day, like 2027-01-01")
+
+
 def listed(value: Any) -> list[Any]:
     """One value, a list, or text with commas between its values."""
     if isinstance(value, str):
@@ -244,6 +255,7 @@ Years = Annotated[Whole, Field(ge=1, le=limits.HORIZON)]
 Window = Annotated[Whole, Field(ge=3, le=limits.YEARS)]
 Age = Annotated[Whole, Field(ge=0, le=limits.OLDEST_AGE)]
 CalendarYear = Annotated[Whole, Field(ge=limits.FIRST_YEAR, le=limits.LAST_YEAR)]
+Date = Annotated[date, BeforeValidator(calendar_date), accepts("string")]
 Paths = Annotated[Whole, Field(ge=0, le=limits.PATHS)]
 Refits = Annotated[Whole, Field(ge=0, le=limits.REFITS)]
 Terms = Annotated[Whole, Field(ge=1, le=limits.TERMS)]

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ Key = tuple[str | int, ...]
 
 _SOURCES = ("hmd", "deaths", "rates", "table")
 _PATH_KEYS = {*_SOURCES, "exposures", "january_counts", "output", "yield_curve"}
-_PATH_KEYS |= {"deferred_table", "spouse_table", "improvements"}
+_PATH_KEYS |= {"deferred_table", "spouse_table", "improvements", "scheme.members"}
 # These say how to read a file. They may stand beside its path, and nothing in them is one.
 _READING_KEYS = {"sheet", "header_row", "columns", "sex_codes", "where", "sum_over", "per", "decimal", "holds"}
 _KEYED_BY_DATA = ("year_weights", "long_term_rate", "sex_codes", "where")
@@ -85,7 +86,7 @@ class Document:
             self._displace_source(parts[1])
         if parts[0] == "model" and len(parts) > 1:
             self.values.setdefault("model", "rh")
-        holder = next((part for part in reversed(parts) if part in _PATH_KEYS), "")
+        holder = reduce(_holder, parts, "")
         value = value if _READING_KEYS.intersection(parts) else _anchor_paths(value, Path.cwd(), holder)
         self._assign(self.values, parts, value, (), place)
 
@@ -107,7 +108,7 @@ class Document:
                     node[index], rest if head.isdecimal() else parts, value, (*key, index), place
                 )
             return node
-        if isinstance(node, str) and head in _READING_KEYS:
+        if isinstance(node, str) and head in (*_READING_KEYS, "file"):
             node = {"file": node}
         if not isinstance(node, dict):
             section = next((part for part in reversed(key) if isinstance(part, str)), "")
@@ -130,10 +131,15 @@ def _tidy_key(key: object) -> str:
     return words if re.match(r"[-\d]", words) else words.replace("-", "_").replace(" ", "_")
 
 
+def _holder(key: str, name: str) -> str:
+    """The key that says what the values under `name` are. An ensemble has members too."""
+    return key if key in _PATH_KEYS else f"{key}.{name}" if f"{key}.{name}" in _PATH_KEYS else name
+
+
 def map_paths(node: Any, change: Callable[[str], str], key: str = "") -> Any:
     if isinstance(node, Mapping):
         return {
-            name: value if name in _READING_KEYS else map_paths(value, change, key if key in _PATH_KEYS else name)
+            name: value if name in _READING_KEYS else map_paths(value, change, _holder(key, name))
             for name, value in node.items()
         }
     if isinstance(node, list):
@@ -179,7 +185,7 @@ def from_mapping(values: Mapping[str, Any], place: str, folder: Path) -> Documen
             return f"{node.start}-{node.stop - 1}" + (f" by {node.step}" if node.step != 1 else "")
         if isinstance(node, list | tuple):
             return [plain(item, (*key, str(at))) for at, item in enumerate(node)]
-        if getattr(node, "ndim", 0) and _PATH_KEYS.intersection(key[-2:]):
+        if getattr(node, "ndim", 0) and _PATH_KEYS.intersection((*key[-2:], ".".join(key))):
             raise InputError(f"{place}: {'.'.join(key)}: must be a path or a DataFrame, not a {type(node).__name__}.")
         if hasattr(node, "tolist"):
             return plain(node.tolist(), key)

@@ -104,7 +104,7 @@ def _without_nulls(node: Any, section: type[Section] | None = Spec) -> Any:
 
 
 def subsection(section: type[Section], key: str | int) -> type[Section] | None:
-    if key == "members":
+    if key == "members" and section is ModelSpec:
         return ModelSpec
     pending = [section.model_fields[key].annotation] if key in section.model_fields else []
     while pending:
@@ -118,7 +118,7 @@ def subsection(section: type[Section], key: str | int) -> type[Section] | None:
 def dotted_keys(section: type[Section] = Spec, prefix: str = "") -> Iterator[str]:
     for key in section.model_fields:
         yield prefix + key
-        if key != "members" and prefix + key != "model.forecast" and (inner := subsection(section, key)):
+        if prefix + key not in ("model.members", "model.forecast") and (inner := subsection(section, key)):
             yield from dotted_keys(inner, f"{prefix}{key}.")
 
 

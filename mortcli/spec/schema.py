@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from mortcli import limits
+from mortcli.dates import DAY_FIRST, MONTH_FIRST
 from mortcli.models.catalogue import MODELS
 from mortcli.settings.forecast_settings import ForecastSettings
 from mortcli.settings.model_options import TOLERANCE, ModelOptions
@@ -16,6 +17,7 @@ from mortcli.settings.values import (
     CalendarYear,
     Choice,
     Count,
+    Date,
     Estimator,
     ExactAges,
     Fraction,
@@ -71,6 +73,7 @@ def _one_or_more(value: Any) -> list[Any]:
 
 
 Texts = Annotated[list[Text], BeforeValidator(_one_or_more), accepts("string", "number", "array")]
+DecimalMark = Annotated[str, Choice("point", "comma", **{".": "point", ",": "comma"})]
 
 
 class ReadingSpec(Section):
@@ -81,7 +84,7 @@ class ReadingSpec(Section):
     where: dict[Text, Texts] = {}
     sum_over: Texts = []
     per: Annotated[Number, Field(ge=1, le=1e9)] | None = None
-    decimal: Annotated[str, Choice("point", "comma", **{".": "point", ",": "comma"})] | None = None
+    decimal: DecimalMark | None = None
 
     @field_validator("columns")
     @classmethod
@@ -277,6 +280,35 @@ class AnnuitySpec(PaymentSpec, _Annuitant):  # in this order, so that the name c
         return self
 
 
+MemberColumn = Annotated[
+    str,
+    Choice(
+        *("id", "sex", "pension", "date_of_birth", "age", "retirement_age", "escalation", "guarantee", "multiplier"),
+        *("spouse_fraction", "spouse_probability", "spouse_sex", "spouse_date_of_birth", "spouse_age"),
+    ),
+]
+
+
+class MemberFileSpec(Section):
+    shorthand = "file"
+    file: Annotated[Text, Field(min_length=1)]
+    sheet: Text | None = None
+    header_row: Annotated[Whole, Field(ge=1)] | None = None
+    columns: dict[MemberColumn, Text] = {}
+    sex_codes: dict[Text, Annotated[str, Choice("female", "male", **_SEX_ALIASES)]] = {}
+    decimal: DecimalMark | None = None
+
+
+class _Membership(Section):
+    members: MemberFileSpec
+    valuation_date: Date
+    date_order: Annotated[str, Choice(DAY_FIRST, MONTH_FIRST, dmy=DAY_FIRST, mdy=MONTH_FIRST)] | None = None
+
+
+class SchemeSpec(PaymentSpec, _Membership):
+    frequency: Annotated[Whole, Field(ge=1, le=366)] = 1
+
+
 def _improvements(value: Any) -> str | float | FileSpec:
     if isinstance(value, dict) or not is_no_path(text(value)):
         return _file(value)
@@ -370,6 +402,7 @@ class Spec(Section):
     basis: BasisSpec | None = None
     life_expectancy: LifeExpectancySpec = Field(default_factory=LifeExpectancySpec)
     annuities: Annotated[list[AnnuitySpec], BeforeValidator(lambda value: value if value == [] else listed(value))] = []
+    scheme: SchemeSpec | None = None
     backtest: BacktestSpec = Field(default_factory=BacktestSpec)
     update: UpdateSpec = Field(default_factory=UpdateSpec)
     value_at_risk: ValueAtRiskSpec = Field(default_factory=ValueAtRiskSpec)
@@ -383,9 +416,10 @@ class Spec(Section):
     @property
     def joins_sexes(self) -> bool:
         """Whether their paths are drawn in step. Otherwise neither's results depend on the other's data."""
-        return self.join_sexes or any(annuity.spouse for annuity in self.annuities)
+        return self.join_sexes or bool(self.scheme) or any(annuity.spouse for annuity in self.annuities)
 
     def needs_other_sex(self, sex: str) -> bool:
+        """For its annuities."""
         return any(annuity.spouse and annuity.spouse.differs_from(sex) for annuity in self.annuities)
 
     @property

@@ -37,9 +37,15 @@ def measure_capital(
     centre: bool = False,
 ) -> Capital:
     """`centre` is for scenarios that follow a gap, across which a lookback window jumps whatever next year brings."""
-    annuities = portfolio.annuities
-    scenarios = np.hstack([block.values for block in blocks])
-    failures = [failure for block in blocks for failure in block.failures]
+    annuities, own_paths = portfolio.annuities, paths[[life.kind == "annuity" for life in portfolio.lives]]
+    values, shocked = annuities.value(mortality), annuities.value(mortality.with_q_scaled(SHOCK))
+    scenarios, failures = np.hstack([one.values for one in blocks]), [line for one in blocks for line in one.failures]
+    return capital_from(values, shocked, own_paths, scenarios, failures, level, centre)
+
+
+def capital_from(
+    values: Array, shocked: Array, paths: Array, scenarios: Array, failures: list[str], level: float, centre: bool
+) -> Capital:
     count = scenarios.shape[1]
     if not count:
         raise FitError(f"Every value-at-risk refit failed. The first: {failures[0]}")
@@ -50,9 +56,8 @@ def measure_capital(
             "forecast overflows. Set a term, or choose a tamer index process."
         )
 
-    values, shocked = annuities.value(mortality), annuities.value(mortality.with_q_scaled(SHOCK))
     if centre:
-        scenarios += (values - scenarios.mean(axis=1))[:, None]
+        scenarios = scenarios + (values - scenarios.mean(axis=1))[:, None]
     shift = scenarios.mean(axis=1) - values
     off_centre = shift * (np.abs(shift) > scenarios.std(axis=1) * max(0.5, 5 / np.sqrt(count)) + 1e-9) * (count >= 20)
 
@@ -63,13 +68,11 @@ def measure_capital(
     error = (high - low) * step / (around[1] - around[0])
     if not np.isfinite(shocked).all():
         raise FitError("With q cut by 20%, an annuity's payments grow faster than interest and mortality. Set a term.")
-    own_paths = paths[[at for at, life in enumerate(portfolio.lives) if life.kind == "annuity"]]
-    run_off = np.quantile(own_paths, level, axis=1) if paths.size else np.full(len(values), np.nan)
+    run_off = np.quantile(paths, level, axis=1) if paths.size else np.full(len(values), np.nan)
     return Capital(values, stressed, error, run_off, shocked, off_centre, count, failures)
 
 
-def shock_alone(annuities: Portfolio, mortality: Mortality) -> Capital:
+def shock_alone(values: Array, shocked: Array) -> Capital:
     """Where there is no model to draw next year from."""
-    values, shocked = annuities.value(mortality), annuities.value(mortality.with_q_scaled(SHOCK))
     unknown = np.full(len(values), np.nan)
     return Capital(values, unknown, unknown, unknown, shocked, np.zeros(len(values)), 0, [])

@@ -32,14 +32,19 @@ def central_forecast(forecaster: Forecaster, years: int) -> Array:
 
 
 class Outlook:
-    """For so many `years` after the data. Without a `closure` it has the fitted ages alone."""
+    """For so many `years` after the data. Without a `closure` it has the fitted ages alone.
 
-    def __init__(self, forecaster: Forecaster, years: int, basis: Basis, closure: Closure | None = None) -> None:
+    `extra` is added to any long-term rate.
+    """
+
+    def __init__(
+        self, forecaster: Forecaster, years: int, basis: Basis, closure: Closure | None = None, extra: float = 0.0
+    ) -> None:
         surface = forecaster.fit.surface
         self.forecaster, self.years, self.basis = forecaster, years, basis
         self.closure = closure or Closure(surface.ages, surface.widths, method="none")
         self.start, self.first_year = int(surface.years[0]), forecaster.first_year
-        self.long_term = long_term_of(forecaster.settings)
+        self.long_term = long_term_of(forecaster.settings, extra)
         self.unled = central_forecast(forecaster, years)  # the model's own, over the fitted ages
 
     @cached_property

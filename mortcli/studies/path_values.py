@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mortcli.actuarial.portfolio import Walk
+from mortcli.actuarial.response import Response
+from mortcli.actuarial.response_walk import ResponseWalk
 from mortcli.arrays import Array
 from mortcli.attempts import require_finite
 from mortcli.quantiles import quantiles_in_place
@@ -17,20 +19,29 @@ from mortcli.studies.simulation import Simulation, by_year
 class Simulated(NamedTuple):
     values: Array  # (lives, paths)
     rate_quantiles: Array  # of the population's m, by (age, forecast year, level)
+    scheme_changes: Array  # of the present value of each year's payments, by (year, path)
 
 
 def along_paths(
-    projection: Projection, simulation: Simulation, levels: Sequence[float] = (), partners: Simulation | None = None
+    projection: Projection,
+    simulation: Simulation,
+    levels: Sequence[float] = (),
+    partners: Simulation | None = None,
+    response: Response | None = None,
 ) -> Simulated:
     """With the rates' quantiles at `levels`, if there are any. `partners` are the other sex's paths."""
     portfolio, outlook, mortality = projection.portfolio, projection.outlook, projection.mortality
     chunks, first = simulation.chunks(), min(portfolio.first_year, outlook.first_year)
     walks, ends = [Walk(portfolio) for _ in chunks], np.cumsum([0] + [chunk.paths for chunk in chunks])
+    schemes = [ResponseWalk(response, mortality, chunk.paths) for chunk in chunks] if response else []
     theirs = _from_year(first, projection.partner, partners)
 
     def advance(chunk: int, year: int, closed: Array | None) -> None:
         beside = None if others is None else others[:, ends[chunk] : ends[chunk + 1]].astype(float)
-        walks[chunk].advance(year, mortality.in_year(year, closed, beside))
+        rates = mortality.in_year(year, closed, beside)
+        walks[chunk].advance(year, rates)
+        if schemes:
+            schemes[chunk].advance(year, rates)
 
     def close_and_value(chunk: int, ahead: int, rates: Array) -> Array:
         closed = outlook.of_paths(ahead, rates)
@@ -47,9 +58,10 @@ def along_paths(
             rates = next(own)
             quantiles.append(quantiles_in_place(rates, levels) if levels else np.empty((0, 0)))
     values = np.hstack([walk.values(chunk.paths) for walk, chunk in zip(walks, chunks, strict=True)])
-    require_finite("values", values, values.std(axis=1), remedy=", or set a term")
+    changes = np.hstack([walk.changes() for walk in schemes]) if schemes else np.empty((0, 0))
+    require_finite("values", values, values.std(axis=1), changes, remedy=", or set a term")
     require_finite("rates", *quantiles)
-    return Simulated(values, np.stack(quantiles, axis=1))
+    return Simulated(values, np.stack(quantiles, axis=1), changes)
 
 
 def _from_year(first: int, projection: Projection | None, simulation: Simulation | None) -> Iterator[Array | None]:

@@ -18,16 +18,22 @@ class Projection:
     """Far enough ahead for the portfolio, and at least `horizon` years. `partner` is the other sex's outcome."""
 
     def __init__(
-        self, outcome: Outcome, portfolio: Portfolio, horizon: int = 1, partner: Outcome | None = None
+        self,
+        outcome: Outcome,
+        portfolio: Portfolio,
+        horizon: int = 1,
+        partner: Outcome | None = None,
+        extra: float = 0.0,
     ) -> None:
         assert outcome.forecast_fit
         self.outcome, self.portfolio, self.partner = outcome, portfolio, None
         years = max(portfolio.last_year - outcome.last_year, horizon)
-        self.outlook = Outlook(outcome.forecast_fit.forecaster(), years, portfolio.basis, portfolio.closure)
+        self.outlook = Outlook(outcome.forecast_fit.forecaster(), years, portfolio.basis, portfolio.closure, extra)
         if portfolio.partner:
             if not (partner and partner.forecast_fit):
                 raise FitError("The spouses need the other sex's fit, which failed. Mend that one.")
-            self.partner = Projection(partner, portfolio.partner, max(outcome.last_year + years - partner.last_year, 1))
+            horizon = max(outcome.last_year + years - partner.last_year, 1)
+            self.partner = Projection(partner, portfolio.partner, horizon, extra=extra)
 
     @cached_property
     def history(self) -> Array:

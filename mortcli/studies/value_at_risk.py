@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 
 from mortcli.actuarial.portfolio import Portfolio, Walk
+from mortcli.actuarial.response import Response
+from mortcli.actuarial.response_walk import ResponseWalk
 from mortcli.arrays import Array, interpolate_gaps
 from mortcli.attempts import attempt
 from mortcli.data.surface import GRIDS, Surface
@@ -29,12 +31,13 @@ class Scenarios:
     values: Array  # (annuities, scenarios that converged)
     failures: list[str]
     rates: dict[int, Array] = field(default_factory=dict)  # instead: m by (age, year), by the scenario's number
+    scheme_changes: Array = field(default_factory=lambda: np.empty(0))
 
 
 def scenario_tasks(
     outcome: Outcome, portfolio: Portfolio, years: range, count: int, lottery: Lottery
 ) -> list[Callable[[], Scenarios]]:
-    """Over `years`. Where the sexes are drawn in step, valuing is left to `value_jointly`."""
+    """Over `years`. With a scheme, or the sexes in step, valuing is left to `value_jointly`."""
     run = partial(_run_block, outcome, portfolio.annuities, years, lottery)
     return [partial(run, range(first, min(first + BLOCK, count))) for first in range(0, count, BLOCK)]
 
@@ -47,14 +50,18 @@ def _run_block(outcome: Outcome, portfolio: Portfolio, years: range, lottery: Lo
     results = {number: attempt(partial(year.reproject, stream.child(at))) for at, number in enumerate(numbers)}
     rates = {number: table for number, (table, _) in results.items() if table is not None}
     failures = [failure for _, failure in results.values() if failure]
-    if lottery.is_joint or portfolio.partner or not rates:
+    if lottery.is_joint or portfolio.partner or portfolio.scheme or not rates:
         return Scenarios(unvalued, failures, rates)
-    values, error = attempt(lambda: _revalue(Projection(outcome, portfolio, 2), years, list(rates.values()), []))
-    return Scenarios(unvalued, [error] * len(numbers)) if values is None else Scenarios(values, failures)
+    valued, error = attempt(lambda: _revalue(Projection(outcome, portfolio, 2), years, list(rates.values()), [], None))
+    return replace(valued, failures=failures) if valued else Scenarios(unvalued, [error] * len(numbers))
 
 
 def value_jointly(
-    projection: Projection, years: range, own: Sequence[Scenarios], theirs: Sequence[Scenarios]
+    projection: Projection,
+    years: range,
+    own: Sequence[Scenarios],
+    theirs: Sequence[Scenarios],
+    response: Response | None,
 ) -> list[Scenarios]:
     """The scenarios in which both sexes' refits converged."""
     ours, others = (
@@ -64,24 +71,28 @@ def value_jointly(
     failures = [failure for block in (*own, *theirs) for failure in block.failures][: asked - len(numbers)]
     valued = [Scenarios(np.empty((len(projection.portfolio.annuities.lives), 0)), failures)]
     for chunk in (numbers[first : first + CHUNK] for first in range(0, len(numbers), CHUNK)):
-        valued.append(
-            Scenarios(_revalue(projection, years, *([one[at] for at in chunk] for one in (ours, others))), [])
-        )
+        valued.append(_revalue(projection, years, [ours[at] for at in chunk], [others[at] for at in chunk], response))
     return valued
 
 
-def _revalue(projection: Projection, years: range, own: Sequence[Array], theirs: Sequence[Array]) -> Array:
+def _revalue(
+    projection: Projection, years: range, own: Sequence[Array], theirs: Sequence[Array], response: Response | None
+) -> Scenarios:
     def closed(one: Projection, tables: Sequence[Array]) -> Iterator[Array]:
         for year, rates in zip(years, np.array(tables).transpose(2, 1, 0), strict=False):
             yield one.outlook.of_refits(year - one.outlook.first_year, rates)
 
     portfolio, mortality = projection.portfolio.annuities, projection.mortality
     walk, others = Walk(portfolio), closed(projection.partner, theirs) if projection.partner else repeat(None)
-    for year, rates, beside in zip(
-        range(years[0], portfolio.last_year + 1), closed(projection, own), others, strict=False
-    ):
-        walk.advance(year, mortality.in_year(year, rates, beside))
-    return walk.values(len(own))
+    scheme = ResponseWalk(response, mortality, len(own)) if response else None
+    needed = range(years[0], portfolio.last_year + 1)
+    for year, ours, beside in zip(needed, closed(projection, own), others, strict=False):
+        rates = mortality.in_year(year, ours, beside)
+        walk.advance(year, rates)
+        if scheme:
+            scheme.advance(year, rates)
+    changes = scheme.changes().sum(axis=0, dtype=float) if scheme else np.empty(0)
+    return Scenarios(walk.values(len(own)), [], scheme_changes=changes)
 
 
 class _NextYear:

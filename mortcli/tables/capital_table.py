@@ -1,6 +1,7 @@
 """value_at_risk.csv."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,17 @@ from mortcli.rows import Columns, Rows
 from mortcli.studies.capital import Capital
 
 
-def describe_capital(annuities: Sequence[Life], capital: Capital, level: float, widening: float) -> Rows:
+class Valued(NamedTuple):
+    name: str
+    age: float
+    year: int
+
+    @classmethod
+    def lives(cls, lives: Sequence[Life]) -> list["Valued"]:
+        return [cls(life.name, life.age, life.year) for life in lives]
+
+
+def describe_capital(annuities: Sequence[Valued], capital: Capital, level: float, widening: float) -> Rows:
     rows, failures = Rows(), capital.failures
     if failures:
         rows.warnings.append(f"{len(failures)} value-at-risk refits failed and are left out. The first: {failures[0]}")
@@ -17,7 +28,7 @@ def describe_capital(annuities: Sequence[Life], capital: Capital, level: float, 
         f"{life.name} at {life.age} is worth 0, since nobody lives to be paid, so its capital in percent is empty. "
         "Shorten its deferral."
         for life, value in zip(annuities, capital.central, strict=True)
-        if value == 0
+        if value == 0 and np.isfinite(life.age)
     ]
     if widening >= 1.2:
         rows.notes.append(
@@ -26,7 +37,7 @@ def describe_capital(annuities: Sequence[Life], capital: Capital, level: float, 
         )
     if (shift := capital.off_centre / np.where(capital.central > 0, capital.central, 1)).any():
         rows.warnings.append(
-            f"Next year's refit moves an annuity by {100 * shift[np.abs(shift).argmax()]:+.2g}% on average, "
+            f"Next year's refit moves a value by {100 * shift[np.abs(shift).argmax()]:+.2g}% on average, "
             "whatever the year brings, and one-year capital includes that. Compare with another model."
         )
     base = np.where(capital.central > 0, capital.central, np.nan)

@@ -30,18 +30,29 @@ def describe_values(
     portfolio: Portfolio, mortality: Mortality, values: Array, paths: Array, asked: int, levels: Sequence[float]
 ) -> Rows:
     """The lives after the first `asked` are those of the trend."""
-    rows, lives, paths = Rows(), portfolio.lives, paths.copy()
-    unknown = np.full(len(lives), np.nan)
-    summary: Columns = {"value": values, "mean": unknown, "sd": unknown}
-    summary |= quantile_columns(levels, np.full((len(lives), len(levels)), np.nan))
-    if paths.size:
-        summary |= {"mean": paths.mean(axis=1), "sd": paths.std(axis=1)}
-        summary |= quantile_columns(levels, quantiles_in_place(paths, levels))
+    rows, lives, summary = Rows(), portfolio.lives, summarise_paths(values, paths, levels)
     rows.warnings += _beyond_belief(lives, summary)
     _add_values(rows, lives, asked, summary, portfolio.basis.fractional_age)
     _add_distributions(rows, lives, paths)
     _add_life_tables(rows, lives[:asked], mortality)
     return rows
+
+
+def summarise_paths(values: Array, paths: Array, levels: Sequence[float]) -> Columns:
+    """`paths` has a row for each of the central `values`, and may have no columns."""
+    if not paths.size:
+        paths = np.full((len(values), 1), np.nan)
+    summary: Columns = {"value": values, "mean": paths.mean(axis=1), "sd": paths.std(axis=1)}
+    return summary | quantile_columns(levels, quantiles_in_place(paths.copy(), levels))
+
+
+def histogram(paths: Array) -> Columns:
+    """Empty if the values do not vary."""
+    low, high = np.quantile(paths, [0.0005, 0.9995]) if len(paths) > 1 else (0, 0)
+    if high - low <= 1e-9 * max(high, 1):
+        return {}
+    counts, edges = np.histogram(paths, _HISTOGRAM_BINS, (low, high))
+    return {"low": edges[:-1], "high": edges[1:], "share": counts / len(paths)}
 
 
 def _beyond_belief(lives: Sequence[Life], summary: Columns) -> list[str]:
@@ -75,15 +86,9 @@ def _add_values(rows: Rows, lives: Sequence[Life], asked: int, summary: Columns,
 
 
 def _add_distributions(rows: Rows, lives: Sequence[Life], paths: Array) -> None:
-    for at in (at for at, life in enumerate(lives) if life.kind == "annuity" and paths.shape[1] > 1):
-        low, high = np.quantile(paths[at], [0.0005, 0.9995])
-        if high - low > 1e-9:
-            counts, edges = np.histogram(paths[at], _HISTOGRAM_BINS, (low, high))
-            life = {"annuity": lives[at].name, "age": lives[at].age, "year": lives[at].year}
-            rows.add(
-                "annuity_distribution",
-                life | {"low": edges[:-1], "high": edges[1:], "share": counts / paths.shape[1]},
-            )
+    for life, own in zip(lives, paths, strict=True):
+        if life.kind == "annuity" and (bins := histogram(own)):
+            rows.add("annuity_distribution", {"annuity": life.name, "age": life.age, "year": life.year} | bins)
 
 
 def _add_life_tables(rows: Rows, lives: Sequence[Life], mortality: Mortality) -> None:

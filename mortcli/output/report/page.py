@@ -13,9 +13,9 @@ import yaml
 from mortcli.models.catalogue import MODELS
 from mortcli.output.csv_tables import KEYS, failure_lines, rows_of_fit
 from mortcli.output.listing import Listing
+from mortcli.output.privacy import without_folders
 from mortcli.output.report import fit_plots, run_plots
 from mortcli.output.report.canvas import Plot, house_style
-from mortcli.output.report.privacy import without_folders
 from mortcli.output.summaries import listings
 
 _PAGE, _PLOTS = "report.html", "plots/"
