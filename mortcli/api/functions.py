@@ -16,7 +16,11 @@ PathLike = str | os.PathLike[str]
 SpecLike = PathLike | Mapping[str, Any]
 
 
-def _run(command: str, spec: Any, out: Any, source: Any, jobs: Any, report: Any, overwrite: Any) -> Results:
+def _run(
+    command: str, spec: Any, out: Any, source: Any, jobs: Any, report: Any, overwrite: Any, workbook: Any = False
+) -> Results:
+    if flag("workbook", workbook) and out is None:
+        raise InputError("A workbook is written into a run folder. Pass out= as well.")
     if flag("report", report) and out is None:
         raise InputError("A report is written into a run folder. Pass out= as well.")
     if isinstance(spec, Results):
@@ -27,7 +31,14 @@ def _run(command: str, spec: Any, out: Any, source: Any, jobs: Any, report: Any,
         source = source._finished if isinstance(source, Results) else path("from_run", source, " or Results")
     jobs = None if jobs is None else whole_number("jobs", jobs, 1, limits.JOBS)
     request = Request(spec, {} if out is None else {"output": os.fspath(path("out", out))})
-    options = Options(source, write=out is not None, overwrite=flag("overwrite", overwrite), report=report, jobs=jobs)
+    options = Options(
+        source,
+        write=out is not None,
+        overwrite=flag("overwrite", overwrite),
+        report=report,
+        workbook=workbook,
+        jobs=jobs,
+    )
     return Results(execute(command, request, options))
 
 
@@ -53,9 +64,10 @@ def project(
     jobs: int | None = None,
     report: bool = False,
     overwrite: bool = False,
+    workbook: bool = False,
 ) -> Results:
     """Fit, or open the fits in `from_run`, a folder or results; then simulate, and value lives and annuities."""
-    return _run("project", spec, out, from_run, jobs, report, overwrite)
+    return _run("project", spec, out, from_run, jobs, report, overwrite, workbook)
 
 
 @checked
@@ -80,9 +92,10 @@ def update(
     jobs: int | None = None,
     report: bool = False,
     overwrite: bool = False,
+    workbook: bool = False,
 ) -> Results:
     """Extend the fits in `from_run`, a folder or results, with new years. With no news, there are no tables."""
-    return _run("update", spec, out, from_run, jobs, report, overwrite)
+    return _run("update", spec, out, from_run, jobs, report, overwrite, workbook)
 
 
 @checked

@@ -59,6 +59,7 @@ Log = Annotated[Path | None, _option("--log", "FILE", "Append a record of the ru
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print nothing unless something fails.")]
 Strict = Annotated[bool, typer.Option("--strict", help="Print any warning about a result, and exit 1.")]
 Report = Annotated[bool, typer.Option("--report", help="Also write report.html and its plots.")]
+Workbook = Annotated[bool, typer.Option("--workbook", help="Also write the valuation as results.xlsx.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a folder that holds an update history.")]
 
 
@@ -101,6 +102,7 @@ def _add_spec_command(name: str, help_text: str, takes_source: bool) -> None:
         assignments: Set = None,
         out: Out = None,
         report: Report = False,
+        workbook: Workbook = False,
         overwrite: Overwrite = False,
         jobs: Jobs = None,
         scheduler: Scheduler = None,
@@ -125,14 +127,21 @@ def _add_spec_command(name: str, help_text: str, takes_source: bool) -> None:
             "output": out,
         }
         flags = {key: value if isinstance(value, str) else ",".join(value) for key, value in given.items() if value}
-        options = {"source": source, "overwrite": overwrite, "report": report, "jobs": jobs, "scheduler": scheduler}
+        options = {
+            "source": source,
+            "overwrite": overwrite,
+            "report": report,
+            "workbook": workbook,
+            "jobs": jobs,
+            "scheduler": scheduler,
+        }
         raise typer.Exit(run_spec_command(name, spec, flags, assignments or [], options, quiet, strict, log))
 
     if not takes_source:
         from inspect import signature
 
         whole = signature(command)
-        kept = [one for key, one in whole.parameters.items() if key != "source"]
+        kept = [one for key, one in whole.parameters.items() if key not in ("source", "workbook")]
         command.__signature__ = whole.replace(parameters=kept)  # type: ignore[attr-defined]
     app.command(name, help=help_text)(command)
 

@@ -112,8 +112,10 @@ def run_spec_command(
         if finished.folder is None:
             console.say(finished.unchanged)
         else:
-            report = ", with report.html" * ("report.html" in finished.manifest["files"])
-            console.say(f"Written to {_shown(finished.folder)}{report}")
+            extras = " and ".join(
+                name for name in ("report.html", "results.xlsx") if name in finished.manifest["files"]
+            )
+            console.say(f"Written to {_shown(finished.folder)}" + f", with {extras}" * bool(extras))
         return FITS_FAILED if finished.failures or serious else 0
 
     return _guarded(work, quiet, log)

@@ -24,6 +24,7 @@ class Options:
     write: bool = True
     overwrite: bool = False
     report: bool = False
+    workbook: bool = False
     jobs: int | None = None
     scheduler: str | None = None
     progress: Progress | None = None
@@ -49,6 +50,8 @@ def execute(command: str, request: Request, options: Options) -> Finished:
         run = options.source.as_stored_run() if isinstance(options.source, Finished) else None
         run = StoredRun.open(source, accept_edits=options.overwrite) if source else run
         plan, folder, updated = _plan(command, request, run), None, None
+        if options.workbook and not plan.values:
+            raise InputError("A workbook holds a valuation, and this run has none. Use project, or leave it out.")
         if options.write:
             updated = source if command == "update" else None
             folder = Path(plan.loaded.spec.output or updated or Path("results", command))
@@ -71,13 +74,13 @@ def execute(command: str, request: Request, options: Options) -> Finished:
             protect_history(folder, updated, product.tables)
         manifest["folder"] = str(run_folder.real_path(folder))
         manifest |= {"updated_from": relative_source(folder, updated)} if updated else {}
-        had_report = command == "update" and run is not None and "report.html" in run.manifest.get("files", ())
-        files = _files(finished, options.report or had_report)
+        had = run.manifest.get("files", ()) if run and command == "update" else ()
+        files = _files(finished, options.report or "report.html" in had, options.workbook or "results.xlsx" in had)
         manifest["files"] = run_folder.publish(folder, files, manifest)
     return replace(finished, folder=folder)
 
 
-def _files(finished: Finished, report: bool) -> dict[str, bytes]:
+def _files(finished: Finished, report: bool, workbook: bool) -> dict[str, bytes]:
     files = {f"{name}.csv": csv_tables.to_csv(table) for name, table in finished.tables.items()}
     if finished.outcomes:
         files[stored_fits.FILE] = encode_outcomes(finished.outcomes, finished.entries)
@@ -85,4 +88,8 @@ def _files(finished: Finished, report: bool) -> dict[str, bytes]:
         from mortcli.output.report import render
 
         files |= render(finished.tables, finished.manifest)
+    if workbook:
+        from mortcli.output import results_workbook
+
+        files[results_workbook.FILE] = results_workbook.to_workbook(finished.tables, finished.manifest)
     return files

@@ -49,6 +49,7 @@ class Plan:
     warnings: list[str]
     work: Callable[[Runner], Product]
     notes: list[str] = field(default_factory=list)  # what would run, for `check`
+    values: bool = False  # whether it is a valuation
 
 
 def prepare(loaded: Loaded) -> tuple[Dataset, list[Entry], list[Job]]:

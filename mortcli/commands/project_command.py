@@ -55,7 +55,9 @@ def plan_project(request: Request, run: StoredRun | None = None) -> Plan:
         f"{counted(planner.paths, 'path')}",
     ]
     surfaces = [surface for surface, _ in fits]
-    return Plan(loaded, entries, surfaces, inputs + planner.inputs, warnings + planner.warnings, work, notes)
+    return Plan(
+        loaded, entries, surfaces, inputs + planner.inputs, warnings + planner.warnings, work, notes, values=True
+    )
 
 
 def _held_by(outcome: Outcome) -> str:

@@ -58,7 +58,7 @@ def plan_tables(loaded: Loaded) -> Plan:
 
     count = len(portfolios[sexes[0]].lives)
     notes = [*planner.notes, f"project: {counted(count, 'valuation')} for {' and '.join(sexes)}, with nothing to fit"]
-    return Plan(loaded, [], [], planner.inputs, warnings, work, notes)
+    return Plan(loaded, [], [], planner.inputs, warnings, work, notes, values=True)
 
 
 def _default_years(loaded: Loaded) -> list[int]:

@@ -138,7 +138,7 @@ def plan_update(request: Request, run: StoredRun | None) -> Plan:
         years = {int(year) for _, columns in revisions.pieces for year in columns["year"]}
         return replace(product, lead=[_news(stored, outcomes, years, changed), _data_read(loaded)], new_movements=moved)
 
-    return Plan(loaded, entries, dataset.surfaces, dataset.inputs + inputs, warnings, work)
+    return Plan(loaded, entries, dataset.surfaces, dataset.inputs + inputs, warnings, work, values=valued)
 
 
 def _superseded(

@@ -1,0 +1,127 @@
+"""What a run did, in words, from its manifest. An earlier release's manifest lacks the later keys."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import PureWindowsPath
+from typing import Any, NamedTuple
+
+from mortcli.models.catalogue import MODELS
+
+Json = Mapping[str, Any]
+_ESTIMATORS = {
+    "mle": "maximum likelihood",
+    "ls": "least squares",
+    "wls": "weighted least squares",
+    "cox-levy": "maximum likelihood with heavy-tailed errors",
+}
+_PROCESSES = {"rwd": "a random walk with drift", "linear": "a straight line", "auto": "the best ARIMA process"}
+_CLOSURES = {"kannisto": "Kannisto's logistic law", "coale-kisker": "Coale and Kisker's method"}
+_FREQUENCIES = {1: "yearly", 2: "half-yearly", 4: "quarterly", 12: "monthly", 52: "weekly"}
+_MOST_NAMES = 6
+
+
+class Statement(NamedTuple):
+    topic: str
+    words: str
+
+
+def describe_run(manifest: Json, valued: bool) -> list[Statement]:
+    spec = manifest["spec"]
+    statements = [Statement("Data", words) for words in _data(manifest["series"])]
+    statements += [Statement("Model", words) for words in _models(manifest["models"])]
+    if not valued:
+        return statements
+    statements.append(Statement("Basis", _basis(spec, fitted=bool(manifest["series"]))))
+    statements += [Statement("Annuity", f"{one['name']}: {annuity_terms(one)}.") for one in spec["annuities"]]
+    if scheme := spec.get("scheme"):
+        terms = f"Valued on {scheme['valuation_date']}. Unless a member's row differs: {', '.join(_payments(scheme))}."
+        statements.append(Statement("Scheme", terms))
+    return statements
+
+
+def _data(series: Sequence[Json]) -> Iterator[str]:
+    sexes, alike = defaultdict[tuple[str, ...], list[str]](list), defaultdict[tuple[str, ...], list[str]](list)
+    for one in series:
+        sexes[one["population"], one["ages"], one["years"]].append(one["sex"])
+    for (population, *cells), own in sexes.items():
+        alike[" and ".join(own), *cells].append(population)
+    for (sex, ages, years), names in alike.items():
+        named = ", ".join(names) if len(names) <= _MOST_NAMES else f"{len(names)} populations"
+        yield f"{named}, {sex}: ages {ages}, years {years}."
+
+
+def _models(models: Sequence[Json]) -> Iterator[str]:
+    for label in dict.fromkeys(model["label"] for model in models):
+        model, *others = (one for one in models if one["label"] == label)
+        estimators = " and by ".join(_ESTIMATORS[one["estimator"][0]] for one in (model, *others))
+        parts = [f"{label}. {MODELS[model['name']].words}".removesuffix(". ")]
+        if members := model.get("members"):
+            parts.append(f"Its members are {', '.join(member['label'] for member in members)}")
+        parts.append(f"Fitted by {estimators}")
+        if MODELS[model["name"]].model.period:
+            forecast = model["forecast"]
+            parts[-1] += f", and forecast as {_PROCESSES.get(forecast['period'], forecast['period'].upper())}"
+            parts[-1] += f" on the last {forecast['lookback']} years" if forecast["lookback"] else ""
+        yield ". ".join(parts) + "."
+
+
+def _basis(spec: Json, fitted: bool) -> str:
+    closure, uniform = spec["closure"], spec["fractional_age"] == "uniform"
+    within = "Deaths fall evenly" if uniform else "The force of mortality is constant"
+    if spec.get("basis"):
+        level = "A base table" + (", with the model's improvements" if fitted else ", with given improvements")
+    elif closure["method"] in _CLOSURES:
+        level = f"The population's own rates, carried on to age {closure['max_age']} by {_CLOSURES[closure['method']]}"
+    else:
+        level = "The population's own rates, with the last age's held for life"
+    return f"{level}. {within} within each year of age."
+
+
+def annuity_terms(annuity: Json) -> str:
+    how, *others = _payments(annuity)
+    when = [f"from age {annuity['from_age']}"] if annuity.get("from_age") is not None else []
+    when += [f"after {annuity['deferral']} years"] * bool(annuity["deferral"])
+    when.append(
+        f"for at most {annuity['term']} years"
+        if annuity["term"]
+        else f"to age {annuity['to_age']}"
+        if annuity["to_age"]
+        else "for life"
+    )
+    guarantee = [f"guaranteed for {annuity['guarantee']} years"] if annuity.get("guarantee") else []
+    return ", ".join([f"1 a year {' '.join(when)}", how, *guarantee, *others])
+
+
+def _payments(terms: Json) -> Iterator[str]:
+    often = _FREQUENCIES.get(terms["frequency"], f"{terms['frequency']} times a year")
+    yield "paid continuously" if terms["timing"] == "continuous" else f"paid {often} in {terms['timing']}"
+    if terms.get("approximation") == "woolhouse":
+        yield "by Woolhouse's formula"
+    yield f"rising by {percent(terms['escalation'])} a year" if terms["escalation"] else "level"
+    if spouse := terms.get("spouse"):
+        yield _spouse(spouse)
+    curve = terms["yield_curve"]
+    yield (
+        f"discounted on the curve in {PureWindowsPath(curve).name}"
+        if curve
+        else f"at {percent(terms['interest'])} interest"
+    )
+
+
+def _spouse(spouse: Json) -> str:
+    def apart(years: float) -> str:
+        return f"{abs(years):g} years {'older' if years > 0 else 'younger'}" if years else "the same age"
+
+    gap = spouse["age_difference"]
+    details = (
+        [f"{apart(years)} if the member is {sex}" for sex, years in gap.items()]
+        if isinstance(gap, dict)
+        else [apart(gap)]
+    )
+    details += {"other": [], "same": ["the same sex"]}.get(spouse["sex"], [spouse["sex"]])
+    details += [f"probability {percent(spouse['probability'])}"] * (spouse["probability"] < 1)
+    return f"with {percent(spouse['fraction'] or 0)} to a spouse ({'; '.join(details)})"
+
+
+def percent(rate: float) -> str:
+    return f"{100 * rate:g}%"
