@@ -7,7 +7,7 @@ from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for every contestant, before numpy loads
 
-from benchmarks import commands, peers, solvers
+from benchmarks import commands, peers, schemes, solvers
 from mortcli import InputError
 
 SECTIONS = {
@@ -21,6 +21,7 @@ SECTIONS = {
         commands.workloads,
         commands.structural,
         commands.many_refits,
+        schemes.schemes,
         solvers.references,
         peers.free_rh,
     )

@@ -17,6 +17,7 @@ from mortcli.arrays import Array, Integers, Mask, padded_sum
 _FEW_GROUPS = 250  # a year of age is split, where that leaves no more than these
 _MULTIPLIER_BAND = 0.1  # in its logarithm
 _STEEPEST = 1.5
+_NEGLIGIBLE = 1e-11  # of the largest yearly value. Leaving it out spares following the nearly dead
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,10 @@ def _by_group(values: Array, places: Integers, count: int) -> Array:
     return np.reshape(sums, (*values.shape[:-1], count))
 
 
+def _without_dust(values: Array, least: float) -> Array:
+    return np.where(np.abs(values) > least, values, 0).astype(np.float32)
+
+
 class _Tally:
     """Sums for the members' groups, or the spouses'."""
 
@@ -94,13 +99,13 @@ class _Tally:
         sums = _by_group(np.concatenate([years, later[:, None]], axis=1), self.places[places], len(self.ages))
         self.sums = padded_sum(self.sums, sums)
 
-    def groups(self, years: int) -> Groups:
+    def groups(self, years: int, least: float) -> Groups:
         sums = padded_sum(np.zeros((years, *self.sums.shape[1:])), self.sums)
         in_year, whole_year = (
-            np.divide(hazards, weights, out=np.zeros_like(hazards), where=weights > 1e-200).astype(np.float32)
+            np.divide(hazards, weights, out=np.zeros_like(hazards), where=weights > least).astype(np.float32)
             for hazards, weights in ((sums[:, 2:4], sums[:, 1:2]), (sums[:, 4:6], sums[:, 6:]))
         )
-        return Groups(self.ages, self.other_sex, sums[:, 0].astype(np.float32), in_year, whole_year)
+        return Groups(self.ages, self.other_sex, _without_dust(sums[:, 0], least), in_year, whole_year)
 
 
 class Recorder:
@@ -154,9 +159,14 @@ class Recorder:
         self._joint, self._certain, self._starting = [], [], []
 
     def response(self) -> Response:
-        years = len(self.members.sums)
-        joint = padded_sum(np.zeros((years, len(self.couples))), self.joint).astype(np.float32)
+        years, least = len(self.members.sums), _NEGLIGIBLE * self.members.sums[:, 1].max()
+        joint = _without_dust(padded_sum(np.zeros((years, len(self.couples))), self.joint), least)
         couples = np.divmod(self.couples, len(self.spouses.ages))
         return Response(
-            self.year, self.members.groups(years), self.spouses.groups(years), couples, joint, self.guarantees
+            self.year,
+            self.members.groups(years, least),
+            self.spouses.groups(years, least),
+            couples,
+            joint,
+            self.guarantees,
         )

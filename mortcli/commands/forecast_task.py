@@ -95,6 +95,14 @@ class ForecastTask:
         return max(own, other.outcome.last_year + other.years - self.outcome.last_year)
 
     @property
+    def seconds(self) -> float:
+        """A guess, for the quickest models."""
+        if not self.portfolio:
+            return 0.0
+        rates = self.paths * self.years * len(self.portfolio.closure.ages) * (2 if self.portfolio.partner else 1)
+        return 1.5e-8 * rates + 1e-4 * (len(self.portfolio.scheme.members) if self.portfolio.scheme else 0)
+
+    @property
     def scenario_years(self) -> range:
         """Empty if there is nothing to revalue."""
         portfolios = [one.portfolio.annuities for one in (self, self.partner) if one and one.portfolio]

@@ -120,9 +120,9 @@ def _forecast(
         ]
         lighter = [replace(block, parameters=[]) for block in underlying or published]
         ready[at] = replace(one, blocks=lighter, scenarios=own, failed_refits=max(failures, key=len, default=None))
-    return dict(
-        zip(batch, runner.run("Projecting", [one.run for one in _paired(ready, partners).values()]), strict=True)
-    )
+    tasks = list(_paired(ready, partners).values())
+    forecasts = runner.run("Projecting", [one.run for one in tasks], sum(one.seconds for one in tasks))
+    return dict(zip(batch, forecasts, strict=True))
 
 
 def _bootstraps(task: ForecastTask) -> tuple[Sequence[Callable[[], Block]], Sequence[Callable[[], Block]]]:

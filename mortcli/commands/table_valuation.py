@@ -49,7 +49,9 @@ def plan_tables(loaded: Loaded) -> Plan:
 
     def work(runner: Runner) -> Product:
         rows = Rows(notes=planner.notes)
-        parts = runner.run("Valuing", [partial(_value, spec, *pair) for pair in portfolios.items()])
+        parts = runner.run(
+            "Valuing", [partial(_value, spec, *pair) for pair in portfolios.items()], 1e-4 * len(planner.member_ids)
+        )
         for part in parts:
             rows.extend(part.rows)
         if by_sex := {_keys(sex): part.scheme for sex, part in zip(sexes, parts, strict=True) if part.scheme}:

@@ -55,27 +55,28 @@ class Runner:
     def __exit__(self, *raised: Any) -> None:
         self._exits.close()
 
-    def run(self, stage: str, tasks: Sequence[Callable[[], T]]) -> list[T]:
+    def run(self, stage: str, tasks: Sequence[Callable[[], T]], seconds: float = 0.0) -> list[T]:
+        """`seconds` is a guess at their whole time, so that a few long tasks need not wait to be timed."""
         if not tasks:
             return []
         began = time.perf_counter()
         results: list[T] = []
         self.progress(stage, 0, len(tasks))
-        with closing(self._results(tasks)) as source:  # type: ignore[type-var]
+        with closing(self._results(tasks, seconds)) as source:  # type: ignore[type-var]
             for result in source:
                 results.append(result)
                 self.progress(stage, len(results), len(tasks))
         self.timings[stage] = self.timings.get(stage, 0.0) + time.perf_counter() - began
         return results
 
-    def _results(self, tasks: Sequence[Callable[[], T]]) -> Iterator[T]:
+    def _results(self, tasks: Sequence[Callable[[], T]], seconds: float) -> Iterator[T]:
         if self._cluster:
             yield from self._cluster.results([partial(_in_worker, task) for task in tasks])
             return
         began = time.perf_counter()
         for done, task in enumerate(tasks):
             left = len(tasks) - done
-            seconds_left = (time.perf_counter() - began) / max(done, 1) * left
+            seconds_left = (time.perf_counter() - began) / done * left if done else seconds
             enough = _WORTH_WORKERS / (10 if self._started_workers else 1)
             if left > 1 and (self.jobs or seconds_left > enough) and self._workers() > 1:
                 yield from self._in_processes(tasks[done:])
