@@ -3,6 +3,7 @@
 import os
 import re
 import sys
+import time
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
@@ -34,6 +35,7 @@ class Console:
         self.quiet = quiet
         self._log: TextIO | None = None
         self._bar: Any = None
+        self._drawn = 0.0
         self._stages: dict[str, Any] = {}
 
     def open_log(self, path: Path) -> None:
@@ -93,11 +95,14 @@ class Console:
             from rich.console import Console as RichConsole
             from rich.progress import Progress
 
-            self._bar = Progress(console=RichConsole(stderr=True), transient=True)
+            # Without a thread of its own, which would rule out forking the workers.
+            self._bar = Progress(console=RichConsole(stderr=True), transient=True, auto_refresh=False)
             self._bar.start()
         if stage not in self._stages:
             self._stages[stage] = self._bar.add_task(stage)
-        self._bar.update(self._stages[stage], completed=done, total=total)
+        due = done in (0, total) or time.monotonic() > self._drawn + 0.1
+        self._drawn = time.monotonic() if due else self._drawn
+        self._bar.update(self._stages[stage], completed=done, total=total, refresh=due)
 
     def _stop_bar(self) -> None:
         if self._bar is not None:

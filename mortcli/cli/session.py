@@ -98,7 +98,7 @@ def run_spec_command(
             _warn(console, checked.warnings, serious)
             console.say("\n".join([*checked.lines, "The spec and its data are ready to run."]))
             return FITS_FAILED if serious else 0
-        finished = execute(name, request, Options(**options, progress=console.progress))
+        finished = execute(name, request, Options(**options, progress=console.progress, is_command=True))
         for line in finished.manifest["lead"]:
             console.say(line)
         serious = set(finished.serious_warnings if strict else ())

@@ -28,6 +28,7 @@ class Options:
     jobs: int | None = None
     scheduler: str | None = None
     progress: Progress | None = None
+    is_command: bool = False  # nothing else runs in this process, and only a summary of the results is wanted
 
 
 def _plan(command: str, request: Request, run: StoredRun | None) -> Plan:
@@ -46,7 +47,7 @@ def execute(command: str, request: Request, options: Options) -> Finished:
         if source:
             # Before reading, or a second update could build on a run that the first is about to replace.
             locks.hold_for_reading(source, keep=command == "update" and options.write)
-        runner = exits.enter_context(Runner(options.jobs, options.scheduler, options.progress))
+        runner = exits.enter_context(Runner(options.jobs, options.scheduler, options.progress, options.is_command))
         run = options.source.as_stored_run() if isinstance(options.source, Finished) else None
         run = StoredRun.open(source, accept_edits=options.overwrite) if source else run
         plan, folder, updated = _plan(command, request, run), None, None

@@ -5,6 +5,7 @@ import time
 import uuid
 import warnings
 from asyncio import CancelledError
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
@@ -13,6 +14,7 @@ from mortcli import __version__
 from mortcli.errors import InputError
 
 T = TypeVar("T")
+_AHEAD = 8  # tasks in hand for each thread
 _CONNECT_SECONDS = 4
 _WAIT_FOR_WORKERS = 10
 _WAIT_FOR_REPLACEMENTS = 120
@@ -61,17 +63,16 @@ class Cluster:
 
     def results(self, tasks: Sequence[Callable[[], T]]) -> Iterator[T]:
         """In order. The scheduler reruns the tasks of a worker that dies."""
-        run = uuid.uuid4().hex
-        with self._failures_explained(), warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about the size of the data sent
-            futures = [
-                self.client.submit(task, key=f"mortcli-{run}-{at}", priority=-at) for at, task in enumerate(tasks)
-            ]
-        futures.reverse()
-        while futures:
-            with self._failures_explained():
-                result = self._wait_for(futures.pop())
-            yield result
+        run, waiting = uuid.uuid4().hex, deque[Any]()
+        with self._failures_explained():
+            ahead = _AHEAD * max(sum(self.client.nthreads().values()), 1)
+        for at in range(len(tasks) + ahead):
+            with self._failures_explained(), warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # about the size of the data sent
+                if at < len(tasks):
+                    waiting.append(self.client.submit(tasks[at], key=f"mortcli-{run}-{at}", priority=-at))
+                results = [self._wait_for(waiting.popleft())] if at >= ahead else []
+            yield from results
 
     def _wait_for(self, future: Any) -> Any:
         last_worker_seen = time.monotonic()

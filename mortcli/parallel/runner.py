@@ -1,23 +1,20 @@
 """Running tasks here, in worker processes, or on a Dask cluster. The results are the same in all three."""
 
-import os
-import signal
-import threading
 import time
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import ExitStack, closing
 from functools import cache, partial
 from typing import Any, Self, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from mortcli.parallel.orphans import end_with
+from mortcli.parallel.workers import Workers, can_fork, count_cores
 
 T = TypeVar("T")
 Progress = Callable[[str, int, int], None]  # the stage, tasks done, tasks in all
 
-_WORTH_WORKERS = 1.5  # seconds of work left: about twice what starting them costs
+# Seconds of work left that repay workers: a few times what it costs to spawn them, or to fork or reuse them.
+_WORTH_SPAWNING, _WORTH_SHARING = 1.5, 0.15
 
 
 def _one_blas_thread() -> Any:
@@ -36,12 +33,20 @@ def _in_worker(task: Callable[[], T]) -> T:
 
 
 class Runner:
-    def __init__(self, jobs: int | None = None, scheduler: str | None = None, progress: Progress | None = None) -> None:
-        self.jobs, self.scheduler = jobs, scheduler
+    """`may_fork` is for a process that is ours alone, as a command's is and a notebook's is not."""
+
+    def __init__(
+        self,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        progress: Progress | None = None,
+        may_fork: bool = False,
+    ) -> None:
+        self.jobs, self.scheduler, self.may_fork = jobs, scheduler, may_fork
         self.progress = progress or (lambda stage, done, total: None)
         self.timings: dict[str, float] = {}
         self._cluster: Any = None
-        self._started_workers = False
+        self._workers: Workers | None = None
         self._exits = ExitStack()
 
     def __enter__(self) -> Self:
@@ -57,71 +62,31 @@ class Runner:
 
     def run(self, stage: str, tasks: Sequence[Callable[[], T]], seconds: float = 0.0) -> list[T]:
         """`seconds` is a guess at their whole time, so that a few long tasks need not wait to be timed."""
-        if not tasks:
-            return []
-        began = time.perf_counter()
-        results: list[T] = []
-        self.progress(stage, 0, len(tasks))
-        with closing(self._results(tasks, seconds)) as source:  # type: ignore[type-var]
-            for result in source:
-                results.append(result)
-                self.progress(stage, len(results), len(tasks))
-        self.timings[stage] = self.timings.get(stage, 0.0) + time.perf_counter() - began
-        return results
+        return list(self.stream(stage, tasks, seconds))
 
-    def _results(self, tasks: Sequence[Callable[[], T]], seconds: float) -> Iterator[T]:
+    def stream(self, stage: str, tasks: Sequence[Callable[[], T]], seconds: float = 0.0) -> Iterator[T]:
+        """In order. Workers run only a little ahead of the reader, so results do not pile up."""
+        if not tasks:
+            return
+        began = time.perf_counter()
+        self.progress(stage, 0, len(tasks))
+        with closing(self._results(tasks, seconds)) as source:
+            for done, result in enumerate(source, start=1):
+                self.progress(stage, done, len(tasks))
+                yield result
+        self.timings[stage] = self.timings.get(stage, 0.0) + time.perf_counter() - began
+
+    def _results(self, tasks: Sequence[Callable[[], T]], seconds: float) -> Generator[T, None, None]:
         if self._cluster:
             yield from self._cluster.results([partial(_in_worker, task) for task in tasks])
             return
-        began = time.perf_counter()
+        began, forks = time.perf_counter(), self.may_fork and can_fork()
         for done, task in enumerate(tasks):
             left = len(tasks) - done
             seconds_left = (time.perf_counter() - began) / done * left if done else seconds
-            enough = _WORTH_WORKERS / (10 if self._started_workers else 1)
-            if left > 1 and (self.jobs or seconds_left > enough) and self._workers() > 1:
-                yield from self._in_processes(tasks[done:])
+            worthwhile = self.jobs or seconds_left > (_WORTH_SHARING if forks or self._workers else _WORTH_SPAWNING)
+            if left > 1 and worthwhile and (count := self.jobs or count_cores()) > 1:
+                self._workers = self._workers or self._exits.enter_context(closing(Workers(count, forks)))
+                yield from self._workers.results([partial(_in_worker, task) for task in tasks[done:]])
                 return
             yield task()
-
-    def _workers(self) -> int:
-        if self.jobs:
-            return self.jobs
-        from joblib import cpu_count
-
-        return int(cpu_count())
-
-    def _in_processes(self, tasks: Sequence[Callable[[], T]]) -> Iterator[T]:
-        from joblib import Parallel, delayed, parallel_config
-        from joblib.externals.loky.process_executor import TerminatedWorkerError
-
-        self._started_workers = True
-        workers = min(self._workers(), len(tasks))
-        with (
-            parallel_config("loky", inner_max_num_threads=1, initializer=end_with, initargs=(os.getpid(),)),
-            _workers_deaf_to_interrupts(),
-        ):
-            results = Parallel(workers, return_as="generator", max_nbytes=None)(
-                delayed(_in_worker)(task) for task in tasks
-            )
-        try:
-            for result in results:  # noqa: UP028 (yield from would close it before the warning is silenced)
-                yield result
-        except TerminatedWorkerError as error:
-            raise MemoryError("a worker was killed") from error
-        finally:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # joblib counts the tasks that an interruption cancels
-                results.close()
-
-
-@contextmanager
-def _workers_deaf_to_interrupts() -> Iterator[None]:
-    """Ctrl-C reaches the whole process group. Workers started in here ignore it, and are stopped by us instead."""
-    if os.name != "posix" or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)

@@ -1,0 +1,114 @@
+"""Worker processes on this machine."""
+
+import os
+import signal
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+from mortcli.parallel.orphans import end_with
+from mortcli.signals import STOPPING_SIGNALS
+
+T = TypeVar("T")
+_AHEAD = 4  # tasks in hand for each worker
+
+
+def can_fork() -> bool:
+    """A forked worker starts in milliseconds, with every import done. Other threads' locks would come with it."""
+    return sys.platform == "linux" and hasattr(os, "fork") and threading.active_count() == 1
+
+
+@cache
+def count_cores() -> int:
+    quota = Path("/sys/fs/cgroup/cpu.max")
+    if sys.platform == "linux" and os.access(quota, os.R_OK) and quota.read_text().startswith("max"):
+        return len(os.sched_getaffinity(0))
+    from joblib.externals.loky import cpu_count  # it knows containers' quotas, but takes a while to import
+
+    return int(cpu_count())
+
+
+class Workers:
+    def __init__(self, count: int, fork: bool) -> None:
+        self.count, self.fork = count, fork
+        self._pool: Any = None
+        self._forked: list[Any] = []
+
+    def _start(self) -> None:
+        import multiprocessing
+        from concurrent.futures import ProcessPoolExecutor
+
+        options: dict[str, Any] = {"initializer": _prepare_worker, "initargs": (os.getpid(),)}
+        others = multiprocessing.active_children()
+        with _workers_deaf_to_interrupts():
+            if self.fork:
+                self._pool = ProcessPoolExecutor(self.count, multiprocessing.get_context("fork"), **options)
+            else:
+                from joblib.externals.loky import (
+                    get_reusable_executor,
+                )  # unlike Python's own, it does not run the caller's script again
+
+                self._pool = get_reusable_executor(self.count, env={"OPENBLAS_NUM_THREADS": "1"}, **options)
+            self._pool.submit(int)  # which starts them all
+        self._forked = [child for child in multiprocessing.active_children() if self.fork and child not in others]
+
+    def results(self, tasks: Sequence[Callable[[], T]]) -> Iterator[T]:
+        from concurrent.futures import BrokenExecutor
+
+        waiting: deque[Any] = deque()
+        try:
+            if self._pool is None:
+                self._start()
+            for task in tasks:
+                waiting.append(self._pool.submit(task))
+                if len(waiting) >= _AHEAD * self.count:
+                    yield waiting[0].result()
+                    waiting.popleft()
+            while waiting:
+                yield waiting[0].result()
+                waiting.popleft()
+        except BrokenExecutor as error:
+            raise MemoryError("a worker was killed") from error
+        finally:
+            if waiting:
+                self._stop()
+
+    def _stop(self) -> None:
+        pool, self._pool = self._pool, None
+        for process in self._forked:
+            process.kill()
+        if pool and not self.fork:
+            pool.shutdown(kill_workers=True)
+        elif pool:
+            pool._result_queue._writer.close()  # or its thread would wait for the rest of a result that was cut short
+            pool.shutdown()
+
+    def close(self) -> None:
+        """Spawned workers are slow to start, so they wait a little for the next run."""
+        if self.fork and self._pool:
+            self._pool.shutdown()
+
+
+def _prepare_worker(parent: int) -> None:
+    for number in STOPPING_SIGNALS[1:]:
+        if signal.getsignal(number) is not signal.SIG_IGN:  # a forked worker has the command's handlers
+            signal.signal(number, signal.SIG_DFL)
+    end_with(parent)
+
+
+@contextmanager
+def _workers_deaf_to_interrupts() -> Iterator[None]:
+    """Ctrl-C reaches the whole process group. Workers started in here ignore it, and are stopped by us instead."""
+    if os.name != "posix" or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
