@@ -116,7 +116,9 @@ def structural_truth(system, years, rng):
     """ln m by (row, year), drawn from a structural system. The level starts on its standard curve."""
 
     def draw(covariance):
-        return rng.multivariate_normal(np.zeros(len(covariance)), covariance, method="eigh")
+        """By the symmetric root, since the signs of eigenvectors differ between processors."""
+        variances, directions = np.linalg.eigh(covariance)
+        return directions * np.sqrt(variances.clip(0)) @ directions.T @ rng.standard_normal(len(covariance))
 
     state, logs = draw(system.first_covariance), []
     state[system.blocks["level"]] = system.level(system.first_mean)
