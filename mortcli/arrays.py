@@ -65,7 +65,8 @@ def to_plain(values: Any) -> Any:
     array = np.asarray(values)
     if array.dtype.kind != "f":
         return array.astype(int).tolist()
-    return np.where(np.isfinite(array), array, np.array(None)).tolist()
+    finite = np.isfinite(array)
+    return (array if finite.all() else np.where(finite, array, np.array(None))).tolist()
 
 
 def from_plain(values: Any) -> Array:

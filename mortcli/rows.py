@@ -21,6 +21,15 @@ class Keys(NamedTuple):
         return " ".join(self)
 
 
+class Lines(NamedTuple):
+    """A piece of a table as CSV, without its header."""
+
+    table: str
+    columns: tuple[str, ...]
+    text: bytes
+    infinite: tuple[str, ...]  # the columns that have such a value
+
+
 @dataclass
 class Rows:
     pieces: list[tuple[str, Columns]] = field(default_factory=list)

@@ -16,7 +16,8 @@ from mortcli.attempts import attempt
 from mortcli.commands.portfolios import closure_for
 from mortcli.errors import InputError
 from mortcli.models.family import Fit
-from mortcli.output.csv_tables import KEYS, rows_of_fit
+from mortcli.output.columns import KEYS
+from mortcli.output.csv_tables import rows_of_fit
 from mortcli.parallel.runner import Runner
 from mortcli.spec.schema import Spec
 from mortcli.studies.bases import basis_for

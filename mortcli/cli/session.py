@@ -84,7 +84,6 @@ def run_spec_command(
     log: Path | None,
 ) -> int:
     def work(console: Console) -> int:
-        from mortcli.commands.checking import check
         from mortcli.commands.execution import Options, execute
         from mortcli.output.summaries import listings
         from mortcli.spec.loading import Request
@@ -93,6 +92,8 @@ def run_spec_command(
             raise InputError(f"{' and '.join(sources)} each name the data. Keep one.")
         request = Request(spec, flags, assignments)
         if name == "check":
+            from mortcli.commands.checking import check
+
             checked = check(request)
             serious = {line for line in checked.warnings if strict and not isinstance(line, Remark)}
             _warn(console, checked.warnings, serious)

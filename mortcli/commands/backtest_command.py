@@ -7,7 +7,9 @@ from functools import partial
 from mortcli import limits
 from mortcli.commands.jobs import Job
 from mortcli.commands.planning import Plan, Product, prepare, unholdable
+from mortcli.commands.sink import Sink
 from mortcli.output import csv_tables
+from mortcli.output.table_set import TableSet
 from mortcli.parallel.runner import Runner
 from mortcli.rows import Rows
 from mortcli.spec.document import Key
@@ -40,15 +42,17 @@ def plan_backtest(request: Request) -> Plan:
     )  # all are ranked on the same years
     scorecard = Scorecard(spec.life_expectancy.ages[0], spec.fractional_age, spec.backtest.age_bands, shocks)
 
-    def work(runner: Runner) -> Product:
+    def work(runner: Runner, sink: Sink) -> Product:
         asked, rows, beside = [part for plan in plans for part in plan.split()], Rows(), Rows()
-        results = runner.run("Backtesting", [partial(scorecard.run, part) for part in asked + extra])
-        for at, result in enumerate(results):
-            (rows if at < len(asked) else beside).extend(result)
-        made = csv_tables.assemble(rows.pieces, ["backtest"])
-        scores = csv_tables.assemble([piece for piece in rows.pieces + beside.pieces if piece[0] == "backtest"], [])
-        summaries = summarise_backtest(scores["backtest"], baseline.label)
-        made |= {name: csv_tables.arrange(name, table) for name, table in summaries.items()}
+        unwritten = replace(sink.packing, written=frozenset(), kept=frozenset())
+        tasks = [partial(sink.packing.run, partial(scorecard.run, part)) for part in asked]
+        tasks += [partial(unwritten.run, partial(scorecard.run, part)) for part in extra]
+        for at, parcel in enumerate(runner.stream("Backtesting", tasks)):
+            (rows if at < len(asked) else beside).extend(sink.take(parcel))
+        made = TableSet.assembled(rows.pieces, ["backtest"])
+        scores = TableSet.assembled(piece for piece in rows.pieces + beside.pieces if piece[0] == "backtest")
+        for name, table in summarise_backtest(scores["backtest"], baseline.label).items():
+            made[name] = csv_tables.arrange(name, table)
         rows.extend(describe_scoring(made["backtest"]))
         rows.notes += shocks_note([(plan.recipe.label, _shock_years_met(plan)) for plan in plans], spec.shocks_key)
         return Product(made, rows.warnings, notes=rows.notes)

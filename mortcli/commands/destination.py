@@ -1,14 +1,17 @@
 """Whether a run may take a folder's place. An update history cannot be recomputed, so it is protected."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Mapping
 from pathlib import Path
-
-import pandas as pd
+from typing import TYPE_CHECKING
 
 from mortcli.errors import InputError
 from mortcli.output import run_folder
-from mortcli.output.csv_tables import to_csv
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 HISTORY = ("updates", "update_indices", "revisions", "movement")
 
@@ -30,6 +33,8 @@ def protect_history(folder: Path, updated: Path | None, tables: Mapping[str, pd.
         return
     repeated = updated is not None and manifest.get("updated_from") == relative_source(folder, updated)
     if repeated and tables is not None:
+        from mortcli.output.csv_tables import to_csv
+
         for name, earlier in run_folder.read_tables(folder, manifest, HISTORY).items():
             repeated &= name in tables and set(to_csv(earlier).splitlines()) <= set(to_csv(tables[name]).splitlines())
     if not repeated:

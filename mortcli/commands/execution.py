@@ -1,19 +1,24 @@
 """Running a command from end to end: check, lock, work, publish."""
 
 import time
-from contextlib import ExitStack
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 from pkgutil import resolve_name
+from typing import Any
 
 from mortcli import limits
-from mortcli.commands.destination import protect_history, relative_source
+from mortcli.commands.destination import HISTORY, protect_history, relative_source
 from mortcli.commands.finished_run import Finished
 from mortcli.commands.manifest import make_manifest
 from mortcli.commands.planning import Plan
-from mortcli.commands.stored_run import StoredRun, encode_outcomes
+from mortcli.commands.sink import LONG_TABLES, Packing, Sink
+from mortcli.commands.stored_run import StoredRun
 from mortcli.errors import InputError
-from mortcli.output import csv_tables, run_folder, stored_fits
+from mortcli.output import run_folder, stored_fits
+from mortcli.output.csv_text import header, lines_of
+from mortcli.output.table_set import TableSet
 from mortcli.parallel.runner import Progress, Runner
 from mortcli.spec.loading import Request
 
@@ -63,10 +68,24 @@ def execute(command: str, request: Request, options: Options) -> Finished:
             if not options.overwrite:
                 protect_history(folder, updated)
         timings = {"reading": time.perf_counter() - began}
-        product = plan.work(runner)
+        had = run.manifest.get("files", ()) if run and command == "update" else ()
+        options = replace(
+            options, report=options.report or "report.html" in had, workbook=options.workbook or "results.xlsx" in had
+        )
+        chosen = plan.loaded.spec.tables
+        sink = exits.enter_context(closing(Sink(folder, _packing(chosen, options))))
+        product = plan.work(runner, sink)
         timings |= {stage.lower(): seconds for stage, seconds in runner.timings.items()}
-        manifest = make_manifest(command, plan, product, timings | {"total": time.perf_counter() - began})
-        finished = Finished(product.tables, manifest, plan.loaded, plan.entries, product.outcomes)
+        manifest = make_manifest(
+            command, plan, product, timings | {"total": time.perf_counter() - began}, sink.infinite
+        )
+        names = [
+            name
+            for name in {**dict.fromkeys(product.tables), **sink.tables}
+            if chosen == "all" or name in (*chosen, *HISTORY)
+        ]
+        shown = product.tables if options.is_command else product.tables.only(names)
+        finished = Finished(shown, manifest, plan.loaded, plan.entries, product.outcomes)
         if product.unchanged:
             return replace(finished, unchanged=product.unchanged, stored=run)
         if folder is None:
@@ -75,22 +94,36 @@ def execute(command: str, request: Request, options: Options) -> Finished:
             protect_history(folder, updated, product.tables)
         manifest["folder"] = str(run_folder.real_path(folder))
         manifest |= {"updated_from": relative_source(folder, updated)} if updated else {}
-        had = run.manifest.get("files", ()) if run and command == "update" else ()
-        files = _files(finished, options.report or "report.html" in had, options.workbook or "results.xlsx" in had)
+        files = _files(names, product.tables, sink, manifest, options)
         manifest["files"] = run_folder.publish(folder, files, manifest)
     return replace(finished, folder=folder)
 
 
-def _files(finished: Finished, report: bool, workbook: bool) -> dict[str, bytes]:
-    files = {f"{name}.csv": csv_tables.to_csv(table) for name, table in finished.tables.items()}
-    if finished.outcomes:
-        files[stored_fits.FILE] = encode_outcomes(finished.outcomes, finished.entries)
-    if report:
+def _packing(chosen: str | Sequence[str], options: Options) -> Packing:
+    wanted = LONG_TABLES if chosen == "all" else LONG_TABLES.intersection(chosen)
+    kept = frozenset() if options.is_command else wanted
+    kept |= LONG_TABLES if options.report else {"q_table", "improvement_scale"} if options.workbook else set()
+    return Packing(wanted if options.write else frozenset(), kept, options.write, not options.is_command)
+
+
+def _files(
+    names: Sequence[str], tables: TableSet, sink: Sink, manifest: Mapping[str, Any], options: Options
+) -> dict[str, bytes | Iterable[bytes]]:
+    def content(name: str) -> Iterable[bytes]:
+        if name in sink.tables:
+            return sink.tables[name].content()
+        lines = lines_of(name, tables.columns(name))
+        return header(lines.columns), lines.text
+
+    files: dict[str, bytes | Iterable[bytes]] = {f"{name}.csv": content(name) for name in names}
+    if sink.fits:
+        files[stored_fits.FILE] = sink.fits.content()
+    if options.report:
         from mortcli.output.report import render
 
-        files |= render(finished.tables, finished.manifest)
-    if workbook:
+        files |= render(tables, manifest)
+    if options.workbook:
         from mortcli.output import results_workbook
 
-        files[results_workbook.FILE] = results_workbook.to_workbook(finished.tables, finished.manifest)
+        files[results_workbook.FILE] = results_workbook.to_workbook(tables, manifest)
     return files

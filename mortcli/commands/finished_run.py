@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from mortcli.commands.planning import lasting_shocks
 from mortcli.commands.stored_run import StoredRun, encode_outcomes
 from mortcli.errors import InputError
-from mortcli.output import csv_tables, run_folder, stored_fits
+from mortcli.output import run_folder, stored_fits
+from mortcli.output.table_set import TableSet
 from mortcli.spec.entries import Entry, resolve
 from mortcli.spec.loading import Loaded, Request
 from mortcli.studies.outcome import Outcome
@@ -18,7 +17,7 @@ from mortcli.studies.outcome import Outcome
 
 @dataclass(frozen=True)
 class Finished:
-    tables: dict[str, pd.DataFrame]
+    tables: TableSet
     manifest: dict[str, Any]
     loaded: Loaded | None = None
     entries: Sequence[Entry] = ()
@@ -29,12 +28,14 @@ class Finished:
 
     @classmethod
     def open(cls, folder: Path) -> "Finished":
+        from mortcli.output.csv_tables import arrange
+
         with run_folder.Locks() as locks:
             locks.hold_for_reading(folder, keep=False)
         manifest = run_folder.read_manifest(folder)
-        tables = {
-            name: csv_tables.arrange(name, table) for name, table in run_folder.read_tables(folder, manifest).items()
-        }
+        tables = TableSet(
+            {name: arrange(name, table) for name, table in run_folder.read_tables(folder, manifest).items()}
+        )
         if stored_fits.FILE not in manifest["files"]:
             return cls(tables, manifest, folder=folder)
         run = replace(StoredRun.open(folder), held_tables=tables)
@@ -60,10 +61,7 @@ class Finished:
     @property
     def failures(self) -> list[str]:
         """A line for each fit that failed or did not converge."""
-        table = self.tables.get("statistics", self.tables.get("backtest"))
-        if table is None:
-            return []
-        return csv_tables.failure_lines(table)
+        return list(self.manifest.get("failures") or self.tables.failures)
 
     def is_in(self, folder: Path) -> bool:
         """Whether that folder still holds this very run."""

@@ -47,6 +47,16 @@ def years_needed(surface: Surface, recipe: Recipe, portfolio: Portfolio | None) 
     return max(recipe.forecast.horizon, portfolio.last_year - int(surface.years[-1]) if portfolio else 0)
 
 
+def seconds_to_value(surface: Surface, recipe: Recipe, portfolio: Portfolio | None) -> float:
+    """A guess, for the quickest models."""
+    if not portfolio:
+        return 0.005
+    rates = recipe.forecast.simulations * years_needed(surface, recipe, portfolio) * len(portfolio.closure.ages)
+    return 1e-8 * rates * (2 if portfolio.partner else 1) + 1e-4 * (
+        len(portfolio.scheme.members) if portfolio.scheme else 0
+    )
+
+
 class Forecast(NamedTuple):
     rows: Rows
     scheme: SchemeResult | None
@@ -93,14 +103,6 @@ class ForecastTask:
         if not (other and other.portfolio):
             return own
         return max(own, other.outcome.last_year + other.years - self.outcome.last_year)
-
-    @property
-    def seconds(self) -> float:
-        """A guess, for the quickest models."""
-        if not self.portfolio:
-            return 0.0
-        rates = self.paths * self.years * len(self.portfolio.closure.ages) * (2 if self.portfolio.partner else 1)
-        return 1.5e-8 * rates + 1e-4 * (len(self.portfolio.scheme.members) if self.portfolio.scheme else 0)
 
     @property
     def scenario_years(self) -> range:

@@ -3,29 +3,38 @@
 import json
 import platform
 import sys
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from mortcli import __version__
 from mortcli.commands.planning import Plan, Product, lasting_shocks
 from mortcli.output import run_folder
+from mortcli.output.table_set import TableSet
 from mortcli.wording import Remark
 
 
-def _infinities(made: dict[str, pd.DataFrame]) -> list[str]:
+def _infinities(tables: TableSet, written: Mapping[str, Sequence[str]]) -> list[str]:
     """The last guard: whatever made a number infinite, it is not written in silence."""
-    notes = []
-    for name, table in made.items():
-        columns = [str(key) for key, column in table.items() if column.dtype.kind == "f" and np.isinf(column).any()]
-        if columns:
-            notes.append(f"{name}.csv has infinite values in {', '.join(columns)}. Do not rely on those rows.")
-    return notes
+    found = {
+        name: [
+            key for key, column in tables.columns(name).items() if column.dtype.kind == "f" and np.isinf(column).any()
+        ]
+        for name in tables
+    }
+    return [
+        f"{name}.csv has infinite values in {', '.join(dict.fromkeys(columns))}. Do not rely on those rows."
+        for name, columns in (found | dict(written)).items()
+        if columns
+    ]
 
 
-def make_manifest(command: str, plan: Plan, product: Product, timings: dict[str, float]) -> dict[str, Any]:
+def make_manifest(
+    command: str, plan: Plan, product: Product, timings: dict[str, float], infinite: Mapping[str, Sequence[str]]
+) -> dict[str, Any]:
+    """`infinite` names such columns in the tables that have gone to disk already."""
     spec = plan.loaded.spec.model_dump(mode="json")
     if command == "backtest" and not plan.loaded.spec.forecast.given("simulations"):
         from mortcli.studies.backtest import DEFAULT_PATHS
@@ -40,7 +49,7 @@ def make_manifest(command: str, plan: Plan, product: Product, timings: dict[str,
             "ages": f"{surface.ages[0]}-{surface.last_age}",
             "years": f"{surface.years[0]}-{surface.years[-1]}",
         }
-        for surface in [*plan.surfaces, *(outcome.surface for outcome in product.outcomes)]
+        for surface in [*plan.surfaces, *product.surfaces]
     }
     packages = {
         name: sys.modules[name].__version__
@@ -48,10 +57,11 @@ def make_manifest(command: str, plan: Plan, product: Product, timings: dict[str,
         if name in sys.modules
     }
     asked = plan.warnings + lasting_shocks(plan.loaded, plan.surfaces)
-    warnings = asked + product.warnings + _infinities(product.tables)
+    warnings = asked + product.warnings + _infinities(product.tables, infinite)
     manifest = {
         "format_version": run_folder.FORMAT_VERSION,
         "command": command,
+        "valued": plan.values,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "versions": {"mortcli": __version__, "python": platform.python_version()} | packages,
         "spec": spec,
@@ -63,8 +73,10 @@ def make_manifest(command: str, plan: Plan, product: Product, timings: dict[str,
         "lead": list(product.lead),
         "new_movements": product.new_movements,
         "warnings": list(dict.fromkeys(warnings)),
+        "failures": product.tables.failures,
         # A run that changes nothing has no new result to doubt.
         "remarks": [line for line in asked if isinstance(line, Remark) or product.unchanged],
         "timings": {stage: round(seconds, 4) for stage, seconds in timings.items()},
+        "fit_seconds": [keys._asdict() | {"seconds": round(seconds, 6)} for keys, seconds in product.fit_seconds],
     }
     return dict(json.loads(json.dumps(manifest)))

@@ -4,16 +4,17 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import pandas as pd
-
 from mortcli import limits
+from mortcli.actuarial.portfolio import Portfolio
+from mortcli.commands.conclusion import Case, Conclusion
 from mortcli.commands.dataset import Dataset, load_dataset
 from mortcli.commands.jobs import Job, plan_jobs
+from mortcli.commands.sink import Sink
 from mortcli.data.surface import Surface
 from mortcli.models.family import Recipe
-from mortcli.output.csv_tables import assemble
+from mortcli.output.table_set import TableSet
 from mortcli.parallel.runner import Runner
-from mortcli.rows import Rows
+from mortcli.rows import Keys, Rows
 from mortcli.settings.forecast_settings import PANDEMIC
 from mortcli.spec.entries import Entry, resolve
 from mortcli.spec.loading import Loaded
@@ -25,17 +26,23 @@ FIT_TABLES = ("statistics", "parameters", "fitted", "forecast", "diagnostics")
 
 @dataclass(frozen=True)
 class Product:
-    tables: dict[str, pd.DataFrame]
+    tables: TableSet
     warnings: list[str]
-    outcomes: Sequence[Outcome] = ()  # the fits to store
+    outcomes: Sequence[Outcome] = ()  # the fits, where they are kept in memory
     unchanged: str = ""  # why there is nothing to write
     notes: Sequence[str] = ()
     lead: Sequence[str] = ()  # what an update changed, to be said first
     new_movements: int = 0  # the last rows of that table
+    fit_seconds: Sequence[tuple[Keys, float]] = ()
+    surfaces: Sequence[Surface] = ()  # as fitted, where that is not as read
 
     @classmethod
-    def of(cls, rows: Rows, outcomes: Sequence[Outcome], always: Sequence[str]) -> "Product":
-        return cls(assemble(rows.pieces, always), rows.warnings, outcomes, notes=rows.notes)
+    def of(cls, rows: Rows, conclusions: Sequence[Conclusion], always: Sequence[str]) -> "Product":
+        outcomes = [one.outcome for one in conclusions if one.outcome]
+        seconds = [(one.standing.keys, one.seconds) for one in conclusions if one.seconds]
+        return cls(
+            TableSet.assembled(rows.pieces, always), rows.warnings, outcomes, notes=rows.notes, fit_seconds=seconds
+        )
 
 
 @dataclass(frozen=True)
@@ -47,7 +54,7 @@ class Plan:
     surfaces: Sequence[Surface]
     inputs: list[dict[str, Any]]
     warnings: list[str]
-    work: Callable[[Runner], Product]
+    work: Callable[[Runner, Sink], Product]
     notes: list[str] = field(default_factory=list)  # what would run, for `check`
     values: bool = False  # whether it is a valuation
 
@@ -62,6 +69,21 @@ def prepare(loaded: Loaded) -> tuple[Dataset, list[Entry], list[Job]]:
                 Remark("The data has rates without exposures, so the estimator is ls instead of mle.")
             )
     return dataset, entries, plan_jobs(loaded, dataset, entries)
+
+
+def cases_of(
+    sources: Sequence[Outcome | Callable[[], Outcome]],
+    fits: Sequence[tuple[Surface, Recipe]],
+    entries: Sequence[Entry],
+    portfolios: Sequence[Portfolio] | None = None,
+) -> list[Case]:
+    definitions = {(one.label, one.estimator): one.definition() for one in entries}
+    return [
+        Case(
+            source, surface, recipe, definitions[recipe.label, recipe.estimator], portfolios[at] if portfolios else None
+        )
+        for at, (source, (surface, recipe)) in enumerate(zip(sources, fits, strict=True))
+    ]
 
 
 def unholdable(entries: Sequence[Entry], strategy: str) -> list[str]:

@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from functools import partial
 
-from mortcli.commands.planning import Plan, Product, prepare
+from mortcli.commands.planning import Plan, Product, cases_of, prepare
 from mortcli.commands.portfolios import Planner
+from mortcli.commands.sink import Sink
 from mortcli.commands.stored_run import StoredRun
 from mortcli.commands.table_valuation import plan_tables
 from mortcli.commands.valuing import VALUED_TABLES, plan_values, value
@@ -45,9 +46,8 @@ def plan_project(request: Request, run: StoredRun | None = None) -> Plan:
     planner = Planner(loaded, entries)
     portfolios = plan_values(planner, fits)
 
-    def work(runner: Runner) -> Product:
-        outcomes = runner.run("Fitting", tasks)
-        return Product.of(value(planner, outcomes, portfolios, runner), outcomes, VALUED_TABLES)
+    def work(runner: Runner, sink: Sink) -> Product:
+        return Product.of(*value(planner, cases_of(tasks, fits, entries, portfolios), runner, sink), VALUED_TABLES)
 
     notes = [
         *planner.notes,

@@ -1,10 +1,11 @@
 """What each step of an update did to the values."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from itertools import pairwise
-
-import pandas as pd
+from typing import TYPE_CHECKING
 
 from mortcli.arrays import Array
 from mortcli.attempts import attempt
@@ -15,6 +16,9 @@ from mortcli.studies.coupling import partner_keys
 from mortcli.studies.movement import Stage, before_and_after
 from mortcli.studies.outcome import Outcome
 from mortcli.tables.movement_table import PublishedValues, describe_movement
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def describe_movements(

@@ -1,12 +1,12 @@
 """A stored run, opened to be projected or updated, and checked against the spec that asks for it."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any
 
 from mortcli.commands.destination import HISTORY
 from mortcli.commands.relocation import relocated
@@ -24,6 +24,9 @@ from mortcli.studies.outcome import Outcome
 from mortcli.studies.shocks import Underlying
 from mortcli.wording import spans
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _DEFINING = ("data", "model", "estimator", "tolerance", "max_iterations")
 
 
@@ -39,7 +42,7 @@ class StoredRun:
     accept_edits: bool = False
 
     @classmethod
-    def open(cls, folder: Path, accept_edits: bool = False) -> "StoredRun":
+    def open(cls, folder: Path, accept_edits: bool = False) -> StoredRun:
         manifest = run_folder.read_manifest(folder)
         if stored_fits.FILE not in manifest["files"]:
             raise InputError(
@@ -77,7 +80,7 @@ class StoredRun:
 
     @property
     def has_values(self) -> bool:
-        return "life_expectancy.csv" in self.manifest.get("files", ()) or "life_expectancy" in self.held_tables
+        return bool(self.manifest.get("valued", "life_expectancy.csv" in self.manifest.get("files", ())))
 
     @cached_property
     def given(self) -> dict[str, Any]:
@@ -223,18 +226,24 @@ class StoredRun:
             )
 
 
+def record_outcome(outcome: Outcome, definition: dict[str, Any]) -> stored_fits.Record:
+    underlying = outcome.underlying
+    return stored_fits.record_of(
+        lambda place_of: (
+            outcome.keys._asdict()
+            | {
+                "definition": definition,
+                "surface": place_of(outcome.surface),
+                "error": outcome.error,
+                "fit": outcome.fit and outcome.fit.stored(place_of),
+                "underlying": underlying.fit and {"years": underlying.years, "fit": underlying.fit.stored(place_of)},
+            }
+        )
+    )
+
+
 def encode_outcomes(outcomes: Sequence[Outcome], entries: Sequence[Entry]) -> bytes:
     encoder, definitions = stored_fits.Encoder(), {(one.label, one.estimator): one.definition() for one in entries}
-    fits = [
-        outcome.keys._asdict()
-        | {
-            "definition": definitions[outcome.keys[2:]],
-            "surface": encoder.surface(outcome.surface),
-            "error": outcome.error,
-            "fit": outcome.fit and outcome.fit.stored(encoder.surface),
-            "underlying": outcome.underlying.fit
-            and {"years": outcome.underlying.years, "fit": outcome.underlying.fit.stored(encoder.surface)},
-        }
-        for outcome in outcomes
-    ]
-    return encoder.finish(fits)
+    for outcome in outcomes:
+        encoder.add(record_outcome(outcome, definitions[outcome.keys[2:]]))
+    return b"".join(encoder.content())

@@ -8,15 +8,17 @@ from mortcli.commands.data_files import data_paths
 from mortcli.commands.dataset import Dataset, load_dataset
 from mortcli.commands.jobs import Job, plan_jobs
 from mortcli.commands.pipeline import tabulate
-from mortcli.commands.planning import FIT_TABLES, Plan, Product, check_saved_paths, unholdable
+from mortcli.commands.planning import FIT_TABLES, Plan, Product, cases_of, check_saved_paths, unholdable
 from mortcli.commands.portfolios import Planner
 from mortcli.commands.revaluing import describe_movements
+from mortcli.commands.sink import Sink
 from mortcli.commands.stored_run import StoredRun
 from mortcli.commands.valuing import VALUED_TABLES, plan_values, value
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.errors import InputError
 from mortcli.output import csv_tables
+from mortcli.output.table_set import TableSet
 from mortcli.parallel.runner import Runner
 from mortcli.rows import Keys
 from mortcli.spec.entries import resolve
@@ -111,32 +113,43 @@ def plan_update(request: Request, run: StoredRun | None) -> Plan:
     elif is_due:
         check_saved_paths(loaded, [(one.recipe, len(one.surface.ages), one.recipe.forecast.horizon) for one in stored])
 
-    def work(runner: Runner) -> Product:
+    def work(runner: Runner, sink: Sink) -> Product:
         if not is_due:
             unsound = [
                 f"{one.surface.name} has no converged fit of {one.keys.model}." for one in stored if not one.sound_fit
             ]
             unchanged = _nothing_new(loaded, stored, run.name)
-            return Product({}, revisions.warnings + unsound, stored, unchanged=unchanged, lead=[_data_read(loaded)])
+            return Product(
+                TableSet(),
+                revisions.warnings + unsound,
+                stored,
+                unchanged=unchanged,
+                lead=[_data_read(loaded)],
+                surfaces=[one.surface for one in stored],
+            )
         chains, steps = zip(*runner.run("Updating", [one.run for one in updates]), strict=True)
         outcomes = [chain[-1] for chain in chains]
+        fits = [(one.surface, one.recipe) for one in outcomes]
         if planner:
-            rows = value(planner, outcomes, planner.portfolios([(one.surface, one.recipe) for one in outcomes]), runner)
+            rows, conclusions = value(
+                planner, cases_of(outcomes, fits, entries, planner.portfolios(fits)), runner, sink
+            )
             rows.extend(describe_movements(chains, planner, run.published_values() if changed else {}, runner))
         else:
-            rows = tabulate(spec, outcomes, runner)
+            rows, conclusions = tabulate(spec, cases_of(outcomes, fits, entries), runner, sink)
         taken = [Steps(one.stored, one.strategy, own) for one, own in zip(updates, steps, strict=True)]
         rows.extend(describe_steps(taken, first_update="updates" not in history))
         # A revision is recorded once, by the run that takes it in.
         awaited = {one.keys for one in outcomes if find_revision(one.surface, surfaces[one.keys[:2]])}
         taken_in = describe_revisions([one for one in stored if one.keys not in awaited], surfaces)
         rows.extend(replace(taken_in, warnings=revisions.warnings))
-        product = Product.of(rows, outcomes, (*(VALUED_TABLES if planner else FIT_TABLES), "updates"))
+        product = Product.of(rows, conclusions, (*(VALUED_TABLES if planner else FIT_TABLES), "updates"))
         moved = len(product.tables.get("movement", ()))
         for name, earlier in history.items():
             product.tables[name] = csv_tables.append(name, earlier, product.tables.get(name))
         years = {int(year) for _, columns in revisions.pieces for year in columns["year"]}
-        return replace(product, lead=[_news(stored, outcomes, years, changed), _data_read(loaded)], new_movements=moved)
+        lead = [_news(stored, outcomes, years, changed), _data_read(loaded)]
+        return replace(product, lead=lead, new_movements=moved, surfaces=[surface for surface, _ in fits])
 
     return Plan(loaded, entries, dataset.surfaces, dataset.inputs + inputs, warnings, work, values=valued)
 

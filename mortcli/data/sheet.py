@@ -1,13 +1,12 @@
 """Delimited text to columns, keeping the line that each value came from."""
 
 import io
-import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
-import pandas as pd
 
 from mortcli.arrays import Array, Integers, Mask
 from mortcli.data import numbers
@@ -16,7 +15,6 @@ from mortcli.errors import InputError
 from mortcli.wording import quoted
 
 _HEAD_LINES = 200
-_EXTRA = "~"
 
 
 class Labels(NamedTuple):
@@ -51,11 +49,9 @@ class Columns:
         raise InputError(f"{self.name}, line {self.lines[row]}: {problem}")
 
 
-def _without_last_row(column: pd.Categorical) -> Labels:
-    codes, last, texts = column.codes[:-1], column.codes[-1], column.categories.tolist()
-    if last in codes:
-        return Labels(codes, texts)
-    return Labels(codes - (codes > last), texts[:last] + texts[last + 1 :])
+def _distinct(cells: list[str]) -> Labels:
+    codes = {text: code for code, text in enumerate(dict.fromkeys(cells))}
+    return Labels(np.fromiter(map(codes.__getitem__, cells), int, len(cells)), list(codes))
 
 
 class Sheet:
@@ -113,39 +109,27 @@ class Sheet:
     def _read_clean(
         self, body: str, first: int, width: int, labels: Sequence[int], values: Sequence[int]
     ) -> Columns | None:
-        """pandas' fast reader, for a file with nothing irregular in it. Anything else is left to the other."""
+        """numpy's fast reader, for a file with nothing irregular in it. Anything else is left to the other."""
         spaced = self.separator == SPACES
-        if self.separator == ";" or '"' in body or not body:
+        if self.separator == ";" or '"' in body or not body.strip():
             return None
-        # pandas turns categories that all look like numbers into numbers, 007 into 7. A last row of text prevents
-        # that, and costs less than reading the labels as strings.
-        extra_row = self.separator.join("0" if column in values else _EXTRA for column in range(width))
-        try:
-            frame = pd.read_csv(
-                io.BytesIO(f"{body}\n{extra_row}".encode()),
-                sep=r"\s+" if spaced else self.separator,
-                header=None,
-                dtype={column: float if column in values else "category" for column in range(width)},
-                keep_default_na=False,
-                na_values={column: ["."] if spaced else [".", ""] for column in values},
-                skip_blank_lines=False,
-            )
-        except (ValueError, OverflowError):
+        kinds = [(str(column), float if column in values else object) for column in range(width)]
+        gaps = {"." if spaced else "", "."}
+        slow: Any = dict.fromkeys(values, lambda text: np.nan if text in gaps else float(text.replace("_", "?")))
+        for converters in (None, slow):
+            with suppress(ValueError):
+                options: dict[str, Any] = {"delimiter": None if spaced else self.separator, "comments": None}
+                grid = np.loadtxt(io.StringIO(body), kinds, converters=converters, ndmin=1, **options)
+                break
+        else:
             return None
-        count = len(frame) - 1
-        if frame.shape[1] != width or (not spaced and body.count(self.separator) != count * (width - 1)):
+        texts = {column: _distinct(grid[str(column)].tolist()) for column in range(width) if column not in values}
+        if len(grid) != body.count("\n") + 1 or any("" in texts[column].texts for column in labels):
             return None
-        texts = {column: _without_last_row(frame[column].array) for column in range(width) if column not in values}
-        if any(
-            "" in found.texts or found.codes.min() < 0 for column, found in texts.items() if spaced or column in labels
-        ):
-            return None
-        if re.search("true|false", body[:5000], re.IGNORECASE):  # pandas would read these as 1 and 0
-            return None
-        found = {column: frame[column].to_numpy()[:count] for column in values}
+        found = {column: grid[str(column)].copy() for column in values}
         if not labels and np.isnan(list(found.values())).any():  # perhaps an empty row
             return None
-        return Columns(self.name, np.arange(count) + first + 1, texts, found)
+        return Columns(self.name, np.arange(len(grid)) + first + 1, texts, found)
 
     def _read_carefully(
         self,
@@ -176,8 +160,7 @@ class Sheet:
             lines.append(number)
 
         def distinct(column: int) -> Labels:
-            codes, texts = pd.factorize(np.array([row[column] for row in rows], dtype=object))
-            return Labels(codes, list(texts))
+            return _distinct([row[column] for row in rows])
 
         texts = {column: distinct(column) for column in range(width) if column not in values}
         result = Columns(self.name, np.array(lines), texts, {})

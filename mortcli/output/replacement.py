@@ -8,7 +8,7 @@ command next opens the folder finishes them.
 import os
 import shutil
 import stat
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -31,7 +31,7 @@ def _was_set_aside(folder: Path) -> bool:
     return bool(folder.name) and os.path.lexists(beside(folder, "old")) and not os.path.lexists(folder)
 
 
-def replace_files(folder: Path, files: Mapping[str, bytes], manifest: str, owned: Owned) -> None:
+def replace_files(folder: Path, files: Mapping[str, Iterable[bytes]], manifest: str, owned: Owned) -> None:
     """`manifest` is the file that makes a folder a run. On an OSError, the earlier run stands."""
     staging, ready, is_new = folder / _NEW, folder / _READY, not folder.exists()
     try:
@@ -82,11 +82,11 @@ def _move(source: Path, target: Path, names: set[str], last: str) -> None:
             (shutil.move if "/" in name else os.replace)(source / name, target / name)
 
 
-def _write(staging: Path, files: Mapping[str, bytes], folder: Path) -> None:
+def _write(staging: Path, files: Mapping[str, Iterable[bytes]], folder: Path) -> None:
     for name, content in files.items():
         (staging / name).parent.mkdir(parents=True, exist_ok=True)
         with (staging / name).open("wb") as file:
-            file.write(content)
+            file.writelines(content)
             file.flush()
             os.fsync(file.fileno())
         _take_after(staging / name, folder / name)

@@ -1,19 +1,24 @@
 """The run folder: its manifest, its lock, and the rules for replacing it."""
 
+from __future__ import annotations
+
+import csv
 import hashlib
+import io
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path, PurePosixPath
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
-import pandas as pd
 from filelock import FileLock, Timeout
 
 from mortcli.errors import InputError
 from mortcli.output import replacement
-from mortcli.output.csv_tables import arrange, from_csv, to_csv
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 FORMAT_VERSION = 2
 MANIFEST = "run.json"
@@ -63,6 +68,8 @@ def read_file(folder: Path, manifest: Mapping[str, Any], name: str, verify: bool
 def read_tables(
     folder: Path, manifest: Mapping[str, Any], names: Sequence[str] | None = None
 ) -> dict[str, pd.DataFrame]:
+    from mortcli.output.csv_tables import from_csv
+
     return {
         file.removesuffix(".csv"): from_csv(read_file(folder, manifest, file), f"{folder}/{file}")
         for file in manifest["files"]
@@ -87,9 +94,13 @@ def real_path(folder: Path) -> Path:
         raise InputError(f"{folder} cannot be reached: {reason}. Mend the path, or choose another folder.") from error
 
 
-def check_destination(folder: Path) -> None:
+def nearest_existing(folder: Path) -> Path:
     real = real_path(folder)
-    existing = next(path for path in (real, *real.parents) if path.exists())
+    return next(path for path in (real, *real.parents) if path.exists())
+
+
+def check_destination(folder: Path) -> None:
+    existing = nearest_existing(folder)
     if not existing.is_dir():
         raise InputError(f"{existing} is a file, so the output cannot go in {folder}. Choose a folder with --out.")
     if not os.access(existing, os.W_OK | os.X_OK):
@@ -107,19 +118,35 @@ def edited_files(folder: Path, manifest: Mapping[str, Any], names: Sequence[str]
         with suppress(InputError):
             content = read_file(folder, manifest, name)
             written = manifest["files"][name]
-            return written == _digest(content) or written == _digest(
-                to_csv(arrange(name[:-4], from_csv(content, name)))
-            )
+            return any(written == _digest(form(content, name)) for form in (_as_it_is, _requoted, _rewritten))
         return False
 
     return [name for name in names if name in manifest["files"] and not is_intact(name)]
+
+
+def _as_it_is(content: bytes, name: str) -> bytes:
+    return content
+
+
+def _requoted(content: bytes, name: str) -> bytes:
+    output = io.StringIO()
+    with suppress(csv.Error):
+        rows = csv.reader(io.StringIO(content.decode("utf-8-sig", "replace"), newline=""))
+        csv.writer(output, lineterminator="\n").writerows(rows)
+    return output.getvalue().encode()
+
+
+def _rewritten(content: bytes, name: str) -> bytes:
+    from mortcli.output.csv_tables import arrange, from_csv, to_csv
+
+    return to_csv(arrange(name[:-4], from_csv(content, name)))
 
 
 def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def _unwritable(folder: Path, error: OSError) -> InputError:
+def unwritable(folder: Path, error: OSError) -> InputError:
     denied = isinstance(error, PermissionError)
     remedy = "Close any program that has its files open, check their permissions" if denied else "Free some space"
     return InputError(
@@ -129,7 +156,10 @@ def _unwritable(folder: Path, error: OSError) -> InputError:
 
 
 def publish(
-    folder: Path, files: Mapping[str, bytes], manifest: Mapping[str, Any], hashes: Mapping[str, str] | None = None
+    folder: Path,
+    files: Mapping[str, bytes | Iterable[bytes]],
+    manifest: Mapping[str, Any],
+    hashes: Mapping[str, str] | None = None,
 ) -> dict[str, str]:
     """Replace the earlier run, and nothing else. The caller holds the folder's lock. Returns each file's hash.
 
@@ -145,12 +175,23 @@ def publish(
             )
         if path.parent.is_dir() and not os.access(path.parent, os.W_OK | os.X_OK):
             raise InputError(f"{path.parent} is not writable. Allow writing to it, or choose another folder.")
-    listed = {name: _digest(content) for name, content in files.items()} | dict(hashes or {})
-    text = json.dumps({**manifest, "files": listed}, indent=2) + "\n"
+    listed: dict[str, str] = {}
+
+    def hashed(name: str, content: bytes | Iterable[bytes]) -> Iterator[bytes]:
+        digest = hashlib.sha256()
+        for part in [content] if isinstance(content, bytes) else content:
+            digest.update(part)
+            yield part
+        listed[name] = (hashes or {}).get(name, digest.hexdigest())
+
+    def last_of_all() -> Iterator[bytes]:
+        yield (json.dumps({**manifest, "files": listed}, indent=2) + "\n").encode()
+
+    contents = {name: hashed(name, content) for name, content in files.items()} | {MANIFEST: last_of_all()}
     try:
-        replacement.replace_files(real_path(folder), {**files, MANIFEST: text.encode()}, MANIFEST, _owned)
+        replacement.replace_files(real_path(folder), contents, MANIFEST, _owned)
     except OSError as error:
-        raise _unwritable(folder, error) from error
+        raise unwritable(folder, error) from error
     return listed
 
 
@@ -182,7 +223,7 @@ class Locks:
                 f"{folder} is in use by another mortcli run. Wait for it, or choose another folder."
             ) from error
         except OSError as error:
-            raise _unwritable(folder, error) from error
+            raise unwritable(folder, error) from error
         self._held.add(real)
 
     def hold_for_reading(self, folder: Path, keep: bool) -> None:

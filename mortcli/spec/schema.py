@@ -385,6 +385,21 @@ class DistributionsSpec(Section):
     bootstrap: Refits = 0
 
 
+TABLES = (
+    *("statistics", "parameters", "fitted", "forecast", "diagnostics", "processes", "indices", "distributions", "qq"),
+    *("ensemble", "components", "shocks", "paths", "bootstrap", "life_expectancy", "life_expectancy_trend"),
+    *("annuities", "annuity_distribution", "value_at_risk", "second_opinion", "life_tables", "q_table", "improvement"),
+    *("improvement_scale", "scheme", "scheme_members", "scheme_cash_flows", "scheme_sensitivities"),
+    *("scheme_distribution", "backtest", "backtest_ages", "backtest_forecasts", "backtest_summary"),
+    *("backtest_horizons", "updates", "update_indices", "movement", "revisions"),
+)
+
+
+def _tables(value: Any) -> str | list[str]:
+    names = [one_of("all", *TABLES)(text(name).removesuffix(".csv")) for name in (listed(value) if value != [] else [])]
+    return "all" if "all" in names else list(dict.fromkeys(names))
+
+
 class Spec(Section):
     version: Annotated[Whole, Field(ge=1, le=1)] = 1
     data: DataSpec = Field(default_factory=DataSpec)
@@ -394,6 +409,7 @@ class Spec(Section):
     max_iterations: Iterations | None = None
     seed: Annotated[Whole, Field(ge=0)] = 1
     output: Text | None = None
+    tables: Annotated[str | list[str], BeforeValidator(_tables), accepts("string", "array")] = "all"
     forecast: ForecastSettings = Field(default_factory=ForecastSettings)
     second_opinion: bool = True
     join_sexes: bool = False

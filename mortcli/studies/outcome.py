@@ -1,5 +1,6 @@
 """One model on one series: the unit of work, and of failure."""
 
+import time
 from dataclasses import dataclass, field, replace
 
 from mortcli.arrays import Array
@@ -24,6 +25,7 @@ class Outcome:
     fit: Fit | None
     error: str = ""
     underlying: Underlying = field(default_factory=Underlying)
+    seconds: float = 0.0  # that the fit took, if it was made from scratch in this run
 
     @property
     def keys(self) -> Keys:
@@ -63,4 +65,6 @@ class Outcome:
 
 
 def fit_outcome(sample: Sample, recipe: Recipe) -> Outcome:
-    return Outcome(recipe, sample.surface, *attempt(lambda: recipe.fit(sample))).with_underlying(sample)
+    surface, began = sample.surface, time.perf_counter()
+    fit, error = attempt(lambda: recipe.fit(sample))
+    return Outcome(recipe, surface, fit, error, seconds=time.perf_counter() - began).with_underlying(sample)

@@ -1,10 +1,11 @@
 """Cohort life expectancies under the reference model, to check any other model against."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from mortcli.actuarial.portfolio import Portfolio
+from mortcli.actuarial.portfolio import Life, Portfolio
 from mortcli.arrays import Array
 from mortcli.data.surface import Surface
 from mortcli.models import catalogue
@@ -31,6 +32,21 @@ class Opinion(NamedTuple):
 def reference_recipe(surface: Surface) -> Recipe:
     """With its own defaults, whatever the run's settings."""
     return catalogue.recipe(catalogue.SECOND_OPINION, "ls" if surface.exposures is None else "mle")
+
+
+def populations_own(portfolio: Portfolio) -> Portfolio:
+    """Its cohort life expectancies, as near as the population's rates have them: a basis is not what is checked."""
+    own = Portfolio([], portfolio.closure, portfolio.basis)
+    asked = [life for life in portfolio.lives if life.kind == "cohort"]
+    lives = [life for life in asked if own.first_age <= life.age <= own.last_age]
+    return replace(own, lives=lives or [Life.expectancy("cohort", own.first_age, asked[0].year, None)])
+
+
+def values_to_check(outcome: Outcome, portfolio: Portfolio) -> Array | None:
+    """None for the reference model itself."""
+    if outcome.recipe.family is reference_recipe(outcome.surface).family:
+        return None
+    return Projection(outcome, populations_own(portfolio)).values
 
 
 def form_opinion(surface: Surface, portfolio: Portfolio, seed: int) -> Opinion:

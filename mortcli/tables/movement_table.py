@@ -1,13 +1,18 @@
 """movement.csv: each value before and after a year's data, or a change of settings."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from mortcli.actuarial.portfolio import Life
 from mortcli.arrays import Array
 from mortcli.rows import Keys, Rows
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def describe_movement(lives: Sequence[Life], before: Array, after: Array, last_year: int, cause: str) -> Rows:

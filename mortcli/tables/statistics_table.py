@@ -4,35 +4,51 @@ import hashlib
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict
+from typing import NamedTuple
 
 import numpy as np
 
-from mortcli.models.family import Fit
+from mortcli.models.family import Fit, Shared
 from mortcli.models.statistics import summarise
 from mortcli.rows import Columns, Keys, Rows
 from mortcli.solvers.likelihoods import bic
 from mortcli.studies.outcome import Outcome
 
 
-def statistics_rows(outcomes: Sequence[Outcome]) -> Rows:
-    rows, records = Rows(), [_record(outcome) for outcome in outcomes]
-    add_joint_figures([(outcome.keys, outcome.fit, record) for outcome, record in zip(outcomes, records, strict=True)])
+class Standing(NamedTuple):
+    """One fit's row, and what it takes to set that beside the others'."""
+
+    keys: Keys
+    record: Columns
+    notes: list[str]
+    is_fitted: bool
+    shared: Shared | None
+    cells: str  # fits are ranked together if these agree; empty for one that is not ranked
+
+
+def standing_of(outcome: Outcome) -> Standing:
+    fit, record, cells = outcome.fit, _record(outcome), ""
+    notes = [*fit.notes, *fit.doubts(outcome.surface)] if fit else []
+    record["message"] = " ".join(filter(None, [outcome.error or (fit.trouble if fit else ""), *notes]))
+    if fit and outcome.status == "converged" and np.isfinite(record["bic"]):
+        cells = fit.likelihood + hashlib.sha256(fit.surface.weights.tobytes()).hexdigest()
+    return Standing(outcome.keys, record, notes, bool(fit), fit.shared if fit else None, cells)
+
+
+def statistics_rows(standings: Sequence[Standing]) -> Rows:
+    rows = Rows(warnings=[f"{one.keys}: {note}" for one in standings for note in one.notes])
+    add_joint_figures([(one.keys, one if one.is_fitted else None, one.record) for one in standings])
     groups: dict[tuple[str, ...], list[Columns]] = defaultdict(list)
-    for outcome, record in zip(outcomes, records, strict=True):
-        notes = [*outcome.fit.notes, *outcome.fit.doubts(outcome.surface)] if outcome.fit else []
-        fault = outcome.error or (outcome.fit.trouble if outcome.fit else "")
-        record["message"] = " ".join(filter(None, [fault, *notes]))
-        rows.warnings += [f"{outcome.keys}: {note}" for note in notes]
-        if outcome.fit and outcome.status == "converged" and np.isfinite(record["bic"]):
-            cells = hashlib.sha256(outcome.fit.surface.weights.tobytes()).hexdigest()
-            groups[*outcome.keys[:2], outcome.fit.likelihood, cells].append(record)
+    for one in standings:
+        if one.cells:
+            groups[*one.keys[:2], one.cells].append(one.record)
     numbers: Counter[tuple[str, ...]] = Counter()
     for name, group in groups.items():
         numbers[name[:2]] += 1
         for rank, record in enumerate(sorted(group, key=lambda record: record["bic"]), start=1):
             record.update(bic_group=numbers[name[:2]], bic_rank=rank)
-    for outcome, record in zip(outcomes, records, strict=True):
-        rows.add("statistics", outcome.keys._asdict() | record)
+    for one in standings:
+        rows.add("statistics", one.keys._asdict() | one.record)
     return rows
 
 
@@ -46,7 +62,7 @@ def _record(outcome: Outcome) -> Columns:
     )
 
 
-def add_joint_figures(fits: Sequence[tuple[Keys, Fit | None, Columns]]) -> None:
+def add_joint_figures(fits: Sequence[tuple[Keys, Fit | Standing | None, Columns]]) -> None:
     """For series that share parameters, one BIC for them all, counting those once."""
     short = {keys[2:] for keys, fit, _ in fits if fit is None}  # a fit that failed would leave the figure short
     pools = defaultdict(list)

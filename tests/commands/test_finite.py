@@ -1,7 +1,6 @@
 """Nothing that is not finite is written in silence."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import mortcli
@@ -10,11 +9,11 @@ from mortcli.actuarial.basis import Basis
 from mortcli.actuarial.closure import Closure
 from mortcli.actuarial.mortality import Mortality
 from mortcli.actuarial.portfolio import Life, Portfolio
-from mortcli.commands.planning import Product
 from mortcli.errors import FitError
 from mortcli.studies.capital import measure_capital
 from mortcli.studies.value_at_risk import Scenarios
-from tests.support import write_country
+from mortcli.tables import fit_tables
+from tests.support import cli, write_country
 
 
 def capital(scenarios, escalation=0.0):
@@ -63,8 +62,11 @@ def test_quantiles_that_overflow_fail_the_fit(tmp_path):
     assert "simulated rates are not finite" in failure
 
 
-def test_any_other_infinity_is_named(country, monkeypatch):
-    made = {"diagnostics": pd.DataFrame({"statistic": ["sd"], "value": [np.inf]})}
-    monkeypatch.setattr(Product, "of", lambda *_: Product(made, []))
-    results = mortcli.fit({"data": {"hmd": country}, "model": "lc"}, jobs=1)
-    assert any("diagnostics.csv has infinite values in value" in warning for warning in results.warnings)
+def test_any_other_infinity_is_named(country, monkeypatch, tmp_path):
+    monkeypatch.setattr(fit_tables, "_diagnostics", lambda *_: {"statistic": ["sd"], "value": [np.inf]})
+    results, named = (
+        mortcli.fit({"data": {"hmd": country}, "model": "lc"}, jobs=1),
+        "diagnostics.csv has infinite values in value",
+    )
+    assert any(named in warning for warning in results.warnings)
+    assert named in cli("fit", "--hmd", country, "--model", "lc", "--jobs", 1, "--out", tmp_path / "out").stderr

@@ -43,7 +43,7 @@ def test_it_never_fails_a_run(country, monkeypatch):
     def broken(*_):
         raise FitError("No.")
 
-    monkeypatch.setattr(second_opinion, "Projection", broken)
+    monkeypatch.setattr(second_opinion, "along_paths", broken)
     results = mortcli.project({"data": {"hmd": country}, "forecast": CENTRAL}, jobs=1)
     assert not results.failures
     assert "has no second opinion" in results.notes[0]

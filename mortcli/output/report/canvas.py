@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from mortcli.output.summaries import quantile_names
+from mortcli.output.summaries import by_level
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart. Line styles take over beyond it.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -93,6 +93,10 @@ def label(axes: Axes, title: str, across: str, up: str) -> None:
 
 def line_style(number: int) -> dict[str, Any]:
     return {"color": COLOURS[number % len(COLOURS)], "linestyle": ("-", "--", ":", "-.")[number // len(COLOURS) % 4]}
+
+
+def quantile_names(table: pd.DataFrame, prefix: str = "") -> list[str]:
+    return [name for name in by_level(table.columns, prefix) if table[name].notna().any()]
 
 
 def band(axes: Axes, table: pd.DataFrame, across: str, colour: str, prefix: str = "") -> None:

@@ -12,8 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from mortcli.models.family import Meaning
-from mortcli.output.report.canvas import COLOURS, Drawing, band, finish, label, legend, panels
-from mortcli.output.summaries import quantile_names
+from mortcli.output.report.canvas import COLOURS, Drawing, band, finish, label, legend, panels, quantile_names
 
 Tables = Mapping[str, pd.DataFrame]
 Meanings = Callable[[str], Meaning | None]

@@ -11,12 +11,14 @@ import pandas as pd
 import yaml
 
 from mortcli.models.catalogue import MODELS
-from mortcli.output.csv_tables import KEYS, failure_lines, rows_of_fit
+from mortcli.output.columns import KEYS
+from mortcli.output.csv_tables import rows_of_fit
 from mortcli.output.listing import Listing
 from mortcli.output.privacy import without_folders
 from mortcli.output.report import fit_plots, run_plots
 from mortcli.output.report.canvas import Plot, house_style
 from mortcli.output.summaries import listings
+from mortcli.output.table_set import TableSet
 
 _PAGE, _PLOTS = "report.html", "plots/"
 _FEW_FITS = 12  # beyond this, an overview leads and only some fits are drawn
@@ -38,13 +40,13 @@ def is_report_file(name: str) -> bool:
 def render(tables: Tables, manifest: Mapping[str, Any]) -> dict[str, bytes]:
     """The page, and each plot as a file too, by name within the run folder."""
     scored = tables.get("statistics", tables.get("backtest"))
-    fits = (tables["life_expectancy"] if scored is None else scored)[KEYS].drop_duplicates()
+    fits = (next(iter(tables.values())) if scored is None else scored)[KEYS].drop_duplicates()
     many = len(fits) > _FEW_FITS and "statistics" in tables
     with house_style():
         overview = [drawing.rendered() for drawing in run_plots.overview(tables)] if many else []
         sections = [*_comparisons(tables, manifest), *_fit_sections(tables, manifest, many)]
 
-    shown = list(listings(tables, _MOST_ROWS, manifest.get("new_movements", 0)))
+    shown = list(listings(TableSet(tables), _MOST_ROWS, manifest.get("new_movements", 0)))
     moved = int(bool(manifest.get("new_movements")))
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -61,7 +63,7 @@ def render(tables: Tables, manifest: Mapping[str, Any]) -> dict[str, bytes]:
         ),
         valued="life_expectancy" in tables,
         n_fits=len(fits),
-        failures=[] if scored is None else failure_lines(scored),
+        failures=manifest.get("failures") or TableSet(tables).failures,
         overview=Section("Overview", overview, [_model_overview(tables["statistics"])] if many else []),
         listings=shown[moved:],
         sections=sections,

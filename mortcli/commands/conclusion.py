@@ -1,0 +1,82 @@
+"""All that is left to do for one fit, in one task, and the little that the rest of the run needs of it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+from mortcli.actuarial.portfolio import Portfolio
+from mortcli.arrays import Array
+from mortcli.attempts import attempt
+from mortcli.commands.forecast_task import ForecastTask
+from mortcli.commands.sink import Packing, Parcel
+from mortcli.commands.stored_run import record_outcome
+from mortcli.data.surface import Surface
+from mortcli.models.family import Recipe
+from mortcli.output.stored_fits import Record
+from mortcli.rows import Keys, Rows
+from mortcli.spec.schema import Spec
+from mortcli.studies.bases import basis_for
+from mortcli.studies.outcome import Outcome, keys_of
+from mortcli.studies.scheme_study import SchemeResult
+from mortcli.studies.second_opinion import values_to_check
+from mortcli.tables.fit_tables import describe_fit
+from mortcli.tables.statistics_table import Standing, standing_of
+
+
+@dataclass(frozen=True)
+class Case:
+    """One fit of a run."""
+
+    source: Outcome | Callable[[], Outcome]
+    surface: Surface
+    recipe: Recipe
+    definition: dict[str, Any]  # of its model, to be stored
+    portfolio: Portfolio | None = None
+
+    @property
+    def keys(self) -> Keys:
+        return keys_of(self.surface, self.recipe)
+
+    def outcome(self) -> Outcome:
+        return self.source if isinstance(self.source, Outcome) else self.source()
+
+
+class Conclusion(NamedTuple):
+    standing: Standing
+    shock_years: tuple[int, ...] | None  # None without a sound fit
+    seconds: float  # that fitting took
+    scheme: SchemeResult | None
+    to_check: Array | None  # the values for a second opinion
+    outcome: Outcome | None  # only if it was asked for
+
+
+Concluded = tuple[Conclusion, Parcel, Record | None]
+
+
+def conclude(
+    case: Case,
+    spec: Spec,
+    packing: Packing,
+    task: ForecastTask | None = None,
+    errors: tuple[Array, Array] | None = None,
+) -> Concluded:
+    """`task` and `errors` hold any refits. Only a converged fit is forecast: its tables have no status to warn by."""
+    outcome, rows = case.outcome(), Rows()
+    forecast, failure = (task or ForecastTask(outcome, spec, case.portfolio)).run() if outcome.sound_fit else (None, "")
+    basis = basis_for(spec.fractional_age, outcome.surface, outcome.recipe)
+    described, error = attempt(partial(describe_fit, outcome.fit, basis, errors)) if outcome.fit else (None, "")
+    shown = outcome.forecast_fit or outcome.fit
+    for part in (described, shown.tables() if shown else None, forecast.rows if forecast else None):
+        rows.extend(part or Rows())
+    checked = forecast and case.portfolio and spec.second_opinion
+    conclusion = Conclusion(
+        standing_of(replace(outcome, error=outcome.error or error or failure)),
+        outcome.underlying.years if outcome.sound_fit else None,
+        outcome.seconds,
+        forecast.scheme if forecast else None,
+        attempt(partial(values_to_check, outcome, case.portfolio))[0] if checked and case.portfolio else None,
+        outcome if packing.keeps_fits else None,
+    )
+    record = record_outcome(outcome, case.definition) if packing.stores_fits else None
+    return conclusion, packing.pack(rows.labelled(outcome.keys)), record
