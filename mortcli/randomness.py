@@ -51,6 +51,10 @@ class _Tied(np.random.Generator):
         return [_Tied(own, self.common.child("spawned", at), self.correlation) for at, own in children]
 
 
+def is_tied(rng: np.random.Generator) -> bool:
+    return isinstance(rng, _Tied)
+
+
 def draw_in_step(sample: Sampler, rng: np.random.Generator, size: int) -> Array:
     """From any law. Where the sexes are tied, their normals choose the ranks, which leaves the law as it is."""
     if not isinstance(rng, _Tied):

@@ -14,7 +14,7 @@ from mortcli.actuarial.survival import INSTANT, Lived, Survival
 from mortcli.arrays import Array
 
 _NEGLIGIBLE = 1e-13  # of a year's pension
-_LONGEST = 1000  # years. Payments that still count by then are taken to outgrow death and interest
+_LONGEST = 500  # years. Payments that still count by then go on as a geometric series
 
 
 @dataclass(frozen=True)
@@ -83,6 +83,7 @@ class PensionWalk:
         self.reached: Array = np.ones((len(pensions.ages), 1))  # the chance of living to the start
         self.own: Array = np.zeros((len(pensions.ages), 1))
         self.survivors: Array = np.zeros((len(pensions.ages), 1))  # the value of 1 a year to a spouse who is left
+        self._gains: tuple[Array, ...] = ()
 
     @property
     def values(self) -> Array:
@@ -99,6 +100,7 @@ class PensionWalk:
         return time > (self.starts + self.guarantees).max() and not (left > _NEGLIGIBLE).any()
 
     def live_a_year(self, rates: YearRates) -> Year:
+        before = self.own, self.survivors
         guaranteed = ((self.starts + self.guarantees > self.january) & (self.guarantees > 0)).any()
         exact = self._exact() if guaranteed or not self.terms.woolhouse else None
         due = self._woolhouse() if self.terms.woolhouse or exact is None else exact
@@ -115,9 +117,20 @@ class PensionWalk:
             left = spouse.alive[:-2] * (1 - member.alive[:-2])
             self.survivors = self.survivors + (due.sizes * due.discounts * left).sum(axis=0)
         self.january += 1
-        if self.january > _LONGEST:
-            self.own = np.full_like(self.own, np.inf)
+        if self.january > _LONGEST - 1:
+            self._sum_the_rest(self.own - before[0], self.survivors - before[1])
         return Year(due, member, spouse, certain)
+
+    def _sum_the_rest(self, *gains: Array) -> None:
+        """From the last two years' gains in value. It is infinite if they do not shrink."""
+        if self._gains:
+            ratios = (now / np.maximum(earlier, 1e-300) for now, earlier in zip(gains, self._gains, strict=True))
+            with np.errstate(divide="ignore"):
+                own, survivors = (
+                    now * ratio / np.maximum(1 - ratio, 0) for now, ratio in zip(gains, ratios, strict=True)
+                )
+            self.own, self.survivors = self.own + own, self.survivors + survivors
+        self._gains = gains
 
     def _in_this_year(self, points: _Points) -> tuple[Array, Array, Array]:
         """For each point that may fall in it: when its year of payment began, its number, and whether it does."""

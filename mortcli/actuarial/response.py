@@ -29,6 +29,7 @@ class Groups:
     net: Array  # (years, groups): the value that each stands to gain by being alive
     in_year: Array  # (years, 2, groups): the hazard met by an average payment, before and after the birthday
     whole_year: Array
+    floors: Array  # the relative change at which the hazard would reach 0
 
 
 @dataclass(frozen=True)
@@ -71,12 +72,12 @@ class _Tally:
     def __init__(self, ages: Array, multipliers: Array, other_sex: Mask) -> None:
         self.places, first = _grouped(ages, multipliers, other_sex)
         self.ages, self.other_sex = whole_ages(ages[first]), other_sex[first]
-        self.sums = np.zeros((0, 7, len(first)))
+        self.sums = np.zeros((0, 9, len(first)))
         self._years: list[Array] = []
 
     def add(self, lived: Lived, weights: Array, net: Array) -> None:
         """`weights` are by (payment, life). The last two rows kept are the hazards up to the start of payments."""
-        year = np.zeros((8, *net.shape))
+        year = np.zeros((10, *net.shape))
         year[0], year[1] = net, weights.sum(axis=0)
         for stretch in lived.stretches:
             older, spans, plain, hazard = stretch.older, stretch.exposures(), stretch.unmultiplied, stretch.hazard
@@ -85,12 +86,13 @@ class _Tally:
             slope = np.where(hazard < 30, np.minimum(plain * ratio, _STEEPEST * hazard), 0)
             year[2 + older] += slope * (weights * spans[:-2]).sum(axis=0)
             year[4 + older] += slope * spans[-1]
-            year[6 + older] += slope * spans[-2]
+            year[6 + older] += np.where(slope > 0, hazard, 0) * spans[-1]
+            year[8 + older] += slope * spans[-2]
         self._years.append(year[:, :, 0])
 
     def end_batch(self, places: Integers, lumps: Array | None = None) -> None:
         """A guarantee counts as one payment, at its start. `lumps` are their values by (year, life)."""
-        (years, to_start), self._years = np.split(np.array(self._years), [6], axis=1), []
+        (years, to_start), self._years = np.split(np.array(self._years), [8], axis=1), []
         if lumps is not None:
             years[:, 1] += lumps
             years[:, 2:4] += lumps[:, None] * to_start
@@ -103,9 +105,11 @@ class _Tally:
         sums = padded_sum(np.zeros((years, *self.sums.shape[1:])), self.sums)
         in_year, whole_year = (
             np.divide(hazards, weights, out=np.zeros_like(hazards), where=weights > least).astype(np.float32)
-            for hazards, weights in ((sums[:, 2:4], sums[:, 1:2]), (sums[:, 4:6], sums[:, 6:]))
+            for hazards, weights in ((sums[:, 2:4], sums[:, 1:2]), (sums[:, 4:6], sums[:, 8:]))
         )
-        return Groups(self.ages, self.other_sex, _without_dust(sums[:, 0], least), in_year, whole_year)
+        floors = -np.divide(sums[:, 6:8], sums[:, 4:6], out=np.ones(whole_year.shape), where=whole_year > 0)
+        net = _without_dust(sums[:, 0], least)
+        return Groups(self.ages, self.other_sex, net, in_year, whole_year, floors.astype(np.float32))
 
 
 class Recorder:

@@ -58,6 +58,8 @@ class _Survivors:
                 entering = np.flatnonzero(oldest & ~self.is_open[:count])
                 self.open[entering], self.is_open[entering] = change[entering], met[older, entering]
                 change[oldest] = self.open[:count][oldest]
+            if change.min(initial=0) < groups.floors[year, older].max():
+                np.maximum(change, groups.floors[year, older, :count, None], out=change)
             exponent -= groups.in_year[year, older, :count, None] * change
             change *= groups.whole_year[year, older, :count, None]
             lost += change

@@ -12,7 +12,7 @@ from mortcli.laws.families import Law, candidates
 from mortcli.laws.fitting import fit_law, loglik
 from mortcli.processes.process_fitting import fit_process
 from mortcli.processes.state_space import Process, blend_processes
-from mortcli.randomness import draw_in_step
+from mortcli.randomness import draw_in_step, is_tied
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ class IndexModel:
         ).transpose(1, 0, 2)
         state = np.concatenate([process.state for process in self.processes])[:, None]
         if rng is not None and self.drift_uncertainty:
-            error = drift_se * (self.mixing @ rng.standard_normal((len(drift), paths)))
+            error = drift_se * (self.mixing @ self._normals(paths, rng))
             level, drift = level + lever * error if lever.any() else level, drift + error
             if any(process.levers.any() for process in self.processes):
                 state = state + np.vstack([np.outer(p.levers, error[row]) for row, p in enumerate(self.processes)])
@@ -111,9 +111,19 @@ class IndexModel:
         units = self.mixing @ rng.standard_normal((width, len(self.processes), paths))
         return np.vstack([p.spread @ units[width - p.spread.shape[1] :, row] for row, p in enumerate(self.processes)])
 
+    def _normals(self, paths: int, rng: np.random.Generator) -> Array:
+        normals = rng.standard_normal((len(self.processes), paths))
+        return self._turn @ normals if is_tied(rng) else normals
+
+    @cached_property
+    def _turn(self) -> Array:
+        """The rotation that makes `mixing` symmetric, so that each normal means much the same for either sex."""
+        left, _, right = np.linalg.svd(self.mixing)
+        return np.asarray((left @ right).T)
+
     def _unit_shocks(self, paths: int, rng: np.random.Generator) -> Array:
         if not self.innovations:
-            return rng.standard_normal((len(self.processes), paths))
+            return self._normals(paths, rng)
         return np.array([draw_in_step(tried.laws[0].sample, rng, paths) / tried.sd for tried in self.innovations])
 
 

@@ -13,6 +13,8 @@ from mortcli.studies.scheme_study import SchemeResult, added_up
 from mortcli.tables.capital_table import Valued, describe_capital
 from mortcli.tables.valuation_tables import histogram, summarise_paths
 
+_FURTHEST = 0.3  # of the value
+
 
 def describe_scheme(
     by_sex: Mapping[Keys, SchemeResult | None], ids: Array, levels: Sequence[float], level: float
@@ -42,6 +44,11 @@ def _describe(part: SchemeResult, levels: Sequence[float], level: float) -> Rows
     base = value or np.nan
     risks = {"duration": part.timed / base, "individual_sd": part.variance**0.5}
     rows.add("scheme", {"members": len(part.rows)} | summarise_paths(np.array([value]), paths[None], levels) | risks)
+    if (furthest := np.abs(paths / base - 1).max(initial=0)) > _FURTHEST:
+        rows.warnings.append(
+            f"Some paths move the scheme's value by {furthest:.0%}. So far out, grouping its members is only rough, and so "
+            "are its mean, sd and outer quantiles. The model's uncertainty is implausibly wide; compare with another."
+        )
     if bins := histogram(paths):
         rows.add("scheme_distribution", bins)
 

@@ -156,3 +156,25 @@ def test_grouping_moves_no_path_by_as_much_as_five_in_ten_thousand(count, rates)
             for at, one in enumerate((central, central.partner))
         )
         assert value + change == pytest.approx(total_value(scheme, replace(own, partner=other)), rel=5e-4)
+
+
+def test_a_path_without_deaths_pays_no_more_than_everyone_for_ever():
+    members = replace(random_members(5, 2), multipliers=np.full(5, 1.6), escalations=np.zeros(5))
+    scheme, central = Scheme(members, Annuity(CURVE), 2027, 0), on_population(False, 109)
+    recorder = Recorder(scheme)
+    flows = value_in_full(scheme, central, [], recorder).present_values
+    walk = ResponseWalk(recorder.response(), central, 1)
+    for year in range(2027, scheme.last_year(109) + 1):
+        walk.advance(year, central.in_year(year, *np.full((2, 80, 1), 1e-9)))
+    paid = (flows + walk.changes()[:, 0]) * 1.03 ** np.arange(len(flows))
+    assert paid[:30].max() == pytest.approx(members.amounts.sum(), rel=0.03)
+
+
+def test_lives_that_hardly_die_have_the_value_of_a_perpetuity():
+    ages, ones = np.array([60]), np.ones(1)
+    rates = Mortality(2027, ages, ages // 60, Basis(), np.full((1, 1, 1), 0.001))
+    members = Members(
+        ages * 0, ones, 60 * ones, 0 * ones, 0 * ones, 0.025 * ones, ones, 60 * ones, ones, ones, ones < 0
+    )
+    single, joint = (1 / (1 - 1.025 / 1.03 * np.exp(-force)) for force in (0.001, 0.002))
+    assert total_value(Scheme(members, Annuity(CURVE), 2027, 0), rates) == pytest.approx(2 * single - joint, rel=0.01)

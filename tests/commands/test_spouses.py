@@ -80,6 +80,7 @@ MODELS = {
     "rh": {"forecast": {"bootstrap": 20}},
     "apc": {"forecast": {"innovations": "nig"}},
     "pspline": {},
+    "naive": {},
     "structural": {},
     "li-lee": {},
     "ensemble": {"members": ["lc", "cbd", "structural"]},
