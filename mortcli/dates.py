@@ -31,7 +31,7 @@ class Written(NamedTuple):
 
     @property
     def is_ambiguous(self) -> bool:
-        return self.is_open and self.day != self.month and max(self.day, self.month) <= 12
+        return self.is_open and self.day != self.month and {self.day, self.month} <= set(range(1, 13))
 
     def on_calendar(self, order: str, latest: date = date.max) -> date:
         """A year of two digits is the last such by `latest`. Raises ValueError if there is no such day."""

@@ -100,14 +100,14 @@ class PensionWalk:
         return time > (self.starts + self.guarantees).max() and not (left > _NEGLIGIBLE).any()
 
     def live_a_year(self, rates: YearRates) -> Year:
-        before = self.own, self.survivors
         guaranteed = ((self.starts + self.guarantees > self.january) & (self.guarantees > 0)).any()
         exact = self._exact() if guaranteed or not self.terms.woolhouse else None
         due = self._woolhouse() if self.terms.woolhouse or exact is None else exact
         times = np.concatenate([due.times, [self.starts, np.full_like(self.starts, self.january + 1)]])
         member, spouse = self.member.through(rates, self.january, times), None
         self.reached = np.where(self.starts >= self.january, member.alive[-2], self.reached)
-        self.own = self.own + ((due.sizes - due.guaranteed) * due.discounts * member.alive[:-2]).sum(axis=0)
+        own, survivors = ((due.sizes - due.guaranteed) * due.discounts * member.alive[:-2]).sum(axis=0), np.zeros(1)
+        self.own = self.own + own
         if certain := exact if guaranteed else None:
             self.own = self.own + (certain.guaranteed * certain.discounts).sum(axis=0) * self.reached
         if self.spouse:
@@ -115,10 +115,11 @@ class PensionWalk:
             assert theirs
             spouse = self.spouse.through(theirs, self.january, times)
             left = spouse.alive[:-2] * (1 - member.alive[:-2])
-            self.survivors = self.survivors + (due.sizes * due.discounts * left).sum(axis=0)
+            survivors = (due.sizes * due.discounts * left).sum(axis=0)
+            self.survivors = self.survivors + survivors
         self.january += 1
         if self.january > _LONGEST - 1:
-            self._sum_the_rest(self.own - before[0], self.survivors - before[1])
+            self._sum_the_rest(own, survivors)
         return Year(due, member, spouse, certain)
 
     def _sum_the_rest(self, *gains: Array) -> None:

@@ -59,8 +59,10 @@ class Membership:
             self._own_or("spouse_sex", female ^ other_sex) != female,
         )
         if spouse.fraction is None:
+            is_meant = is_named | np.isfinite(values["spouse_sex"]) | (values["spouse_probability"] > 0)
             self._warn(
-                is_named & np.isnan(values["spouse_fraction"]),
+                (is_meant | (bool(self.spec.spouse) and "spouse_fraction" not in self.file.columns))
+                & np.isnan(values["spouse_fraction"]),
                 "there is a spouse but no spouse_fraction, so none is valued. Add it, or set scheme.spouse.fraction.",
             )
         if not spouse.given("age_difference"):

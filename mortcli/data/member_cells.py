@@ -15,10 +15,15 @@ from mortcli.data import numbers
 from mortcli.data.directions import Directions
 from mortcli.data.labels import is_readable, read_sex
 from mortcli.data.member_rows import CURRENCY, MemberRows, named_lines
+from mortcli.data.workbook import FORMULA
 from mortcli.dates import DAY_FIRST, MONTH_FIRST, Written, read_date, years_between
 from mortcli.errors import InputError
 
-_BLANK = numbers.MISSING - {"missing", "not available", "suppressed", "#n/a"} | {"none", "\u2014"}
+_BLANK = {"", "na", "nan", "null"}  # as programs write it
+_NONE = {"none", "nil"}
+_DASHES = {".", "-", "\u2013", "\u2014", "n/a", "n.a.", "not applicable"}
+_UNFILLED = _BLANK | _NONE | _DASHES
+_MAY_BE_ZERO = ("escalation", "spouse_fraction", "spouse_probability")  # where 0 is not what a blank means
 _MONEY = re.compile(rf"^({CURRENCY})\.? ?| ?({CURRENCY})$| ?(p\.? ?a\.?|[.,]-{{1,2}}|/[=-])$")
 _YOUNGEST_WITHOUT_CENTURY = 16  # any younger could as well be a hundred years older
 
@@ -72,6 +77,8 @@ class MemberCells:
             return "point"
         if marks == {"."} and "." not in others and has_currency:
             return "comma"
+        if self.rows.is_stored and "," not in marks | others:
+            return "point"
         if not marks and len(others) == 1:
             return "comma" if "," in others else "point"
         first = self.rows.lines[np.array([bool(re.search("[,.]", text)) for text in amounts])[codes]][:1]
@@ -84,10 +91,10 @@ class MemberCells:
         if role not in self._distinct:
             return np.full(len(self.rows.lines), np.nan)
         codes, texts = self._distinct[role]
-        values, problems = np.full(len(texts), np.nan), dict[str, list[int]]()
+        values, problems, words = np.full(len(texts), np.nan), dict[str, list[int]](), {*_UNFILLED, FORMULA}
         for code, text in enumerate(texts):
             try:
-                values[code] = np.nan if text in _BLANK else read(text)
+                values[code] = _stand_in(role, text) if text in words else read(text)
             except ValueError as error:
                 problems.setdefault(str(error), []).append(code)
         for problem, bad in problems.items():
@@ -95,10 +102,18 @@ class MemberCells:
         return values[codes]
 
     def is_blank(self, role: str) -> Array:
-        if role not in self._distinct:
-            return np.ones(len(self.rows.lines), dtype=bool)
+        return self._is_among(role, _UNFILLED) if role in self._distinct else np.ones(len(self.rows.lines), dtype=bool)
+
+    def is_marked_absent(self, role: str) -> Array:
+        return (
+            self._is_among(role, _NONE | _DASHES)
+            if role in self._distinct
+            else np.zeros(len(self.rows.lines), dtype=bool)
+        )
+
+    def _is_among(self, role: str, words: set[str]) -> Array:
         codes, texts = self._distinct[role]
-        return np.array([text in _BLANK for text in texts])[codes]
+        return np.array([text in words for text in texts])[codes]
 
     def numbers(self, role: str) -> Array:
         allowed = RANGES[role]
@@ -118,13 +133,15 @@ class MemberCells:
                 raise ValueError(f"is not a number{mark}. Write it like {allowed.example}.") from None
 
         def read(text: str) -> float:
-            if not allowed.least <= (value := bare(text, per)) <= allowed.most:
+            if np.isnan(value := bare(text, per)):
+                raise ValueError(f"is not a number. Write it like {allowed.example}.")
+            if not allowed.least <= value <= allowed.most:
                 bounds = "is negative" if role == "pension" else f"is not from {allowed.least:g} to {allowed.most:g}"
                 raise ValueError(f"{bounds}. Write it like {allowed.example}.")
             return value
 
         values = self._each(role, read)
-        if role == "pension" and not self.directions.decimal:
+        if role == "pension" and not (self.directions.decimal or (self.rows.is_stored and self._convention == "point")):
             self._doubt_three_decimals()
         if per:
             unsigned = [text for text in self._distinct[role][1] if numbers.is_numeric(text) and "%" not in text]
@@ -194,6 +211,15 @@ class MemberCells:
         return self._each(role, read)
 
 
+def _stand_in(role: str, text: str) -> float:
+    """For a word that takes a value's place."""
+    if text == FORMULA:
+        raise ValueError("is a formula with no stored result. Open the workbook in a spreadsheet, and save it.")
+    if role in _MAY_BE_ZERO and text in _DASHES:
+        raise ValueError("is a dash or n/a, which could mean 0 or the scheme's own. Write 0, or leave it empty.")
+    return 0.0 if role in _MAY_BE_ZERO and text in _NONE else np.nan
+
+
 def _factorized(cells: list[str]) -> tuple[Integers, list[str]]:
     codes, texts = pd.factorize(np.array(cells, dtype=object))
     return codes, [numbers.tidy(text) for text in texts]
@@ -208,7 +234,7 @@ def _currency_signs(text: str) -> list[str]:
 
 
 def _without_currency(text: str) -> str:
-    if text in _BLANK or text.replace(".", "").isdecimal():
+    if text in _UNFILLED or text.replace(".", "").isdecimal():
         return text
     bare = "".join(one for one in _MONEY.sub("", _MONEY.sub("", text)) if unicodedata.category(one) != "Sc")
     return numbers.tidy(bare) or text

@@ -42,6 +42,12 @@ def read_member_file(location: Location, directions: Directions, day: date, date
     blank["date_of_birth or age"] = cells.is_blank("age") & cells.is_blank("date_of_birth")
     for role, missing in blank.items():
         rows.faults.add(lines[missing].tolist(), f"has no {role}. Fill it in, or remove a row that is no member's.")
+    single = cells.is_marked_absent("spouse_age") | cells.is_marked_absent("spouse_date_of_birth")
+    single &= np.isnan(values["spouse_age"]) & cells.is_blank("spouse_fraction") & cells.is_blank("spouse_probability")
+    rows.faults.add(
+        lines[single].tolist(),
+        "the spouse's age is marked absent. For none, write a spouse_fraction of 0; if unknown, leave it empty.",
+    )
     repeated = pd.Series(ids, dtype=object).duplicated(keep=False).to_numpy() & ~blank["id"]
     rows.faults.add(lines[repeated].tolist(), "an id comes more than once. Remove the repeat, or give it another id.")
     rows.faults.refuse_any()

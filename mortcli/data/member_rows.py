@@ -18,6 +18,7 @@ from mortcli.data.directions import Directions
 from mortcli.data.files import Location
 from mortcli.data.pages import read_pages
 from mortcli.data.vocabulary import plain
+from mortcli.data.workbook import has_merged_rows, workbook_pages
 from mortcli.errors import InputError
 from mortcli.wording import counted, quoted, spans
 
@@ -30,7 +31,7 @@ HEADINGS = {
     "pension": "(annual |yearly )?pension( amount)?",
     "date_of_birth": _BIRTH,
     "age": "age",
-    "retirement_age": "(normal )?retirement age|nra",
+    "retirement_age": "(normal )?(retirement|pension) age|nra|npa",
     "escalation": "escalation( rate)?",
     "guarantee": "guarantee( years| period)?",
     "multiplier": "(mortality )?multiplier",
@@ -45,7 +46,11 @@ _UNIT = re.compile(
     rf"\b({CURRENCY}|p\.? ?a|(per|a) (year|annum)|annual(?=\))|(in )?(years|yrs|percent)"
     r"|m/f|f/m|[dmy]{2,4}[-/.][dmy/.-]+)\b"
 )
-_TELLING = re.compile(r"retire|escalat|increase|index|guarant|multipl|spouse|partner|defer|status|death|monthly")
+_TELLING = re.compile(
+    r"retire|defer|start|escalat|increase|index|revalu|inflat|guarant|multipl|spouse|partner|survivor|dependa|widow|wife"
+    r"|husband|marri|status|death|deceased|monthly|frequency|currency|pension(?!er)|\b(ret|nrd|esc|cola|dod|gmp|gtee|count)\b"
+)
+_OTHER_UNITS = re.compile(r"(?<![\d,.])000|thousand|month|week|quarter", re.IGNORECASE)
 _HEAD_LINES = 200
 _MOST_LINES = 200  # in a message, for each kind of problem
 
@@ -93,14 +98,21 @@ class MemberRows:
     in_percent: set[str]  # the columns whose headings say so
     warnings: list[str]
     faults: Faults
+    is_stored: bool  # its numbers were held as numbers, by a workbook or a DataFrame
 
 
 def read_member_rows(location: Location, directions: Directions) -> MemberRows:
-    name, text, header = _members_page(location, directions)
+    content, warnings = location.read(), list[str]()
+    name, text, header = _members_page(content, str(location), directions, warnings)
     places = _one_place_each(header, name)
     faults, cells, lines = Faults(name), {role: list[str]() for role in places}, []
     columns, width = [(cells[role].append, at) for role, at in places.items()], len(header.cells)
+    warnings += _check_above(text, header, places, faults)
+    amount, split = places["pension"], []
+    may_split = header.separator == "," and amount + 1 < width and amount + 1 not in places.values()
     for line, row in _rows(text, header, faults):
+        if may_split and re.fullmatch(r"\D?\d{1,3},\d{3}(\.\d+)?", ",".join(row[amount : amount + 2])):
+            split.append(line)
         if len(row) > width and (any(map(str.strip, row[width:])) or header.separator == ","):
             faults.add([line], "has more cells than the header. Put quotes round a number or a name with a comma.")
         elif sum(bool(cell.strip()) for cell in row[:4]) < 2 and sum(bool(cell.strip()) for cell in row) < 2:
@@ -116,12 +128,30 @@ def read_member_rows(location: Location, directions: Directions) -> MemberRows:
         faults.refuse_any()
         raise InputError(f"{name} has a header but no members. Add a row for each.")
     in_percent = {role for role, at in places.items() if re.search("%|percent", header.cells[at].lower())}
-    warnings = list(_unread_columns(header, places, name))
-    return MemberRows(name, header.separator, np.array(lines), cells, in_percent, warnings, faults)
+    warnings += _unread_columns(header, places, name)
+    if split:
+        warnings.append(f"{name}, {named_lines(split, 10)}: a comma may have cut the pension in two. If so, remove it.")
+    if _is_workbook(content) and has_merged_rows(content, header.line):
+        warnings.append(f"{location} has cells merged down rows, which count only for the first. Fill in each row.")
+    is_stored = _is_workbook(content) or location.held is not None
+    return MemberRows(name, header.separator, np.array(lines), cells, in_percent, warnings, faults, is_stored)
 
 
-def _members_page(location: Location, directions: Directions) -> tuple[str, str, _Header]:
-    name, pages = str(location), read_pages(location.read(), str(location))
+def _is_workbook(content: bytes) -> bool:
+    return content.startswith(b"PK\x03\x04")
+
+
+def _check_above(text: str, header: _Header, places: dict[str, int], faults: Faults) -> Iterator[str]:
+    for number, line in enumerate(text.split("\n", header.line)[: header.line - 1], start=1):
+        cells = line.split(header.separator) + [""] * len(header.cells)
+        if plain(cells[places["sex"]]) in ("m", "f", "male", "female") and re.search(r"\d", cells[places["pension"]]):
+            faults.add([number], "looks like a member, but is above the header. Move it below.")
+        elif _OTHER_UNITS.search(line):
+            yield f"{faults.name}, line {number}: it may give a unit, but pensions are read as whole yearly amounts."
+
+
+def _members_page(content: bytes, name: str, directions: Directions, warnings: list[str]) -> tuple[str, str, _Header]:
+    pages = workbook_pages(content, name, whole=True) if _is_workbook(content) else read_pages(content, name)
     if directions.sheet:
         pages = {sheet: text for sheet, text in pages.items() if plain(sheet) == plain(directions.sheet)}
         if not pages:
@@ -138,6 +168,11 @@ def _members_page(location: Location, directions: Directions) -> tuple[str, str,
             "{file: ..., sheet: ...}."
         )
     sheet, header = headers.popitem()
+    warnings += [
+        f"{name}: sheet {other} has a table that was not read. If it holds no members, name the sheet that does."
+        for other, text in pages.items()
+        if other != sheet and re.search(r"(?im)^(?=.*\d).*(^|\t)(m|f|male|female)(\t|$)", text)
+    ]
     if absent := [role for role in directions.columns if role not in header.places]:
         raise InputError(f"{name} lacks the column that scheme.members.columns.{absent[0]} names. Check the heading.")
     return f"{name}, sheet {sheet}" if len(pages) > 1 else name, pages[sheet], header

@@ -19,18 +19,26 @@ _STRICT_NAMES = {
 }
 _EMPTY_CELL = re.compile(rb"<c [^<>]*(?:/>|></c>)")
 _UNPLACED_CELL = re.compile(rb'<c(?=[ />])(?![^<>]* r=")')
+_UNWORKED = re.compile(rb'<c (r="\w+")(?![^<>]*t="str")[^<>]*><f[^<>]*(?:/>|>[^<>]*</f>)(?:<v ?/>|<v></v>)?</c>')
+_MERGED = re.compile(rb'<mergeCell ref="[A-Z]+(\d+):[A-Z]+(\d+)"')
+FORMULA = "#formula"
 _NEAR_COLUMNS = 26  # an empty column among these is kept, so that messages count columns as the sheet does
 
 
-def workbook_pages(content: bytes, name: str) -> dict[str, str]:
-    """openpyxl gives each cell's format, without which a percentage cannot be told from a bare number."""
+def workbook_pages(content: bytes, name: str, whole: bool = False) -> dict[str, str]:
+    """openpyxl gives each cell's format, without which a percentage cannot be told from a bare number.
+
+    With `whole`, hidden sheets count, and a formula without a stored result is a word instead of a blank.
+    """
     import openpyxl
 
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            workbook = openpyxl.load_workbook(_simplified(content, name), read_only=True, data_only=True)
-            sheets = {sheet.title: _cells(sheet) for sheet in workbook.worksheets if sheet.sheet_state == "visible"}
+            workbook = openpyxl.load_workbook(_simplified(content, name, whole), read_only=True, data_only=True)
+            sheets = {
+                sheet.title: _cells(sheet) for sheet in workbook.worksheets if whole or sheet.sheet_state == "visible"
+            }
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever its XML and zip readers raise
@@ -42,7 +50,13 @@ def workbook_pages(content: bytes, name: str) -> dict[str, str]:
     return {title: _text(rows, name) for title, rows in sheets.items()}
 
 
-def _simplified(content: bytes, name: str) -> io.BytesIO:
+def has_merged_rows(content: bytes, below: int) -> bool:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        sheets = (archive.read(member) for member in archive.namelist() if "worksheets/" in member)
+        return any(below < int(top) < int(bottom) for sheet in sheets for top, bottom in _MERGED.findall(sheet))
+
+
+def _simplified(content: bytes, name: str, marks_formulas: bool) -> io.BytesIO:
     """Without what openpyxl handles badly: Strict Open XML's names, and formatted empty cells far to the right."""
     output = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(content)) as archive, zipfile.ZipFile(output, "w") as copy:
@@ -53,6 +67,8 @@ def _simplified(content: bytes, name: str) -> io.BytesIO:
                 part = part.replace(strict, usual)
             if "worksheets/" in member and not _UNPLACED_CELL.search(part):
                 part = _EMPTY_CELL.sub(b"", part)
+            if marks_formulas:
+                part = _UNWORKED.sub(rb'<c \1 t="inlineStr"><is><t>' + FORMULA.encode() + b"</t></is></c>", part)
             copy.writestr(member, part)
     return output
 

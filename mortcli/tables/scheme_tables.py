@@ -46,8 +46,8 @@ def _describe(part: SchemeResult, levels: Sequence[float], level: float) -> Rows
     rows.add("scheme", {"members": len(part.rows)} | summarise_paths(np.array([value]), paths[None], levels) | risks)
     if (furthest := np.abs(paths / base - 1).max(initial=0)) > _FURTHEST:
         rows.warnings.append(
-            f"Some paths move the scheme's value by {furthest:.0%}. So far out, grouping its members is only rough, and so "
-            "are its mean, sd and outer quantiles. The model's uncertainty is implausibly wide; compare with another."
+            f"Some paths move the scheme's value by {furthest:.0%}. So far out, grouping its members is only rough, "
+            "and so are its outer quantiles. The model's uncertainty is implausibly wide; compare with another."
         )
     if bins := histogram(paths):
         rows.add("scheme_distribution", bins)

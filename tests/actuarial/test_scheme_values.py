@@ -167,7 +167,8 @@ def test_a_path_without_deaths_pays_no_more_than_everyone_for_ever():
     for year in range(2027, scheme.last_year(109) + 1):
         walk.advance(year, central.in_year(year, *np.full((2, 80, 1), 1e-9)))
     paid = (flows + walk.changes()[:, 0]) * 1.03 ** np.arange(len(flows))
-    assert paid[:30].max() == pytest.approx(members.amounts.sum(), rel=0.03)
+    # From the last retirement, until the oldest member's central chance of life is too small to be followed.
+    assert paid[18:25] == pytest.approx(members.amounts.sum(), rel=0.003)
 
 
 def test_lives_that_hardly_die_have_the_value_of_a_perpetuity():

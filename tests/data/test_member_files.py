@@ -119,6 +119,9 @@ def test_every_bad_row_is_reported_and_no_cell_is_quoted(tmp_path):
         (text(header="id,name,sex,dob,pension (\u00a3000)"), "no column is headed pension"),
         (text(header="id,gender,sex,dob,pension"), "columns 2 and 3"),
         (text().replace(",800", ",8.000"), "line 3: pension has three decimals"),
+        ("7,M,70,500\nid,sex,age,pension\n1,M,70,100", "line 1: looks like a member"),
+        ("id,sex,age,pension,escalation\n1,M,70,100,-", "could mean 0 or the scheme's"),
+        ("id,sex,age,pension,spouse_age\n1,M,70,100,none", "marked absent"),
         (text().split("\n", 1)[1], "has no header"),
         ("id,sex,age,pension,spouse_fraction (%)\n1,M,70,100,0.5", "look like fractions"),
         (
@@ -149,3 +152,41 @@ def test_every_spelling_of_a_date_reads_back(born):
     for order, patterns in spellings.items():
         assert {read_date(born.strftime(pattern)).on_calendar(order) for pattern in patterns} == {born}
     assert years_between(born, DAY) == pytest.approx((DAY - born).days / 365.2425, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("id,sex,age,pension,notes\n1,M,65,12,500", "cut the pension in two"),
+        ("Pensions in \u00a3000\nid,sex,age,pension\n1,M,65,12", "may give a unit"),
+        ("id,sex,age,pension,Widow %\n1,M,65,12000,50", "column 5 was not read"),
+    ],
+)
+def test_what_may_be_misread_is_warned_of(tmp_path, content, words):
+    assert words in read(tmp_path, content).warnings[0]
+
+
+def test_none_is_zero_where_a_blank_is_the_schemes(tmp_path):
+    values = read(tmp_path, "id,sex,age,pension,escalation,NPA\n1,M,55,1,none,65\n2,M,70,1,NA,-").values
+    np.testing.assert_array_equal([values["escalation"], values["retirement_age"]], [[0, np.nan], [65, np.nan]])
+
+
+def test_a_workbook_hides_no_member_and_no_formula(tmp_path):
+    def read_book():
+        book.save(tmp_path / "m.xlsx")
+        return read_member_file(Location(tmp_path / "m.xlsx"), Directions(), DAY, None)
+
+    book = openpyxl.Workbook()
+    for row in (["id", "sex", "age", "pension", "retirement_age"], [1, "M", 55, 812.125, "=60+5"], [2, "F", 50, 1]):
+        book.active.append(row)
+    with pytest.raises(InputError, match="line 2: retirement_age is a formula"):
+        read_book()
+    book.active["E2"] = 65
+    book.active.merge_cells("E2:E3")
+    book.create_sheet("More").append([3, "F", 60, 100])
+    found = read_book()
+    assert found.values["pension"][0] == 812.125
+    assert ["More has a table" in found.warnings[0], "merged" in found.warnings[1]] == [True, True]
+    book.copy_worksheet(book.active).sheet_state = "hidden"
+    with pytest.raises(InputError, match="members on 2 sheets"):
+        read_book()
