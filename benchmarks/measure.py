@@ -11,11 +11,15 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from mortcli.data.sources import Reader
 from mortcli.data.surface import Surface
 from mortcli.models.catalogue import recipe
 from mortcli.models.family import Fit
 from mortcli.settings.model_options import ModelOptions
+from mortcli.studies.bootstrap import BLOCK
+from mortcli.studies.resampling import replicator
 
 POPULATIONS = ("GBRTENW_2020", "USA", "AUS", "CAN", "NLD")
 # The peak of a child's memory starts from its parent's size, so a small process launches the command.
@@ -63,6 +67,12 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
 def timed_fit(data: Surface, name: str, repeats: int = 5, estimator: str = "mle", **options: Any) -> tuple[float, Fit]:
     method = recipe(name, estimator, ModelOptions(**options))
     return timed(lambda: method.fit(data), repeats)
+
+
+def timed_refit(fit: Fit) -> float:
+    """One of a block of bootstrap replicates, with its share of drawing the deaths and of preparing the block."""
+    generators = [np.random.default_rng(1)] * BLOCK
+    return timed(lambda: [finish() for finish in replicator(fit, "semiparametric")(generators)], 3)[0] / BLOCK
 
 
 def command(*arguments: object, repeats: int = 1) -> Usage:

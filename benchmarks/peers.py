@@ -6,20 +6,19 @@ import subprocess
 import tempfile
 import warnings
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.measure import heading, median_ratio, ms, row, ten_datasets, timed, timed_fit
+from benchmarks.measure import heading, median_ratio, ms, row, ten_datasets, timed, timed_fit, timed_refit
 from mortcli.data.surface import Surface
 from mortcli.models.family import Fit
 from mortcli.models.statistics import summarise
 from mortcli.rows import by_cell
 from mortcli.solvers.likelihoods import poisson_loglik
-from mortcli.studies.resampling import Resampler, replicator
+from mortcli.studies.resampling import Resampler
 
 
 class Run(NamedTuple):
@@ -92,8 +91,7 @@ def refits(hmd: Path) -> None:
     heading("One warm refit to resampled deaths", "Data", "mortcli, stable RH", *["gnm"] * with_gnm)
     ours, theirs, rng = [], [], np.random.default_rng(1)
     for data in ten_datasets(hmd):
-        replicate = replicator(timed_fit(data, "rh", 1)[1], "semiparametric")
-        ours.append(timed(partial(replicate, rng), 200)[0])
+        ours.append(timed_refit(timed_fit(data, "rh", 1)[1]))
         if with_gnm:
             free = timed_fit(data, "rh", 1, cohort="free")[1]
             runs = gnm([Resampler(free, "semiparametric").draw(rng) for _ in range(3)], free)

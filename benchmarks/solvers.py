@@ -1,13 +1,9 @@
 """The default solver on its own, and beside the papers' algorithms."""
 
 import statistics
-from functools import partial
 from pathlib import Path
 
-import numpy as np
-
-from benchmarks.measure import heading, median_ratio, ms, row, surface, ten_datasets, timed, timed_fit
-from mortcli.studies.resampling import replicator
+from benchmarks.measure import heading, median_ratio, ms, row, surface, ten_datasets, timed_fit, timed_refit
 
 
 def single_fits(hmd: Path) -> None:
@@ -32,7 +28,7 @@ def growth(hmd: Path) -> None:
     for ages, first_year in (((60, 89), 1985), ((60, 89), 1950), ((60, 89), 1880), ((30, 89), 1950), ((0, 100), 1929)):
         data = surface(hmd, "GBRTENW_2020", "male", ages, (first_year, 2019))
         seconds, fit = timed_fit(data, "rh")
-        refit = timed(partial(replicator(fit, "semiparametric"), np.random.default_rng(1)), 30)[0]
+        refit = timed_refit(fit)
         row(" by ".join(map(str, data.rates.shape)), ms(seconds), ms(refit))
 
 

@@ -38,6 +38,15 @@ def slope(values: Array) -> float:
     return float(centred @ values[positions] / (centred @ centred))
 
 
+def slopes(rows: Array) -> Array:
+    """`slope` of each row."""
+    known = np.isfinite(rows)
+    with np.errstate(all="ignore"):
+        times = known * np.arange(rows.shape[1])
+        centred = (times - times.sum(axis=1, keepdims=True) / known.sum(axis=1, keepdims=True)) * known
+        return np.asarray(np.vecdot(centred, np.where(known, rows, 0)) / np.vecdot(centred, centred))
+
+
 def make_contiguous(record: Any) -> None:
     """Put a frozen dataclass's arrays in C order.
 

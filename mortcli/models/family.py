@@ -7,6 +7,7 @@ overridden to be faster or to say more. docs/architecture.md has a whole example
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
+from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -54,9 +55,17 @@ class Recipe(Method):
         return self.family.from_data(data if isinstance(data, Sample) else Sample.of(data), self)
 
 
+# Given many surfaces, and so free to work on them together. Each function that it returns finishes one refit.
+RefitEach = Callable[..., Sequence[Callable[[], "Fit"]]]
+
+
+def one_by_one(refit: Callable[..., "Fit"]) -> RefitEach:
+    return lambda *columns: [partial(refit, *arguments) for arguments in zip(*columns, strict=True)]
+
+
 class Refits(NamedTuple):
     about: "Fit"  # the fit whose rates and residuals a bootstrap should draw from
-    refit: Callable[[Surface], "Fit"]
+    each: RefitEach
 
 
 class Shared(NamedTuple):
@@ -137,14 +146,14 @@ class Fit(ABC):
 
     def refits(self) -> Refits:
         """For many refits in the same cells."""
-        return Refits(self, self.refit)
+        return Refits(self, one_by_one(self.refit))
 
-    def next_years_refit(self, expected: Surface) -> Callable[[Surface, Any], "Fit"]:
+    def next_years_refits(self, expected: Surface) -> RefitEach:
         """How next year's run would refit, for many years near `expected`.
 
-        The function also gets whatever `Forecaster.next_year` hid, or None if another model drew the year.
+        After the surfaces, it gets whatever `Forecaster.next_year` hid for each, or None if another model drew it.
         """
-        return lambda surface, hidden: self.refit(surface)
+        return one_by_one(lambda surface, hidden: self.refit(surface))
 
     def with_cell_errors(self, rates: Array, rng: np.random.Generator) -> Array:
         """With any randomness in a cell's rate that the model has beyond Poisson noise."""
@@ -294,7 +303,7 @@ class Forecaster(ABC):
         return float(np.sqrt(1 + self.unseen_years))
 
     def next_year(self, stream: Stream) -> tuple[Array, Any]:
-        """One draw of next year's m by age, and anything unseen behind it that `Fit.next_years_refit` wants."""
+        """One draw of next year's m by age, and anything unseen behind it that `Fit.next_years_refits` wants."""
         return next(self.draws(1, 1, stream).rates())[:, 0], None
 
     def cautions(self, history: Array, central: Array, intervals: bool) -> list[str]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mortcli.arrays import Array, slope
+from mortcli.arrays import Array, slopes
 from mortcli.data.surface import Surface
 from mortcli.wording import spans
 
@@ -21,7 +21,7 @@ def step_caution(surface: Surface, central: Array) -> list[str]:
     last = counted[-_STEP_YEARS:]
     with np.errstate(all="ignore"):
         logs = np.log(np.where((surface.weights > 0) & (surface.rates > 0), surface.rates, np.nan))
-        pace = np.nan_to_num([slope(row) for row in logs[:, counted[0] :]])[:, None]
+        pace = np.nan_to_num(slopes(logs[:, counted[0] :]))[:, None]
         carried = pace * (len(surface.years) - last)
         steps = np.log(central[:, :1]) - logs[:, last] - carried
         if surface.exposures is None:
@@ -45,7 +45,7 @@ def trend_caution(surface: Surface, history: Array, central: Array, start: Array
     """Ages whose rate, in any year, is far from anything that its own past would suggest. `start` is the jump-off."""
     ahead = np.arange(1, central.shape[1] + 1)
     with np.errstate(all="ignore"):
-        pace = np.array([slope(row) for row in np.log(history)])[:, None]
+        pace = slopes(np.log(history))[:, None]
         change = np.log(central / (history[:, -1:] if start is None else start))
     bound = np.interp(ahead, [1, _WIDENING_YEARS], [_SOON_ABOVE, _FAR_ABOVE])
     rising = change - np.maximum(pace * ahead, 0) - bound

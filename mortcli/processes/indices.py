@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import count, islice
+from itertools import chain, count, islice
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from mortcli.laws.fitting import fit_law, loglik
 from mortcli.processes.process_fitting import fit_process
 from mortcli.processes.state_space import Process, blend_processes
 from mortcli.randomness import draw_in_step, is_tied
+
+_FIRST_BLOCK = 64  # times
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,10 @@ class IndexModel:
     def path(self, first: int, length: int, paths: int = 1, rng: np.random.Generator | None = None) -> Array:
         """(times, indices, paths), all at once."""
         values = np.empty((length, len(self.names), paths))
-        for position, column in enumerate(islice(self.stream(first, paths, rng), length)):
+        past = np.arange(first, min(first + length, self.last + 1))
+        values[: len(past)] = self._filled_past.T[np.maximum(past - self.first, 0), :, None]
+        future = islice(self.stream(first + len(past), paths, rng), length - len(past))
+        for position, column in enumerate(future, start=len(past)):
             values[position] = column
         return values
 
@@ -81,29 +86,39 @@ class IndexModel:
         """Each time's (indices, paths) from `first` on; central without `rng`. The past has one column."""
         for time in range(first, self.last + 1):
             yield self._filled_past[:, max(time - self.first, 0), None]
-        yield from islice(self._future(paths, rng), max(first - self.last - 1, 0), None)
+        future = self._future(paths, rng) if rng else chain.from_iterable(self._central_blocks())
+        yield from islice(future, max(first - self.last - 1, 0), None)
 
-    def _future(self, paths: int, rng: np.random.Generator | None) -> Iterator[Array]:
+    def _central_blocks(self) -> Iterator[Array]:
+        """By (time, index, 1). Each block doubles the times so far, with one power of the transition."""
+        power, _, design = self._system
+        level, drift = np.array([[[one.level], [one.drift]] for one in self.processes]).transpose(1, 0, 2)
+        states, done = power @ np.concatenate([process.state for process in self.processes])[:, None], 0
+        while True:
+            while states.shape[1] < max(2 * done, _FIRST_BLOCK):
+                states, power = np.concatenate([states, power @ states], axis=1), power @ power
+            steps = np.arange(done + 1, states.shape[1] + 1)
+            yield (level + steps * drift + design @ states[:, done:]).T[:, :, None]
+            done = states.shape[1]
+
+    def _future(self, paths: int, rng: np.random.Generator) -> Iterator[Array]:
         transition, shock, design = self._system
         level, drift, drift_se, lever = np.array(
             [[[p.level], [p.drift], [p.drift_se], [p.drift_lever]] for p in self.processes]
         ).transpose(1, 0, 2)
         state = np.concatenate([process.state for process in self.processes])[:, None]
-        if rng is not None and self.drift_uncertainty:
+        if self.drift_uncertainty:
             error = drift_se * (self.mixing @ self._normals(paths, rng))
             level, drift = level + lever * error if lever.any() else level, drift + error
             if any(process.levers.any() for process in self.processes):
                 state = state + np.vstack([np.outer(p.levers, error[row]) for row, p in enumerate(self.processes)])
             del error
-        if rng is not None and any(process.spread.any() for process in self.processes):
+        if any(process.spread.any() for process in self.processes):
             state = state + self._state_errors(paths, rng.spawn(1)[0])
-        if rng is not None:
-            for _ in range(self.skipped):
-                self._unit_shocks(paths, rng)
+        for _ in range(self.skipped):
+            self._unit_shocks(paths, rng)
         for step in count(1):
-            state = transition @ state
-            if rng is not None:
-                state = state + shock @ self._unit_shocks(paths, rng)
+            state = transition @ state + shock @ self._unit_shocks(paths, rng)
             yield level + step * drift + design @ state
 
     def _state_errors(self, paths: int, rng: np.random.Generator) -> Array:

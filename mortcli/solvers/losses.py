@@ -1,10 +1,12 @@
 """Objectives as functions of the predictor. They differ only in scores and working weights."""
 
-from typing import NamedTuple, Protocol
+from collections.abc import Sequence
+from copy import copy
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from mortcli.arrays import Array
+from mortcli.arrays import Array, Mask
 from mortcli.data.surface import Surface
 from mortcli.solvers.links import LINKS
 from mortcli.solvers.method import Method
@@ -23,6 +25,26 @@ class Loss(Protocol):
     def __call__(self, predictor: Array) -> Evaluation: ...
 
 
+def _dot(one: Array, other: Array) -> Any:
+    """Over the cells, for each grid along any leading axis."""
+    return np.vecdot(one.reshape(*one.shape[:-2], -1), other.reshape(*other.shape[:-2], -1))
+
+
+def stacked(losses: Sequence[Loss]) -> Loss:
+    """Losses of one kind as one, whose predictor, value and arrays have a leading axis."""
+    stack = copy(losses[0])
+    for name, value in vars(losses[0]).items():
+        if not isinstance(value, str):
+            setattr(stack, name, np.array([getattr(loss, name) for loss in losses]))
+    return stack
+
+
+def among(stack: Loss, rows: Mask) -> Loss:
+    fewer = copy(stack)
+    vars(fewer).update({name: value[rows] for name, value in vars(stack).items() if not isinstance(value, str)})
+    return fewer
+
+
 class Squares:
     def __init__(self, target: Array, precision: Array) -> None:
         self.target = np.where(precision > 0, target, 0.0)
@@ -31,7 +53,7 @@ class Squares:
     def __call__(self, predictor: Array) -> Evaluation:
         residual = self.target - predictor
         score = self.precision * residual
-        return Evaluation(float(np.vdot(score, residual)) / 2, score, self.precision)
+        return Evaluation(_dot(score, residual) / 2, score, self.precision)
 
 
 class _Counts:
@@ -67,7 +89,7 @@ class Poisson(_Counts):
             log_rate, expected = np.log(rate), self.exposures * rate
             score = (self.deaths - expected) * q / rate
             weight = self.deaths * (q / rate) ** 2 - score * (1 - q)
-        return Evaluation(self.saturated + expected.sum() - np.vdot(self.deaths, log_rate), score, weight)
+        return Evaluation(self.saturated + expected.sum(axis=(-2, -1)) - _dot(self.deaths, log_rate), score, weight)
 
 
 def initial_exposure(deaths: Array, exposures: Array) -> Array:
@@ -91,7 +113,7 @@ class Binomial(_Counts):
             ratio = rate * (1 - q) / q
             score = self.deaths * ratio - self.survivors * rate
             weight = self.deaths * ratio * (rate / q - 1) + self.survivors * rate
-        value = self.saturated - np.vdot(self.deaths, np.log(q)) + np.vdot(self.survivors, rate)
+        value = self.saturated - _dot(self.deaths, np.log(q)) + _dot(self.survivors, rate)
         return Evaluation(value, score, weight)
 
 

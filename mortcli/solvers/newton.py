@@ -17,7 +17,7 @@ from mortcli.solvers.reduced_system import Point, ReducedSystem
 
 MAX_ITERATIONS = 500
 UNIDENTIFIED = "the data do not identify every parameter"
-_UNDAMPED = 1e-13
+UNDAMPED = 1e-13
 _FIRST_DAMPING = 1e-5
 _MOST_DAMPING = 1e6
 _NEAR = 1e-4  # the relative gain below which the exact Hessian takes over
@@ -25,9 +25,9 @@ _GOOD = 0.6  # the share of its promised gain that a step must achieve for the d
 _RESCUABLE = 30  # times the promised gain: a step that loses more is simply too long
 _RESCUE_DAMPING = 1e-3
 _REUSE = 0.2  # a factorisation is kept while each gain is below this share of the last
-_STALE_MARGIN = 0.01  # of the tolerance, when an earlier point's Hessian is the judge
+STALE_MARGIN = 0.01  # of the tolerance, when an earlier point's Hessian is the judge
 _SUSPECT = 1e-7  # a relative pivot this small may be rounding error, not information
-_ROUNDING = 2e-15  # of the objective, per unit of total weight
+ROUNDING = 2e-15  # of the objective, per unit of total weight
 
 # Sees each accepted point, and may name a reason to give up.
 Watch = Callable[[Parameters, Point], str]
@@ -64,7 +64,7 @@ def solve(
 
 def factorise_at(problem: Problem, parameters: Parameters) -> Factor | None:
     run = _Run(problem, parameters, 0.0, warm=True)
-    return run.system.linearise(run.point, exact=False).factorise(_UNDAMPED)
+    return run.system.linearise(run.point, exact=False).factorise(UNDAMPED)
 
 
 class _Run:
@@ -79,8 +79,8 @@ class _Run:
             self.point = self.system.point(at.loadings, at.indices, weight * at.predictor, weight)
         self._spare: ReducedSystem | None = None
         self.bilinear = problem.free_b or problem.free_c
-        self.tolerance, self.noise = tolerance, _ROUNDING * float(loss.precision.sum())
-        self.damping, self.near, self.latest_gain = _UNDAMPED, warm, np.inf
+        self.tolerance, self.noise = tolerance, ROUNDING * float(loss.precision.sum())
+        self.damping, self.near, self.latest_gain = UNDAMPED, warm, np.inf
 
     @property
     def enough(self) -> float:
@@ -97,7 +97,7 @@ class _Run:
         descent = self.system.descent(self.point, hessian)
         step = factor and factor.step(descent)
         if step and step.gain <= self.enough:
-            full = factor if self.damping == _UNDAMPED else hessian.factorise(_UNDAMPED)
+            full = factor if self.damping == UNDAMPED else hessian.factorise(UNDAMPED)
             if full and (undamped := full.step(descent)).gain <= self.enough:
                 return self._finish(full, undamped)
 
@@ -110,10 +110,10 @@ class _Run:
             step = factor and factor.step(descent)
         achieved = (before - self.point.objective) / max(step.gain, 1e-300)
         last = self.reuse(factor, step.gain) if achieved > _GOOD else None
-        if last and self.damping == _UNDAMPED:
+        if last and self.damping == UNDAMPED:
             return self._finish(factor, last)
         if achieved > _GOOD:
-            self.damping = self.damping / 8 if self.damping > 1e-10 else _UNDAMPED
+            self.damping = self.damping / 8 if self.damping > 1e-10 else UNDAMPED
         elif achieved < 0.2:
             self.damping = max(self.damping * 3, _FIRST_DAMPING)
         self.near = self.latest_gain < _NEAR * self.point.objective
@@ -125,7 +125,7 @@ class _Run:
             step = factor.step(self.system.descent(self.point, factor.hessian))
             if not step.gain < _REUSE * gain:
                 return None
-            if step.gain <= _STALE_MARGIN * self.enough:
+            if step.gain <= STALE_MARGIN * self.enough:
                 return step
             if not self._try(step):
                 return None

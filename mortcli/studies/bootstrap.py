@@ -45,13 +45,10 @@ def bootstrap_tasks(fit: Fit, years: int, paths: int, lottery: Lottery) -> list[
 
 
 def _run_block(lot: int, fit: Fit, scheme: str, years: int, size: int, paths: int, stream: Stream) -> Block:
-    refits, failures = [], []
-    prepared, error = attempt(lambda: replicator(fit, scheme))
-    for replicate in range(size):
-        rng = stream.child(fit.surface.population, fit.surface.sex, "data", replicate).generator()
-        refit, failure = attempt(partial(prepared, rng)) if prepared else (None, error)
-        refits += [refit] if refit else []
-        failures += [failure] if failure else []
+    own = stream.child(fit.surface.population, fit.surface.sex, "data")
+    pending, error = attempt(lambda: replicator(fit, scheme)([own.child(at).generator() for at in range(size)]))
+    results = [attempt(finish) for finish in pending] if pending else [(None, error)] * size
+    refits, failures = [refit for refit, _ in results if refit], [failure for _, failure in results if failure]
     vectors = [np.concatenate([np.empty(0), *(values for *_, values in refit.vectors())]) for refit in refits]
     chunks: list[Paths] = []
     # A failed replicate's paths are drawn from another, so that each path keeps its random numbers.

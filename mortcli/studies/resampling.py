@@ -1,6 +1,6 @@
 """Bootstrap replicates: new data drawn from a fit, and fitted again."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -12,11 +12,11 @@ from mortcli.solvers.links import LINKS
 from mortcli.solvers.losses import initial_exposure, make_loss
 
 
-def replicator(fit: Fit, scheme: str) -> Callable[[np.random.Generator], Fit]:
-    """A function that draws one replicate of `fit`, or raises FitError."""
-    about, refit = fit.refits()
+def replicator(fit: Fit, scheme: str) -> Callable[[Sequence[np.random.Generator]], Sequence[Callable[[], Fit]]]:
+    """A function that draws a replicate of `fit` from each generator. Finishing one may raise FitError."""
+    about, refit_each = fit.refits()
     resampler = Resampler(about, scheme)
-    return lambda rng: refit(resampler.draw(rng))
+    return lambda generators: refit_each([resampler.draw(rng) for rng in generators])
 
 
 class Resampler:

@@ -18,6 +18,7 @@ from mortcli.arrays import Array, interpolate_gaps
 from mortcli.attempts import attempt
 from mortcli.data.surface import GRIDS, Surface
 from mortcli.errors import FitError
+from mortcli.models.family import Fit
 from mortcli.models.paths import CHUNK
 from mortcli.randomness import Stream
 from mortcli.studies.bootstrap import BLOCK
@@ -44,10 +45,11 @@ def scenario_tasks(
 
 def _run_block(outcome: Outcome, portfolio: Portfolio, years: range, lottery: Lottery, numbers: range) -> Scenarios:
     unvalued, stream = np.empty((len(portfolio.lives), 0)), lottery.stream.child("scenarios", numbers[0])
-    year, error = attempt(lambda: _NextYear(outcome, years, lottery))
-    if year is None:
+    streams = [stream.child(at) for at in range(len(numbers))]
+    pending, error = attempt(lambda: _NextYear(outcome, years, lottery).reproject(streams))
+    if pending is None:
         return Scenarios(unvalued, [error] * len(numbers))
-    results = {number: attempt(partial(year.reproject, stream.child(at))) for at, number in enumerate(numbers)}
+    results = dict(zip(numbers, map(attempt, pending), strict=True))
     rates = {number: table for number, (table, _) in results.items() if table is not None}
     failures = [failure for _, failure in results.values() if failure]
     if lottery.is_joint or portfolio.partner or portfolio.scheme or not rates:
@@ -108,10 +110,19 @@ class _NextYear:
         self.central = self.forecaster.central(1)[:, 0]
         self.widening = self.forecaster.widening if self.forecaster.unseen_years else 1.0
         expected = self._with_year(self.central)
-        self.refits = [part.next_years_refit(expected) for _, part in fit.parts]
+        self.refits = [part.next_years_refits(expected) for _, part in fit.parts]
 
-    def reproject(self, stream: Stream) -> Array:
-        """One scenario's rates by (age, year), from the earliest valuation on."""
+    def reproject(self, streams: Sequence[Stream]) -> list[Callable[[], Array]]:
+        """A function for each scenario, which gives its rates by (age, year) from the earliest valuation on."""
+        surfaces, chosen, hidden = zip(*map(self._draw, streams), strict=True)
+        pending = [
+            each(surfaces, [one if part == at else None for part, one in zip(chosen, hidden, strict=True)])
+            for at, each in enumerate(self.refits)
+        ]
+        return [partial(self._rates, surface, parts) for surface, *parts in zip(surfaces, *pending, strict=True)]
+
+    def _draw(self, stream: Stream) -> tuple[Surface, int, Any]:
+        """The data with a year more, the part that drew it, and what that hid."""
         surface, parts = self.surface, [part for _, part in self.forecaster.parts]
         rng = stream.child(surface.population, surface.sex, "deaths").generator()
         lots = stream.child(surface.population, "lot").generator() if self.lottery.is_joint else rng
@@ -120,10 +131,10 @@ class _NextYear:
         if self.widening > 1:
             rates, hidden = self.central * (rates / self.central) ** (1 / self.widening), None
         rates = parts[chosen].fit.with_cell_errors(rates, rng)
-        longer = self._with_year(rng.poisson(rates * self.exposures) / np.maximum(self.exposures, 1e-300))
+        return self._with_year(rng.poisson(rates * self.exposures) / np.maximum(self.exposures, 1e-300)), chosen, hidden
 
-        refits = [refit(longer, hidden if at == chosen else None) for at, refit in enumerate(self.refits)]
-        fit = self.fit.with_parts(longer, refits)
+    def _rates(self, longer: Surface, parts: Sequence[Callable[[], Fit]]) -> Array:
+        surface, fit = self.surface, self.fit.with_parts(longer, [finish() for finish in parts])
         if not fit.converged:
             raise FitError(fit.trouble)
         forecaster = fit.forecaster()

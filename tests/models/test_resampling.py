@@ -21,14 +21,16 @@ def test_ninety_percent_intervals_cover_the_truth(name, letters, scheme):
     for seed in range(12):
         surface, truth = simulate(name, seed, n_ages=12, n_years=20)
         replicate, rng = replicator(fitted(surface, name), scheme), np.random.default_rng(seed)
-        low, high = np.quantile([flat(replicate(rng).parameters, letters) for _ in range(150)], [0.05, 0.95], axis=0)
+        low, high = np.quantile(
+            [flat(one().parameters, letters) for one in replicate([rng] * 150)], [0.05, 0.95], axis=0
+        )
         covered.append((low <= flat(truth, letters)) & (flat(truth, letters) <= high))
     assert 0.85 <= np.mean(covered) <= 0.95
 
 
 def assert_centred(fit):
     replicate, rng = replicator(fit, "semiparametric"), np.random.default_rng(1)
-    effects = np.array([replicate(rng).parameters.g[0] for _ in range(100)])
+    effects = np.array([one().parameters.g[0] for one in replicate([rng] * 100)])
     assert (np.abs(effects.mean(axis=0) - fit.parameters.g[0]) < 0.7 * effects.std(axis=0)).all()
 
 

@@ -147,7 +147,7 @@ def test_pooled_sexes_move_together_and_never_cross(shared):
 def test_one_filter_step_is_the_fit_to_the_longer_data():
     surface, _ = from_the_model(4, 1e4)
     earlier, whole = fitted(surface.between_years(0, 2008), "structural"), fitted(surface, "structural")
-    stepped = earlier.next_years_refit(surface)(surface, None)
+    stepped = earlier.next_years_refits(surface)([surface], [None])[0]()
     np.testing.assert_allclose(stepped.forecaster().central(20), whole.forecaster().central(20), rtol=1e-10)
 
 

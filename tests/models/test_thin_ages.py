@@ -106,7 +106,7 @@ class TestIceland:
 
     def test_no_replicate_is_lost(self, name):
         replicate, rng = replicator(self.fit(name)[0], "semiparametric"), np.random.default_rng(1)
-        assert all(replicate(rng).converged for _ in range(10))
+        assert all(finish().converged for finish in replicate([rng] * 10))
 
     @pytest.mark.parametrize("strategy", ["invariant", "strict"])
     def test_updates_keep_their_indices_and_their_warning(self, name, strategy):

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
 from mortcli.arrays import Array
 from mortcli.models.paths import Paths
 from mortcli.solvers.links import LINKS
+from mortcli.solvers.parameters import cell_cohorts
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,17 @@ class Draws(Paths):
     def rates(self) -> Iterator[Array]:
         """m by (age, path), for each year in turn."""
         return map(LINKS[self.link].to_rate, self.predictors())
+
+    def lone_predictor(self) -> Array:
+        """Of a single path, by (age, year): `predictors` without its loop."""
+        years, n_ages = self.correction.shape
+        k = np.concatenate(list(islice(self.k, years)), axis=1)
+        # Term by term, so that the rounding does not depend on the number of years.
+        total = (self.b * k[:, None]).sum(axis=0) + (self.level + self.correction.T)
+        g = np.concatenate([self.known_g, self.future_g])
+        for term, loading in enumerate(self.c):
+            total += loading * g[:, term, 0][cell_cohorts(n_ages, years)]
+        return np.asarray(total)
 
     def _predictor(self, year: int, k: Array) -> Array:
         n_ages, shared = len(self.level), self.b.shape[2] == 1

@@ -91,8 +91,7 @@ class IndexForecaster(Forecaster):
         fitted = parameters.predictor()[:, years - surface.years[0]]
         if not np.isfinite(fitted).all():
             draws = self._draw(int(years[0]), parameters.a, np.zeros(fitted.T.shape), 1, None)
-            filled = np.concatenate(list(draws.predictors()), axis=1)
-            fitted = np.where(np.isfinite(fitted), fitted, filled)
+            fitted = np.where(np.isfinite(fitted), fitted, draws.lone_predictor())
         return fitted + self.fit.error_mean
 
     def history(self) -> Array:
@@ -139,6 +138,9 @@ class IndexForecaster(Forecaster):
     def draws(self, years: int, paths: int = 1, stream: Stream | None = None) -> Draws:
         level = self.fit.parameters.a + self.fit.error_mean + self._jump_off
         return self._draw(self.first_year, level, self._faded_cohorts(years), paths, stream)
+
+    def central(self, years: int) -> Array:
+        return self.link.to_rate(self.draws(years).lone_predictor())
 
     def _draw(self, first_year: int, level: Array, correction: Array, paths: int, stream: Stream | None) -> Draws:
         parameters, surface = self.fit.parameters, self.fit.surface

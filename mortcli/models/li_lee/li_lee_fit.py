@@ -10,7 +10,7 @@ from mortcli.arrays import Array, from_plain, reindex, to_plain
 from mortcli.data.pools import pool_members, pool_name
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
-from mortcli.models.family import Fit, Json, Recipe, Shared
+from mortcli.models.family import Fit, Json, Recipe, RefitEach, Shared, one_by_one
 from mortcli.models.indexed.index_forecaster import IndexForecaster
 from mortcli.models.li_lee.common_factor import (
     CommonFactor,
@@ -97,7 +97,7 @@ class LiLeeFit(TermFit):
         whole = with_pooled_remarks(with_common_factor(own, common), shared)
         return self._from(whole, recipe, common=common, strategy=strategy)
 
-    def next_years_refit(self, expected: Surface) -> Callable[[Surface, Any], Fit]:
+    def next_years_refits(self, expected: Surface) -> RefitEach:
         """Pooled data would all but reveal the common index, so it takes its simulated value."""
 
         def refit(start: LiLeeFit, surface: Surface, k: Array | None) -> LiLeeFit:
@@ -105,7 +105,7 @@ class LiLeeFit(TermFit):
             return replace(start, common=with_next_year(self.common, self.surface, value)).refit(surface)
 
         uneventful = refit(self, expected, next(iter(self.forecaster().draws(1).k)))
-        return lambda surface, k: refit(uneventful, surface, k)
+        return one_by_one(lambda surface, k: refit(uneventful, surface, k))
 
     def _common_index_shown(self, surface: Surface) -> float:
         """Where another model drew the last year: the common index that best explains it."""

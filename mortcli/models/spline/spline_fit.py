@@ -13,7 +13,7 @@ from mortcli.arrays import Array, from_plain, reindex, to_plain
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError
-from mortcli.models.family import Fit, Json, Meaning, Recipe, Refits
+from mortcli.models.family import Fit, Json, Meaning, Recipe, RefitEach, Refits, one_by_one
 from mortcli.models.indexed.index_forecaster import IndexForecaster
 from mortcli.models.indexed.indexed_fit import IndexedFit
 from mortcli.models.spline.spline_extension import SplineIndices
@@ -76,11 +76,11 @@ class SplineFit(IndexedFit):
             moved = fit.spline.coefficients + self.spline.coefficients - centre.spline.coefficients
             return replace(fit, parameters=fit.parameters + shift, spline=replace(fit.spline, coefficients=moved))
 
-        return Refits(self, refit)
+        return Refits(self, one_by_one(refit))
 
-    def next_years_refit(self, expected: Surface) -> Callable[[Surface, Any], Fit]:
+    def next_years_refits(self, expected: Surface) -> RefitEach:
         start = self.refit(expected)  # nearer to every scenario than today's fit
-        return lambda surface, _: start.refit(surface)
+        return one_by_one(lambda surface, _: start.refit(surface))
 
     def figures(self) -> Columns:
         return {"age_smoothing": self.spline.age_smoothing, "year_smoothing": self.spline.year_smoothing}

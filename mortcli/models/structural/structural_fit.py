@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from mortcli.arrays import Array, from_plain, reindex, to_plain
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError
-from mortcli.models.family import Fit, Forecaster, Json, Meaning, Recipe, TableRequest, Vector
+from mortcli.models.family import Fit, Forecaster, Json, Meaning, Recipe, RefitEach, TableRequest, Vector, one_by_one
 from mortcli.models.forecast_cautions import trend_caution
 from mortcli.models.paths import HeldPaths, Paths
 from mortcli.models.structural.constants import Constants, shipped_constants
@@ -96,7 +96,7 @@ class StructuralFit(Fit):
         published = reindex(self.index[None], self.surface.years, fit.surface.years)[0]
         return replace(fit, index=np.where(np.isnan(published), fit.index, published), strategy=strategy)
 
-    def next_years_refit(self, expected: Surface) -> Callable[[Surface, Any], Fit]:
+    def next_years_refits(self, expected: Surface) -> RefitEach:
         """One step of the filter, for an ordinary year. What the draw hid is the other sex's rates."""
         trajectory = self.trajectory
 
@@ -106,7 +106,7 @@ class StructuralFit(Fit):
             deaths[trajectory.rows], exposures[trajectory.rows] = (counts[:, -1] for counts in surface.counts())
             return replace(self, surface=surface, trajectory=trajectory.after(Year(deaths, exposures)))
 
-        return step
+        return one_by_one(step)
 
     def own_shocks(self) -> tuple[tuple[int, ...], Array]:
         years = self.surface.years[(self.trajectory.sizes > 0) & self.surface.weighted_years]

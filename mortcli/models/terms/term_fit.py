@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from mortcli.arrays import Array, slope
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
-from mortcli.models.family import Fit, Json, Recipe, Refits
+from mortcli.models.family import Fit, Json, Recipe, RefitEach, Refits, one_by_one
 from mortcli.models.indexed.index_forecaster import IndexForecaster
 from mortcli.models.indexed.indexed_fit import IndexedFit
 from mortcli.models.terms.cohort_treatment import treat_cohorts
@@ -18,6 +19,7 @@ from mortcli.models.terms.estimate import Estimate
 from mortcli.models.terms.held_update import extend_terms
 from mortcli.models.terms.warm_refit import Refitter, Resolver
 from mortcli.rows import Columns
+from mortcli.solvers.parameters import Parameters
 from mortcli.solvers.problem import weigh_cells
 from mortcli.solvers.starts import mean_slope
 from mortcli.wording import counted
@@ -88,26 +90,33 @@ class TermFit(IndexedFit):
         """
         base = self if self.strategy == "refit" else self.refit(self.surface)
         refitter = base._refitter(self.surface)
-        if base is self and not self.recipe.has_prior:
-            return Refits(base, lambda surface: base._like(refitter.refit(surface)))
-        centre = base._refit_without_noise(refitter).parameters
-        refitter.start_from(centre)
-        shift = self.estimate.parameters - centre
+        shift = None
+        if base is not self or self.recipe.has_prior:
+            centre = base._refit_without_noise(refitter).parameters
+            refitter.start_from(centre)
+            shift = self.estimate.parameters - centre
+        return Refits(
+            base, lambda surfaces: [partial(base._finished, one, shift) for one in refitter.refit_each(surfaces)]
+        )
 
-        def refit(surface: Surface) -> Fit:
-            estimate = refitter.refit(surface)
-            return base._like(replace(estimate, parameters=estimate.parameters + shift))
-
-        return Refits(base, refit)
+    def _finished(self, finish: Callable[[], Estimate], shift: Parameters | None = None) -> Fit:
+        estimate = finish()
+        return self._like(replace(estimate, parameters=estimate.parameters + shift) if shift else estimate)
 
     def _refit_without_noise(self, refitter: Refitter) -> Estimate:
         return refitter.refit(self.surface.with_rates(self.rates()))
 
-    def next_years_refit(self, expected: Surface) -> Callable[[Surface, Any], Fit]:
+    def next_years_refits(self, expected: Surface) -> RefitEach:
         if self.strategy != "refit":
-            return lambda surface, _: self.extend(Sample.of(surface), self.strategy)
+            return one_by_one(lambda surface, _: self.extend(Sample.of(surface), self.strategy))
         start = self.refit(expected)  # nearer to every scenario than today's fit
-        return lambda surface, _: start.refit(surface)
+        refitter = start._refitter(start.surface)
+
+        def each(surfaces: Sequence[Surface], _: Any) -> list[Callable[[], Fit]]:
+            weighed = [weigh_cells(surface, self.recipe) for surface in surfaces]
+            return [partial(start._finished, one) for one in refitter.refit_each(weighed, own_priors=True)]
+
+        return each
 
     @property
     def cohort_trend_share(self) -> float:

@@ -1,8 +1,8 @@
 """Warm refits: from an optimum already found, on its branch and under its constraints."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,12 +12,14 @@ from mortcli.errors import FitError
 from mortcli.models.terms.borrowing import borrowing, ties_of
 from mortcli.models.terms.cold_fit import finish
 from mortcli.models.terms.estimate import Estimate
+from mortcli.solvers.batch import BatchSolver
+from mortcli.solvers.hessian import Factor
 from mortcli.solvers.losses import make_loss
 from mortcli.solvers.newton import factorise_at, solve
 from mortcli.solvers.parameters import Parameters
 from mortcli.solvers.pivot import solve_with_pivot
-from mortcli.solvers.problem import Problem, estimable_cohorts, inner_cohorts, pose
-from mortcli.solvers.search import Lookout, residual_prior
+from mortcli.solvers.problem import Problem, Solution, estimable_cohorts, inner_cohorts, pose
+from mortcli.solvers.search import Lookout, misbehaviour, residual_prior
 from mortcli.solvers.ties import Ties
 
 # Solves a posed problem from a start, for a family whose loss is not the method's own.
@@ -36,37 +38,76 @@ class Refitter:
         problem = replace(problem, free_cohorts=problem.free_cohorts & ~np.pad(unsupported, (0, added)))
         self.start = _centred_start(fit.parameters, problem, added)
         self.problem = residual_prior(problem, fit.method, self.start)
-        self.guide = factorise_at(self.problem, self.start)
+
+    def start_from(self, parameters: Parameters) -> None:
+        self.start = parameters
+        for stale in ("guide", "_batch"):
+            vars(self).pop(stale, None)
+
+    @cached_property
+    def guide(self) -> Factor | None:
+        return factorise_at(self.problem, self.start)
+
+    @cached_property
+    def _batch(self) -> BatchSolver | None:
+        """Not for a model that may run along its ridge, which takes watching."""
+        method = self.fit.method
+        wanders = method.model.has_ridge and method.options.cohort != "stable"
+        return None if wanders or self.resolver or self._seeks_pivot else BatchSolver.at(self.problem, self.start)
+
+    @property
+    def _seeks_pivot(self) -> bool:
+        return self.fit.method.model.pivoted and self.fit.method.options.pivot_age is None
 
     def refit(self, surface: Surface) -> Estimate:
         """Raises FitError unless it converges."""
-        fit = self.fit
-        if fit.method.is_least_squares:
+        return self._finish(*self._posed(surface, False), None)
+
+    def refit_each(self, surfaces: Sequence[Surface], own_priors: bool = False) -> list[Callable[[], Estimate]]:
+        """As `refit`, with most of the work done together. `own_priors` scales any prior to each one's residuals."""
+        posed = [self._posed(surface, own_priors) for surface in surfaces]
+        heads: Sequence[Solution | None] = [None] * len(posed)
+        if self._batch:
+            heads = self._batch.solve([problem for _, problem in posed], self.fit.method.tolerance)
+        return [partial(self._finish, *pair, head) for pair, head in zip(posed, heads, strict=True)]
+
+    def _posed(self, surface: Surface, own_prior: bool) -> tuple[Surface, Problem]:
+        method = self.fit.method
+        if method.is_least_squares:
             surface = replace(surface, weights=surface.weights * (surface.rates > 0))
-        result = borrowing(surface, fit.method.model, partial(self._refit_terms, surface), self.problem.ties)
+        problem = replace(self.problem, loss=make_loss(surface, method))
+        return surface, residual_prior(problem, method, self.start) if own_prior else problem
+
+    def _finish(self, surface: Surface, problem: Problem, head: Solution | None) -> Estimate:
+        fit_under = partial(self._refit_terms, surface, problem, head)
+        result = borrowing(surface, self.fit.method.model, fit_under, problem.ties)
         if not result.converged:
             raise FitError(result.trouble)
         return result
 
-    def start_from(self, parameters: Parameters) -> None:
-        self.start, self.guide = parameters, factorise_at(self.problem, parameters)
-
-    def _refit_terms(self, surface: Surface, ties: Ties | None) -> Estimate:
-        method, pivot = self.fit.method, self.fit.pivot_age
-        problem, start, guide = replace(self.problem, loss=make_loss(surface, method)), self.start, self.guide
+    def _refit_terms(self, surface: Surface, posed: Problem, head: Solution | None, ties: Ties | None) -> Estimate:
+        """`head` is as far as a batch got with the problem as `posed`."""
+        method, pivot, problem, start = self.fit.method, self.fit.pivot_age, posed, self.start
         if ties is not problem.ties:
-            problem, guide = replace(problem, ties=ties), None
+            problem = replace(problem, ties=ties)
         if (surface.rates == 0).any():  # a cohort may have drawn no deaths, and is then held as any fit would hold it
             free = problem.free_cohorts & estimable_cohorts(surface, method)
             if (free != problem.free_cohorts).any():
-                problem, start, guide = replace(problem, free_cohorts=free), replace(start, g=start.g * free), None
+                problem, start = replace(problem, free_cohorts=free), replace(start, g=start.g * free)
         if self.resolver:
             return self.resolver(surface, problem, start)
-        if method.model.pivoted and method.options.pivot_age is None:
+        if self._seeks_pivot:
             pivot, solution = solve_with_pivot(problem, method, surface.midpoints, near=pivot)
-        else:
-            watch = Lookout(problem) if method.model.has_ridge and not problem.prior else None
-            solution = solve(problem, start, method.tolerance, warm=True, watch=watch, guide=guide)
+            return finish(surface, method, problem, solution, pivot)
+        watched = method.model.has_ridge and not problem.prior
+        if head and problem is posed and not (watched and misbehaviour(problem, head.parameters)):
+            if head.converged:
+                return finish(surface, method, problem, head, pivot)
+            start = head.parameters
+        guide = self.guide if problem is posed and start is self.start else None
+        solution = solve(
+            problem, start, method.tolerance, warm=True, watch=Lookout(problem) if watched else None, guide=guide
+        )
         return finish(surface, method, problem, solution, pivot)
 
 
