@@ -4,7 +4,7 @@ Such a model has several optima, a ridge along which the trend runs away from k 
 one barely seen cohort takes an absurd value. docs/methods.md describes them.
 """
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -21,8 +21,10 @@ from mortcli.solvers.starts import cold_start, mean_slope, with_share
 RIDGE = "the trend runs away between k and g"
 CORNER = "the cohort index runs away"
 _OUTPACED = "another start is ahead"
+_PAUSED = "another start has its turn"
 
 _SHARES = (0.0, 2.0, -1.0, 0.5)  # of the trend, started in g; both sides of the ridge are covered
+_TURN = 12  # steps that the first start gets before the others have theirs
 _RUNAWAY_SLOPE = 0.5  # in ln m a year, some thirty times any real trend
 _SPIKE = 5.0  # in ln m between neighbouring cohorts: a factor of 150
 _WILD_STEPS = 5  # a sound start can overshoot either bound for a few steps
@@ -47,10 +49,13 @@ def find_optimum(
     assert stable is not None
     if method.options.cohort == "trendless":
         starts = [stable, cold_start(problem, method.model, surface.midpoints, level=True)]
-    else:
-        trend = mean_slope(problem.loss.target, surface.weights)
-        starts = [with_share(stable, problem, share, trend) for share in _SHARES]
-    return problem, _best_of(problem, starts, method.tolerance, method.max_iterations)
+        return problem, _best_of(problem, starts, method.tolerance, method.max_iterations)
+    trend = mean_slope(problem.loss.target, surface.weights)
+    starts = [with_share(stable, problem, share, trend) for share in _SHARES]
+    # Plain h1 has only the share to be in doubt about, and its two ends meet at infinity. So a start that settles
+    # has found the one optimum, unless the data are thin.
+    count = 1 if not problem.free_c and len(stable.k) == 1 and not (surface.rates == 0).any() else len(starts)
+    return problem, _best_of(problem, starts[:count], method.tolerance, method.max_iterations, starts[count:])
 
 
 def _stable(surface: Surface, method: Method, problem: Problem) -> tuple[Problem, Solution]:
@@ -107,17 +112,34 @@ def settle_prior(problem: Problem, method: Method, solution: Solution) -> tuple[
     return problem, solution
 
 
-def _best_of(problem: Problem, starts: Iterable[Parameters], tolerance: float, max_iterations: int | None) -> Solution:
-    """`iterations` counts the steps of every start."""
+def _best_of(
+    problem: Problem,
+    starts: Sequence[Parameters],
+    tolerance: float,
+    max_iterations: int | None,
+    reserves: Sequence[Parameters] = (),
+) -> Solution:
+    """The `reserves` are tried unless the first start soon converges. `iterations` counts every step."""
     tried: list[Solution] = []
-    leader = None
-    for start in starts:
-        solution = solve(problem, start, tolerance, max_iterations, watch=Lookout(problem, leader))
-        solution = replace(solution, trouble=misbehaviour(problem, solution.parameters) or solution.trouble)
-        tried.append(solution)
-        if solution.converged and (leader is None or solution.objective < leader.objective):
-            leader = solution
-    chosen = leader or min(tried, key=lambda solution: np.nan_to_num(solution.objective, nan=np.inf))
+
+    def leader() -> Solution | None:
+        return min((one for one in tried if one.converged), key=lambda one: one.objective, default=None)
+
+    def run(start: Parameters, turn: int | None = None, warm: bool = False) -> None:
+        solution = solve(problem, start, tolerance, max_iterations, warm=warm, watch=Lookout(problem, leader(), turn))
+        trouble = solution.trouble if solution.trouble == _PAUSED else misbehaviour(problem, solution.parameters)
+        tried.append(replace(solution, trouble=trouble or solution.trouble))
+
+    # A start that runs along the ridge takes long to give itself away, but is soon seen to trail a leader.
+    run(starts[0], _TURN if reserves else None)
+    for start in starts[1:]:
+        run(start)
+    for start in reserves if not tried[0].converged else ():
+        run(start)
+    if tried[0].trouble == _PAUSED:
+        run(tried[0].parameters, warm=True)
+    ended = (one for one in tried if one.trouble != _PAUSED)
+    chosen = leader() or min(ended, key=lambda solution: np.nan_to_num(solution.objective, nan=np.inf))
     return replace(chosen, iterations=sum(solution.iterations for solution in tried))
 
 
@@ -142,11 +164,10 @@ def misbehaviour(problem: Problem, parameters: Parameters, slack: float = 1.0) -
 
 
 class Lookout:
-    """Stops a start that is running away, or that cannot beat the `leader`."""
+    """Stops a start that is running away, or that cannot beat the `leader`, or has had its `turn` of steps."""
 
-    def __init__(self, problem: Problem, leader: Solution | None = None) -> None:
-        self.problem = problem
-        self.leader = leader
+    def __init__(self, problem: Problem, leader: Solution | None = None, turn: int | None = None) -> None:
+        self.problem, self.leader, self.turn = problem, leader, turn
         self.leading_predictor = leader.parameters.predictor() + problem.offset if leader else 0.0
         self.objectives: list[float] = []
         self.wild_steps = 0
@@ -157,6 +178,8 @@ class Lookout:
         self.wild_steps = self.wild_steps + 1 if wild else 0
         if self.wild_steps > _WILD_STEPS or (wild and misbehaviour(self.problem, parameters, slack=20)):
             return wild
+        if len(self.objectives) == self.turn:
+            return _PAUSED
         if self.leader is None or point.objective < self.leader.objective:
             return ""
         apart = point.predictor - self.leading_predictor

@@ -18,6 +18,7 @@ from mortcli.solvers.reduced_system import ReducedSystem
 from mortcli.solvers.starts import with_missing_terms
 
 _LEVEL = 1e-6  # of the objective: closer than this, two optima are one
+_ROUGH = 1e-3
 
 
 class Optimum(NamedTuple):
@@ -92,6 +93,8 @@ class _Nest:
     def _special_case(self, case: Case, wider: Method) -> Solution:
         if case not in self.solved:
             method = case.of(wider)
+            if not self.widest.free_c and wider.model == case.model:  # only a start, from which plain h1 descends
+                method = replace(method, tolerance=max(method.tolerance, _ROUGH))
             problem = pose(self.surface, method, self.widest.offset, self.widest.ties)
             self.solved[case] = self.solve(method, problem).solution
         return self.solved[case]
