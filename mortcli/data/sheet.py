@@ -54,6 +54,16 @@ def _distinct(cells: list[str]) -> Labels:
     return Labels(np.fromiter(map(codes.__getitem__, cells), int, len(cells)), list(codes))
 
 
+def _labels(cells: np.ndarray) -> Labels:
+    if cells.dtype == object:
+        return _distinct(cells.tolist())
+    distinct, codes = np.unique(cells.copy().view(">u8"), return_inverse=True)
+    texts = [text.decode() for text in distinct.view("S8").tolist()]
+    if max(map(len, texts)) == cells.itemsize:
+        raise ValueError("a label may have been cut short")
+    return Labels(codes, texts)
+
+
 class Sheet:
     def __init__(self, text: str, name: str) -> None:
         self.name = name
@@ -113,17 +123,18 @@ class Sheet:
         spaced = self.separator == SPACES
         if self.separator == ";" or '"' in body or not body.strip():
             return None
-        kinds = [(str(column), float if column in values else object) for column in range(width)]
         gaps = {"." if spaced else "", "."}
-        slow: Any = dict.fromkeys(values, lambda text: np.nan if text in gaps else float(text.replace("_", "?")))
-        for converters in (None, slow):
+        lenient: Any = dict.fromkeys(values, lambda text: np.nan if text in gaps else float(text.replace("_", "?")))
+        options: dict[str, Any] = {"delimiter": None if spaced else self.separator, "comments": None, "ndmin": 1}
+        # Short labels, as years and ages are, are quicker to read as bytes than as strings.
+        for label, converters in (("S8", None), (object, lenient))[not body.isascii() :]:
             with suppress(ValueError):
-                options: dict[str, Any] = {"delimiter": None if spaced else self.separator, "comments": None}
-                grid = np.loadtxt(io.StringIO(body), kinds, converters=converters, ndmin=1, **options)
+                kinds = [(str(column), float if column in values else label) for column in range(width)]
+                grid = np.loadtxt(io.StringIO(body), kinds, converters=converters, **options)
+                texts = {column: _labels(grid[str(column)]) for column in range(width) if column not in values}
                 break
         else:
             return None
-        texts = {column: _distinct(grid[str(column)].tolist()) for column in range(width) if column not in values}
         if len(grid) != body.count("\n") + 1 or any("" in texts[column].texts for column in labels):
             return None
         found = {column: grid[str(column)].copy() for column in values}

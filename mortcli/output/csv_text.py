@@ -1,9 +1,8 @@
 """Columns to CSV whose numbers read back exactly, and whose text is safe in a spreadsheet."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from functools import lru_cache
-from itertools import groupby, repeat
+from collections.abc import Mapping, Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -45,16 +44,18 @@ def _typed(name: str, column: Any) -> np.ndarray:
 
 def _rows(columns: Mapping[str, np.ndarray], rows: slice) -> bytes:
     """Neighbouring columns of one kind are written together, which spares making a string for each number."""
-    runs: list[Iterable[bytes]] = []
+    count, runs = rows.stop - rows.start, list[list[bytes]]()
     for kind, names in groupby(columns, lambda name: columns[name].dtype.kind if columns[name].ndim else "constant"):
         if kind == "constant":
-            runs.append(repeat(b",".join(_cell(columns[name].item(), name) for name in names)))
+            runs.append([b",".join(_cell(columns[name].item(), name) for name in names)] * count)
         elif kind in "fi":
             runs.append(_numbers(np.column_stack([columns[name][rows] for name in names])))
         else:
             runs += [_cells(columns[name][rows].tolist(), name) for name in names]
-    lines = map(b",".join, zip(*runs, strict=False))
-    return b"\n".join([line for _, line in zip(range(rows.start, rows.stop), lines, strict=False)]) + b"\n"
+    parts = ([b","] * (2 * len(runs) - 1) + [b"\n"]) * count
+    for at, run in enumerate(runs):
+        parts[2 * at :: 2 * len(runs)] = run
+    return b"".join(parts)
 
 
 def _numbers(grid: np.ndarray) -> list[bytes]:
@@ -69,11 +70,11 @@ def _numbers(grid: np.ndarray) -> list[bytes]:
     return rows
 
 
-def _cells(values: list[Any], name: str) -> Iterable[bytes]:
-    return map(_cell, values, repeat(name))
+def _cells(values: list[Any], name: str) -> list[bytes]:
+    texts = {value: _cell(value, name) for value in set(values)}
+    return list(map(texts.__getitem__, values))
 
 
-@lru_cache(maxsize=4096, typed=True)
 def _cell(value: Any, name: str) -> bytes:
     if value is None or value != value:
         return b""

@@ -3,12 +3,14 @@
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing
+from contextvars import copy_context
 from functools import cache, partial
 from typing import Any, Self, TypeVar
 
 from threadpoolctl import threadpool_limits
 
 from mortcli.parallel.workers import Workers, can_fork, count_cores
+from mortcli.threads import SPARE_CORES
 
 T = TypeVar("T")
 Progress = Callable[[str, int, int], None]  # the stage, tasks done, tasks in all
@@ -89,4 +91,6 @@ class Runner:
                 self._workers = self._workers or self._exits.enter_context(closing(Workers(count, forks)))
                 yield from self._workers.results([partial(_in_worker, task) for task in tasks[done:]])
                 return
-            yield task()
+            context = copy_context()
+            context.run(SPARE_CORES.set, self.jobs or count_cores())
+            yield context.run(task)

@@ -1,12 +1,13 @@
 """Worker processes on this machine."""
 
+import math
 import os
 import signal
 import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -25,12 +26,13 @@ def can_fork() -> bool:
 
 @cache
 def count_cores() -> int:
-    quota = Path("/sys/fs/cgroup/cpu.max")
-    if sys.platform == "linux" and os.access(quota, os.R_OK) and quota.read_text().startswith("max"):
-        return len(os.sched_getaffinity(0))
-    from joblib.externals.loky import cpu_count  # it knows containers' quotas, but takes a while to import
-
-    return int(cpu_count())
+    """Those that this process may use, within any container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    for files in (("cpu.max",), ("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us")):
+        with suppress(OSError, ValueError):
+            quota, period = map(int, " ".join(Path("/sys/fs/cgroup", name).read_text() for name in files).split())
+            cores = min(cores, math.ceil(quota / period)) if quota > 0 else cores
+    return min(cores, 61) if sys.platform == "win32" else cores
 
 
 class Workers:

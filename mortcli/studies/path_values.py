@@ -1,6 +1,7 @@
 """A portfolio's values along every simulated path."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import chain, islice, repeat
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from mortcli.attempts import require_finite
 from mortcli.quantiles import quantiles_in_place
 from mortcli.studies.projection import Projection
 from mortcli.studies.simulation import Simulation, by_year
+from mortcli.threads import Spread, in_turn, spreading
 
 
 class Simulated(NamedTuple):
@@ -34,7 +36,6 @@ def along_paths(
     chunks, first = simulation.chunks(), min(portfolio.first_year, outlook.first_year)
     walks, ends = [Walk(portfolio) for _ in chunks], np.cumsum([0] + [chunk.paths for chunk in chunks])
     schemes = [ResponseWalk(response, mortality, chunk.paths) for chunk in chunks] if response else []
-    theirs = _from_year(first, projection.partner, partners)
 
     def advance(chunk: int, year: int, closed: Array | None) -> None:
         beside = None if others is None else others[:, ends[chunk] : ends[chunk + 1]].astype(float)
@@ -48,15 +49,16 @@ def along_paths(
         advance(chunk, outlook.first_year + ahead, closed)
         return closed
 
-    own, quantiles = by_year(chunks, simulation.years, len(outlook.future), close_and_value), []
-    for year in range(first, outlook.first_year + simulation.years):
-        others = next(theirs)
-        if year < outlook.first_year:
-            for chunk in range(len(chunks)):
-                advance(chunk, year, None)
-        else:
-            rates = next(own)
-            quantiles.append(quantiles_in_place(rates, levels) if levels else np.empty((0, 0)))
+    with spreading(len(chunks)) as spread:
+        own, quantiles = by_year(chunks, simulation.years, len(outlook.future), close_and_value, spread), []
+        theirs = _from_year(first, projection.partner, partners, spread)
+        for year in range(first, outlook.first_year + simulation.years):
+            others = next(theirs)
+            if year < outlook.first_year:
+                in_turn(partial(advance, year=year, closed=None), len(chunks))
+            else:
+                rates = next(own)
+                quantiles.append(quantiles_in_place(rates, levels, spread) if levels else np.empty((0, 0)))
     values = np.hstack([walk.values(chunk.paths) for walk, chunk in zip(walks, chunks, strict=True)])
     changes = np.hstack([walk.changes() for walk in schemes]) if schemes else np.empty((0, 0))
     require_finite("values", values, values.std(axis=1), changes, remedy=", or set a term")
@@ -64,10 +66,14 @@ def along_paths(
     return Simulated(values, np.stack(quantiles, axis=1), changes)
 
 
-def _from_year(first: int, projection: Projection | None, simulation: Simulation | None) -> Iterator[Array | None]:
+def _from_year(
+    first: int, projection: Projection | None, simulation: Simulation | None, spread: Spread
+) -> Iterator[Array | None]:
     """Each year's closed m by (age, path), or None where the central rates stand."""
     if not (projection and simulation):
         return repeat(None)
     outlook = projection.outlook
-    drawn = by_year(simulation.chunks(), outlook.years, len(outlook.future), lambda _, *one: outlook.of_paths(*one))
+    drawn = by_year(
+        simulation.chunks(), outlook.years, len(outlook.future), lambda _, *one: outlook.of_paths(*one), spread
+    )
     return chain(repeat(None, outlook.first_year - first), islice(drawn, max(first - outlook.first_year, 0), None))

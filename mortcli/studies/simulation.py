@@ -1,6 +1,7 @@
 """All the simulated paths of one fit, read a year at a time."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from mortcli.models.paths import CHUNK, Paths, apportion
 from mortcli.studies.bootstrap import Block
 from mortcli.studies.coupling import Lottery
 from mortcli.studies.outlook import Outlook
+from mortcli.threads import Spread, in_turn
 
 
 class Simulation:
@@ -63,7 +65,11 @@ def _gather(parts: Sequence[Paths]) -> Iterator[Paths]:
 
 
 def by_year(
-    chunks: Sequence[Paths], years: int, n_ages: int, through: Callable[[int, int, Array], Array] | None = None
+    chunks: Sequence[Paths],
+    years: int,
+    n_ages: int,
+    through: Callable[[int, int, Array], Array] | None = None,
+    spread: Spread = in_turn,
 ) -> Iterator[Array]:
     """Each year's (age, path) over all chunks, in one array that is reused.
 
@@ -72,7 +78,11 @@ def by_year(
     ends, streams = np.cumsum([0] + [chunk.paths for chunk in chunks]), [chunk.rates() for chunk in chunks]
     # Single precision halves the one large array; its error is far below the Monte Carlo error.
     together = np.empty((n_ages, ends[-1]), dtype=np.float32)
+
+    def advance(year: int, at: int) -> None:
+        rates = next(streams[at])
+        together[:, ends[at] : ends[at + 1]] = through(at, year, rates) if through else rates
+
     for year in range(years):
-        for at, rates in enumerate(map(next, streams)):
-            together[:, ends[at] : ends[at + 1]] = through(at, year, rates) if through else rates
+        spread(partial(advance, year), len(chunks))
         yield together
