@@ -44,7 +44,10 @@ class Basis:
         """q past infancy."""
         hazard = rates * widths
         if self.from_q or not self.uniform:
-            return -np.expm1(-hazard)
+            if getattr(hazard, "dtype", None) != np.float32:
+                return -np.expm1(-hazard)
+            half = np.tanh(hazard / 2)  # as accurate, and numpy vectorises it
+            return 2 * half / (1 + half)
         capped = np.minimum(hazard, 2.0)
         return capped / (1 + capped / 2)
 

@@ -72,7 +72,7 @@ class Closure:
             return rates
         # Ages go first here, so that long runs of paths stay contiguous.
         fitted = np.moveaxis(rates, -1, 0).reshape(rates.shape[-1], -1)
-        closed = np.empty((len(fitted) + len(self.added_ages), fitted.shape[1]))
+        closed = np.empty((len(fitted) + len(self.added_ages), fitted.shape[1]), np.result_type(rates, np.float32))
         closed[: len(fitted)], known = fitted, len(fitted) + self.anchored
         if self.anchor:
             index, older = np.log(fitted[-self.anchor.top :].sum(axis=0)), closed[len(fitted) : known]
@@ -85,11 +85,12 @@ class Closure:
 
     def _apply_law(self, known: Array, added: Array) -> None:
         count, solver, distances = self._regression
-        top = np.clip(known[-count:], 1e-300, 0.99 if self.method == "kannisto" else 1e300)
+        top = np.clip(known[-count:], 1e-37, 0.99 if self.method == "kannisto" else 1e37)
         line = solver @ np.log(top / (1 - top) if self.method == "kannisto" else top)
         np.maximum(line[1], _LEAST_SLOPE, out=line[1])
         if self.method == "kannisto":
-            np.matmul(-np.column_stack([np.ones(len(distances)), distances]), line, out=added)
+            design = -np.column_stack([np.ones(len(distances)), distances])
+            np.matmul(design.astype(added.dtype), line.astype(added.dtype), out=added)
             np.exp(added, out=added)
             added += 1
             np.reciprocal(added, out=added)

@@ -41,7 +41,7 @@ def life_table(
 
 def _by_age(rates: Array, widths: Integers | int, basis: Basis, open_ended: bool) -> tuple[Array, Array, Array]:
     """For a life that enters each age group: the chance of dying in it, years lived in it, and years left."""
-    rates = np.maximum(rates, 1e-300)
+    rates = np.maximum(rates, 1e-37 if rates.dtype == np.float32 else 1e-300)
     q = basis.probability(rates, widths)
     lived = widths * (1 - q / 2) if basis.uniform else q / rates
     if basis.infants:

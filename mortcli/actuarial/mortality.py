@@ -29,7 +29,8 @@ class YearRates:
     def at(self, table: Integers | int, age: Integers | int) -> Array:
         """By path, and then by age if there are several."""
         row = age - self.first_age
-        return self.paths[:, row] if self.tables is None else self.paths[:, row] * self.tables[table, row]
+        rates = self.paths[:, row].astype(float, copy=False)
+        return rates if self.tables is None else rates * self.tables[table, row]
 
     def from_age(self, age: int, retirement: float) -> Array:
         if self.tables is None:

@@ -126,7 +126,7 @@ class Walk:
         rows = [
             np.broadcast_to(one.value if isinstance(one, Valuation) else one.values[0], paths) for one in valuations
         ]
-        return np.array(rows).reshape(len(rows), paths)
+        return np.array(rows, dtype=float).reshape(len(rows), paths)
 
 
 def _advance_plainly(valuation: Valuation, life: Life, age: int, rates: YearRates) -> None:

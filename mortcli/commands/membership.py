@@ -12,6 +12,7 @@ from mortcli.commands.data_files import input_record
 from mortcli.commands.lives import Cover, Problems
 from mortcli.data.directions import Directions
 from mortcli.data.files import Location
+from mortcli.data.member_file import read_member_file
 from mortcli.data.member_rows import named_lines
 from mortcli.dates import years_between
 from mortcli.spec.loading import Loaded
@@ -23,8 +24,6 @@ _KEY = ("scheme", "members")
 
 class Membership:
     def __init__(self, loaded: Loaded, spec: SchemeSpec, curve: YieldCurve) -> None:
-        from mortcli.data.member_file import read_member_file  # which needs pandas
-
         self.spec, day = spec, spec.valuation_date
         location = Location.named(spec.members.file, loaded.document.frames)
         directions = Directions(role="scheme.members", **spec.members.model_dump(exclude={"file"}))

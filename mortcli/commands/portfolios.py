@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -17,8 +17,6 @@ from mortcli.actuarial.table_cautions import closure_caution
 from mortcli.arrays import Array
 from mortcli.commands.data_files import input_record
 from mortcli.commands.lives import Cover, Problems, lives_of
-from mortcli.commands.membership import Membership
-from mortcli.commands.published_basis import PublishedBasis
 from mortcli.data.files import Location
 from mortcli.data.surface import Surface
 from mortcli.data.yield_curve import read_yield_curve
@@ -30,6 +28,10 @@ from mortcli.studies.bases import basis_for
 from mortcli.studies.coupling import OTHER_SEX, partner_keys
 from mortcli.studies.outcome import keys_of
 from mortcli.studies.shocks import passing_years
+
+if TYPE_CHECKING:
+    from mortcli.commands.membership import Membership
+    from mortcli.commands.published_basis import PublishedBasis
 
 _OLD_ENOUGH_TO_STOP = 100
 Fitting = tuple[Surface, Recipe]
@@ -52,11 +54,19 @@ class Planner:
         self._warnings: list[str] = []
         self.inputs: list[dict[str, Any]] = []  # each with the spec key that names it
         self.curves = [self._curve(annuity, "annuities") for annuity in self.spec.annuities]
-        self.basis = PublishedBasis(loaded, self.spec.basis) if self.spec.basis else None
-        self.inputs += self.basis.files.inputs if self.basis else []
-        scheme = self.spec.scheme
-        self.membership = Membership(loaded, scheme, self._curve(scheme, "scheme")) if scheme else None
-        self.inputs += [self.membership.input] if self.membership else []
+        self.basis: PublishedBasis | None = None
+        self.membership: Membership | None = None
+        # Their readers are imported only when they are needed.
+        if self.spec.basis:
+            from mortcli.commands import published_basis
+
+            self.basis = published_basis.PublishedBasis(loaded, self.spec.basis)
+            self.inputs += self.basis.files.inputs
+        if scheme := self.spec.scheme:
+            from mortcli.commands import membership
+
+            self.membership = membership.Membership(loaded, scheme, self._curve(scheme, "scheme"))
+            self.inputs.append(self.membership.input)
 
     @property
     def warnings(self) -> list[str]:

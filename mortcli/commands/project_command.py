@@ -7,7 +7,6 @@ from mortcli.commands.planning import Plan, Product, cases_of, prepare
 from mortcli.commands.portfolios import Planner
 from mortcli.commands.sink import Sink
 from mortcli.commands.stored_run import StoredRun
-from mortcli.commands.table_valuation import plan_tables
 from mortcli.commands.valuing import VALUED_TABLES, plan_values, value
 from mortcli.errors import InputError
 from mortcli.parallel.runner import Runner
@@ -23,6 +22,8 @@ def plan_project(request: Request, run: StoredRun | None = None) -> Plan:
     tasks: list[Callable[[], Outcome]]
     loaded = run.load(request) if run else load(request)
     if not loaded.spec.needs_a_fit:
+        from mortcli.commands.table_valuation import plan_tables
+
         return plan_tables(loaded)
     if run is None:
         dataset, entries, jobs = prepare(loaded)

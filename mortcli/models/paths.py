@@ -9,6 +9,7 @@ import numpy as np
 from mortcli.arrays import Array
 
 CHUNK = 1000  # paths: one year of them stays in the processor's cache
+PRECISION = np.float32  # of simulated rates: exp is four times as fast, and rounding is far below Monte Carlo error
 
 
 class Paths(ABC):

@@ -13,6 +13,7 @@ from mortcli.processes.state_space import MOST_PERSISTENCE
 
 # For a column of persistences: the series and the mean's regressor as unit innovations, and what scaled them.
 Whitened = tuple[Array, Array, Array]
+_GRID = np.linspace(-1, 1, 41)
 
 
 class Autoregression(NamedTuple):
@@ -32,6 +33,11 @@ def fit_changes(values: Array) -> tuple[Autoregression, float, float]:
     """With the last yearly change less the mean, and its standard error: after a gap only a sum of changes is seen."""
     known = np.flatnonzero(np.isfinite(values))
     sums, lengths = np.diff(values[known]), np.diff(known)
+    if lengths.max() == 1:
+        fit = _fit_at(
+            _best(_unbroken_deviance(sums)), lambda grid: _whiten(sums, lengths[:1], grid), known[1:], len(values)
+        )
+        return fit, float(sums[-1] - fit.mean), 0.0
     fit = _maximise(lambda grid: _whiten_sums(sums, lengths, grid)[0], known[1:], len(values))
     _, last, variance = _whiten_sums(sums, lengths, np.array([[fit.persistence]]))
     return fit, float(last[0, 0] - fit.mean * last[1, 0]), fit.sd * float(np.sqrt(variance[0]))
@@ -69,18 +75,48 @@ def _whiten_sums(sums: Array, lengths: Integers, grid: Array) -> tuple[Whitened,
     return (response, regressor, scale), last, variance
 
 
-def _maximise(whiten: Callable[[Array], Whitened], times: Integers, length: int) -> Autoregression:
+def _unbroken_deviance(series: Array) -> Callable[[Array], Array]:
+    """What `_maximise` minimises, for a series without gaps, from a few sums of it."""
+    x, count = series - series.mean(), len(series)
+    first, now, before = x[0], x[1:], x[:-1]
+    sums, squares, lagged, lagged_squares, products = now.sum(), now @ now, before.sum(), before @ before, now @ before
+
+    def deviance(grid: Array) -> Array:
+        stationary, rest = 1 - grid**2, 1 - grid
+        total = stationary * first**2 + squares - 2 * grid * products + grid**2 * lagged_squares
+        explained = (stationary * first + rest * (sums - grid * lagged)) ** 2 / (stationary + (count - 1) * rest**2)
+        return np.log(np.maximum(total - explained, 0) + 1e-300) - np.log(stationary) / count
+
+    return deviance
+
+
+def _regress(whitened: Whitened) -> tuple[Array, Array, Array]:
+    """For each persistence: the mean, its precision, and the innovations."""
+    response, regressor, _ = whitened
+    precision = (regressor**2).sum(axis=1)
+    means = (response * regressor).sum(axis=1) / precision
+    return means, precision, response - means[:, None] * regressor
+
+
+def _best(deviance: Callable[[Array], Array]) -> float:
     centre, reach = 0.0, MOST_PERSISTENCE
     for _ in range(4):
-        grid = np.clip(centre + reach * np.linspace(-1, 1, 41), -MOST_PERSISTENCE, MOST_PERSISTENCE)[:, None]
-        response, regressor, scale = whiten(grid)
-        precision = (regressor**2).sum(axis=1)
-        means = (response * regressor).sum(axis=1) / precision
-        errors = response - means[:, None] * regressor
-        variances = (errors**2).mean(axis=1) + 1e-300
-        best = np.argmin(np.log(variances) - 2 * np.log(scale).mean(axis=1))
-        centre, reach = float(grid[best, 0]), reach / 20
+        grid = np.minimum(np.maximum(centre + reach * _GRID, -MOST_PERSISTENCE), MOST_PERSISTENCE)
+        centre, reach = float(grid[deviance(grid).argmin()]), reach / 20
+    return centre
+
+
+def _maximise(whiten: Callable[[Array], Whitened], times: Integers, length: int) -> Autoregression:
+    def deviance(grid: Array) -> Array:
+        whitened = whiten(grid[:, None])
+        return np.log((_regress(whitened)[2] ** 2).mean(axis=1) + 1e-300) - 2 * np.log(whitened[2]).mean(axis=1)
+
+    return _fit_at(_best(deviance), whiten, times, length)
+
+
+def _fit_at(persistence: float, whiten: Callable[[Array], Whitened], times: Integers, length: int) -> Autoregression:
+    (mean,), (precision,), (errors,) = _regress(whiten(np.array([[persistence]])))
     innovations = np.full(length, np.nan)
-    innovations[times] = errors[best]
-    sd = float(np.sqrt(variances[best]))
-    return Autoregression(centre, float(means[best]), sd / float(np.sqrt(precision[best])), sd, innovations)
+    innovations[times] = errors
+    sd = float(np.sqrt(errors @ errors / len(errors) + 1e-300))
+    return Autoregression(persistence, float(mean), sd / float(np.sqrt(precision)), sd, innovations)

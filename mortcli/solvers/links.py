@@ -16,7 +16,7 @@ class Link:
 
 def _rate_from_log_q(predictor: Array) -> Array:
     # A straight line in ln q can pass q = 1; stop just short, where m is still finite.
-    return -np.log1p(-np.exp(np.minimum(predictor, -1e-9)))
+    return -np.log1p(-np.exp(np.minimum(predictor, -1e-9), dtype=float))
 
 
 LINKS = {

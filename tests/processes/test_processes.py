@@ -5,6 +5,7 @@ import pytest
 from statsmodels.tsa.arima.model import ARIMA
 
 from mortcli.errors import FitError
+from mortcli.processes import autoregression
 from mortcli.processes.arima import general_arima
 from mortcli.processes.indices import model_indices
 from mortcli.processes.process_fitting import fit_process
@@ -147,3 +148,13 @@ def test_ninety_percent_intervals_cover_a_known_random_walk(process, histories):
         low, high = np.quantile(future(past, process)[0].path(25, 15, 500, rng)[-1, 0], [0.05, 0.95])
         covered.append((low <= futures) & (futures <= high))
     assert 0.8 <= np.mean(covered) <= 0.95
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_short_cut_for_a_series_without_gaps_is_the_filter(seed):
+    values = np.cumsum(np.convolve(np.random.default_rng(seed).normal(0.3, 1, 60), [1, 0.4 * seed - 0.8])[:60])
+    sums, lengths = np.diff(values), np.ones(59, dtype=int)
+    plain = autoregression._maximise(
+        lambda grid: autoregression._whiten_sums(sums, lengths, grid)[0], np.arange(1, 60), 60
+    )
+    assert autoregression.fit_changes(values)[0][:4] == pytest.approx(plain[:4], rel=1e-12)

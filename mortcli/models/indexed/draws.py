@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 
 import numpy as np
 
 from mortcli.arrays import Array
-from mortcli.models.paths import Paths
+from mortcli.models.paths import PRECISION, Paths
 from mortcli.solvers.links import LINKS
 from mortcli.solvers.parameters import cell_cohorts
 
@@ -27,12 +28,12 @@ class Draws(Paths):
     future_g: Array  # (cohorts, terms, paths), the ones after those
 
     # These are maps, not generators: a paused generator would hold on to its last year, in every chunk.
-    def predictors(self) -> Iterator[Array]:
-        return map(self._predictor, range(len(self.correction)), self.k)
+    def predictors(self, precision: type = float) -> Iterator[Array]:
+        return map(partial(self._predictor, precision), range(len(self.correction)), self.k)
 
     def rates(self) -> Iterator[Array]:
-        """m by (age, path), for each year in turn."""
-        return map(LINKS[self.link].to_rate, self.predictors())
+        """m by (age, path), for each year in turn. A lone path, like the central one, is in double precision."""
+        return map(LINKS[self.link].to_rate, self.predictors(PRECISION if self.paths > 1 else float))
 
     def lone_predictor(self) -> Array:
         """Of a single path, by (age, year): `predictors` without its loop."""
@@ -45,15 +46,20 @@ class Draws(Paths):
             total += loading * g[:, term, 0][cell_cohorts(n_ages, years)]
         return np.asarray(total)
 
-    def _predictor(self, year: int, k: Array) -> Array:
+    def _predictor(self, precision: type, year: int, k: Array) -> Array:
         n_ages, shared = len(self.level), self.b.shape[2] == 1
-        period = np.dot(self.b[:, :, 0].T, k) if shared else (self.b * k[:, None]).sum(axis=0)
-        total = np.add(period, self.level + self.correction[year, :, None], out=np.empty((n_ages, self.paths)))
+        b, k, c, level = map(
+            partial(np.asarray, dtype=precision), (self.b, k, self.c, self.level + self.correction[year, :, None])
+        )
+        period = np.dot(b[:, :, 0].T, k) if shared else (b * k[:, None]).sum(axis=0)
+        total = np.add(period, level, out=np.empty((n_ages, self.paths), precision))
         end = year + n_ages - len(self.known_g)
         young = min(max(end, 0), n_ages)  # the ages whose cohort is forecast
-        for term, loading in enumerate(self.c):
-            total[:young] += loading[:young] * self.future_g[end - young : end, term][::-1]
-            total[young:] += loading[young:] * self.known_g[year : year + n_ages - young, term][::-1]
+        for term, loading in enumerate(c):
+            total[:young] += loading[:young] * self.future_g[end - young : end, term][::-1].astype(
+                precision, copy=False
+            )
+            total[young:] += loading[young:] * self.known_g[year : year + n_ages - young, term][::-1].astype(precision)
         return total
 
     @classmethod
