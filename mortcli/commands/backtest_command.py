@@ -26,9 +26,9 @@ _DEFAULT_ORIGINS = 10
 _LEAST_TRAINING = 10
 
 
-def plan_backtest(request: Request) -> Plan:
+def plan_backtest(request: Request, runner: Runner) -> Plan:
     loaded = load(request)
-    dataset, entries, jobs = prepare(loaded)
+    dataset, entries, jobs = prepare(loaded, runner)
     plans = _backtests(loaded, jobs)
     baseline = baseline_entry(loaded.spec, entries)
     extra = (
@@ -42,7 +42,7 @@ def plan_backtest(request: Request) -> Plan:
     )  # all are ranked on the same years
     scorecard = Scorecard(spec.life_expectancy.ages[0], spec.fractional_age, spec.backtest.age_bands, shocks)
 
-    def work(runner: Runner, sink: Sink) -> Product:
+    def work(sink: Sink) -> Product:
         asked, rows, beside = [part for plan in plans for part in plan.split()], Rows(), Rows()
         unwritten = replace(sink.packing, written=frozenset(), kept=frozenset())
         tasks = [partial(sink.packing.run, partial(scorecard.run, part)) for part in asked]

@@ -7,6 +7,7 @@ from mortcli.commands.backtest_command import plan_backtest
 from mortcli.commands.project_command import plan_project
 from mortcli.data.layout import Layout
 from mortcli.output import run_folder
+from mortcli.parallel.runner import Runner
 from mortcli.spec.loading import Request
 from mortcli.studies.shocks import passing_years
 from mortcli.wording import counted, spans
@@ -19,7 +20,7 @@ class Checked:
 
 
 def check(request: Request) -> Checked:
-    plan = plan_project(request)
+    plan = plan_project(request, Runner(1))
     spec = plan.loaded.spec
     if spec.output:
         run_folder.check_destination(Path(spec.output))
@@ -39,5 +40,5 @@ def check(request: Request) -> Checked:
     lines += [f"shocks: {spans(passing)} will be treated as passing"] * bool(passing)
     lines += [f"fit: {counted(len(surfaces) * len(plan.entries), 'fit')}"] * bool(surfaces) + plan.notes
     if spec.given("backtest"):
-        lines += plan_backtest(request).notes
+        lines += plan_backtest(request, Runner(1)).notes
     return Checked(lines, list(dict.fromkeys(plan.warnings)))

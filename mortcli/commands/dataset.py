@@ -13,6 +13,7 @@ from mortcli.data.series import Series
 from mortcli.data.sources import Reader, keep_populations
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError, InputError
+from mortcli.parallel.runner import Runner
 from mortcli.spec.document import Key
 from mortcli.spec.loading import Loaded
 from mortcli.spec.schema import DataSpec
@@ -32,11 +33,11 @@ class Dataset:
         return all(surface.exposures is not None for surface in self.surfaces)
 
 
-def load_dataset(loaded: Loaded, only: list[str] | None = None) -> Dataset:
+def load_dataset(loaded: Loaded, runner: Runner, only: list[str] | None = None) -> Dataset:
     """`only` names the populations that matter, should the source hold them."""
     data = loaded.spec.data
     wanted = [] if [name.lower() for name in data.populations] == ["all"] else data.populations
-    reader = Reader(shared_directions(data), data.rate_type, loaded.document.frames)
+    reader = Reader(shared_directions(data), data.rate_type, loaded.document.frames, run_all=runner.run_here)
     paths = named_files(data)
     if not data.hmd and not paths:
         raise InputError(

@@ -36,10 +36,10 @@ class Options:
     is_command: bool = False  # nothing else runs in this process, and only a summary of the results is wanted
 
 
-def _plan(command: str, request: Request, run: StoredRun | None) -> Plan:
+def _plan(command: str, request: Request, runner: Runner, run: StoredRun | None) -> Plan:
     """Each command is imported only when it runs."""
     plan = resolve_name(f"{__package__}.{command}_command:plan_{command}")
-    return plan(request, run) if command in ("project", "update") else plan(request)
+    return plan(request, runner, run) if command in ("project", "update") else plan(request, runner)
 
 
 def execute(command: str, request: Request, options: Options) -> Finished:
@@ -55,7 +55,7 @@ def execute(command: str, request: Request, options: Options) -> Finished:
         runner = exits.enter_context(Runner(options.jobs, options.scheduler, options.progress, options.is_command))
         run = options.source.as_stored_run() if isinstance(options.source, Finished) else None
         run = StoredRun.open(source, accept_edits=options.overwrite) if source else run
-        plan, folder, updated = _plan(command, request, run), None, None
+        plan, folder, updated = _plan(command, request, runner, run), None, None
         if options.workbook and not plan.values:
             raise InputError("A workbook holds a valuation, and this run has none. Use project, or leave it out.")
         if options.write:
@@ -74,7 +74,7 @@ def execute(command: str, request: Request, options: Options) -> Finished:
         )
         chosen = plan.loaded.spec.tables
         sink = exits.enter_context(closing(Sink(folder, _packing(chosen, options))))
-        product = plan.work(runner, sink)
+        product = plan.work(sink)
         timings |= {stage.lower(): seconds for stage, seconds in runner.timings.items()}
         manifest = make_manifest(
             command, plan, product, timings | {"total": time.perf_counter() - began}, sink.infinite

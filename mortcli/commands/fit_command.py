@@ -7,13 +7,13 @@ from mortcli.parallel.runner import Runner
 from mortcli.spec.loading import Request, load
 
 
-def plan_fit(request: Request) -> Plan:
+def plan_fit(request: Request, runner: Runner) -> Plan:
     loaded = load(request)
-    dataset, entries, jobs = prepare(loaded)
+    dataset, entries, jobs = prepare(loaded, runner)
     fits = [(surface, entry.recipe) for surface in dataset.surfaces for entry in entries]
     check_saved_paths(loaded, [(recipe, len(surface.ages), recipe.forecast.horizon) for surface, recipe in fits])
 
-    def work(runner: Runner, sink: Sink) -> Product:
+    def work(sink: Sink) -> Product:
         cases = cases_of([job.run for job in jobs], fits, entries)
         return Product.of(*tabulate(loaded.spec, cases, runner, sink), FIT_TABLES)
 

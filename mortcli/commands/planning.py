@@ -54,14 +54,14 @@ class Plan:
     surfaces: Sequence[Surface]
     inputs: list[dict[str, Any]]
     warnings: list[str]
-    work: Callable[[Runner, Sink], Product]
+    work: Callable[[Sink], Product]
     notes: list[str] = field(default_factory=list)  # what would run, for `check`
     values: bool = False  # whether it is a valuation
 
 
-def prepare(loaded: Loaded) -> tuple[Dataset, list[Entry], list[Job]]:
+def prepare(loaded: Loaded, runner: Runner) -> tuple[Dataset, list[Entry], list[Job]]:
     entries = resolve(loaded)  # the spec's own faults come before any that its data has
-    dataset = load_dataset(loaded)
+    dataset = load_dataset(loaded, runner)
     if not dataset.has_exposures:
         asked, entries = entries, resolve(loaded, has_exposures=False)
         if entries[0].estimator != asked[0].estimator:

@@ -18,15 +18,15 @@ from mortcli.studies.stepping import restate
 from mortcli.wording import Remark, counted
 
 
-def plan_project(request: Request, run: StoredRun | None = None) -> Plan:
+def plan_project(request: Request, runner: Runner, run: StoredRun | None = None) -> Plan:
     tasks: list[Callable[[], Outcome]]
     loaded = run.load(request) if run else load(request)
     if not loaded.spec.needs_a_fit:
         from mortcli.commands.table_valuation import plan_tables
 
-        return plan_tables(loaded)
+        return plan_tables(loaded, runner)
     if run is None:
-        dataset, entries, jobs = prepare(loaded)
+        dataset, entries, jobs = prepare(loaded, runner)
         tasks, inputs, warnings = [job.run for job in jobs], dataset.inputs, dataset.warnings
         fits = [(surface, entry.recipe) for surface in dataset.surfaces for entry in entries]
     else:
@@ -47,7 +47,7 @@ def plan_project(request: Request, run: StoredRun | None = None) -> Plan:
     planner = Planner(loaded, entries)
     portfolios = plan_values(planner, fits)
 
-    def work(runner: Runner, sink: Sink) -> Product:
+    def work(sink: Sink) -> Product:
         return Product.of(*value(planner, cases_of(tasks, fits, entries, portfolios), runner, sink), VALUED_TABLES)
 
     notes = [

@@ -32,7 +32,7 @@ from mortcli.tables.valuation_tables import describe_values
 from mortcli.wording import Remark, counted
 
 
-def plan_tables(loaded: Loaded) -> Plan:
+def plan_tables(loaded: Loaded, runner: Runner) -> Plan:
     spec, years = loaded.spec, _default_years(loaded)
     planner = Planner(loaded, [])
     assert planner.basis
@@ -48,7 +48,7 @@ def plan_tables(loaded: Loaded) -> Plan:
     if spec.value_at_risk.scenarios:
         warnings.append(Remark("One-year capital needs basis.improvements: model. Only the 20% fall in q is given."))
 
-    def work(runner: Runner, sink: Sink) -> Product:
+    def work(sink: Sink) -> Product:
         rows = Rows(notes=planner.notes)
         parts = runner.run(
             "Valuing", [partial(_value, spec, *pair) for pair in portfolios.items()], 1e-4 * len(planner.member_ids)

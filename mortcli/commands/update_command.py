@@ -69,13 +69,13 @@ class Update:
         return [restate(self.stored, self.superseded, self.strategy, self.refit), *(outcomes or [restated])], steps
 
 
-def plan_update(request: Request, run: StoredRun | None) -> Plan:
+def plan_update(request: Request, runner: Runner, run: StoredRun | None) -> Plan:
     if run is None:
         raise InputError("update needs a stored run. Add --from FOLDER.")
     loaded = run.load(request, updating=True)
     spec, entries = loaded.spec, resolve(loaded, run.has_exposures)
     stored, history = run.outcomes(loaded, entries, whole=True), run.history()
-    dataset = _match_populations(load_dataset(loaded, run.populations), stored, run.name)
+    dataset = _match_populations(load_dataset(loaded, runner, run.populations), stored, run.name)
     surfaces = {(surface.population, surface.sex): surface for surface in dataset.surfaces}
     run.check_data(stored, surfaces)
     jobs = {job.keys: job for job in plan_jobs(loaded, dataset, entries)}
@@ -113,7 +113,7 @@ def plan_update(request: Request, run: StoredRun | None) -> Plan:
     elif is_due:
         check_saved_paths(loaded, [(one.recipe, len(one.surface.ages), one.recipe.forecast.horizon) for one in stored])
 
-    def work(runner: Runner, sink: Sink) -> Product:
+    def work(sink: Sink) -> Product:
         if not is_due:
             unsound = [
                 f"{one.surface.name} has no converged fit of {one.keys.model}." for one in stored if not one.sound_fit

@@ -1,7 +1,8 @@
 """From the paths that a user gives to named surfaces, whole and as the files have them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,8 @@ from mortcli.frames import Frames, is_frame_name
 from mortcli.wording import did_you_mean, quoted
 
 _TABLE_SUFFIXES = (".txt", ".csv", ".tsv", ".xlsx", ".gz", ".xml")
+_MANY_POPULATIONS = 4
+RunAll = Callable[[Sequence[Callable[[], Table]]], list[Table]]
 
 
 @dataclass
@@ -29,6 +32,7 @@ class Reader:
     frames: Frames = field(default_factory=dict)
     tables: dict[tuple[Location, str], Table] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    run_all: RunAll | None = None  # to read many files side by side
 
     def from_hmd(self, root: Path, populations: Sequence[str] = ()) -> list[Surface]:
         """`populations` saves reading the others, where file and folder names are enough to tell."""
@@ -38,10 +42,17 @@ class Reader:
         wanted = {name.lower() for name in populations}
         named = {name: files for name, files in found.items() if name.lower() in wanted}
         chosen = named if wanted and len(named) >= len(wanted) else found
+        roles = {name: choose_files(name, files) for name, files in chosen.items()}
+        if self.run_all and len(roles) >= _MANY_POPULATIONS:
+            files = [(one, replace(self.directions, role=role)) for own in roles.values() for role, one in own.items()]
+            for table, file in zip(
+                self.run_all([partial(read_table, one, None, how) for one, how in files]), files, strict=True
+            ):
+                self._keep(*file, table)
         return [
             replace(surface, population=surface.population or name)
-            for name, files in chosen.items()
-            for surface in self._pair({role: self._read(one, role) for role, one in choose_files(name, files).items()})
+            for name, own in roles.items()
+            for surface in self._pair({role: self._read(one, role) for role, one in own.items()})
         ]
 
     def from_files(self, paths: Mapping[str, str | Source | Mapping[str, str | Source]]) -> list[Surface]:
@@ -81,9 +92,12 @@ class Reader:
     def _read(self, location: Location, role: str, directions: Directions | None = None) -> Table:
         directions = replace(directions or self.directions, role=role)
         if (key := (location, repr(directions))) not in self.tables:
-            self.tables[key] = read_table(location, directions=directions)
-            self.warnings += self.tables[key].warnings
+            self._keep(location, directions, read_table(location, directions=directions))
         return self.tables[key]
+
+    def _keep(self, location: Location, directions: Directions, table: Table) -> None:
+        self.tables[location, repr(directions)] = table
+        self.warnings += table.warnings
 
     def _pair(self, tables: Mapping[str, Table]) -> list[Surface]:
         _check_directions_apply(list(tables.values()))

@@ -78,10 +78,17 @@ class Runner:
                 yield result
         self.timings[stage] = self.timings.get(stage, 0.0) + time.perf_counter() - began
 
+    def run_here(self, tasks: Sequence[Callable[[], T]]) -> list[T]:
+        """Never on a cluster, so they may read this machine's files."""
+        return list(self._on_this_machine(tasks, 0.0))
+
     def _results(self, tasks: Sequence[Callable[[], T]], seconds: float) -> Generator[T, None, None]:
         if self._cluster:
             yield from self._cluster.results([partial(_in_worker, task) for task in tasks])
-            return
+        else:
+            yield from self._on_this_machine(tasks, seconds)
+
+    def _on_this_machine(self, tasks: Sequence[Callable[[], T]], seconds: float) -> Iterator[T]:
         began, forks = time.perf_counter(), self.may_fork and can_fork()
         for done, task in enumerate(tasks):
             left = len(tasks) - done
