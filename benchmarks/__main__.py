@@ -1,13 +1,15 @@
 """`make bench HMD=folder`. Run it on an idle machine, and compare only figures from one run."""
 
 import argparse
+import compileall
 import os
 import platform
 from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for every contestant, before numpy loads
 
-from benchmarks import commands, peers, schemes, solvers
+import mortcli
+from benchmarks import commands, peers, release, schemes, solvers
 from mortcli import InputError
 
 SECTIONS = {
@@ -21,6 +23,7 @@ SECTIONS = {
         commands.workloads,
         commands.structural,
         commands.many_refits,
+        release.against_release,
         schemes.schemes,
         solvers.references,
         peers.free_rh,
@@ -34,6 +37,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
     options = parser.parse_args()
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+    compileall.compile_dir(Path(mortcli.__file__).parent, quiet=1)  # as installing does
     try:
         for name in options.only:
             SECTIONS[name](options.hmd.resolve())

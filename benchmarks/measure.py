@@ -75,9 +75,10 @@ def timed_refit(fit: Fit) -> float:
     return timed(lambda: [finish() for finish in replicator(fit, "semiparametric")(generators)], 3)[0] / BLOCK
 
 
-def command(*arguments: object, repeats: int = 1) -> Usage:
-    """A whole process, in a scratch folder, with BLAS threads as a user would have them."""
+def command(*arguments: object, repeats: int = 1, path: Path | None = None) -> Usage:
+    """A whole process, in a scratch folder, with BLAS threads as a user would have them. It imports from any `path`."""
     environment = {key: value for key, value in os.environ.items() if key != "OPENBLAS_NUM_THREADS"}
+    environment |= {"PYTHONPATH": str(path)} if path else {}
     runs = []
     for _ in range(repeats):
         with tempfile.TemporaryDirectory() as folder:
