@@ -64,7 +64,13 @@ def xlogy(x: Array, y: Array) -> Array:
 
 
 def log_factorial(x: Array) -> Array:
-    return np.fromiter(map(math.lgamma, (x + 1).tolist()), float, len(x))
+    """Stirling's series, which from 20 on is exact to rounding."""
+    large = np.maximum(x, 20.0) + 1
+    inverse = 1 / large**2
+    series = (1 / 12 - inverse * (1 / 360 - inverse * (1 / 1260 - inverse / 1680))) / large
+    result, small = (large - 0.5) * np.log(large) - large + math.log(2 * math.pi) / 2 + series, x < 20
+    result[small] = list(map(math.lgamma, (x[small] + 1).tolist()))
+    return result
 
 
 def to_plain(values: Any) -> Any:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from html import escape
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -85,7 +86,7 @@ class FittedModel:
 
         def draw(fit: Fit, runner: Runner) -> Array:
             lottery = lottery_of(self._outcome, seed, self._partner if self._spec.joins_sexes else None)
-            blocks = runner.run("Bootstrapping", bootstrap_tasks(fit, count, paths, lottery))
+            blocks = list(chain.from_iterable(runner.run("Bootstrapping", bootstrap_tasks(fit, count, paths, lottery))))
             outlook = self._outlook(fit, count, closure)
             return Simulation(outlook.forecaster, count, paths, lottery, blocks).first(paths, outlook)
 

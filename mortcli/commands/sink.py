@@ -46,6 +46,7 @@ class Packing:
 class Sink:
     def __init__(self, folder: Path | None, packing: Packing) -> None:
         self.folder, self.packing = folder, packing
+        self._place: Path | None = None
         self.tables: dict[str, TableSpool] = {}
         self.fits: stored_fits.Encoder | None = None
         self.infinite: dict[str, list[str]] = {}
@@ -54,8 +55,9 @@ class Sink:
     def _disk(self) -> Iterator[Path]:
         """A place on the folder's own disk. The system's temporary folder may be small, or in memory."""
         assert self.folder
+        self._place = self._place or run_folder.nearest_existing(self.folder)
         try:
-            yield run_folder.nearest_existing(self.folder)
+            yield self._place
         except OSError as error:
             raise run_folder.unwritable(self.folder, error) from error
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 from mortcli.commands.conclusion import Case, Concluded, conclude
@@ -77,7 +77,7 @@ def _paired(tasks: Tasks, spec: Spec) -> Tasks:
     }
 
 
-def _bootstraps(task: ForecastTask) -> tuple[Sequence[Callable[[], Block]], ...]:
+def _bootstraps(task: ForecastTask) -> tuple[Sequence[Callable[[], list[Block]]], ...]:
     """Of the published fit, for its parameters; and of the one without shocks, for the paths, if that is another."""
     published, for_paths = task.outcome.fit, bootstrap_tasks(task.fit, task.years, task.drawn, task.lottery)
     assert published
@@ -92,4 +92,4 @@ def _run_grouped(
     runner: Runner, stage: str, groups: Sequence[Sequence[Callable[[], Any]]], refits: int
 ) -> list[list[Any]]:
     results = iter(runner.run(stage, [task for group in groups for task in group], _SECONDS * refits))
-    return [list(islice(results, len(group))) for group in groups]
+    return [list(chain.from_iterable(islice(results, len(group)))) for group in groups]

@@ -37,6 +37,16 @@ class HeldPaths(Paths):
         return iter(self.held)
 
 
+class SideBySide(Paths):
+    """Several chunks read as one, so that what is done with their rates takes fewer and longer steps."""
+
+    def __init__(self, chunks: Sequence[Paths]) -> None:
+        self.chunks, self.paths = chunks, sum(chunk.paths for chunk in chunks)
+
+    def rates(self) -> Iterator[Array]:
+        return map(lambda *parts: np.concatenate(parts, axis=1), *(chunk.rates() for chunk in self.chunks))
+
+
 def apportion(total: int, weights: Sequence[float]) -> list[int]:
     """Whole shares of `total`, in proportion to weights that sum to 1."""
     return np.diff(np.round(np.cumsum([0.0, *weights]) * total)).astype(int).tolist()

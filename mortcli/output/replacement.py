@@ -9,12 +9,14 @@ import os
 import shutil
 import stat
 from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
 from mortcli.signals import signals_deferred
 
 Owned = Callable[[Path], set[str]]  # the files that the manifest in a folder lists, and itself
+_WRITERS = 4
 _NEW, _READY, _OLD = ".mortcli-new", ".mortcli-ready", ".old"
 
 
@@ -83,13 +85,20 @@ def _move(source: Path, target: Path, names: set[str], last: str) -> None:
 
 
 def _write(staging: Path, files: Mapping[str, Iterable[bytes]], folder: Path) -> None:
-    for name, content in files.items():
+    """Side by side, since much of the time is spent waiting for the disk. The last file follows all the others."""
+
+    def write(name: str) -> None:
         (staging / name).parent.mkdir(parents=True, exist_ok=True)
         with (staging / name).open("wb") as file:
-            file.writelines(content)
+            file.writelines(files[name])
             file.flush()
             os.fsync(file.fileno())
         _take_after(staging / name, folder / name)
+
+    *others, last = files
+    with ThreadPoolExecutor(_WRITERS) as pool:
+        list(pool.map(write, others))
+    write(last)
     _sync(staging)
 
 

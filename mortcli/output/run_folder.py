@@ -175,7 +175,7 @@ def publish(
             )
         if path.parent.is_dir() and not os.access(path.parent, os.W_OK | os.X_OK):
             raise InputError(f"{path.parent} is not writable. Allow writing to it, or choose another folder.")
-    listed: dict[str, str] = {}
+    listed = dict.fromkeys(files, "")
 
     def hashed(name: str, content: bytes | Iterable[bytes]) -> Iterator[bytes]:
         digest = hashlib.sha256()

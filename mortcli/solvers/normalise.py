@@ -25,7 +25,14 @@ def normalise(parameters: Parameters, problem: Problem, surface: Surface) -> Par
     k = np.where(used.any(axis=0), k, np.nan)
     g = np.where(cohort_sums(used * 1.0) > 0, g, np.nan)
     result = replace(parameters, b=b, k=k, c=c, g=g)
-    moved = np.abs(result.predictor() - parameters.predictor())[used].max()
+    if len(b) > 1 or len(c) > 1:
+        moved = np.abs(result.predictor() - parameters.predictor())[used].max()
+    else:  # a single term is only rescaled
+        moved = (
+            0.0
+            if np.isfinite(parameters.a.sum() + b.sum() + c.sum() + parameters.k.sum() + parameters.g.sum())
+            else np.inf
+        )
     if not moved < 1e-6:
         raise FitError("The parameters are too extreme to normalise. Try cohort: stable, or fewer terms.")
     return result

@@ -77,7 +77,7 @@ class Backtest:
         if paths := settings.simulations if settings.given("simulations") else DEFAULT_PATHS:
             stream = Stream(self.seed).child(recipe.label, recipe.estimator, origin)
             lottery = Lottery.alone(fit, stream)
-            blocks = [task() for task in bootstrap_tasks(fit, years, paths, lottery)]
+            blocks = [block for task in bootstrap_tasks(fit, years, paths, lottery) for block in task()]
             failed = sum(len(block.failures) for block in blocks)
             chunks = Simulation(forecaster, years, paths, lottery, blocks).chunks()
             variance, rng = cell_error_variance(fit), stream.child(future.population, future.sex).generator()

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,9 +14,16 @@ from mortcli.models.paths import CHUNK, Paths, apportion
 from mortcli.quantiles import quantiles_in_place
 from mortcli.randomness import Stream
 from mortcli.studies.coupling import Lottery
-from mortcli.studies.resampling import replicator
+from mortcli.studies.resampling import Replicator, replicator
 
-BLOCK = 50  # replicates in a task. Fixed, so that no result depends on the number of workers
+BLOCK = 50  # replicates that share a stream. Fixed, so that no result depends on the number of workers
+T = TypeVar("T")
+
+
+def in_tasks(blocks: Sequence[T]) -> list[Sequence[T]]:
+    """Where there are plenty, a task takes several, and prepares its refits once for them all."""
+    each = min(1 + len(blocks) // 20, 5)
+    return [blocks[first : first + each] for first in range(0, len(blocks), each)]
 
 
 @dataclass(frozen=True)
@@ -26,9 +34,9 @@ class Block:
     draws: list[Paths]
 
 
-def bootstrap_tasks(fit: Fit, years: int, paths: int, lottery: Lottery) -> list[Callable[[], Block]]:
+def bootstrap_tasks(fit: Fit, years: int, paths: int, lottery: Lottery) -> list[Callable[[], list[Block]]]:
     """An ensemble's replicates and paths are shared among its members, by weight."""
-    tasks: list[Callable[[], Block]] = []
+    tasks: list[Callable[[], list[Block]]] = []
     settings, shares = fit.recipe.forecast, lottery.shares
     lots = zip(lottery.parts, apportion(settings.bootstrap, shares), apportion(paths, shares), strict=True)
     for lot, (number, replicates, own_paths) in enumerate(lots):
@@ -36,17 +44,24 @@ def bootstrap_tasks(fit: Fit, years: int, paths: int, lottery: Lottery) -> list[
         if replicates and part.has_sampling_error:
             sizes = [min(BLOCK, replicates - first) for first in range(0, replicates, BLOCK)]
             counts = apportion(own_paths, [size / replicates for size in sizes])
-            run = partial(_run_block, lot, part, settings.bootstrap_method, years)
+            streams = [lottery.stream.child("bootstrap", lot, at) for at in range(len(sizes))]
+            blocks = list(zip(sizes, counts, streams, strict=True))
             tasks += [
-                partial(run, size, count, lottery.stream.child("bootstrap", lot, at))
-                for at, (size, count) in enumerate(zip(sizes, counts, strict=True))
+                partial(_run_blocks, lot, part, settings.bootstrap_method, years, own) for own in in_tasks(blocks)
             ]
     return tasks
 
 
-def _run_block(lot: int, fit: Fit, scheme: str, years: int, size: int, paths: int, stream: Stream) -> Block:
+def _run_blocks(lot: int, fit: Fit, scheme: str, years: int, blocks: Sequence[tuple[int, int, Stream]]) -> list[Block]:
+    prepare = cache(partial(replicator, fit, scheme))
+    return [_run_block(lot, fit, prepare, years, *block) for block in blocks]
+
+
+def _run_block(
+    lot: int, fit: Fit, prepare: Callable[[], Replicator], years: int, size: int, paths: int, stream: Stream
+) -> Block:
     own = stream.child(fit.surface.population, fit.surface.sex, "data")
-    pending, error = attempt(lambda: replicator(fit, scheme)([own.child(at).generator() for at in range(size)]))
+    pending, error = attempt(lambda: prepare()([own.child(at).generator() for at in range(size)]))
     results = [attempt(finish) for finish in pending] if pending else [(None, error)] * size
     refits, failures = [refit for refit, _ in results if refit], [failure for _, failure in results if failure]
     vectors = [np.concatenate([np.empty(0), *(values for *_, values in refit.vectors())]) for refit in refits]

@@ -17,6 +17,8 @@ from mortcli.studies.projection import Projection
 from mortcli.studies.simulation import Simulation, by_year
 from mortcli.threads import Spread, in_turn, spreading
 
+_TOGETHER = 5  # chunks
+
 
 class Simulated(NamedTuple):
     values: Array  # (lives, paths)
@@ -33,7 +35,8 @@ def along_paths(
 ) -> Simulated:
     """With the rates' quantiles at `levels`, if there are any. `partners` are the other sex's paths."""
     portfolio, outlook, mortality = projection.portfolio, projection.outlook, projection.mortality
-    chunks, first = simulation.chunks(), min(portfolio.first_year, outlook.first_year)
+    # A scheme's arrays are large already.
+    chunks, first = simulation.chunks(1 if response else _TOGETHER), min(portfolio.first_year, outlook.first_year)
     walks, ends = [Walk(portfolio) for _ in chunks], np.cumsum([0] + [chunk.paths for chunk in chunks])
     schemes = [ResponseWalk(response, mortality, chunk.paths) for chunk in chunks] if response else []
 

@@ -11,8 +11,10 @@ from mortcli.models.statistics import count_moments, residuals
 from mortcli.solvers.links import LINKS
 from mortcli.solvers.losses import initial_exposure, make_loss
 
+Replicator = Callable[[Sequence[np.random.Generator]], Sequence[Callable[[], Fit]]]
 
-def replicator(fit: Fit, scheme: str) -> Callable[[Sequence[np.random.Generator]], Sequence[Callable[[], Fit]]]:
+
+def replicator(fit: Fit, scheme: str) -> Replicator:
     """A function that draws a replicate of `fit` from each generator. Finishing one may raise FitError."""
     about, refit_each = fit.refits()
     resampler = Resampler(about, scheme)

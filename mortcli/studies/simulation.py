@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import chain, groupby, islice
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from mortcli.arrays import Array, Integers
 from mortcli.attempts import require_finite
 from mortcli.errors import FitError
 from mortcli.models.family import Forecaster
-from mortcli.models.paths import CHUNK, Paths, apportion
+from mortcli.models.paths import CHUNK, Paths, SideBySide, apportion
 from mortcli.studies.bootstrap import Block
 from mortcli.studies.coupling import Lottery
 from mortcli.studies.outlook import Outlook
@@ -36,8 +37,13 @@ class Simulation:
                 raise FitError(f"Too many bootstrap refits failed to keep the sexes in step. The first: {first}")
             yield list(_gather(drawn)) if own else part.simulate(self.years, share, lottery.stream.child("member", lot))
 
-    def chunks(self) -> list[Paths]:
-        return [chunk for chunks in self._by_lot() for chunk in chunks]
+    def chunks(self, together: int = 1) -> list[Paths]:
+        """Up to so many whole chunks are read `together`."""
+        chunks: list[Paths] = []
+        for whole, run in groupby(chain.from_iterable(self._by_lot()), lambda chunk: chunk.paths == CHUNK):
+            while group := list(islice(run, together if whole else 1)):
+                chunks.append(SideBySide(group) if len(group) > 1 else group[0])
+        return chunks
 
     def first(self, count: int, outlook: Outlook) -> Array:
         """m by (path, age, year). An ensemble's members take turns, so that any first few are a fair sample."""

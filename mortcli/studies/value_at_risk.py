@@ -5,7 +5,7 @@ Simulate next year's rates and deaths, refit on the longer data, project again a
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 from itertools import repeat
 from typing import Any
 
@@ -21,7 +21,7 @@ from mortcli.errors import FitError
 from mortcli.models.family import Fit
 from mortcli.models.paths import CHUNK
 from mortcli.randomness import Stream
-from mortcli.studies.bootstrap import BLOCK
+from mortcli.studies.bootstrap import BLOCK, in_tasks
 from mortcli.studies.coupling import Lottery
 from mortcli.studies.outcome import Outcome
 from mortcli.studies.projection import Projection
@@ -37,25 +37,27 @@ class Scenarios:
 
 def scenario_tasks(
     outcome: Outcome, portfolio: Portfolio, years: range, count: int, lottery: Lottery
-) -> list[Callable[[], Scenarios]]:
+) -> list[Callable[[], list[Scenarios]]]:
     """Over `years`. With a scheme, or the sexes in step, valuing is left to `value_jointly`."""
-    run = partial(_run_block, outcome, portfolio.annuities, years, lottery)
-    return [partial(run, range(first, min(first + BLOCK, count))) for first in range(0, count, BLOCK)]
+    blocks = [range(first, min(first + BLOCK, count)) for first in range(0, count, BLOCK)]
+    return [partial(_run_blocks, outcome, portfolio.annuities, years, lottery, own) for own in in_tasks(blocks)]
 
 
-def _run_block(outcome: Outcome, portfolio: Portfolio, years: range, lottery: Lottery, numbers: range) -> Scenarios:
-    unvalued, stream = np.empty((len(portfolio.lives), 0)), lottery.stream.child("scenarios", numbers[0])
-    streams = [stream.child(at) for at in range(len(numbers))]
-    pending, error = attempt(lambda: _NextYear(outcome, years, lottery).reproject(streams))
-    if pending is None:
-        return Scenarios(unvalued, [error] * len(numbers))
-    results = dict(zip(numbers, map(attempt, pending), strict=True))
+def _run_blocks(
+    outcome: Outcome, portfolio: Portfolio, years: range, lottery: Lottery, blocks: Sequence[range]
+) -> list[Scenarios]:
+    prepare = cache(partial(_NextYear, outcome, years, lottery))
+    results: dict[int, tuple[Array | None, str]] = {}
+    for numbers in blocks:
+        streams = [lottery.stream.child("scenarios", numbers[0], at) for at in range(len(numbers))]
+        pending, error = attempt(lambda: prepare().reproject(streams))  # noqa: B023 (it is called at once)
+        results |= zip(numbers, map(attempt, pending) if pending else repeat((None, error)), strict=False)
     rates = {number: table for number, (table, _) in results.items() if table is not None}
-    failures = [failure for _, failure in results.values() if failure]
+    unvalued, failures = np.empty((len(portfolio.lives), 0)), [failure for _, failure in results.values() if failure]
     if lottery.is_joint or portfolio.partner or portfolio.scheme or not rates:
-        return Scenarios(unvalued, failures, rates)
+        return [Scenarios(unvalued, failures, rates)]
     valued, error = attempt(lambda: _revalue(Projection(outcome, portfolio, 2), years, list(rates.values()), [], None))
-    return replace(valued, failures=failures) if valued else Scenarios(unvalued, [error] * len(numbers))
+    return [replace(valued, failures=failures) if valued else Scenarios(unvalued, [error] * len(results))]
 
 
 def value_jointly(
