@@ -3,12 +3,15 @@
 import re
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from mortcli.arrays import Array, Integers
+from mortcli.arrays import Array, Integers, interpolate_gaps
 from mortcli.errors import FitError
 from mortcli.processes.arima import Order, best_arima, general_arima
 from mortcli.processes.autoregression import fit_changes, fit_levels
 from mortcli.processes.state_space import Process
+
+_EXPLOSIVE = 1.005
 
 
 def fit_process(name: str, values: Array) -> Process:
@@ -27,6 +30,8 @@ def fit_process(name: str, values: Array) -> Process:
         return _differenced_autoregression(values)
     if order:
         return general_arima(values, order)
+    if name.startswith("ar("):
+        return _least_squares_autoregression(values, int(name[3]))
     if name == "linear":
         return _straight_line(values, known)
     if name == "ar1":
@@ -56,6 +61,39 @@ def _straight_line(values: Array, known: Integers) -> Process:
     sd = float(np.sqrt(np.nansum(errors**2) / (len(known) - 2)))
     level, drift_se = mean + drift * times[-1], sd / np.sqrt(spread)
     return Process("linear", {}, level, drift, drift_se, sd, errors, np.zeros((1, 1)), drift_lever=times[-1])
+
+
+def _least_squares_autoregression(values: Array, lags: int) -> Process:
+    """Flici's: each value regressed on a constant and those before it. Nothing makes it stationary."""
+    name, rows = f"ar({lags})", sliding_window_view(values, lags + 1)[:, ::-1]
+    whole = np.isfinite(rows).all(axis=1)
+    if whole.sum() < lags + 3:
+        raise FitError(
+            f"The process {name} needs at least {lags + 3} runs of {lags + 1} years without a gap, and has "
+            f"{whole.sum()}. Fit more years, or lengthen forecast.lookback."
+        )
+    design = np.column_stack([rows[whole, 1:], np.ones(whole.sum())])
+    coefficients = np.linalg.lstsq(design, rows[whole, 0])[0]
+    innovations = np.full(len(values), np.nan)
+    innovations[lags:][whole] = errors = rows[whole, 0] - design @ coefficients
+    # The state is the last values, and then the 1 that the constant multiplies.
+    transition, first = np.eye(lags + 1, k=-1), np.eye(lags + 1)[0]
+    transition[0], transition[-1] = coefficients, first[::-1]
+    root = np.abs(np.linalg.eigvals(transition[:lags, :lags])).max()
+    return Process(
+        name,
+        {f"ar{lag + 1}": float(coefficients[lag]) for lag in range(lags)} | {"constant": float(coefficients[-1])},
+        level=0.0,
+        drift=0.0,
+        drift_se=0.0,
+        sd=float(np.sqrt(errors @ errors / (len(errors) - lags - 1))),
+        innovations=innovations,
+        transition=transition,
+        state=np.append(interpolate_gaps(values[None])[0, : -lags - 1 : -1], 1.0),
+        shock=first,
+        design=first,
+        caution=f"has a root of {root:.3f}, so its forecast changes ever faster" if root > _EXPLOSIVE else "",
+    )
 
 
 def _autoregression(values: Array) -> Process:

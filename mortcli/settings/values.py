@@ -186,10 +186,10 @@ def listed(value: Any) -> list[Any]:
 
 def process(value: Any) -> str:
     name = re.sub(r"\s", "", text(value).lower())
-    if name in ("rwd", "linear", "auto") or re.fullmatch(r"arima\([0-5],[0-2],[0-5]\)", name):
+    if name in ("rwd", "linear", "auto") or re.fullmatch(r"arima\([0-5],[0-2],[0-5]\)|ar\([12]\)", name):
         return name
     raise ValueError(
-        f"{quoted(value)} is not one of rwd, linear, auto or arima(p,d,q) with p, q up to 5 and d up to 2."
+        f"{quoted(value)} is not one of rwd, linear, auto, ar(1), ar(2) or arima(p,d,q) with p, q up to 5 and d up to 2."
         + did_you_mean(name, ["rwd", "linear", "auto", "arima(1,1,0)"])
     )
 

@@ -158,3 +158,16 @@ def test_the_short_cut_for_a_series_without_gaps_is_the_filter(seed):
         lambda grid: autoregression._whiten_sums(sums, lengths, grid)[0], np.arange(1, 60), 60
     )
     assert autoregression.fit_changes(values)[0][:4] == pytest.approx(plain[:4], rel=1e-12)
+
+
+@pytest.mark.parametrize("lags", [1, 2])
+def test_least_squares_autoregressions_are_statsmodels(lags):
+    from statsmodels.tsa.ar_model import AutoReg
+
+    values = np.cumsum(np.random.default_rng(lags).normal(-1, 1, 30))
+    theirs, model = AutoReg(values, lags).fit(), model_indices(["k1"], 1990, values[None], f"ar({lags})")
+    assert list(model.processes[0].estimates.values()) == pytest.approx(np.roll(theirs.params, -1))
+    assert model.path(2020, 80)[:, 0, 0] == pytest.approx(theirs.forecast(80))
+    assert model.path(2020, 1, 20_000, np.random.default_rng(1)).std() == pytest.approx(
+        np.sqrt(theirs.scale * theirs.nobs / theirs.df_resid), rel=0.03
+    )
