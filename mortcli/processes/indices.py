@@ -170,6 +170,12 @@ def model_indices(
     return IndexModel(tuple(names), first, past, processes, mixing, tried, drift_uncertainty)
 
 
+def then_zero(names: Sequence[str], first: int, values: Array) -> IndexModel:
+    """Indices that are as fitted where they were, and otherwise zero for certain."""
+    still = Process("zero", {}, 0.0, 0.0, 0.0, 0.0, np.full(values.shape[1], np.nan), np.zeros((1, 1)))
+    return IndexModel(tuple(names), first, np.nan_to_num(values), (still,) * len(names), np.eye(len(names)), (), False)
+
+
 def _up_to_last_known(values: Array) -> Array:
     known = np.flatnonzero(np.isfinite(values[0]))
     return values[:, : known[-1] + 1] if len(known) else values

@@ -7,6 +7,7 @@ from pydantic import Field, field_validator
 from mortcli.settings.section import Section
 from mortcli.settings.values import (
     Choice,
+    CohortProcess,
     LawName,
     Level,
     LongTermRate,
@@ -53,7 +54,7 @@ class Convergence(Section):
 class ForecastSettings(Section):
     horizon: Years = 50
     period: ProcessName = "rwd"
-    cohort: ProcessName = "arima(1,1,0)"
+    cohort: CohortProcess = "arima(1,1,0)"
     lookback: Window | None = None
     jump_off: Annotated[str, Choice("fitted", "observed", actual="observed")] = "fitted"
     shocks: ShockYears = "auto"

@@ -247,6 +247,9 @@ Range = Annotated[Span, PlainValidator(span), PlainSerializer(str), accepts("str
 WholeNumbers = Annotated[list[int], BeforeValidator(whole_numbers), accepts("integer", "string", "array")]
 ExactAges = Annotated[list[int | float], BeforeValidator(exact_ages), accepts("number", "string", "array")]
 ProcessName = Annotated[str, BeforeValidator(process)]
+CohortProcess = Annotated[
+    str, BeforeValidator(lambda value: "zero" if text(value).lower() == "zero" else process(value))
+]
 Estimator = Annotated[str, Choice("ls", "wls", "mle", "cox-levy", **{"coxlévy": "cox-levy"})]
 Strategy = Annotated[str, Choice("refit", "invariant", "strict", a="refit", b="invariant", c="strict")]
 LawName = Annotated[str, Choice("normal", "jd", "vg", "nig", "auto")]

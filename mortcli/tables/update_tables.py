@@ -27,7 +27,8 @@ def describe_steps(updates: Sequence[Steps], first_update: bool) -> Rows:
     rows = Rows()
     records: dict[int, list[tuple[Keys, Fit | None, Columns]]] = {}
     for stored, strategy, steps in updates:
-        for last, fit, *_ in steps:
+        start: list[tuple[int, Fit | None]] = [(stored.last_year, stored.fit)] if first_update and stored.fit else []
+        for last, fit in start + [(step.last_year, step.fit) for step in steps]:
             status = "failed" if fit is None else "converged" if fit.converged else "not_converged"
             record: Columns = {"strategy": strategy, "last_year": last, "status": status}
             if fit:

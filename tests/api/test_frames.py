@@ -54,7 +54,7 @@ def test_a_run_from_a_frame_projects_and_asks_for_it_again_to_update(tmp_path):
     with pytest.raises(InputError, match=r"Give data\.table again"):
         mortcli.update(from_run=tmp_path / "run")
     updated = mortcli.update({"data": {"table": long()}}, from_run=tmp_path / "run", jobs=1)
-    assert updated.updates["last_year"].tolist() == [2008, 2009]
+    assert updated.updates["last_year"].tolist() == [2007, 2008, 2009]
 
 
 def test_row_numbers_are_not_taken_for_ages():

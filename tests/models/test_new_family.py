@@ -43,5 +43,5 @@ def test_a_new_family_needs_only_its_line_in_the_catalogue(tmp_path):
     assert np.log(rates["m_p95"] / rates["m_p5"]).item() == pytest.approx(2 * 1.645 * 0.05, rel=0.15)
     for name in ("annuities", "value_at_risk", "paths"):
         assert (tmp_path / f"first/{name}.csv").read_bytes() == (tmp_path / f"reloaded/{name}.csv").read_bytes()
-    assert flat("updated", "updates")["last_year"].tolist() == [2006, 2007, 2008, 2009]
+    assert flat("updated", "updates")["last_year"].tolist() == [2005, 2006, 2007, 2008, 2009]
     assert flat("tested", "backtest")["bias"].gt(0).all()  # it misses the improvement

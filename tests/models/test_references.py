@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import mortcli
 from mortcli.models.statistics import summarise
 from tests.support import POPULATIONS, fitted, real
 
@@ -83,3 +84,10 @@ def test_free_rh_betters_guo_and_li_table_1():
     surface = real("GBRTENW_2020", "male")
     assert summarise(fitted(surface, "rh", estimator="ls", cohort="free")).l2 < 0.565 - 0.005
     assert summarise(fitted(surface, "rh", cohort="free")).loglik > -12843 + 20
+
+
+def test_mok_table_9_under_their_cohort_convention(shared):
+    model = {"name": "rh", "cohort": "free", "zero_cohorts": 5, "forecast": {"cohort": "zero", "simulations": 0}}
+    data = {"hmd": shared / "hmd/GBRTENW", "sex": "male", "ages": "60-89", "years": "1951-2016"}
+    scores = mortcli.backtest({"data": data, "model": model, "backtest": {"origins": "2000-2015"}}, jobs=1).backtest
+    assert scores.groupby("horizon")["mape"].mean()[[1, 3, 5]].tolist() == pytest.approx([2.12, 3.43, 4.99], abs=0.04)

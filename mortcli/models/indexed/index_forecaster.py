@@ -13,7 +13,7 @@ from mortcli.models.indexed.draws import Draws
 from mortcli.models.indexed.index_cautions import noise_caution, process_cautions
 from mortcli.models.indexed.index_tables import describe_indices, describe_innovations
 from mortcli.models.indexed.indexed_fit import IndexedFit
-from mortcli.processes.indices import IndexModel, blend_indices, model_indices
+from mortcli.processes.indices import IndexModel, blend_indices, model_indices, then_zero
 from mortcli.processes.partial_weights import layers
 from mortcli.randomness import Stream
 from mortcli.rows import Rows
@@ -71,6 +71,8 @@ class IndexForecaster(Forecaster):
     def _model_cohort_indices(self) -> IndexModel:
         surface, parameters = self.fit.surface, self.fit.parameters
         used, first = surface.weights > 0, int(surface.birth_years[0])
+        if self.settings.cohort == "zero":
+            return then_zero([f"g{term + 1}" for term in range(len(parameters.g))], first, parameters.g)
         seen = sum(share * parameters.well_seen_cohorts(used & years) for share, years in layers(self.presence))
         return self._blended("g", first, parameters.g, np.asarray(seen), self.settings.cohort, None)
 
