@@ -20,7 +20,7 @@ from mortcli.studies.bootstrap import bootstrap_tasks
 from mortcli.studies.coupling import Lottery
 from mortcli.studies.observation import cell_error_variance, observe
 from mortcli.studies.outlook import Outlook
-from mortcli.studies.scoring import Comparison
+from mortcli.studies.scoring import Comparison, PathErrors
 from mortcli.studies.shocks import Underlying
 from mortcli.studies.simulation import Simulation, by_year
 from mortcli.studies.stepping import fit_steps
@@ -40,6 +40,7 @@ class Trial:
     message: str = ""
     failed_refits: int = 0
     underlying: Underlying = field(default_factory=Underlying)
+    path_scores: dict[str, Array] = field(default_factory=dict)  # by horizon
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,8 @@ class Backtest:
     def _compare(self, origin: int, fit: Fit, future: Surface) -> Trial:
         recipe, settings, years, forecaster = self.recipe, self.recipe.forecast, len(future.years), fit.forecaster()
         outlook = Outlook(forecaster, years, basis_for(self.fractional_age, fit.surface, recipe))
-        central, failed = outlook.future, 0
+        central, failed, by_path = outlook.future, 0, PathErrors(years)
+        observed = np.where(future.weights > 0, future.rates, np.nan)
         simulated = {one.name: np.full(central.shape, np.nan) for one in fields(Comparison)}
         if paths := settings.simulations if settings.given("simulations") else DEFAULT_PATHS:
             stream = Stream(self.seed).child(recipe.label, recipe.estimator, origin)
@@ -82,15 +84,15 @@ class Backtest:
             chunks = Simulation(forecaster, years, paths, lottery, blocks).chunks()
             variance, rng = cell_error_variance(fit), stream.child(future.population, future.sex).generator()
             for year, rates in enumerate(by_year(chunks, years, len(central), lambda _, *one: outlook.of_paths(*one))):
+                by_path.add(year, rates, observed[:, year])
                 exposures = None if future.exposures is None else future.exposures[:, year]
                 seen = observe(rates[:, :: 1 + rates.shape[1] // _OBSERVED_PATHS], exposures, variance, rng)
                 for name, column in _summarise_paths(rates, seen, settings.quantiles).items():
                     simulated[name][:, year] = column
             if not np.isfinite(simulated["mean"]).all():  # which any one path can spoil
                 raise FitError("Some simulated rates are not finite. Choose a tamer index process.")
-        observed = np.where(future.weights > 0, future.rates, np.nan)
         compared = Comparison(**simulated | {"observed": observed, "central": central})
-        return Trial(origin, future, compared, failed_refits=failed)
+        return Trial(origin, future, compared, failed_refits=failed, path_scores=by_path.scores)
 
 
 def _summarise_paths(rates: Array, seen: Array, levels: Sequence[float]) -> dict[str, Array]:

@@ -22,6 +22,25 @@ class Comparison:
     rate_upper: Array
 
 
+class PathErrors:
+    """Huang, Wang & Liu's MAPE: of ln m, on each path over all the years so far; then its mean and median."""
+
+    def __init__(self, years: int) -> None:
+        self.scores = {name: np.full(years, np.nan) for name in ("path_mape_log_mean", "path_mape_log_median")}
+        self._totals: Array = np.zeros(1)
+        self._cells = 0
+
+    def add(self, year: int, rates: Array, observed: Array) -> None:
+        """`rates` are by (age, path). A rate of 1 has a logarithm of 0, and no relative error."""
+        ages = np.flatnonzero((observed > 0) & (observed < 1))
+        for age in ages:
+            self._totals = self._totals + np.abs(np.log(rates[age]) / float(np.log(observed[age])) - 1)
+        self._cells += len(ages)
+        if self._cells:
+            for column, average in zip(self.scores.values(), (np.mean, np.median), strict=True):
+                column[year] = 100 * average(self._totals) / self._cells
+
+
 def cell_scores(compared: Comparison, widths: Integers, levels: tuple[float, float]) -> dict[str, Array]:
     """Each cell's contribution; `rmse` holds squared errors. Relative errors leave out cells without deaths."""
     actual = np.where(compared.observed > 0, compared.observed, np.nan)

@@ -54,7 +54,9 @@ class Scorecard:
         errors = {"life_expectancy_error": expected - self._life_expectancy(compared.observed, future, basis)}
         cells = cell_scores(compared, future.widths, (levels[0], levels[-1]))
         scores = by_horizon(cells, np.ones(len(future.ages), dtype=bool))
-        rows.add("backtest", place | {"status": trial.status} | scores | errors | {"message": ""} | shock)
+        rows.add(
+            "backtest", place | {"status": trial.status} | scores | errors | {"message": ""} | shock | trial.path_scores
+        )
         for first, last in self._bands(future):
             scores = by_horizon(cells, (future.ages >= first) & (future.ages <= last))
             rows.add("backtest_ages", place | {"first_age": first, "last_age": last} | scores | shock)

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import mortcli
+from mortcli.studies.scoring import PathErrors
 from tests.support import write_country
 
 ELEVEN = ["AUS", "BEL", "CAN", "FIN", "FRATNP", "GBRTENW_2020", "ITA", "JPN", "NLD", "SWE", "USA"]
@@ -110,3 +111,13 @@ def test_the_reference_forecast_table_and_the_ensembles_targets(shared):
 def test_the_ensemble_beats_lee_carter_elsewhere(shared, test):
     summary, _ = skill(shared, ["ensemble"], **test)
     assert summary["mape"]["ensemble"] < summary["mape"]["lc"]
+
+
+def test_huangs_mape_is_of_log_rates_on_each_path():
+    rng, errors = np.random.default_rng(1), PathErrors(3)
+    rates, observed = rng.uniform(0.01, 0.2, (3, 5, 40)), rng.uniform(0.01, 0.2, (3, 5))
+    observed[1, 2] = np.nan
+    for year in range(3):
+        errors.add(year, rates[year], observed[year])
+    by_path = 100 * np.nanmean(np.abs(np.log(rates) / np.log(observed)[:, :, None] - 1), axis=(0, 1))
+    assert [column[-1] for column in errors.scores.values()] == pytest.approx([by_path.mean(), np.median(by_path)])
