@@ -56,6 +56,10 @@ def _diagnostics(fit: Fit, residuals: Array) -> Columns:
         names += [f"mean_by_{name}"] * int((counts > 0).sum())
         indices += index[counts > 0].tolist()
         values += (sums[counts > 0] / counts[counts > 0]).tolist()
+    years = known.sum(axis=0) > 1
+    names += ["variance_by_year"] * int(years.sum())
+    indices += surface.years[years].tolist()
+    values += np.nanvar(residuals[:, years], axis=0, ddof=1).tolist()
     return {"statistic": names, "index": indices, "value": values}
 
 

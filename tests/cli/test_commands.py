@@ -57,6 +57,7 @@ def test_statistics_and_diagnostics_follow_from_the_fitted_table(country):
     assert values["overdispersion"].item() == pytest.approx(
         ((cells["deaths"] - expected) ** 2 / expected).sum() / (600 - 68)
     )
+    assert values["variance_by_year", 1990] == pytest.approx(cells.query("year == 1990")["residual"].var())
     assert values["mean_by_cohort", 1930] == pytest.approx(cells.query("year - age == 1930")["residual"].mean())
 
 
