@@ -1,8 +1,9 @@
 PYTHON ?= python3
 HMD ?= ../shared/hmd
+ALGERIA ?= ../shared/samples/algeria
 BIN := .venv/bin
 
-.PHONY: install run test lint bench skill constants generated
+.PHONY: install run test lint bench skill papers constants generated
 
 install: .venv/.installed
 
@@ -30,6 +31,10 @@ bench: install
 
 skill: install
 	$(BIN)/python -m benchmarks.skill "$(HMD)"
+
+# ONLY names studies, as in: make papers ONLY="mok flici"
+papers: install
+	$(BIN)/python -m benchmarks.papers "$(HMD)" "$(ALGERIA)" $(if $(ONLY),--only $(ONLY))
 
 # The second set has seen none of the years that `make skill` scores.
 constants: install

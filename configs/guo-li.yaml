@@ -1,6 +1,6 @@
 # Guo & Li, Fast Estimation of the Renshaw-Haberman Model and Its Variants: Tables 1 to 5.
 # The paper uses England & Wales, USA, AUS, CAN and NLD, to 2019. Each of its algorithms stands beside the
-# default solver. The free RH fits by als and cyclic take from seconds to minutes each.
+# default solver. The free RH fits by als and cyclic take from seconds to minutes each; run.json has the times.
 #   mortcli fit configs/guo-li.yaml --hmd HMD/USA
 data:
   hmd: ../hmd/USA
@@ -21,6 +21,7 @@ model:
   - {<<: *rh-ls, label: rh-ls-1e-7, tolerance: 1e-7}
   # The default solver.
   - {name: rh, label: rh-newton, cohort: free, estimator: [mle, ls]}
+  - {name: rh, label: rh-newton-hv, cohort: trendless, estimator: mle}
   - {name: h1, label: h1-newton, cohort: free, estimator: [mle, ls]}
   - {name: h1, label: h1-newton-hv, cohort: trendless, estimator: [mle, ls]}
 forecast: {shocks: none}

@@ -1,6 +1,6 @@
 # Huang, Wang & Liu, Mortality Modelling with Lévy Processes. The paper used a million paths.
 #   mortcli fit configs/huang-wang-liu.yaml --hmd HMD --years 1900-1999     the laws, in distributions.csv
-#   mortcli backtest configs/huang-wang-liu.yaml --hmd HMD                  2000-2007: mape_mean, mape_median
+#   mortcli backtest configs/huang-wang-liu.yaml --hmd HMD                  2000-2007: path_mape_log_mean at horizon 8
 data:
   hmd: ../hmd
   populations: [FIN, FRATNP, ITA, NLD]
@@ -17,5 +17,5 @@ model:
   - {<<: *paper, label: vg-jd, forecast: {innovations: jd}}
   - {<<: *paper, label: vg-vg, forecast: {innovations: vg}}
   - {<<: *paper, label: vg-nig, forecast: {innovations: nig}}
-forecast: {horizon: 8, simulations: 20000, shocks: none}
+forecast: {horizon: 8, simulations: 20000, drift_uncertainty: false, shocks: none}
 backtest: {origins: 1999, horizon: 8}

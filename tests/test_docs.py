@@ -72,6 +72,7 @@ CONFIGS = {
     "guo-li": ["fit", "--hmd", "{shared}/hmd/AUS", "--sex", "male", "--set", "tolerance=1e-6"],
     "mok": ["backtest", "--hmd", "{shared}/hmd/GBRTENW", *FEW_PATHS, "--set", "backtest.step=5"],
     "huang-wang-liu": ["backtest", "--hmd", "{shared}/hmd", "--set", "data.populations=NLD", *FEW_PATHS],
+    "kimondo": ["project", "--hmd", "{shared}/hmd/USA", *FEW_PATHS],
     "flici": ["project", *ALGERIA, *FEW_PATHS],
 }
 

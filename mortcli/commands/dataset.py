@@ -33,11 +33,13 @@ class Dataset:
         return all(surface.exposures is not None for surface in self.surfaces)
 
 
-def load_dataset(loaded: Loaded, runner: Runner, only: list[str] | None = None) -> Dataset:
+def load_dataset(loaded: Loaded, runner: Runner | None = None, only: list[str] | None = None) -> Dataset:
     """`only` names the populations that matter, should the source hold them."""
     data = loaded.spec.data
     wanted = [] if [name.lower() for name in data.populations] == ["all"] else data.populations
-    reader = Reader(shared_directions(data), data.rate_type, loaded.document.frames, run_all=runner.run_here)
+    reader = Reader(
+        shared_directions(data), data.rate_type, loaded.document.frames, run_all=runner.run_here if runner else None
+    )
     paths = named_files(data)
     if not data.hmd and not paths:
         raise InputError(

@@ -194,6 +194,10 @@ def process(value: Any) -> str:
     )
 
 
+def _cohort_process(value: Any) -> str:
+    return "zero" if text(value).lower() == "zero" else process(value)
+
+
 def one_of(*names: str, **aliases: str) -> Callable[[Any], str]:
     known = {re.sub(r"[-_ ]", "", name): name for name in names} | aliases
 
@@ -247,9 +251,7 @@ Range = Annotated[Span, PlainValidator(span), PlainSerializer(str), accepts("str
 WholeNumbers = Annotated[list[int], BeforeValidator(whole_numbers), accepts("integer", "string", "array")]
 ExactAges = Annotated[list[int | float], BeforeValidator(exact_ages), accepts("number", "string", "array")]
 ProcessName = Annotated[str, BeforeValidator(process)]
-CohortProcess = Annotated[
-    str, BeforeValidator(lambda value: "zero" if text(value).lower() == "zero" else process(value))
-]
+CohortProcess = Annotated[str, BeforeValidator(_cohort_process)]
 Estimator = Annotated[str, Choice("ls", "wls", "mle", "cox-levy", **{"coxlévy": "cox-levy"})]
 Strategy = Annotated[str, Choice("refit", "invariant", "strict", a="refit", b="invariant", c="strict")]
 LawName = Annotated[str, Choice("normal", "jd", "vg", "nig", "auto")]

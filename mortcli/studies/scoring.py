@@ -37,8 +37,10 @@ class PathErrors:
             self._totals = self._totals + np.abs(np.log(rates[age]) / float(np.log(observed[age])) - 1)
         self._cells += len(ages)
         if self._cells:
-            for column, average in zip(self.scores.values(), (np.mean, np.median), strict=True):
-                column[year] = 100 * average(self._totals) / self._cells
+            for column, average in zip(
+                self.scores.values(), (self._totals.mean(), np.median(self._totals)), strict=True
+            ):
+                column[year] = 100 * average / self._cells
 
 
 def cell_scores(compared: Comparison, widths: Integers, levels: tuple[float, float]) -> dict[str, Array]:
