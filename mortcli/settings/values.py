@@ -189,7 +189,7 @@ def process(value: Any) -> str:
     if name in ("rwd", "linear", "auto") or re.fullmatch(r"arima\([0-5],[0-2],[0-5]\)|ar\([12]\)", name):
         return name
     raise ValueError(
-        f"{quoted(value)} is not one of rwd, linear, auto, ar(1), ar(2) or arima(p,d,q) with p, q up to 5 and d up to 2."
+        f"{quoted(value)} is not one of rwd, linear, auto, ar(1), ar(2) or arima(p,d,q) up to arima(5,2,5)."
         + did_you_mean(name, ["rwd", "linear", "auto", "arima(1,1,0)"])
     )
 

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from mortcli.randomness import Stream
 from mortcli.solvers import batch
 from mortcli.solvers.reduced_system import ReducedSystem
 from mortcli.studies.resampling import Resampler
@@ -76,3 +77,9 @@ def test_the_central_forecast_is_the_yearly_recurrence(period):
     for process, path in zip(model.processes, model.path(model.last + 1, 200)[:, :, 0].T, strict=True):
         later = [process.after(steps) for steps in (1, 64, 65, 200)]
         assert path[[0, 63, 64, 199]] == pytest.approx([one.level + one.design @ one.state for one in later], rel=1e-10)
+
+
+def test_paths_in_single_precision_are_those_in_double():
+    forecaster = fitted(simulate()[0], "rh").forecaster()
+    quick, plain = (forecaster.draws(60, 100, Stream(1)) for _ in range(2))
+    np.testing.assert_allclose(list(quick.rates()), np.exp(list(plain.predictors())), rtol=2e-6)

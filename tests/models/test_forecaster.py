@@ -38,8 +38,8 @@ def test_an_observed_jump_off_moves_every_path_and_skips_a_zero():
     plain, jumped = (forecaster_of(fit, jump_off=start) for start in ("fitted", "observed"))
     ratio = np.append(1.0, (rates / fit.rates())[1:, -1])[:, None]
     np.testing.assert_allclose(jumped.central(5), plain.central(5) * ratio)
-    for before, after in zip(*(one.draws(5, 50, Stream(1)).rates() for one in (plain, jumped)), strict=True):
-        np.testing.assert_allclose(after, before * ratio)
+    for before, after in zip(*(one.draws(5, 50, Stream(1)).predictors() for one in (plain, jumped)), strict=True):
+        np.testing.assert_allclose(np.exp(after), np.exp(before) * ratio)
 
 
 def test_naive_continues_each_ages_own_drift():
