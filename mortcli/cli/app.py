@@ -4,6 +4,7 @@ import atexit
 import gc
 import os
 import sys
+from inspect import signature
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -42,6 +43,18 @@ Model = Annotated[
 Estimator = Annotated[
     list[str] | None, _option("--estimator", "NAME", "ls, wls, mle or cox-levy; several with commas. [default: mle]")
 ]
+AnnuityAge = Annotated[
+    str | None, _option("--annuity-age", "AGE", "Value an annuity of 1 a year at this age. [default: 65]")
+]
+ValuationYear = Annotated[
+    str | None,
+    _option(
+        "--valuation-year",
+        "YEAR",
+        "Value lives and annuities on 1 January of this year. [default: the first after the data]",
+    ),
+]
+Interest = Annotated[str | None, _option("--interest", "RATE", "The interest for annuities and a scheme, as in 3%.")]
 Set = Annotated[
     list[str] | None, _option("--set", "KEY=VALUE", "Set any spec key, as in forecast.horizon=30. May be repeated.")
 ]
@@ -79,13 +92,13 @@ def overview(
 
     \b
     To try it:      mortcli init demo && mortcli project demo/spec.yaml
-    On HMD data:    mortcli fit --hmd USA/ --sex male --ages 60-89 --model rh
-    Exit codes:     0 everything ran, 1 a fit failed or --strict met a warning, 2 bad input
+    On HMD data:    mortcli project --hmd USA --model structural --interest 3%
+    Exit codes:     0 all ran, 1 a failed fit or a --strict warning, 2 bad input
     """
 
 
-def _add_spec_command(name: str, help_text: str, takes_source: bool) -> None:
-    """The commands that take a spec take the same options."""
+def _add_spec_command(name: str, help_text: str, without: tuple[str, ...] = ()) -> None:
+    """The commands that take a spec take the same options, but for those that mean nothing to them."""
 
     def command(
         spec: Spec = None,
@@ -99,6 +112,9 @@ def _add_spec_command(name: str, help_text: str, takes_source: bool) -> None:
         years: Years = None,
         model: Model = None,
         estimator: Estimator = None,
+        annuity_age: AnnuityAge = None,
+        valuation_year: ValuationYear = None,
+        interest: Interest = None,
         assignments: Set = None,
         out: Out = None,
         report: Report = False,
@@ -125,6 +141,9 @@ def _add_spec_command(name: str, help_text: str, takes_source: bool) -> None:
             "model": model,
             "estimator": estimator,
             "output": out,
+            "annuity-age": annuity_age,
+            "valuation-year": valuation_year,
+            "interest": interest,
         }
         flags = {key: value if isinstance(value, str) else ",".join(value) for key, value in given.items() if value}
         options = {
@@ -137,20 +156,20 @@ def _add_spec_command(name: str, help_text: str, takes_source: bool) -> None:
         }
         raise typer.Exit(run_spec_command(name, spec, flags, assignments or [], options, quiet, strict, log))
 
-    if not takes_source:
-        from inspect import signature
-
-        whole = signature(command)
-        kept = [one for key, one in whole.parameters.items() if key not in ("source", "workbook")]
-        command.__signature__ = whole.replace(parameters=kept)  # type: ignore[attr-defined]
+    whole = signature(command)
+    kept = [one for key, one in whole.parameters.items() if key not in without]
+    command.__signature__ = whole.replace(parameters=kept)  # type: ignore[attr-defined]
     app.command(name, help=help_text)(command)
 
 
-_add_spec_command("fit", "Fit the models; write parameters, statistics and a central forecast.", False)
-_add_spec_command("project", "Fit, simulate, and value life expectancies and annuities.", True)
-_add_spec_command("backtest", "Refit at past origins and score the forecasts.", False)
-_add_spec_command("update", "Extend the stored run in --from with new years, and revalue it.", True)
-_add_spec_command("check", "Validate the spec and the data, and say what would run.", False)
+_OF_RESULTS, _OF_VALUES = ("source", "workbook"), ("annuity_age", "valuation_year", "interest")
+_add_spec_command(
+    "fit", "Fit the models; write parameters, statistics and a central forecast.", _OF_RESULTS + _OF_VALUES
+)
+_add_spec_command("project", "Fit, simulate, and value life expectancies, annuities and a scheme.")
+_add_spec_command("backtest", "Refit at past origins and score the forecasts.", _OF_RESULTS + _OF_VALUES)
+_add_spec_command("update", "Extend the stored run in --from with new years, and revalue it.")
+_add_spec_command("check", "Validate the spec and the data, and say what would run.", _OF_RESULTS)
 
 
 @app.command("report")

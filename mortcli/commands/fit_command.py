@@ -15,6 +15,9 @@ def plan_fit(request: Request, runner: Runner) -> Plan:
 
     def work(sink: Sink) -> Product:
         cases = cases_of([job.run for job in jobs], fits, entries)
-        return Product.of(*tabulate(loaded.spec, cases, runner, sink), FIT_TABLES)
+        rows, conclusions = tabulate(loaded.spec, cases, runner, sink)
+        if unused := [key for key in ("annuities", "scheme", "basis") if getattr(loaded.spec, key)]:
+            rows.notes.append(f"fit values nothing, so it ignored {' and '.join(unused)}. To value, use project.")
+        return Product.of(rows, conclusions, FIT_TABLES)
 
     return Plan(loaded, entries, dataset.surfaces, dataset.inputs, dataset.warnings, work)

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import reduce
@@ -162,7 +163,23 @@ def _anchor_paths(node: Any, folder: Path, key: str = "") -> Any:
     return map_paths(node, anchored, key)
 
 
+def _refuse_other_than_a_spec(path: Path) -> None:
+    shown, is_folder = shlex.quote(str(path)), os.path.isdir(path)  # noqa: PTH112 (Path.is_dir can raise)
+    if is_folder and os.path.lexists(path / "run.json"):
+        raise InputError(
+            f"{path} is a stored run, not a spec. To go on from it, use project or update with --from {shown}."
+        )
+    if is_folder or path.suffix.lower() == ".zip" or re.search(r"_\dx\d", path.name):
+        place = shown if is_folder or path.suffix.lower() == ".zip" else shlex.quote(str(path.parent))
+        raise InputError(
+            f"{path} is {'a folder' if is_folder else 'data'}, not a spec. For HMD data, use --hmd {place}."
+        )
+    if not path.suffix and not os.path.lexists(path):
+        raise InputError(f"{path} cannot be read: there is no such spec. For a folder of HMD data, use --hmd FOLDER.")
+
+
 def from_file(path: Path) -> Document:
+    _refuse_other_than_a_spec(path)
     document = Document(places={(): str(path)})
     values = parse(decode(read_bytes(path, limits.SPEC_BYTES), str(path)), str(path), document)
     if not isinstance(values, dict):

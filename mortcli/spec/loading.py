@@ -14,6 +14,7 @@ from mortcli.spec.schema import ModelSpec, Spec
 from mortcli.wording import counted, did_you_mean
 
 _MOST_PROBLEMS = 40
+_VALUATION_FLAGS = ("annuity-age", "valuation-year", "interest")
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,8 @@ def load(request: Request, inherit: Callable[[bool], Document] | None = None) ->
     document = inherit(own.is_whole_spec) if inherit else Document()
     document.overlay(own)
     # The flags go in twice: --set must be able to refine what --model names, and not to outrank a flag.
-    _apply_flags(document, request.flags)
+    flags = {key: value for key, value in request.flags.items() if key not in _VALUATION_FLAGS}
+    _apply_flags(document, flags)
     for assignment in request.assignments:
         dotted, equals, value = assignment.partition("=")
         place = f"--set {dotted}"
@@ -60,7 +62,8 @@ def load(request: Request, inherit: Callable[[bool], Document] | None = None) ->
         structured = value.lstrip().startswith(("[", "{", '"', "'")) or value.strip() in ("", "null", "~")
         document.assign(dotted, parse(value, place, scratch) if structured else value, "--set")
         document.problems += scratch.problems
-    _apply_flags(document, {key: value for key, value in request.flags.items() if key != "model"})
+    _apply_flags(document, {key: value for key, value in flags.items() if key != "model"})
+    _apply_valuation_flags(document, *map(request.flags.get, _VALUATION_FLAGS))
 
     problems = list(document.problems)
     try:
@@ -79,6 +82,23 @@ def _apply_flags(document: Document, flags: Mapping[str, str]) -> None:
         for model in models if isinstance(models, list) else [models]:
             if isinstance(model, dict):
                 model.pop("estimator", None)
+
+
+def _apply_valuation_flags(document: Document, age: str | None, year: str | None, interest: str | None) -> None:
+    """They reach every annuity. An age makes one if there is none, and so does interest unless a scheme wants it."""
+    values = document.values
+    if not values.get("annuities") and (age or (interest and not values.get("scheme"))):
+        if not interest:
+            raise InputError("--annuity-age needs a rate of interest. Add one, as in --interest 3%.")
+        document.assign("annuities", [{}], "--annuity-age" if age else "--interest")
+    if age:
+        document.assign("annuities.age", age, "--annuity-age")
+    for key in ("life_expectancy.years", *["annuities.year"] * bool(values.get("annuities"))) if year else ():
+        document.assign(key, year, "--valuation-year")
+    for section in ("annuities", "scheme") if interest else ():
+        if values.get(section):
+            document.assign(f"{section}.yield_curve", None, "--interest")
+            document.assign(f"{section}.interest", interest, "--interest")
 
 
 def _refuse(problems: list[str]) -> None:

@@ -165,3 +165,26 @@ def test_heavy_libraries_load_only_when_needed(tmp_path, country, arguments, unw
     )
     assert result.returncode == 0
     assert not {line.split("|")[-1].strip() for line in result.stderr.splitlines()} & set(unwanted.split())
+
+
+def test_an_annuity_needs_only_flags_and_they_outrank_a_spec(tmp_path, country):
+    common = ["--hmd", country, "--model", "lc", "--set", "forecast.simulations=0", "--out", tmp_path / "out"]
+    flags = ["--annuity-age", "70", "--valuation-year", "2015", "--interest", "2.5%"]
+    cli("project", *common, *flags)
+    by_flags = table(tmp_path / "out", "annuities")
+    assert set(table(tmp_path / "out", "life_expectancy")["year"]) == {2015}
+    cli("project", *common, "--set", "annuities=[{age: 70, year: 2015, interest: 2.5%}]")
+    assert table(tmp_path / "out", "annuities").equals(by_flags)
+    cli("project", *common, "--set", "annuities=[{age: 61, yield_curve: none.csv}]", *flags)
+    assert table(tmp_path / "out", "annuities").equals(by_flags)
+    assert "--interest 3%" in cli("project", *common, *flags[:2], code=2).stderr
+    assert "Did you mean 3%" in cli("project", *common, "--interest", 3, code=2).stderr
+
+
+def test_likely_slips_get_the_flag_that_was_meant(tmp_path, country):
+    assert f"--hmd {country}" in cli("fit", country, code=2).stderr
+    fit = cli(
+        "fit", "--hmd", country, "--model", "lc", "--set", "annuities=[{interest: 3%}]", "--out", tmp_path / "out"
+    )
+    assert "ignored annuities" in fit.stdout
+    assert f"--from {tmp_path / 'out'}" in cli("project", tmp_path / "out", code=2).stderr
