@@ -15,6 +15,7 @@ class YieldCurve:
 
     terms: tuple[float, ...]
     rates: tuple[float, ...]
+    name: str = ""  # of its file
 
     @classmethod
     def flat(cls, interest: float) -> "YieldCurve":

@@ -32,6 +32,7 @@ from mortcli.tables.fit_tables import describe_bootstrap
 from mortcli.tables.forecast_tables import (
     describe_central,
     describe_closed,
+    describe_history,
     describe_mortality,
     describe_paths,
     long_term_note,
@@ -169,6 +170,7 @@ class ForecastTask:
             scheme = scheme and replace(scheme, path_changes=changes)
             rows.notes += self._coupling_note()
         rows.extend(describe_closed(projection, levels, quantiles))
+        rows.extend(describe_history(projection, self.fit.recipe.forecast.horizon))
         rows.extend(describe_mortality(mortality, forecaster.first_year, projection.scale))
         rows.extend(describe_values(portfolio, mortality, values, paths, len(asked.lives), levels))
         if not asked.tables and (closure := asked.closure.in_full()):

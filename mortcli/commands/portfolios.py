@@ -86,7 +86,7 @@ class Planner:
             return YieldCurve.flat(terms.interest or 0.0)
         location = Location.named(terms.yield_curve, self.loaded.document.frames)
         self.inputs.append(input_record(location, f"{section}.yield_curve"))
-        return YieldCurve(*read_yield_curve(location))
+        return YieldCurve(*read_yield_curve(location), location.path.name)
 
     def _check_sizes(self) -> None:
         spec = self.spec

@@ -15,7 +15,7 @@ from mortcli.rows import Lines, Rows
 LONG_TABLES = frozenset(
     {"fitted", "forecast", "parameters", "diagnostics", "indices", "components", "qq", "paths", "life_tables"}
     | {"q_table", "improvement", "improvement_scale", "annuity_distribution", "life_expectancy_trend"}
-    | {"backtest_forecasts", "backtest_ages"}
+    | {"life_expectancy_history", "backtest_forecasts", "backtest_ages"}
 )
 
 

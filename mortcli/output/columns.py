@@ -29,6 +29,8 @@ _LEADING = {
 }
 _WHOLE = {
     "age",
+    "deferral",
+    "term",
     "iterations",
     "n_obs",
     "n_params",

@@ -11,7 +11,7 @@ import orjson
 from mortcli.output.columns import KEYS, in_order, is_whole, length_of
 from mortcli.rows import Lines
 
-TEXT = {*KEYS, "id", "annuity", "member", "message", "series", "parameter"}
+TEXT = {*KEYS, "id", "annuity", "yield_curve", "member", "message", "series", "parameter"}
 # Spreadsheets take a cell that starts with one of these as a formula. An apostrophe keeps it text.
 FORMULA = r"'*[=+\-@\t\r]"
 _ROWS = 20_000  # at a time

@@ -390,7 +390,14 @@ TABLES = (
     *("ensemble", "components", "shocks", "paths", "bootstrap", "life_expectancy", "life_expectancy_trend"),
     *("annuities", "annuity_distribution", "value_at_risk", "second_opinion", "life_tables", "q_table", "improvement"),
     *("improvement_scale", "scheme", "scheme_members", "scheme_cash_flows", "scheme_sensitivities"),
-    *("scheme_distribution", "backtest", "backtest_ages", "backtest_forecasts", "backtest_summary"),
+    *(
+        "life_expectancy_history",
+        "scheme_distribution",
+        "backtest",
+        "backtest_ages",
+        "backtest_forecasts",
+        "backtest_summary",
+    ),
     *("backtest_horizons", "updates", "update_indices", "movement", "revisions"),
 )
 

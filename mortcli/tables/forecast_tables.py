@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mortcli.actuarial.basis import Basis
-from mortcli.actuarial.life_table import death_probability
+from mortcli.actuarial.life_table import death_probability, life_expectancy, single_ages
 from mortcli.actuarial.mortality import MAIN, Mortality
 from mortcli.actuarial.scale import LongTerm, Scale
 from mortcli.actuarial.table_cautions import cap_caution
@@ -33,6 +33,29 @@ def describe_closed(projection: Projection, levels: Sequence[float], quantiles: 
     if quantiles is not None:
         forecast |= quantile_columns(levels, quantiles.transpose(1, 0, 2).reshape(-1, len(levels)), "m_")
     rows.add("forecast", forecast)
+    return rows
+
+
+def describe_history(projection: Projection, horizon: int) -> Rows:
+    """The population's period life expectancy, as near to the first that was asked for as its ages allow."""
+    rows, surface, outlook, life = Rows(), projection.outcome.surface, projection.outlook, projection.portfolio.lives[0]
+    age, stop = int(np.clip(life.age, surface.ages[0], surface.ages[-1])), life.annuity.stop
+    stop = int(stop) if stop and age == life.age else None
+    central = projection.closed[:, : len(surface.years) + horizon]
+    observed = central.copy()
+    observed[: len(surface.ages), : len(surface.years)] = np.where(surface.filled, np.nan, surface.rates)
+    observed[:, len(surface.years) :] = np.nan
+    columns: Columns = {
+        "age": age,
+        "to_age": age + stop if stop else np.nan,
+        "year": outlook.start + np.arange(central.shape[1]),
+    }
+    for name, rates in (("observed", observed), ("value", central)):
+        singles = single_ages(rates.T, outlook.closure.widths, outlook.basis)[:, age - surface.ages[0] :].copy()
+        # An open group without deaths would live for ever.
+        singles[:, -1] = np.where(singles[:, -1] > 0, singles[:, -1], np.nan)
+        columns[name] = life_expectancy(singles, outlook.basis.after(age), stop)
+    rows.add("life_expectancy_history", columns)
     return rows
 
 

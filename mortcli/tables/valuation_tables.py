@@ -79,10 +79,29 @@ def _add_values(rows: Rows, lives: Sequence[Life], asked: int, summary: Columns,
         part = {name: column[chosen] for name, column in columns.items()}
         if table == "annuities":
             del part["kind"]
-            part["annuity"] = [life.name for life in lives if life.kind == "annuity"]
+            terms = [_terms(life) for life in lives if life.kind == "annuity"]
+            part |= {name: [one[name] for one in terms] for name in _terms(lives[0])}
         if not (part["age"] % 1).any():
             part["age"] = part["age"].astype(int)
         rows.add(table, part)
+
+
+def _terms(life: Life) -> Columns:
+    terms, spouse = life.annuity, life.annuity.spouse
+    return {
+        "annuity": life.name,
+        "interest": np.nan if terms.curve.name else terms.curve.rates[0],
+        "yield_curve": terms.curve.name,
+        "timing": terms.timing,
+        "frequency": terms.frequency,
+        "deferral": terms.start,
+        "term": np.nan if terms.stop is None else terms.stop - terms.start,
+        "escalation": terms.escalation,
+        "guarantee": terms.guarantee,
+        "approximation": "woolhouse" if terms.woolhouse else "exact",
+        "spouse_share": spouse.share if spouse else 0.0,
+        "spouse_age": life.age + spouse.age_difference if spouse else np.nan,
+    }
 
 
 def _add_distributions(rows: Rows, lives: Sequence[Life], paths: Array) -> None:

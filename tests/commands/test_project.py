@@ -202,3 +202,17 @@ def test_refits_that_change_shape(tmp_path):
         data, model=models, forecast=forecast, annuities=[PENSION | {"term": 5}], value_at_risk={"scenarios": 2}
     )
     assert results.annuities["sd"].gt(0).all()
+
+
+def test_the_history_has_each_years_observed_life_expectancy_and_annuities_their_terms(country):
+    annuity = {"interest": "2%", "from_age": 67, "term": 10, "frequency": 4}
+    spec = {"data": {"hmd": country, "sex": "male"}, "life_expectancy": {"to_age": 80}, "annuities": [annuity]}
+    results = mortcli.project(spec | {"forecast": {"simulations": 0}})
+    history, rates = (
+        results.life_expectancy_history.set_index("year"),
+        results.fitted.query("year == 1990 and age >= 65")["observed"],
+    )
+    alive = np.exp(-np.cumsum([0, *rates]))
+    assert history["observed"][1990] == pytest.approx((-np.diff(alive) / rates).sum())
+    assert history["value"][2010] == pytest.approx(results.life_expectancy["value"][0])
+    assert results.annuities[["interest", "deferral", "term", "frequency"]].iloc[0].tolist() == [0.02, 2, 10, 4]
