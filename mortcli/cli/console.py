@@ -9,6 +9,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, TextIO
 
+from mortcli.cli.layout_text import WIDTH, table_lines, wrapped
 from mortcli.errors import InputError
 from mortcli.output.listing import Listing
 
@@ -17,17 +18,6 @@ _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 def _printable(text: str) -> str:
     return _CONTROL.sub("?", text)
-
-
-def plain_lines(listing: Listing) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(listing.headings, *listing.rows, strict=True)]
-    lines = [
-        "  ".join(
-            (cell.ljust if at < listing.text_columns else cell.rjust)(widths[at]) for at, cell in enumerate(row)
-        ).rstrip()
-        for row in (listing.headings, *listing.rows)
-    ]
-    return [listing.title, *lines, ""]
 
 
 class Console:
@@ -51,8 +41,8 @@ class Console:
             with suppress(OSError):  # a full disk is reported once, by whatever needed it
                 self._log.writelines(f"{stamp} {line}\n" for line in _printable(text).splitlines())
 
-    def say(self, text: str) -> None:
-        self._emit(text, None if self.quiet else sys.stdout)
+    def say(self, text: str, indent: str = "  ") -> None:
+        self._emit(text, None if self.quiet else sys.stdout, indent)
 
     def warn(self, text: str, insist: bool = False) -> None:
         self._emit(f"warning: {text}", None if self.quiet and not insist else sys.stderr)
@@ -60,29 +50,33 @@ class Console:
     def fail(self, text: str) -> None:
         self._emit(f"error: {text}", sys.stderr)
 
-    def _emit(self, text: str, stream: TextIO | None) -> None:
+    def _emit(self, text: str, stream: TextIO | None, indent: str = "  ") -> None:
         self._stop_bar()
         self.record(text)
         if stream:
+            # Redirected, a warning or an error stays on one line, for cron's mail and for grep.
+            if stream is sys.stdout or _is_terminal(stream):
+                text = wrapped(text, _width(stream), indent)
             try:
                 print(_printable(text), file=stream, flush=True)
             except OSError:  # the reader has gone, as after `| head`; the run itself is unharmed
                 os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
     def show(self, listing: Listing) -> None:
+        title, headings, rows = table_lines(listing, _width(sys.stdout))
+        lines = [title, headings, *rows, ""]
         if self.quiet or not _is_terminal(sys.stdout):
-            self.say("\n".join(plain_lines(listing)))
+            self.say("\n".join(lines))
             return
         from rich.console import Console as RichConsole
         from rich.text import Text
 
         self._stop_bar()
-        title, headings, *rows = lines = plain_lines(listing)
         self.record("\n".join(lines))
         # Text objects, so that brackets in a name are never markup; no wrapping, so that no figure is cut.
         styled = [
             Text(_printable(line), style=style)
-            for line, style in ((title, "bold cyan"), (headings, "bold"), *((row, "") for row in rows))
+            for line, style in ((title, "bold cyan"), (headings, "bold"), *((row, "") for row in (*rows, "")))
         ]
         RichConsole().print(*styled, sep="\n", soft_wrap=True)
 
@@ -118,3 +112,10 @@ class Console:
 
 def _is_terminal(stream: TextIO | None) -> bool:
     return stream is not None and stream.isatty()
+
+
+def _width(stream: TextIO | None) -> int:
+    with suppress(OSError, ValueError):
+        if stream and _is_terminal(stream):
+            return max(min(os.get_terminal_size(stream.fileno()).columns, 120), WIDTH)
+    return WIDTH

@@ -85,6 +85,7 @@ def run_spec_command(
 ) -> int:
     def work(console: Console) -> int:
         from mortcli.commands.execution import Options, execute
+        from mortcli.output.descriptions import describe_run
         from mortcli.output.summaries import listings
         from mortcli.spec.loading import Request
 
@@ -102,6 +103,10 @@ def run_spec_command(
         finished = execute(name, request, Options(**options, progress=console.progress, is_command=True))
         for line in finished.manifest["lead"]:
             console.say(line)
+        for topic, words in describe_run(finished.manifest, finished.manifest["valued"]) if finished.folder else ():
+            console.say(f"{topic + ':':<10}{words}", " " * 10)
+        if finished.folder:
+            console.say("")
         serious = set(finished.serious_warnings if strict else ())
         _warn(console, finished.warnings, serious)
         for listing in listings(finished.tables, new_movements=finished.manifest["new_movements"]):

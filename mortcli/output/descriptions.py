@@ -29,6 +29,10 @@ def describe_run(manifest: Json, valued: bool) -> list[Statement]:
     spec = manifest["spec"]
     statements = [Statement("Data", words) for words in _data(manifest["series"])]
     statements += [Statement("Model", words) for words in _models(manifest["models"])]
+    if manifest["command"] == "backtest":
+        horizon = spec["backtest"]["horizon"]
+        words = f"At each origin, a model sees only the years up to it, and is scored on the next {horizon}."
+        statements.append(Statement("Backtest", words))
     if not valued:
         return statements
     statements.append(Statement("Basis", _basis(spec, fitted=bool(manifest["series"]))))

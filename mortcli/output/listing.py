@@ -8,3 +8,4 @@ class Listing(NamedTuple):
     headings: list[str]
     rows: list[list[str]]
     text_columns: int  # the first so many are aligned left
+    table: str = ""  # that it shows

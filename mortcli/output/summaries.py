@@ -1,6 +1,7 @@
 """A run's headline figures, which the terminal and the report both show."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -45,21 +46,40 @@ def listings(tables: TableSet, most: int = 40, new_movements: int = 0) -> Iterat
     )
     for name, title, rows, formats in (one for one in headlines if one.rows):
         if len(rows) > most:
-            title += f" (the first {most} of {len(rows)} rows of {name}.csv)"
+            title += f" ({most} of {len(rows)} rows of {name}.csv)"
         shared, filled = [key for key in KEYS if key != "model" and len({row[key] for row in rows}) == 1], _filled(rows)
         columns = {key: (key, "") for key in KEYS if key not in shared}
         columns |= {column: how for column, how in formats.items() if column in filled}
         cells = [
             ["" if row[key] is None else format(row[key], how) for key, (_, how) in columns.items()]
-            for row in rows[:most]
+            for row in _fair_share(rows, most)
         ]
         common = ", ".join(filter(None, (rows[0][key] for key in shared))).replace(
             "all, all", "all populations and sexes"
         )
         title += f": {common}" * bool(common)
         yield Listing(
-            title, [heading for heading, _ in columns.values()], cells, sum(not how for _, how in columns.values())
+            title,
+            [heading for heading, _ in columns.values()],
+            cells,
+            sum(not how for _, how in columns.values()),
+            name,
         )
+
+
+def _fair_share(rows: list[Record], most: int) -> list[Record]:
+    """The sexes take turns, and so do the fits of each."""
+    if len(rows) <= most:
+        return rows
+    in_fit, in_sex, turns = Counter[tuple[str, ...]](), Counter[str](), []
+    for row in rows:
+        in_fit[_fit_of(row)] += 1
+        turns.append(in_fit[_fit_of(row)])
+    ranks = {}
+    for at in sorted(range(len(rows)), key=turns.__getitem__):
+        in_sex[rows[at]["sex"]] += 1
+        ranks[at] = in_sex[rows[at]["sex"]]
+    return [rows[at] for at in sorted(sorted(ranks, key=ranks.__getitem__)[:most])]
 
 
 def _fit_of(row: Record) -> tuple[str, ...]:

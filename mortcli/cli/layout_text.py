@@ -1,0 +1,34 @@
+"""Tables and sentences within a terminal's width."""
+
+import textwrap
+from itertools import groupby
+
+from mortcli.output.listing import Listing
+
+WIDTH = 80
+
+
+def wrapped(text: str, width: int = WIDTH, indent: str = "  ") -> str:
+    """A word longer than the line, such as a path, stays whole."""
+    wrapper = textwrap.TextWrapper(width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
+    return "\n".join(line if len(line) <= width else wrapper.fill(line) for line in text.split("\n"))
+
+
+def table_lines(listing: Listing, width: int = WIDTH) -> tuple[str, str, list[str]]:
+    """Its title, headings and rows. Where they are too wide, the first columns become headings over their rows."""
+    widths = [max(map(len, column)) for column in zip(listing.headings, *listing.rows, strict=True)]
+    fitting = (
+        count
+        for count in range(listing.text_columns)
+        if sum(widths[count:]) + 2 * len(widths[count + 1 :]) + 2 * bool(count) <= width
+    )
+    lifted = next(fitting, listing.text_columns)
+
+    def line(row: list[str]) -> str:
+        cells = ((cell.ljust if at < listing.text_columns else cell.rjust)(widths[at]) for at, cell in enumerate(row))
+        return ("  " * bool(lifted) + "  ".join(list(cells)[lifted:])).rstrip()
+
+    rows = []
+    for names, group in groupby(listing.rows, lambda row: row[:lifted]):
+        rows += [wrapped(", ".join(filter(None, names)) + ":", width)] * bool(lifted) + [line(row) for row in group]
+    return wrapped(listing.title, width), line(listing.headings), rows
