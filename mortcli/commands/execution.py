@@ -94,7 +94,7 @@ def execute(command: str, request: Request, options: Options) -> Finished:
             protect_history(folder, updated, product.tables)
         manifest["folder"] = str(run_folder.real_path(folder))
         manifest |= {"updated_from": relative_source(folder, updated)} if updated else {}
-        files = _files(names, product.tables, sink, manifest, options)
+        files = _files(names, product.tables, sink, manifest, options, runner)
         manifest["files"] = run_folder.publish(folder, files, manifest)
     return replace(finished, folder=folder)
 
@@ -107,7 +107,7 @@ def _packing(chosen: str | Sequence[str], options: Options) -> Packing:
 
 
 def _files(
-    names: Sequence[str], tables: TableSet, sink: Sink, manifest: Mapping[str, Any], options: Options
+    names: Sequence[str], tables: TableSet, sink: Sink, manifest: Mapping[str, Any], options: Options, runner: Runner
 ) -> dict[str, bytes | Iterable[bytes]]:
     def content(name: str) -> Iterable[bytes]:
         if name in sink.tables:
@@ -121,7 +121,7 @@ def _files(
     if options.report:
         from mortcli.output.report import render
 
-        files |= render(tables, manifest)
+        files |= render(tables, manifest, runner.run_here)
     if options.workbook:
         from mortcli.output import results_workbook
 

@@ -5,11 +5,12 @@ from pathlib import Path
 from mortcli.errors import InputError, is_lack_of_memory
 from mortcli.output import run_folder, stored_fits
 from mortcli.output.report import is_report_file, render
+from mortcli.parallel.runner import Runner
 
 
 def add_report(folder: Path) -> tuple[Path, list[str]]:
     """The page, and any warnings."""
-    with run_folder.Locks() as locks:
+    with run_folder.Locks() as locks, Runner(may_fork=True) as runner:
         locks.hold_for_reading(folder, keep=True)
         manifest = run_folder.read_manifest(folder)
         hashes = {name: digest for name, digest in manifest["files"].items() if not is_report_file(name)}
@@ -19,7 +20,7 @@ def add_report(folder: Path) -> tuple[Path, list[str]]:
         warnings = [f"{changed}, and the report shows those changes."] * bool(edited)
         tables = run_folder.read_tables(folder, manifest)
         try:
-            report = render(tables, manifest | {"warnings": warnings + manifest["warnings"]})
+            report = render(tables, manifest | {"warnings": warnings + manifest["warnings"]}, runner.run_here)
         except Exception as error:  # an edit can break a table in any way
             if not edited or is_lack_of_memory(error):
                 raise

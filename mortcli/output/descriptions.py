@@ -36,7 +36,9 @@ def describe_run(manifest: Json, valued: bool) -> list[Statement]:
     if not valued:
         return statements
     statements.append(Statement("Basis", _basis(spec, fitted=bool(manifest["series"]))))
-    statements += [Statement("Annuity", f"{one['name']}: {annuity_terms(one)}.") for one in spec["annuities"]]
+    for one in spec["annuities"]:
+        name = "" if one["name"] == "annuity" else f"{one['name']}: "
+        statements.append(Statement("Annuity", f"{name}{annuity_terms(one)}."))
     if scheme := spec.get("scheme"):
         terms = f"Valued on {scheme['valuation_date']}. Unless a member's row differs: {', '.join(_payments(scheme))}."
         statements.append(Statement("Scheme", terms))
@@ -58,7 +60,7 @@ def _models(models: Sequence[Json]) -> Iterator[str]:
     for label in dict.fromkeys(model["label"] for model in models):
         model, *others = (one for one in models if one["label"] == label)
         estimators = " and by ".join(_ESTIMATORS[one["estimator"][0]] for one in (model, *others))
-        parts = [f"{label}. {MODELS[model['name']].words}".removesuffix(". ")]
+        parts = [f"{label} = {MODELS[model['name']].words}".removesuffix(" = ")]
         if members := model.get("members"):
             parts.append(f"Its members are {', '.join(member['label'] for member in members)}")
         parts.append(f"Fitted by {estimators}")

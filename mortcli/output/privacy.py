@@ -5,11 +5,13 @@ from collections.abc import Iterator, Mapping
 from pathlib import PurePosixPath, PureWindowsPath
 from typing import Any
 
-_SHOWN = ("spec", "inputs", "warnings", "notes", "lead")
+_SHOWN = ("spec", "given", "failures", "inputs", "warnings", "notes", "lead")
 
 
 def without_folders(manifest: Mapping[str, Any]) -> dict[str, Any]:
-    named = {text for text in _texts([manifest["spec"], manifest.get("folder")]) if _is_absolute(text)}
+    named = {
+        text for text in _texts([manifest["spec"], manifest["given"], manifest.get("folder")]) if _is_absolute(text)
+    }
     # A file inside a folder that the spec names keeps its place there, which tells the countries apart.
     read = {text for text in _texts([manifest["inputs"]]) if _is_absolute(text)}
     paths = named | {text for text in read if not text.startswith(tuple(named))}

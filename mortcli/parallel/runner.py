@@ -78,9 +78,9 @@ class Runner:
                 yield result
         self.timings[stage] = self.timings.get(stage, 0.0) + time.perf_counter() - began
 
-    def run_here(self, tasks: Sequence[Callable[[], T]]) -> list[T]:
+    def run_here(self, tasks: Sequence[Callable[[], T]], seconds: float = 0.0) -> list[T]:
         """Never on a cluster, so they may read this machine's files."""
-        return list(self._on_this_machine(tasks, 0.0))
+        return list(self._on_this_machine(tasks, seconds))
 
     def _results(self, tasks: Sequence[Callable[[], T]], seconds: float) -> Generator[T, None, None]:
         if self._cluster:

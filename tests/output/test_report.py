@@ -1,12 +1,19 @@
+import html
 import json
 import os
+import re
 import shutil
 
+import pandas as pd
 import pytest
 
 from tests.support import cli, contents, require, write_country
 
 NAME = "<script>alert(1)</script> $x^$ &"
+
+
+def words(folder):
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", (folder / "report.html").read_text())).split())
 
 
 @pytest.fixture(scope="module")
@@ -55,13 +62,54 @@ def test_a_report_leaves_the_tables_alone_and_a_rerun_removes_it(reports, tmp_pa
     assert not {"plots", "report.html"} & {path.name for path in folder.iterdir()}
 
 
-def test_a_large_run_leads_with_an_overview(tmp_path):
+def test_a_large_run_leads_with_an_overview_and_reaches_every_fit(tmp_path):
     for number in range(4):
         write_country(tmp_path / "hmd" / f"P{number}", seed=number, n_ages=8, n_years=12)
     cli("fit", "--hmd", tmp_path / "hmd", "--model", "naive,cbd", "--out", tmp_path / "out", "--report", "--jobs", 1)
     page = (tmp_path / "out/report.html").read_text()
     assert page.index("Overview") < page.index("Results")
-    assert "The other 10 fits" in page
+    for number in range(4):
+        assert f"P{number} female</summary>" in page
+        assert f"P{number} male</summary>" in page
+    assert page.count("cbd, by") == page.count("naive, by") == 8
+
+
+def test_series_valued_in_different_years_are_not_ranked(tmp_path):
+    for number in range(7):
+        write_country(tmp_path / "hmd" / f"P{number}", seed=number, n_years=14 + number % 2)
+    run = ["project", "--hmd", tmp_path / "hmd", "--model", "cbd", "--set", "forecast.simulations=0", "--report"]
+    cli(*run, "--out", tmp_path / "apart", "--jobs", 1)
+    assert "they are not ranked" in words(tmp_path / "apart")
+    cli(*run, "--out", tmp_path / "alike", "--jobs", 1, "--valuation-year", 2010)
+    assert "they are not ranked" not in words(tmp_path / "alike")
+
+
+def test_the_page_opens_with_the_value_and_its_terms_and_has_no_nulls(reports):
+    page, row = words(reports / "project"), pd.read_csv(reports / "project/annuities.csv").iloc[0]
+    lead = page[: page.index("What was done")]
+    assert f"is worth {row.value:.3f} (90% interval: {row.p5:.3f} to {row.p95:.3f})" in lead
+    assert "1 a year for life, paid yearly in advance, level, at 3% interest" in lead
+    assert "Renshaw-Haberman" in page
+    assert "error in the fitted parameters" in page
+    assert "null" not in page
+
+
+def test_a_schemes_page_gives_its_total_and_the_larger_risk(tmp_path):
+    cli("init", tmp_path)
+    quick = ["--set", "forecast.simulations=200", "--jobs", 1, "--report"]
+    cli("project", tmp_path / "scheme.yaml", *quick, "--out", tmp_path / "out")
+    page, total = words(tmp_path / "out"), pd.read_csv(tmp_path / "out/scheme.csv").set_index("sex").loc["all"]
+    assert f"members are worth {total.value:,.0f}" in page
+    assert f"{total.individual_sd / total.value:.1%} from which members happen to live long" in page
+    assert total.individual_sd > total.sd
+    assert "The second is the larger" in page
+
+
+def test_any_choice_of_tables_has_a_report(tmp_path, country):
+    run = ["project", "--hmd", country, "--interest", "3%", "--set", "forecast.simulations=50", "--jobs", 1]
+    cli(*run, "--set", "tables=[annuities]", "--out", tmp_path / "out")
+    cli("report", tmp_path / "out")
+    assert "at 3% interest" in words(tmp_path / "out")
 
 
 def test_reports_open_in_a_browser_without_errors_or_requests(reports):

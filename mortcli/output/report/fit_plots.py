@@ -45,7 +45,7 @@ def plots_of_fit(tables: Tables, least_squares: bool, meanings: Meanings) -> dic
         plots["residuals"] = partial(_residuals, tables["fitted"], least_squares)
     if "qq" in tables:
         plots["laws"] = partial(_laws, tables["qq"])
-    if "forecast" in tables:
+    if {"forecast", "fitted"} <= tables.keys():
         plots["forecast"] = partial(_fans, tables, vectors("indices")[:_MOST_INDICES])
     if published := vectors("update_indices"):
         plots["updates"] = partial(_vintages, published[:_MOST_INDICES])
@@ -138,22 +138,12 @@ def _laws(table: pd.DataFrame) -> Drawing:
 
 
 def _fans(tables: Tables, indices: list[_Vector]) -> Drawing:
-    trend = tables.get("life_expectancy_trend")
-    count = len(indices) + 1 + (trend is not None)
+    count = len(indices) + 1
     axes = panels(count, columns=2 if count in (2, 4) else 3)
     for one, vector in zip(axes, indices, strict=False):
         _fan(one, vector.rows, "index", vector.rows["projected"].astype(bool))
         vector.label(one)
     _rate_fan(axes[len(indices)], tables["fitted"], tables["forecast"])
-    if trend is not None:
-        _fan(axes[-1], trend, "year", trend["year"] > tables["fitted"]["year"].max())
-        limit = trend["to_age"].iloc[0]
-        label(
-            axes[-1],
-            f"Period life expectancy at {trend['age'].iloc[0]}{'' if pd.isna(limit) else f', to {limit:.0f}'}",
-            "Year",
-            "Years",
-        )
     names = quantile_names(tables["forecast"], "m_")
     shading = f" Bands run from the {names[0][3:]}% to the {names[-1][3:]}% quantile." if len(names) > 1 else ""
     return finish(axes[0], "forecast", f"Past (solid, or dots where observed) and central forecast (dashed).{shading}")

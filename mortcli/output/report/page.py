@@ -1,151 +1,137 @@
-"""Assembling the page: the answer first, then the evidence, then the settings."""
+"""Assembling the page: the answer first, then what was done, the evidence and the settings."""
 
 import base64
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from importlib.resources import files
-from typing import Any, NamedTuple
+from typing import Any
 
 import jinja2
 import pandas as pd
 import yaml
 
-from mortcli.models.catalogue import MODELS
-from mortcli.output.columns import KEYS
-from mortcli.output.csv_tables import rows_of_fit
-from mortcli.output.listing import Listing
+from mortcli.output.descriptions import describe_run
 from mortcli.output.privacy import without_folders
-from mortcli.output.report import fit_plots, run_plots
-from mortcli.output.report.canvas import Plot, house_style
+from mortcli.output.report import findings, life_plot, run_plots, value_plots
+from mortcli.output.report.canvas import Drawing, Palette, Plot, house_style
+from mortcli.output.report.fit_sections import THUMBNAIL_TABLES, Section, by_fit, fit_section
 from mortcli.output.summaries import listings
 from mortcli.output.table_set import TableSet
 
 _PAGE, _PLOTS = "report.html", "plots/"
-_FEW_FITS = 12  # beyond this, an overview leads and only some fits are drawn
-_DRAWN_OF_MANY = 6
+_FEW_FITS = 12  # beyond this, there is an overview, and each fit has thumbnails
 _MOST_ROWS = 1000
+_SECONDS = 0.4  # for a set of plots
 Tables = Mapping[str, pd.DataFrame]
-
-
-class Section(NamedTuple):
-    title: str
-    plots: list[Plot]
-    listings: list[Listing]
+RunAll = Callable[[Sequence[Callable[[], Any]], float], list[Any]]  # given tasks, and a guess at their whole time
 
 
 def is_report_file(name: str) -> bool:
     return name == _PAGE or name.startswith(_PLOTS)
 
 
-def render(tables: Tables, manifest: Mapping[str, Any]) -> dict[str, bytes]:
-    """The page, and each plot as a file too, by name within the run folder."""
-    scored = tables.get("statistics", tables.get("backtest"))
-    fits = (next(iter(tables.values())) if scored is None else scored)[KEYS].drop_duplicates()
-    many = len(fits) > _FEW_FITS and "statistics" in tables
-    with house_style():
-        overview = [drawing.rendered() for drawing in run_plots.overview(tables)] if many else []
-        sections = [*_comparisons(tables, manifest), *_fit_sections(tables, manifest, many)]
+def render(tables: Tables, manifest: Mapping[str, Any], run_all: RunAll) -> dict[str, bytes]:
+    """The page, and each plot as a file too, by name within the run folder. Any table may be missing."""
+    run, known, tables = (
+        without_folders(manifest),
+        TableSet(tables),
+        {name: table for name, table in tables.items() if len(table)},
+    )
+    valued, names = (
+        run.get("valued", "life_expectancy" in known),
+        {model["label"]: model["name"] for model in run["models"]},
+    )
+    many = len(run["series"]) * len(run["models"]) > _FEW_FITS and run["command"] != "backtest"
+    drawn = {name: table for name, table in tables.items() if name in THUMBNAIL_TABLES or not many}
+    fits = {keys: own for keys, own in by_fit(drawn).items() if keys[2] in names and own.keys() & set(THUMBNAIL_TABLES)}
 
-    shown = list(listings(TableSet(tables), _MOST_ROWS, manifest.get("new_movements", 0)))
-    moved = int(bool(manifest.get("new_movements")))
+    pictures = dict(_pictures(tables, run, valued, many))
+    tasks: list[Callable[[], Any]] = [partial(_rendered, draw) for draw in pictures.values()]
+    tasks += [
+        partial(fit_section, at, keys, own, names[keys[2]], not many) for at, (keys, own) in enumerate(fits.items(), 1)
+    ]
+    results = run_all(tasks, _SECONDS * (len(pictures) + len(fits) * (0.05 if many else 1)))
+    plots: dict[str, list[Plot]] = dict(zip(pictures, results, strict=False))
+    sections: list[Section] = results[len(pictures) :]
+
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    by_series: dict[str, list[Section]] = {}
+    for section in sections:
+        by_series.setdefault(" ".join(section.names[:2]), []).append(section)
     page = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8")).render(
-        run=without_folders(manifest),
-        movement=shown[:moved],
-        populations=list(dict.fromkeys(fits["population"])),
-        models=list(
-            dict.fromkeys(
-                f"{model} by {estimator}" for model, estimator in zip(fits["model"], fits["estimator"], strict=True)
-            )
-        ),
-        valued="life_expectancy" in tables,
-        n_fits=len(fits),
-        failures=manifest.get("failures") or TableSet(tables).failures,
-        overview=Section("Overview", overview, [_model_overview(tables["statistics"])] if many else []),
-        listings=shown[moved:],
-        sections=sections,
-        omitted=len(fits) - _DRAWN_OF_MANY if many else 0,
-        settings=yaml.safe_dump(
-            without_folders(manifest)["spec"], sort_keys=False, allow_unicode=True, default_flow_style=None, width=100
-        ),
+        run=run,
+        valued=valued,
+        many=many,
+        populations=list(dict.fromkeys(one["population"] for one in run["series"])),
+        brief=list(findings.in_brief(known, run)),
+        statements=describe_run(run, valued),
+        uncertainty=list(findings.uncertainty(known, run)) if valued else [],
+        failures=run.get("failures") or known.failures,
+        listings=list(listings(known, _MOST_ROWS, run.get("new_movements", 0))),
+        plots=plots,
+        by_series=by_series,
+        chosen=_yaml(run["given"]),
+        settings=_yaml(run["spec"]),
     )
-    plots = overview + [plot for section in sections for plot in section.plots]
-    return {_PAGE: page.encode("utf-8", "replace")} | {f"{_PLOTS}{plot.name}.png": plot.png for plot in plots}
+    every = [plot for group in (*plots.values(), *(section.plots for section in sections)) for plot in group]
+    return {_PAGE: page.encode("utf-8", "replace")} | {f"{_PLOTS}{plot.name}.png": plot.png for plot in every}
 
 
-def _model_overview(statistics: pd.DataFrame) -> Listing:
-    rows = [
-        [
-            str(model),
-            str(estimator),
-            str(len(fits)),
-            str((fits["status"] == "converged").sum()),
-            str((fits["bic_rank"] == 1).sum()),
-            f"{fits['mape'].median():.2f}",
-        ]
-        for (model, estimator), fits in statistics.groupby(["model", "estimator"], sort=False)
-    ]
-    return Listing(
-        "Models across all populations",
-        ["model", "estimator", "fits", "converged", "best BIC in its group", "median MAPE %"],
-        rows,
-        2,
+def _pictures(
+    tables: Tables, run: Mapping[str, Any], valued: bool, many: bool
+) -> Iterator[tuple[str, Callable[[], Any]]]:
+    """Those of the whole run, each with only the tables that it needs."""
+
+    def among(*names: str) -> Tables:
+        return {name: tables[name] for name in names if name in tables}
+
+    palette = Palette([(model["label"], model["estimator"][0]) for model in run["models"]] or [("table", "")])
+    lives = (
+        ("life_expectancy_history", "life_expectancy_trend")
+        if "life_expectancy_history" in tables
+        else ("fitted", "forecast")
     )
-
-
-def _comparisons(tables: Tables, manifest: Mapping[str, Any]) -> Iterator[Section]:
+    on_basis = valued and bool(run["spec"].get("basis")) and lives[0] in tables and lives[0] != "fitted"
+    yield "life", partial(life_plot.life_expectancy, among(*lives), palette, on_basis)
     if "annuity_distribution" in tables:
-        yield Section(
-            "Annuity distributions", [run_plots.annuity_distributions(tables["annuity_distribution"]).rendered()], []
+        yield "annuities", partial(value_plots.annuities, among("annuity_distribution", "annuities"), palette)
+    if "scheme" in tables:
+        yield (
+            "scheme",
+            partial(value_plots.scheme, among("scheme", "scheme_cash_flows", "scheme_distribution"), palette),
         )
+    if many:
+        yield "overview", partial(run_plots.overview, among("life_expectancy", "statistics"), palette)
     if "backtest_horizons" in tables:
-        levels = manifest["spec"]["forecast"]["quantiles"]
-        plot = run_plots.backtest(tables["backtest_horizons"], tables.get("backtest_ages"), levels[-1] - levels[0])
-        yield Section("Error and coverage", [plot.rendered()], [])
-
-
-def _fit_sections(tables: Tables, manifest: Mapping[str, Any], many: bool) -> Iterator[Section]:
-    if "statistics" not in tables:
-        return
-    families = {model["label"]: MODELS[model["name"]].family_class() for model in manifest["models"]}
-    fits = tables["statistics"].dropna(subset="n_obs")
-    for number, fit in enumerate(fits.head(_DRAWN_OF_MANY if many else _FEW_FITS).to_dict("records"), start=1):
-        own = rows_of_fit(tables, [fit[key] for key in KEYS])
-        title = " ".join(fit[key] for key in KEYS)
-        prefix = f"{number:02d}-{re.sub(r'[^a-z0-9]+', '-', title.lower()).strip('-')[:80]}"
-        plots = fit_plots.plots_of_fit(own, fit["estimator"] in ("ls", "wls"), families[fit["model"]].meaning)
-        details = [f"cohort: {fit['cohort']}"] * (fit["cohort"] in ("stable", "trendless", "free")) + [
-            fit["status"]
-        ] * (fit["status"] != "converged")
-        title += f" ({', '.join(details)})" * bool(details)
-        yield Section(
-            title,
-            [draw().rendered()._replace(name=f"{prefix}-{name}") for name, draw in plots.items()],
-            list(_details(own)),
+        levels = run["spec"]["forecast"]["quantiles"]
+        yield (
+            "backtest",
+            partial(
+                run_plots.backtest,
+                tables["backtest_horizons"],
+                tables.get("backtest_ages"),
+                palette,
+                levels[-1] - levels[0],
+            ),
         )
 
 
-def _details(own: Tables) -> Iterator[Listing]:
-    shown = {
-        "ensemble": ("Members", {"member": "", "period": "", "jump_off": "", "lookback": ".0f", "weight": ".3f"}),
-        "distributions": (
-            "Laws",
-            {"series": "", "law": "", "selected": "", "loglik": ".1f", "bic": ".1f", "ks": ".3f", "ad": ".2f"},
-        ),
-        "revisions": (
-            "Revised data (changes in %)",
-            {"year": ".0f", "cells": ".0f", "mean_change": "+.3f", "largest_change": "+.3f"},
-        ),
-    }
-    for name, (title, formats) in shown.items():
-        if name in own:
-            rows = [
-                ["" if pd.isna(row[column]) else format(row[column], how) for column, how in formats.items()]
-                for row in own[name].to_dict("records")
-            ]
-            yield Listing(
-                title, [column.replace("_", " ") for column in formats], rows, list(formats.values()).count("")
-            )
+def _rendered(draw: Callable[[], Drawing | Iterator[Drawing]]) -> list[Plot]:
+    with house_style():
+        drawings = draw()
+        return [one.rendered() for one in ([drawings] if isinstance(drawings, Drawing) else drawings)]
+
+
+def _yaml(settings: Mapping[str, Any]) -> str:
+    def filled(node: Any) -> Any:
+        if isinstance(node, dict):
+            return {key: filled(value) for key, value in node.items() if value not in (None, {}, [])}
+        return [filled(item) for item in node] if isinstance(node, list) else node
+
+    # What the user typed is held as text, and is shown without the quotes that would say so.
+    options: dict[str, Any] = {"sort_keys": False, "allow_unicode": True, "default_flow_style": None, "width": 100}
+    return re.sub(r"'([\w.-]+)'", r"\1", yaml.safe_dump(filled(settings), **options))
