@@ -52,9 +52,8 @@ def find_optimum(
         return problem, _best_of(problem, starts, method.tolerance, method.max_iterations)
     trend = mean_slope(problem.loss.target, surface.weights)
     starts = [with_share(stable, problem, share, trend) for share in _SHARES]
-    # Plain h1 has only the share to be in doubt about, and its two ends meet at infinity. So a start that settles
-    # has found the one optimum, unless the data are thin.
-    count = 1 if not problem.free_c and len(stable.k) == 1 and not (surface.rates == 0).any() else len(starts)
+    # Plain h1 has only the share to be in doubt about, and can have an optimum on each side of the ridge.
+    count = 2 if not problem.free_c and len(stable.k) == 1 and not (surface.rates == 0).any() else len(starts)
     return problem, _best_of(problem, starts[:count], method.tolerance, method.max_iterations, starts[count:])
 
 

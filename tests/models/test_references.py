@@ -91,3 +91,13 @@ def test_mok_table_9_under_their_cohort_convention(shared):
     data = {"hmd": shared / "hmd/GBRTENW", "sex": "male", "ages": "60-89", "years": "1951-2016"}
     scores = mortcli.backtest({"data": data, "model": model, "backtest": {"origins": "2000-2015"}}, jobs=1).backtest
     assert scores.groupby("horizon")["mape"].mean()[[1, 3, 5]].tolist() == pytest.approx([2.12, 3.43, 4.99], abs=0.04)
+
+
+@pytest.mark.parametrize(
+    ("name", "sex", "years", "deviance"),
+    [("LVA", "male", (1990, 2016), 807.454), ("FIN", "female", (1995, 2019), 767.970)],
+)
+def test_free_h1_finds_the_optimum_beyond_the_ridge(name, sex, years, deviance):
+    """A start from the stable fit settles on the near side, at 813.4 and 769.4."""
+    fit = fitted(real(name, sex, (55, 89), years), "h1", cohort="free")
+    assert summarise(fit).deviance == pytest.approx(deviance, abs=1e-3)
