@@ -57,7 +57,7 @@ class Workers:
 
                 self._pool = get_reusable_executor(self.count, env={"OPENBLAS_NUM_THREADS": "1"}, **options)
             self._pool.submit(int)  # which starts them all
-        self._forked = [child for child in multiprocessing.active_children() if self.fork and child not in others]
+            self._forked = [child for child in multiprocessing.active_children() if self.fork and child not in others]
 
     def results(self, tasks: Sequence[Callable[[], T]]) -> Iterator[T]:
         from concurrent.futures import BrokenExecutor
@@ -109,8 +109,14 @@ def _workers_deaf_to_interrupts() -> Iterator[None]:
     if os.name != "posix" or threading.current_thread() is not threading.main_thread():
         yield
         return
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    handlers, held = {signal.SIGINT: signal.signal(signal.SIGINT, signal.SIG_IGN)}, []
+    # A pool that is half started cannot be shut down, so any other order to stop waits until it is whole.
+    for number in (one for one in STOPPING_SIGNALS[1:] if callable(signal.getsignal(one))):
+        handlers[number] = signal.signal(number, lambda number, _: held.append(number))
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, handler)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        if held:
+            signal.raise_signal(held[0])
