@@ -22,6 +22,10 @@ model:
     label: rh-corrected
     forecast: &corrected {cohort_treatment: {cut: 1966-1981, smooth: moving-average, window: 5, loading_degree: 6}}
   - {<<: *apc, label: apc-corrected, forecast: *corrected}
+  # The paper's AR(2) has all but a unit root, and some forecasts above run away, with a warning. These impose the root.
+  - {name: lc, link: log-q, label: lc-arima, forecast: &steady {period: "arima(1,1,0)", lookback: 16}}
+  - {<<: *rh, label: rh-arima, forecast: {<<: [*steady, *corrected]}}
+  - {<<: *apc, label: apc-arima, forecast: {<<: [*steady, *corrected]}}
 forecast:
   shocks: none
   horizon: 37

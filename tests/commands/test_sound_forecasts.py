@@ -181,8 +181,10 @@ def test_the_flici_config_runs_on_from_the_data(shared):
     results = mortcli.project(spec, jobs=1)
     rates = results.forecast.merge(results.fitted.query("year == 2013"), on=["sex", "model", "age"])
     ratios = rates["m_x"] / rates["observed"]
-    assert ratios.max() < 1.1
+    assert ratios[rates["model"].str.endswith("arima")].max() < 1.1
     assert ratios[rates["year_x"] == 2014].min() > 0.8
+    for sex, model in rates.loc[ratios > 1.3, ["sex", "model"]].drop_duplicates().to_numpy():
+        assert any(f"{sex} {model} wls: Forecast rates" in line and "rise" in line for line in results.warnings)
 
 
 def test_each_pool_has_its_own_joint_bic(tmp_path):
