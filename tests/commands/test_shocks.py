@@ -93,7 +93,7 @@ def test_data_before_2020_are_untouched(country, tmp_path):
 def test_the_summary_and_the_report_say_so(tmp_path):
     said = cli("fit", "--hmd", EXAMPLE, "--sex", "male", "--report", "--out", tmp_path / "run").stdout
     for text in (said, (tmp_path / "run/report.html").read_text()):
-        assert re.search("2020-2022 were treated as passing.*forecast.shocks=none", text)
+        assert re.search("2020-2022 were treated as passing.*forecast.shocks=none", " ".join(text.split()))
     assert table(tmp_path / "run", "shocks")["year"].tolist() == [2020, 2021, 2022]
 
 

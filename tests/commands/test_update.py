@@ -56,7 +56,7 @@ def test_refit_is_a_fresh_fit_and_steps_can_be_longer(tmp_path, base):
     pd.testing.assert_frame_equal(
         updated.parameters, mortcli.fit({"data": {"hmd": country}, "model": MODELS}, jobs=1).parameters
     )
-    assert updated.updates["last_year"].unique().tolist() == [2007, 2008, 2009]
+    assert updated.updates["last_year"].unique().tolist() == [2004, 2007, 2008, 2009]
 
 
 def test_with_no_new_year_nothing_changes(base):
@@ -143,11 +143,8 @@ def test_a_run_stored_in_format_1_still_opens(tmp_path):
 def test_mok_et_al_tables_7(shared, tmp_path):
     spec, data = ROOT / "configs/mok.yaml", ["--hmd", shared / "hmd/GBRTENW", "--out", tmp_path / "run", "--jobs", 1]
     cli("fit", spec, *data, "--years", "1951-2000")
-    first = table(tmp_path / "run", "statistics").assign(last_year=2000)
     cli("update", spec, *data, "--from", tmp_path / "run")
-    ours = (
-        pd.concat([first, table(tmp_path / "run", "updates")]).query("sex == 'male'").set_index(["model", "last_year"])
-    )
+    ours = table(tmp_path / "run", "updates").query("sex == 'male'").set_index(["model", "last_year"])
     for (variant, year), printed in (
         pd.read_csv(shared / "reference/mok.csv").set_index(["variant", "last_year"])["bic"].dropna().items()
     ):

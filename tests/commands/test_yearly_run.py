@@ -176,13 +176,14 @@ def test_a_copied_study_reads_its_own_data_and_says_so(tmp_path, recorded):
     arrive(tmp_path / "study", 2009)
     arrive(tmp_path / "study2", 2006)
     said = process("update", "--from", tmp_path / "study2/run").stdout
-    assert f"Added 2006. No earlier year was revised.\nData were read from {tmp_path / 'study2/ABC'}" in said
+    assert f"Added 2006. No earlier year was revised. Data were read from {tmp_path / 'study2/ABC'}" in " ".join(
+        said.split()
+    )
     assert str(tmp_path) not in (tmp_path / "study2/run/report.html").read_text()
     (tmp_path / "far/away").mkdir(parents=True)
     moved = run.rename(tmp_path / "far/away/run")
-    assert (
-        f"Added 2006-2009. No earlier year was revised.\nData were read from {tmp_path / 'study/ABC'}"
-        in cli("update", "--from", moved).stdout
+    assert f"Added 2006-2009. No earlier year was revised. Data were read from {tmp_path / 'study/ABC'}" in " ".join(
+        cli("update", "--from", moved).stdout.split()
     )
 
 

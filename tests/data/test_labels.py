@@ -53,4 +53,6 @@ def test_labels_survive_an_update_and_a_report(tmp_path, label):
         results = mortcli.update({"data": {"years": f"1980-{last}"}}, from_run=out, out=out)
     assert set(results.updates["population"]) == set(results.updates["model"]) == {label}
     cli("report", out)
-    assert f"{label} male {label} " in (out / "report.html").read_text(encoding="utf-8")
+    page = (out / "report.html").read_text(encoding="utf-8")
+    assert f"{label} male</summary>" in page
+    assert f"{label}, by mle" in page
