@@ -71,3 +71,9 @@ def years_between(born: date, day: date) -> float:
 
     year = day.year - (birthday(day.year) > day)
     return year - born.year + (day - birthday(year)) / (birthday(year + 1) - birthday(year))
+
+
+def into_year(day: date) -> float:
+    """By days, but within the month's own twelfth, so that payments whole months later fall in the right year."""
+    month = (day.month - 1) / 12
+    return month if day.day == 1 else max(years_between(date(day.year, 1, 1), day), month + 1e-4)

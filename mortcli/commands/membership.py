@@ -1,7 +1,6 @@
 """A spec's scheme as each sex's members, checked against the rates that there are."""
 
 from collections.abc import Collection
-from datetime import date
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from mortcli.data.directions import Directions
 from mortcli.data.files import Location
 from mortcli.data.member_file import read_member_file
 from mortcli.data.member_rows import named_lines
-from mortcli.dates import years_between
+from mortcli.dates import into_year
 from mortcli.spec.loading import Loaded
 from mortcli.spec.schema import SchemeSpec, SpouseSpec
 from mortcli.wording import counted
@@ -32,7 +31,7 @@ class Membership:
         self.female: Mask = self.file.values["sex"] == 1
         self.members = self._members()
         self.terms = Annuity(curve, spec.timing, spec.frequency, woolhouse=spec.approximation == "woolhouse")
-        self.into_year = years_between(date(day.year, 1, 1), day)
+        self.into_year = into_year(day)
         self._schemes: dict[str, Scheme] = {}
 
     def _own_or(self, column: str, otherwise: Array | float) -> Array:

@@ -194,3 +194,14 @@ def test_a_run_keeps_no_name_or_birthday_and_an_update_sees_a_new_file(tmp_path)
     (tmp_path / "m.csv").write_text("\n".join(lines).replace(",100", ",200").replace("7,200", "7,400"))
     assert "scheme.members" in cli("update", "--from", out).output
     assert table(out, "scheme")["value"].iloc[-1] == pytest.approx(2 * before)
+
+
+@pytest.mark.parametrize("timing", ["advance", "arrears"])
+@pytest.mark.parametrize("day", ["02-01", "03-01", "03-02", "04-01", "06-30", "07-01", "07-02", "10-01", "12-31"])
+def test_monthly_payments_fall_in_their_calendar_years(day, timing):
+    members = pd.DataFrame([{"id": 1, "sex": "F", "age": 70, "pension": 12, "guarantee": 5}])
+    terms = {"members": members, "valuation_date": f"2027-{day}", "frequency": 12, "timing": timing, "spouse": None}
+    amounts = total(project(terms, basis=FLAT), "scheme_cash_flows").set_index("year")["amount"]
+    # In arrears, there is none on the valuation date, but one on 1 January counts in the year before.
+    first = 13 - int(day[:2]) - (timing == "arrears" and day[3:] != "01")
+    assert [amounts.get(2027, 0), amounts[2028]] == pytest.approx([first, 12])
