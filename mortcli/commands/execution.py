@@ -84,6 +84,8 @@ def execute(command: str, request: Request, options: Options) -> Finished:
             for name in {**dict.fromkeys(product.tables), **sink.tables}
             if chosen == "all" or name in (*chosen, *HISTORY)
         ]
+        if chosen and not names and not product.unchanged:
+            manifest["warnings"].append(f"{command} makes none of the chosen tables. Add to tables, or remove it.")
         shown = product.tables if options.is_command else product.tables.only(names)
         finished = Finished(shown, manifest, plan.loaded, plan.entries, product.outcomes)
         if product.unchanged:

@@ -129,7 +129,7 @@ class StoredRun:
 
     def _settings(self, whole_spec: bool, updating: bool) -> Document:
         """What a request inherits. A whole spec gets only what defines the fit, so a key removed from it is gone."""
-        given = self.given
+        given = {key: value for key, value in self.given.items() if updating or key != "tables"}
         if whole_spec:
             given = {key: value for key, value in given.items() if key in _DEFINING}
         if whole_spec and updating:

@@ -41,3 +41,10 @@ def test_a_command_leaves_heavy_libraries_unimported(tmp_path):
     line = ["project", "--hmd", EXAMPLE, "--sex", "male", "--set", "forecast.simulations=20", "--out", tmp_path]
     printed = subprocess.run([sys.executable, "-c", script, *line], capture_output=True, text=True, check=True).stdout
     assert not {"pandas", "matplotlib", "statsmodels", "xarray"} & set(json.loads(printed.splitlines()[-1]))
+
+
+def test_a_choice_of_tables_loses_no_results_in_silence(tmp_path, country):
+    line = ["--hmd", country, "--model", "lc", "--set", "tables=[annuities]", "--out", tmp_path / "fit"]
+    assert "fit makes none of the chosen tables" in cli("fit", *line).stderr
+    cli("project", "--from", tmp_path / "fit", "--set", "forecast.simulations=0", "--out", tmp_path / "values")
+    assert (tmp_path / "values/life_expectancy.csv").exists()
