@@ -58,10 +58,11 @@ class Membership:
         )
         if spouse.fraction is None:
             is_meant = is_named | np.isfinite(values["spouse_sex"]) | (values["spouse_probability"] > 0)
+            by_spec = bool(self.spec.spouse) and "spouse_fraction" not in self.file.columns
+            cause = "scheme.spouse is set, but there is" if by_spec else "there is a spouse but"
             self._warn(
-                (is_meant | (bool(self.spec.spouse) and "spouse_fraction" not in self.file.columns))
-                & np.isnan(values["spouse_fraction"]),
-                "there is a spouse but no spouse_fraction, so none is valued. Add it, or set scheme.spouse.fraction.",
+                (is_meant | by_spec) & np.isnan(values["spouse_fraction"]),
+                f"{cause} no spouse_fraction, so none is valued. Add it, or set scheme.spouse.fraction.",
             )
         if not spouse.given("age_difference"):
             self._warn(
@@ -77,10 +78,16 @@ class Membership:
     @property
     def note(self) -> str:
         members, women = self.members, int(self.female.sum())
+        spouses = f"{int(members.has_spouse.sum()):,} have a spouse's pension"
+        blanks = int((members.has_spouse & np.isnan(self.file.values["spouse_fraction"])).sum())
+        if blanks and "spouse_fraction" in self.file.columns:
+            spouses += f" ({blanks:,} because a blank spouse_fraction takes the scheme's; write 0 for none)"
+        if (members.escalations[members.starts > 0] != 0).any():
+            spouses += ". Deferred pensions rise before retirement too"
         return (
             f"The scheme has {counted(len(members), 'member')} ({women:,} female, {len(members) - women:,} male) with "
             f"pensions of {members.amounts.sum():,.0f} a year; {int((members.starts > 0).sum()):,} are deferred, and "
-            f"{int(members.has_spouse.sum()):,} have a spouse's pension. Columns read: {', '.join(self.file.columns)}."
+            f"{spouses}. Columns read: {', '.join(self.file.columns)}."
         )
 
     def needs_other_sex(self, sex: str) -> bool:

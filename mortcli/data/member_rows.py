@@ -50,6 +50,10 @@ _TELLING = re.compile(
     r"retire|defer|start|escalat|increase|index|revalu|inflat|guarant|multipl|spouse|partner|survivor|dependa|widow|wife"
     r"|husband|marri|status|death|deceased|monthly|frequency|currency|pension(?!er)|\b(ret|nrd|esc|cola|dod|gmp|gtee|count)\b"
 )
+_REMEDIES = {
+    f"({_SPOUSES}|widow|survivor|dependa).*pension": "Give a spouse's pension as spouse_fraction, such as 50%.",
+    "status": "Every row is valued, as deferred if its retirement_age is to come. Check that, then remove the column.",
+}
 _OTHER_UNITS = re.compile(r"(?<![\d,.])000|thousand|month|week|quarter", re.IGNORECASE)
 _HEAD_LINES = 200
 _MOST_LINES = 200  # in a message, for each kind of problem
@@ -225,10 +229,10 @@ def _unread_columns(header: _Header, places: dict[str, int], name: str) -> Itera
         close = difflib.get_close_matches(heading.replace(" ", "_"), HEADINGS.keys() - places.keys(), 1, 0.8)
         if close or _TELLING.search(heading):
             looks = f"like {close[0]}" if close else "as if it matters"
-            yield (
-                f"{name}: column {at + 1} was not read, but looks {looks}. "
-                "If it does, give it one of the member file's headings; if not, remove it."
-            )
+            unused = ", ".join(role for role in HEADINGS if role not in (*places, "age", "date_of_birth"))
+            remedy = next((words for topic, words in _REMEDIES.items() if re.search(topic, heading)), None)
+            remedy = remedy or f"If it does, head it as one of {unused}; if not, remove it."
+            yield f"{name}: column {at + 1} was not read, but looks {looks}. {remedy}"
 
 
 def _rows(text: str, header: _Header, faults: Faults) -> Iterator[tuple[int, list[str]]]:

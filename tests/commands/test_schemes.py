@@ -205,3 +205,11 @@ def test_monthly_payments_fall_in_their_calendar_years(day, timing):
     # In arrears, there is none on the valuation date, but one on 1 January counts in the year before.
     first = 13 - int(day[:2]) - (timing == "arrears" and day[3:] != "01")
     assert [amounts.get(2027, 0), amounts[2028]] == pytest.approx([first, 12])
+
+
+def test_the_note_says_what_blanks_and_deferral_imply():
+    members = pd.DataFrame({"id": [1, 2, 3], "sex": "F", "age": 60, "pension": 1, "spouse_fraction": [0, 0.6, None]})
+    run = project({"members": members.assign(retirement_age=65), "escalation": "2%"}, basis=FLAT)
+    note = next(line for line in run.notes if line.startswith("The scheme has"))
+    assert "2 have a spouse's pension (1 because a blank" in note
+    assert "Deferred pensions rise before retirement too" in note

@@ -190,3 +190,9 @@ def test_a_workbook_hides_no_member_and_no_formula(tmp_path):
     book.copy_worksheet(book.active).sheet_state = "hidden"
     with pytest.raises(InputError, match="members on 2 sheets"):
         read_book()
+
+
+def test_unread_spouses_pensions_and_statuses_get_their_own_remedies(tmp_path):
+    found = read(tmp_path, "id,sex,age,pension,Status,Spouse Pension\n1,M,70,100,retired,50")
+    assert "as deferred if its retirement_age is to come" in found.warnings[0]
+    assert "as spouse_fraction" in found.warnings[1]
