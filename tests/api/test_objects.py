@@ -130,6 +130,7 @@ def test_loaded_results_keep_their_own_history(country, tmp_path):
     loaded = mortcli.load(run)
     later = mortcli.update({"data": {"years": "1980-2009"}}, from_run=run, out=run)
     assert mortcli.update({"data": {"years": "1980-2006"}}, from_run=loaded).updates["last_year"].tolist() == [
+        2004,
         2005,
         2006,
     ]

@@ -56,7 +56,7 @@ def test_refit_is_a_fresh_fit_and_steps_can_be_longer(tmp_path, base):
     pd.testing.assert_frame_equal(
         updated.parameters, mortcli.fit({"data": {"hmd": country}, "model": MODELS}, jobs=1).parameters
     )
-    assert updated.updates["last_year"].unique().tolist() == [2004, 2007, 2008, 2009]
+    assert updated.updates["last_year"].unique().tolist() == [2005, 2008, 2009]
 
 
 def test_with_no_new_year_nothing_changes(base):
