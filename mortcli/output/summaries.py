@@ -93,7 +93,7 @@ def _movement(tables: TableSet, most: int, new: int) -> Iterator[_Headline]:
         rows, title = [row for row in rows if row["last_year"] == latest[_fit_of(row)]], f"{title}, in the last step"
     rows = [row | {"kind": row["annuity"]} if row["kind"] == "annuity" else row for row in rows]
     formats = {"cause": ("cause", ""), "kind": ("value", ""), "last_year": ("data to", ".0f")} | _WHEN
-    formats |= {"before": ("before", ".3f"), "after": ("after", ".3f"), "change": ("change %", "+.2f")}
+    formats |= {"before": ("before", ".3f"), "after": ("after", ".3f"), "change": ("change %", "+z.2f")}
     yield _Headline("movement", title, rows, formats)
 
 
@@ -120,7 +120,7 @@ def _fits(tables: TableSet) -> Iterator[_Headline]:
     rows = tables.records("backtest_summary")
     formats = {"strategy": ("strategy", ""), "rank": ("rank", ".0f"), "origins": ("forecasts", ".0f")}
     formats |= {"failed": ("failed", ".0f"), "mape": ("MAPE %", ".2f"), "worst_mape": ("worst", ".2f")}
-    formats |= {"bias": ("bias", "+.3f"), "coverage": ("coverage", ".0%")}
+    formats |= {"bias": ("bias", "+z.3f"), "coverage": ("coverage", ".0%")}
     overall = [row for row in rows if _fit_of(row)[:2] == ("all", "all")]
     yield _Headline("backtest_summary", "Forecast errors, best first", overall or rows, formats)
 
@@ -138,7 +138,12 @@ def _values(tables: TableSet) -> Iterator[_Headline]:
 def _scheme(tables: TableSet) -> Iterator[_Headline]:
     rows = tables.records("scheme")
     money = ",.0f" if any(row["value"] >= 10_000 for row in rows) else ",.3f"
-    yield _Headline("scheme", "Scheme value", rows, {"members": ("members", ",.0f")} | _interval(rows, money))
+    yield _Headline(
+        "scheme",
+        "Scheme value" + ", with percentiles for the rates alone" * bool(by_level(_filled(rows))),
+        rows,
+        {"members": ("members", ",.0f")} | _interval(rows, money),
+    )
     risks = [row | {key: row[key] and row[key] / row["value"] for key in ("sd", "individual_sd")} for row in rows]
     formats = {
         "sd": ("sd: rates", ".2%"),
@@ -147,7 +152,7 @@ def _scheme(tables: TableSet) -> Iterator[_Headline]:
     }
     yield _Headline("scheme", "Scheme risk", risks, formats)
     totals = [row for row in tables.records("scheme_sensitivities") if row["sex"] == "all"]
-    formats = {"sensitivity": ("with", ""), "value": ("value", money), "change": ("change %", "+.2f")}
+    formats = {"sensitivity": ("with", ""), "value": ("value", money), "change": ("change %", "+z.2f")}
     yield _Headline("scheme_sensitivities", "Scheme sensitivities", totals, formats)
 
 

@@ -7,7 +7,7 @@ import shutil
 import pandas as pd
 import pytest
 
-from tests.support import cli, contents, require, write_country
+from tests.support import ROOT, cli, contents, require, write_country
 
 NAME = "<script>alert(1)</script> $x^$ &"
 
@@ -95,14 +95,16 @@ def test_the_page_opens_with_the_value_and_its_terms_and_has_no_nulls(reports):
 
 
 def test_a_schemes_page_gives_its_total_and_the_larger_risk(tmp_path):
-    cli("init", tmp_path)
     quick = ["--set", "forecast.simulations=200", "--jobs", 1, "--report"]
-    cli("project", tmp_path / "scheme.yaml", *quick, "--out", tmp_path / "out")
+    cli("project", ROOT / "configs/scheme.yaml", *quick, "--out", tmp_path / "out")
     page, total = words(tmp_path / "out"), pd.read_csv(tmp_path / "out/scheme.csv").set_index("sex").loc["all"]
     assert f"members are worth {total.value:,.0f}" in page
     assert f"{total.individual_sd / total.value:.1%} from which members happen to live long" in page
     assert total.individual_sd > total.sd
     assert "The second is the larger" in page
+    lead = page[: page.index("What was done")]
+    assert f"to about {(total.sd**2 + total.individual_sd**2) ** 0.5:,.0f}" in lead
+    assert "not real data" in lead
 
 
 def test_any_choice_of_tables_has_a_report(tmp_path, country):

@@ -218,7 +218,7 @@ class StructuralForecaster(Forecaster):
         return [year for year in self.fit.own_shocks()[0] if year not in self.settings.shock_years]
 
     def tables(self, request: TableRequest, prefix: str = "") -> Rows:
-        note = "structural found some passing shocks unaided, and discounted them too."
+        note = "structural found other unusual years itself, and treated them as passing too. shocks.csv lists them."
         return Rows(notes=[note] * bool(self._found_years))
 
 

@@ -1,14 +1,16 @@
 """A run's answer and its uncertainty, in sentences."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from mortcli.output.descriptions import annuity_terms
+from mortcli.output.descriptions import annuity_terms, percent
 from mortcli.output.summaries import by_level
 from mortcli.output.table_set import Record, TableSet
 from mortcli.wording import counted
 
 _MOST_SENTENCES = 4  # of each kind
+_GLOSS = "(q is the chance of dying within a year, and any long-term rate is that of mortality improvement.)"
 
 
 def _interval(row: Record) -> tuple[float, float, str] | None:
@@ -48,23 +50,57 @@ def _under(row: Record) -> str:
     return "" if row["model"] == "table" else f", by the {row['model']} model"
 
 
-def _who(row: Record) -> str:
-    return row["sex"].capitalize() if row["model"] == "table" else f"{row['population']} {row['sex']}{_under(row)}"
+def _who(row: Record, on_basis: bool) -> str:
+    if row["model"] == "table":
+        return row["sex"].capitalize()
+    if on_basis:
+        return f"{row['sex'].capitalize()}, on the base table with {row['population']}'s improvements"
+    return f"{row['population']} {row['sex']}{_under(row)}"
+
+
+def _scheme_in_brief(row: Record, terms: Mapping[str, Any]) -> str:
+    how = ",.0f" if row["value"] >= 10_000 else ",.3f"
+    interest = "" if terms["yield_curve"] else f" at {percent(terms['interest'])} interest"
+    words = (
+        f"On {terms['valuation_date']}{interest}, the pensions of the scheme's "
+        f"{counted(int(row['members']), 'member')} are worth {_stated(row, how)}{_under(row)}."
+    )
+    if bounds := _interval(row):
+        together = math.hypot(row["sd"], row["individual_sd"])
+        words += (
+            f" That {bounds[2]} interval is for future death rates alone. With the chance of which members live long, "
+            f"the standard deviation grows from {row['sd']:{how}} to about {together:{how}}."
+        )
+    return words
+
+
+def _movements(tables: TableSet, new: int) -> Iterator[str]:
+    rows = tables.records("movement")[-new:] if new else []
+    rows = [row for row in rows if row["kind"] == "annuity"] or [row for row in rows if row["kind"] == "cohort"]
+    if rows := [row for row in rows if row["change"] is not None]:
+        row = max(rows, key=lambda row: abs(row["change"]))
+        what = "annuity" if row["kind"] == "annuity" else "cohort life expectancy"
+        cause = f"the data for {row['last_year']}" if row["cause"] == "data" else "a change of settings"
+        series = f"{row['population']} {row['sex']}"
+        yield f"The largest move in any {what} was {row['change']:+z.1f}%, from {cause} ({series})."
 
 
 def in_brief(tables: TableSet, manifest: Mapping[str, Any]) -> Iterator[str]:
+    on_basis = bool(manifest["spec"].get("basis"))
     for row in _leading(_totals(tables)):
-        value = _stated(row, ",.0f" if row["value"] >= 10_000 else ",.3f")
-        yield f"The pensions of the scheme's {counted(int(row['members']), 'member')} are worth {value}{_under(row)}."
+        yield _scheme_in_brief(row, manifest["spec"]["scheme"])
+    yield from _movements(tables, manifest.get("new_movements", 0))
     annuities = _leading(tables.records("annuities"))
     for row in annuities:
-        yield f"{_who(row)}: an annuity at age {row['age']:g} in {row['year']} is worth {_stated(row, '.3f')}."
+        when = f"at age {row['age']:g} in {row['year']}"
+        yield f"{_who(row, on_basis)}: an annuity {when} is worth {_stated(row, '.3f')}."
     for terms in manifest["spec"]["annuities"]:
         if any(str(row["annuity"]) == terms["name"] for row in annuities):
-            yield f"That is for {annuity_terms(terms)}."
+            yield f"The annuity pays {annuity_terms(terms)}."
     for row in _leading(_cohorts(tables)):
         years = _stated(row, ".1f", " more years" + (f" before age {row['to_age']:.0f}" if row["to_age"] else ""))
-        yield f"{_who(row)}: the cohort aged {row['age']:g} in {row['year']} can expect to live {years}."
+        yield f"{_who(row, on_basis)}: the cohort aged {row['age']:g} in {row['year']} can expect to live {years}."
+    yield from (note for note in manifest.get("notes", ()) if note.startswith("Basis for"))
     ranked = tables.records("backtest_summary")
     ranked = [row for row in ranked if row["population"] == "all"] or ranked
     if ranked and (best := ranked[0])["mape"] is not None:
@@ -88,7 +124,7 @@ def uncertainty(tables: TableSet, manifest: Mapping[str, Any]) -> Iterator[str]:
     widths = [(bounds[1] - bounds[0]) / 2 / row["value"] for row in rows if row["value"] and (bounds := _interval(row))]
     if widths:
         spread = " to ".join(dict.fromkeys(f"{width:.1%}" for width in (min(widths), max(widths))))
-        yield f"Future death rates: the interval of each {what} reaches {spread} to either side of its value."
+        yield f"Future death rates: the interval of each {what} reaches about {spread} to either side of its value."
     alike: dict[tuple[Any, ...], list[float]] = {}
     for row in rows:
         alike.setdefault(tuple(row.get(key) for key in ("population", "sex", "annuity", "age", "year")), []).append(
@@ -99,7 +135,7 @@ def uncertainty(tables: TableSet, manifest: Mapping[str, Any]) -> Iterator[str]:
     if opinions := tables.records("second_opinion"):
         outside = sum(not row["agrees"] for row in opinions)
         verdict = f"{outside} of {len(opinions)} lie outside" if outside else "all lie within"
-        yield f"A check on the cohort life expectancies: {verdict} the structural model's 90% interval."
+        yield f"A second model, structural, checks the cohort life expectancies: {verdict} its 90% interval."
     if widths:
         yield _coverage(manifest)
 
@@ -114,8 +150,7 @@ def _scheme_risks(tables: TableSet) -> Iterator[str]:
             together = (row["sd"] ** 2 + row["individual_sd"] ** 2) ** 0.5 / row["value"]
             yield (
                 f"The scheme's value has a standard deviation of {row['sd'] / row['value']:.1%} from future death "
-                f"rates, and of {luck}: about {together:.1%} together. The {larger} is the larger longevity risk. "
-                "The interval shown for the value allows only for future death rates."
+                f"rates, and of {luck}: about {together:.1%} together. The {larger} is the larger longevity risk."
             )
         own = [
             one
@@ -124,12 +159,12 @@ def _scheme_risks(tables: TableSet) -> Iterator[str]:
         ]
         if own:
             changes = "; ".join(f"{one['sensitivity']}, {one['change']:+.1f}%" for one in own)
-            yield f"The assumptions move it too: {changes}. (q is the chance of dying within a year.)"
+            yield f"The assumptions move it too: {changes}. {_GLOSS}"
 
 
 def _coverage(manifest: Mapping[str, Any]) -> str:
     forecasts = [model["forecast"] for model in manifest["models"]]
-    held = ["yearly shocks to mortality"] + ["doubt about its trend"] * all(
+    held = ["ordinary yearly changes in mortality"] + ["doubt about its trend"] * all(
         one["drift_uncertainty"] for one in forecasts
     )
     held += ["error in the fitted parameters"] * all(one["bootstrap"] for one in forecasts)
