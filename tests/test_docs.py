@@ -32,6 +32,9 @@ def checkout(tmp_path, monkeypatch):
     "page", [page for page in PAGES if blocks(page, "(?:sh|python|yaml)")], ids=lambda page: page.name
 )
 def test_documented_commands_code_and_specs_run(checkout, page):
+    if page.name == "README.md":
+        (checkout / "members.csv").write_text(blocks(page, "csv")[0])
+        (checkout / "scheme.yaml").write_text(blocks(page, "yaml")[0])
     for line in (line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("mortcli ")):
         cli(*shlex.split(line, comments=True)[1:])
     for block in blocks(page, "python"):
