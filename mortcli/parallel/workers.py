@@ -16,6 +16,7 @@ from mortcli.parallel.orphans import end_with
 from mortcli.signals import STOPPING_SIGNALS
 
 T = TypeVar("T")
+_IDLE_SECONDS = 300  # a spawned worker that retires while another is still busy sets off a warning
 _AHEAD = 4  # tasks in hand for each worker
 
 
@@ -55,6 +56,7 @@ class Workers:
                     get_reusable_executor,
                 )  # unlike Python's own, it does not run the caller's script again
 
+                options["timeout"] = _IDLE_SECONDS
                 self._pool = get_reusable_executor(self.count, env={"OPENBLAS_NUM_THREADS": "1"}, **options)
             self._pool.submit(int)  # which starts them all
             self._forked = [child for child in multiprocessing.active_children() if self.fork and child not in others]
