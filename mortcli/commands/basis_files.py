@@ -9,8 +9,9 @@ from mortcli.data.basis_checks import check_base_table, check_scale
 from mortcli.data.directions import Directions
 from mortcli.data.files import Location
 from mortcli.errors import InputError
+from mortcli.spec.data_keys import SEXES, FileSpec
 from mortcli.spec.loading import Loaded
-from mortcli.spec.schema import SEXES, BasisSpec, FileSpec
+from mortcli.spec.valuation_keys import BasisSpec
 
 TABLES = ("table", "deferred_table", "spouse_table")
 

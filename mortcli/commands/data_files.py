@@ -6,7 +6,7 @@ from typing import Any
 
 from mortcli.data.directions import Directions, Source
 from mortcli.data.files import Location
-from mortcli.spec.schema import DataSpec, FileSpec, ReadingSpec
+from mortcli.spec.data_keys import DataSpec, FileSpec, ReadingSpec
 
 _ROLES = ("table", "deaths", "rates", "exposures", "january_counts")
 

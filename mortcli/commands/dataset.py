@@ -14,9 +14,9 @@ from mortcli.data.sources import Reader, keep_populations
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError, InputError
 from mortcli.parallel.runner import Runner
+from mortcli.spec.data_keys import DataSpec
 from mortcli.spec.document import Key
 from mortcli.spec.loading import Loaded
-from mortcli.spec.schema import DataSpec
 from mortcli.studies.filling import fill_missing
 from mortcli.wording import Remark, spans
 

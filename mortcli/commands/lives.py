@@ -8,7 +8,8 @@ from mortcli.actuarial.annuity import Annuity, Spouse, YieldCurve
 from mortcli.actuarial.portfolio import Life
 from mortcli.settings.section import Section
 from mortcli.spec.document import Key
-from mortcli.spec.schema import AnnuitySpec, Spec, SpouseSpec
+from mortcli.spec.schema import Spec
+from mortcli.spec.valuation_keys import AnnuitySpec, SpouseSpec
 from mortcli.studies.coupling import OTHER_SEX
 
 Problems = list[tuple[Key, str]]

@@ -15,7 +15,7 @@ from mortcli.data.member_file import read_member_file
 from mortcli.data.member_rows import named_lines
 from mortcli.dates import into_year
 from mortcli.spec.loading import Loaded
-from mortcli.spec.schema import SchemeSpec, SpouseSpec
+from mortcli.spec.valuation_keys import SchemeSpec, SpouseSpec
 from mortcli.wording import counted
 
 _KEY = ("scheme", "members")

@@ -23,7 +23,8 @@ from mortcli.data.yield_curve import read_yield_curve
 from mortcli.models.family import Recipe
 from mortcli.spec.entries import Entry
 from mortcli.spec.loading import Loaded
-from mortcli.spec.schema import PaymentSpec, Spec
+from mortcli.spec.schema import Spec
+from mortcli.spec.valuation_keys import PaymentSpec
 from mortcli.studies.bases import basis_for
 from mortcli.studies.coupling import OTHER_SEX, partner_keys
 from mortcli.studies.outcome import keys_of

@@ -10,9 +10,9 @@ from mortcli.commands.stored_run import StoredRun
 from mortcli.commands.valuing import VALUED_TABLES, plan_values, value
 from mortcli.errors import InputError
 from mortcli.parallel.runner import Runner
+from mortcli.spec.data_keys import ReadingSpec
 from mortcli.spec.entries import resolve
 from mortcli.spec.loading import Loaded, Request, load
-from mortcli.spec.schema import ReadingSpec
 from mortcli.studies.outcome import Outcome
 from mortcli.studies.stepping import restate
 from mortcli.wording import Remark, counted

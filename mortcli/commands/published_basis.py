@@ -15,7 +15,7 @@ from mortcli.commands.basis_files import TABLES, BasisFiles
 from mortcli.data.age_tables import AgeTable
 from mortcli.data.xtbml import ULTIMATE
 from mortcli.spec.loading import Loaded
-from mortcli.spec.schema import BasisSpec
+from mortcli.spec.valuation_keys import BasisSpec
 from mortcli.wording import spans
 
 _HARMLESS_END = 100  # the age from which it hardly matters how a table goes on
