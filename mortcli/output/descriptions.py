@@ -59,7 +59,8 @@ def _data(series: Sequence[Json]) -> Iterator[str]:
 def _models(models: Sequence[Json]) -> Iterator[str]:
     for label in dict.fromkeys(model["label"] for model in models):
         model, *others = (one for one in models if one["label"] == label)
-        estimators = " and by ".join(_ESTIMATORS[one["estimator"][0]] for one in (model, *others))
+        names = (one["estimator"][0] for one in (model, *others))
+        estimators = " and by ".join(f"{_ESTIMATORS[name]} ({name})" for name in names)
         parts = [f"{label} = {MODELS[model['name']].words}".removesuffix(" = ")]
         if members := model.get("members"):
             parts.append(f"Its members are {', '.join(member['label'] for member in members)}")

@@ -37,7 +37,7 @@ def test_the_summary_says_what_was_done(printed):
     for said in (
         "ages 60-89, years 1980-2008",
         "Lee-Carter",
-        "maximum likelihood",
+        "maximum likelihood (mle)",
         "Kannisto",
         "yearly in advance",
         "3% interest",
