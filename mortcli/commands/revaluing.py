@@ -5,20 +5,26 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from itertools import pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from mortcli.arrays import Array
 from mortcli.attempts import attempt
 from mortcli.commands.portfolios import Planner
 from mortcli.parallel.runner import Runner
-from mortcli.rows import Rows
+from mortcli.rows import Keys, Rows
 from mortcli.studies.coupling import partner_keys
-from mortcli.studies.movement import Stage, before_and_after
+from mortcli.studies.movement import Stage, before_and_after, scheme_total
 from mortcli.studies.outcome import Outcome
-from mortcli.tables.movement_table import PublishedValues, describe_movement
+from mortcli.tables.movement_table import PublishedValues, describe_movement, describe_scheme_movement
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+class _Move(NamedTuple):
+    cause: str
+    last_year: int
+    rows: Rows
 
 
 def describe_movements(
@@ -39,14 +45,48 @@ def describe_movements(
         stages = _stages(sound[keys], sound.get(partner_keys(keys), []), planner)
         if published and stages and chain[0].sound_fit:
             before = earlier_values.of(keys, stages[0].portfolio.lives)
-            tasks.append(partial(_rows, stages[0], "settings", partial(_restated, before, stages[0])))
-        tasks += [partial(_rows, new, "data", partial(before_and_after, old, new)) for old, new in pairwise(stages)]
-    # By year, so that yearly updates and one long one write the same table.
-    tasks.sort(key=lambda task: (task.args[1] == "data", task.args[0].outcome.last_year))
+            tasks.append(partial(_move, stages[0], "settings", partial(_restated, before, stages[0])))
+        tasks += [partial(_move, new, "data", partial(before_and_after, old, new)) for old, new in pairwise(stages)]
+    moves = runner.run("Revaluing", tasks)
+    if planner.spec.scheme:
+        for whole in dict.fromkeys(keys._replace(sex="all") for keys in sound):
+            sexes = [chain[0] for chain in chains if chain[0].keys._replace(sex="all") == whole]
+            if all(first.sound_fit for first in sexes):
+                moves += _scheme_moves(whole, [sound[first.keys] for first in sexes], planner, earlier_values, runner)
     rows = Rows()
-    for part in runner.run("Revaluing", tasks):
-        rows.extend(part)
+    # By year, so that yearly updates and one long one write the same table.
+    for move in sorted(moves, key=lambda move: (move.cause == "data", move.last_year)):
+        rows.extend(move.rows)
     return rows
+
+
+def _scheme_moves(
+    whole: Keys, sexes: Sequence[Sequence[Outcome]], planner: Planner, published: PublishedValues, runner: Runner
+) -> list[_Move]:
+    """Of its total. At each step, a sex that has no such year keeps its latest fit."""
+    assert planner.spec.scheme
+    steps, states = sorted({one.last_year for chain in sexes for one in chain[1:]}), [[chain[0] for chain in sexes]]
+    states += [
+        [[chain[0], *(one for one in chain[1:] if one.last_year <= year)][-1] for chain in sexes] for year in steps
+    ]
+    tasks = []
+    for outcomes in states:
+        portfolios, by_keys = (
+            planner.portfolios([(one.surface, one.recipe) for one in outcomes]),
+            {one.keys: one for one in outcomes},
+        )
+        partners = (by_keys.get(partner_keys(one.keys)) for one in outcomes)
+        tasks.append(partial(attempt, partial(scheme_total, list(map(Stage, outcomes, portfolios, partners)))))
+    totals = [(published.schemes.get(whole), ""), *runner.run("Revaluing the scheme", tasks)]
+    occasions = [("settings", max(one.last_year for one in states[0])), *(("data", year) for year in steps)]
+    moves, valued_in = [], planner.spec.scheme.valuation_date.year
+    for (cause, last), ((before, _), (after, error)) in zip(occasions, pairwise(totals), strict=True):
+        if after is None:
+            moves.append(_Move(cause, last, _no_row(last, error).labelled(whole)))
+        elif before is not None:
+            rows = describe_scheme_movement(valued_in, before, after, last, cause)
+            moves.append(_Move(cause, last, rows.labelled(whole)))
+    return moves
 
 
 def _stages(own: Sequence[Outcome], theirs: Sequence[Outcome], planner: Planner) -> list[Stage]:
@@ -66,8 +106,11 @@ def _restated(before: Array, stage: Stage) -> tuple[Array, Array]:
     return before, stage.values()
 
 
-def _rows(stage: Stage, cause: str, work: Callable[[], tuple[Array, Array]]) -> Rows:
+def _move(stage: Stage, cause: str, work: Callable[[], tuple[Array, Array]]) -> _Move:
     (outcome, portfolio, _), (values, error), last = stage, attempt(work), stage.outcome.last_year
-    if values is None:
-        return Rows(warnings=[f"movement.csv has no row for {last}. {error}"]).labelled(outcome.keys)
-    return describe_movement(portfolio.lives, *values, last, cause).labelled(outcome.keys)
+    rows = _no_row(last, error) if values is None else describe_movement(portfolio.lives, *values, last, cause)
+    return _Move(cause, last, rows.labelled(outcome.keys))
+
+
+def _no_row(last_year: int, error: str) -> Rows:
+    return Rows(warnings=[f"movement.csv has no row for {last_year}. {error}"])

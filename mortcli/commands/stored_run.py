@@ -72,8 +72,8 @@ class StoredRun:
         return self.tables([name for name in HISTORY if f"{name}.csv" not in gone])
 
     def published_values(self) -> dict[str, pd.DataFrame]:
-        """Its life expectancies and annuities, as far as they are still as written."""
-        names = ["life_expectancy", "annuities"]
+        """Its life expectancies, annuities and scheme, as far as they are still as written."""
+        names = ["life_expectancy", "annuities", "scheme"]
         if self.folder and not self.held_tables:
             names = [name for name in names if not run_folder.edited_files(self.folder, self.manifest, [f"{name}.csv"])]
         return self.tables(names)

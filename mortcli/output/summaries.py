@@ -35,6 +35,10 @@ def _interval(rows: Sequence[Record], how: str) -> Formats:
     return {column: (column, how) for column in ("value", *levels[:1], *levels[-1:])}
 
 
+def _money(rows: Sequence[Record], column: str = "value") -> str:
+    return ",.0f" if any(row[column] >= 10_000 for row in rows) else ",.3f"
+
+
 def listings(tables: TableSet, most: int = 40, new_movements: int = 0) -> Iterator[Listing]:
     """Longer tables are cut to `most` rows, and say so."""
     headlines = (
@@ -88,6 +92,10 @@ def _fit_of(row: Record) -> tuple[str, ...]:
 
 def _movement(tables: TableSet, most: int, new: int) -> Iterator[_Headline]:
     rows, title = tables.records("movement")[-new:] if new else [], "What moved, at the same valuation date"
+    totals, rows = [row for row in rows if row["sex"] == "all"], [row for row in rows if row["sex"] != "all"]
+    steps = {"cause": ("cause", ""), "last_year": ("data to", ".0f")}
+    steps |= {name: (name, _money(totals, "after")) for name in ("before", "after")}
+    yield _Headline("movement", "What moved the scheme's value", totals, steps | {"change": ("change %", "+z.2f")})
     if len(rows) > most:
         latest = {_fit_of(row): row["last_year"] for row in sorted(rows, key=lambda row: row["last_year"])}
         rows, title = [row for row in rows if row["last_year"] == latest[_fit_of(row)]], f"{title}, in the last step"
@@ -137,7 +145,7 @@ def _values(tables: TableSet) -> Iterator[_Headline]:
 
 def _scheme(tables: TableSet) -> Iterator[_Headline]:
     rows = tables.records("scheme")
-    money = ",.0f" if any(row["value"] >= 10_000 for row in rows) else ",.3f"
+    money = _money(rows)
     yield _Headline(
         "scheme",
         "Scheme value" + ", with percentiles for the rates alone" * bool(by_level(_filled(rows))),

@@ -1,9 +1,11 @@
 """Central values of the same lives under one fit and the next."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from mortcli.actuarial.portfolio import Portfolio
+from mortcli.actuarial.scheme_value import total_value
 from mortcli.arrays import Array
 from mortcli.studies.outcome import Outcome
 from mortcli.studies.projection import Projection
@@ -22,3 +24,11 @@ def before_and_after(earlier: Stage, later: Stage) -> tuple[Array, Array]:
     """Of the later portfolio's lives. The earlier fit keeps its own closure."""
     same_lives = earlier._replace(portfolio=replace(earlier.portfolio, lives=later.portfolio.lives))
     return same_lives.values(), later.values()
+
+
+def scheme_total(sexes: Sequence[Stage]) -> float:
+    return sum(
+        total_value(portfolio.scheme, Projection(outcome, portfolio, partner=partner).mortality)
+        for outcome, portfolio, partner in sexes
+        if portfolio.scheme
+    )

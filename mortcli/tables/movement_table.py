@@ -35,10 +35,20 @@ def describe_movement(lives: Sequence[Life], before: Array, after: Array, last_y
     return rows
 
 
+def describe_scheme_movement(year: int, before: float, after: float, last_year: int, cause: str) -> Rows:
+    """Named as in value_at_risk.csv: an annuity called scheme, with no age."""
+    rows, change = Rows(), 100 * (after / before - 1) if before > 0 else np.nan
+    columns = {"last_year": last_year, "kind": "annuity", "annuity": "scheme", "age": np.nan, "year": year}
+    rows.add("movement", columns | {"before": [before], "after": after, "change": change, "cause": cause})
+    return rows
+
+
 class PublishedValues:
-    """Those of a stored run's life_expectancy and annuities tables."""
+    """Those of a stored run's life_expectancy, annuities and scheme tables."""
 
     def __init__(self, tables: Mapping[str, pd.DataFrame]) -> None:
+        schemes = tables["scheme"].to_dict("records") if "scheme" in tables else []
+        self.schemes = {Keys(*(row[key] for key in Keys._fields)): row["value"] for row in schemes}
         self._values = {
             (
                 *(row[key] for key in Keys._fields),
@@ -47,7 +57,8 @@ class PublishedValues:
                 row["age"],
                 row["year"],
             ): row["value"]
-            for table in tables.values()
+            for name, table in tables.items()
+            if name != "scheme"
             for row in table.to_dict("records")
         }
 

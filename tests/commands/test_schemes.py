@@ -21,13 +21,13 @@ SCHEME = {
 FLAT = {"table": TABLE, "year": 2018, "improvements": "1%"}
 
 
-def project(scheme=None, **spec):
+def project(scheme=None, out=None, **spec):
     own = (
         {}
         if "improvements" in spec.get("basis", {})
         else {"data": {"hmd": EXAMPLE, "years": "1980-2019"}, "model": "lc"}
     )
-    return mortcli.project(own | {"second_opinion": False, "scheme": SCHEME | (scheme or {})} | spec, jobs=1)
+    return mortcli.project(own | {"second_opinion": False, "scheme": SCHEME | (scheme or {})} | spec, out=out, jobs=1)
 
 
 def total(run, name="scheme"):
@@ -213,3 +213,31 @@ def test_the_note_says_what_blanks_and_deferral_imply():
     note = next(line for line in run.notes if line.startswith("The scheme has"))
     assert "2 have a spouse's pension (1 because a blank" in note
     assert "Deferred pensions rise before retirement too" in note
+
+
+def test_an_update_accounts_for_the_whole_move_in_the_total(tmp_path):
+    central = {"forecast": {"simulations": 0}, "update": {"strategy": "refit"}}
+
+    def fresh(last, interest, out=None):
+        return project({"interest": interest}, out, data={"hmd": EXAMPLE, "years": f"1980-{last}"}, **central)
+
+    runs = [fresh(2017, "3%", tmp_path / "run"), fresh(2017, "4%"), fresh(2018, "4%"), fresh(2019, "4%")]
+    changes = ["--years", "1980-2019", "--set", "scheme.interest=4%", "--jobs", 1, "--report"]
+    said = cli("update", "--from", tmp_path / "run", *changes).stdout
+    moved, values = (
+        table(tmp_path / "run", "movement").query("sex == 'all'"),
+        [total(run)["value"].item() for run in runs],
+    )
+    assert moved[["cause", "last_year"]].to_numpy().tolist() == [["settings", 2017], ["data", 2018], ["data", 2019]]
+    assert moved["before"].tolist() == pytest.approx(values[:-1], rel=1e-7)
+    assert moved["after"].tolist() == pytest.approx(values[1:], rel=1e-7)
+    assert f"{values[0]:,.0f}" in said.split("What moved the scheme's value")[1]
+    assert f"value was {100 * (values[1] / values[0] - 1):+.1f}%" in (tmp_path / "run/report.html").read_text()
+
+
+def test_yearly_updates_of_a_scheme_write_what_one_long_one_does(tmp_path):
+    for name, lasts in (("yearly", (2018, 2019)), ("long", (2019,))):
+        project(out=tmp_path / name, data={"hmd": EXAMPLE, "years": "1980-2017"}, forecast={"simulations": 0})
+        for last in lasts:
+            cli("update", "--from", tmp_path / name, "--years", f"1980-{last}", "--jobs", 1)
+    assert contents(tmp_path / "yearly", "movement.csv") == contents(tmp_path / "long", "movement.csv")

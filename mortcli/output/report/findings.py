@@ -76,13 +76,18 @@ def _scheme_in_brief(row: Record, terms: Mapping[str, Any]) -> str:
 
 def _movements(tables: TableSet, new: int) -> Iterator[str]:
     rows = tables.records("movement")[-new:] if new else []
-    rows = [row for row in rows if row["kind"] == "annuity"] or [row for row in rows if row["kind"] == "cohort"]
-    if rows := [row for row in rows if row["change"] is not None]:
-        row = max(rows, key=lambda row: abs(row["change"]))
-        what = "annuity" if row["kind"] == "annuity" else "cohort life expectancy"
-        cause = f"the data for {row['last_year']}" if row["cause"] == "data" else "a change of settings"
-        series = f"{row['population']} {row['sex']}"
-        yield f"The largest move in any {what} was {row['change']:+z.1f}%, from {cause} ({series})."
+    kinds = (
+        ("the scheme's value", "sex", "all"),
+        ("any annuity", "kind", "annuity"),
+        ("any cohort life expectancy", "kind", "cohort"),
+    )
+    for what, column, mark in kinds:
+        if moved := [row for row in rows if row[column] == mark and row["change"] is not None]:
+            row = max(moved, key=lambda row: abs(row["change"]))
+            cause = f"the data for {row['last_year']}" if row["cause"] == "data" else "a change of settings"
+            series = f"{row['population']} {row['sex']}".removesuffix(" all")
+            yield f"The largest move in {what} was {row['change']:+z.1f}%, from {cause} ({series})."
+            return
 
 
 def in_brief(tables: TableSet, manifest: Mapping[str, Any]) -> Iterator[str]:
