@@ -32,7 +32,8 @@ def review(spec: Spec, cases: Sequence[Case], conclusions: Sequence[Conclusion],
     for case, lives, values in checked:
         opinion, error = by_data[_data_of(case.surface)]
         if opinion:
-            rows.extend(describe_opinion(lives, values, opinion, int(case.surface.years[-1])).labelled(case.keys))
+            found = describe_opinion(lives, values, opinion, int(case.surface.years[-1]), bool(spec.basis))
+            rows.extend(found.labelled(case.keys))
         else:
             rows.notes.append(f"{case.surface.name} has no second opinion. {error}")
     return rows

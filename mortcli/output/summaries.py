@@ -167,7 +167,9 @@ def _scheme(tables: TableSet) -> Iterator[_Headline]:
 def _checks(tables: TableSet) -> Iterator[_Headline]:
     doubtful = [row for row in tables.records("second_opinion") if not row["agrees"]]
     formats = _WHEN | {column: (column, ".2f") for column in ("value", "reference", "lower", "upper")}
-    yield _Headline("second_opinion", "Cohort life expectancy outside structural's 90% interval", doubtful, formats)
+    yield _Headline(
+        "second_opinion", "Population's cohort life expectancy outside structural's 90% interval", doubtful, formats
+    )
     formats = {"annuity": ("annuity", "")} | _WHEN | {"level": ("level", "g"), "capital": ("one-year", ".2f")}
     formats |= {
         "capital_se": ("error", ".2f"),

@@ -13,7 +13,7 @@ from mortcli.studies.second_opinion import Opinion
 _LEAST_WIDTH = 0.04  # of the value: about half of a wholly future life's at 65
 
 
-def describe_opinion(lives: Sequence[Life], values: Array, opinion: Opinion, last_year: int) -> Rows:
+def describe_opinion(lives: Sequence[Life], values: Array, opinion: Opinion, last_year: int, on_basis: bool) -> Rows:
     """A life that has been lived mostly within the data is not judged: the interval holds none of the fit's error."""
     rows, (reference, lower, upper) = Rows(), opinion
     judged = np.array([life.year > last_year for life in lives]) | (upper - lower > _LEAST_WIDTH * reference)
@@ -23,9 +23,10 @@ def describe_opinion(lives: Sequence[Life], values: Array, opinion: Opinion, las
     rows.add("second_opinion", {name: np.asarray(column)[judged] for name, column in columns.items()})
     if (judged & ~agrees).any():
         at = int(np.where(judged, np.maximum(lower - values, values - upper), -np.inf).argmax())
+        what = "Without the base table, the population's cohort" if on_basis else "Cohort"
         rows.warnings.append(
-            f"Cohort life expectancy at {lives[at].age} in {lives[at].year} is {values[at]:.1f}, but {SECOND_OPINION} "
-            f"gives {reference[at]:.1f}, with a 90% interval of {lower[at]:.1f} to {upper[at]:.1f}. Find out why "
-            f"before you rely on it, or value on model: {SECOND_OPINION}."
+            f"{what} life expectancy at {lives[at].age} in {lives[at].year} is {values[at]:.1f}, but "
+            f"{SECOND_OPINION} gives {reference[at]:.1f}, with a 90% interval of {lower[at]:.1f} to {upper[at]:.1f}. "
+            f"Find out why before you rely on it, or value on model: {SECOND_OPINION}."
         )
     return rows

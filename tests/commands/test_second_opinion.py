@@ -4,7 +4,7 @@ import pytest
 import mortcli
 from mortcli.errors import FitError
 from mortcli.studies import second_opinion
-from tests.support import EXAMPLE, cli
+from tests.support import EXAMPLE, ROOT, cli
 
 CENTRAL = {"simulations": 0}
 
@@ -53,3 +53,13 @@ def test_a_life_lived_mostly_within_the_data_is_not_judged(country):
     lives = {"ages": 65, "years": [1980, 1990, 2008, 2010]}
     results = mortcli.project({"data": {"hmd": country, "sex": "male"}, "life_expectancy": lives, "forecast": CENTRAL})
     assert results.second_opinion["year"].tolist() == [2008, 2010]
+
+
+def test_under_a_basis_it_says_whose_figure_it_checked(tmp_path):
+    spec = {"data": {"hmd": EXAMPLE, "sex": "male"}, "forecast": CENTRAL | {"long_term_rate": "5%"}}
+    basis = {"table": ROOT / "data/base_table.csv", "year": 2018, "multiplier": 2}
+    own = mortcli.project(spec, jobs=1).life_expectancy.query("kind == 'cohort'")["value"].item()
+    based = mortcli.project(spec | {"basis": basis}, out=tmp_path / "run", report=True, jobs=1)
+    assert based.second_opinion["value"].item() == pytest.approx(own)
+    assert any("Without the base table" in line and f"is {own:.1f}, but" in line for line in based.warnings)
+    assert "does not check the base table" in (tmp_path / "run/report.html").read_text()

@@ -140,7 +140,10 @@ def uncertainty(tables: TableSet, manifest: Mapping[str, Any]) -> Iterator[str]:
     if opinions := tables.records("second_opinion"):
         outside = sum(not row["agrees"] for row in opinions)
         verdict = f"{outside} of {len(opinions)} lie outside" if outside else "all lie within"
-        yield f"A second model, structural, checks the cohort life expectancies: {verdict} its 90% interval."
+        yield (
+            f"A second model, structural, checks the population's cohort life expectancies: {verdict} its 90% interval."
+            + " It does not check the base table, or the values on it." * bool(manifest["spec"].get("basis"))
+        )
     if widths:
         yield _coverage(manifest)
 
