@@ -1,6 +1,7 @@
 """From fits to all their tables: the stages that fit, project and update share."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -27,16 +28,17 @@ class Tabulated(NamedTuple):
 def tabulate(
     spec: Spec, cases: Sequence[Case], runner: Runner, sink: Sink, member_ids: Array | None = None
 ) -> Tabulated:
-    details, conclusions = Rows(), []
-    for conclusion, parcel, record in _concluded(spec, cases, runner, sink.packing):
+    details, conclusions, notes = Rows(), [], dict[str, list[str]]()
+    for case, (conclusion, parcel, record) in zip(cases, _concluded(spec, cases, runner, sink.packing), strict=True):
         conclusions.append(conclusion)
-        details.extend(sink.take(parcel))
+        _gather(details, notes, sink.take(parcel), case.keys.model)
         if record:
             sink.store(record)
+    for keys, part in _schemes(spec, cases, conclusions, member_ids) if member_ids is not None else ():
+        _gather(details, notes, part, keys.model)
     rows = statistics_rows([one.standing for one in conclusions])
     rows.extend(details)
-    if member_ids is not None:
-        rows.extend(_schemes(spec, cases, conclusions, member_ids))
+    rows.notes += _attributed(notes)
 
     sound = [
         (case, one.shock_years) for case, one in zip(cases, conclusions, strict=True) if one.shock_years is not None
@@ -49,6 +51,18 @@ def tabulate(
     named = {year for case in cases for year in case.recipe.forecast.shock_years}
     rows.warnings += outlier_cautions(ordinary, named, spec.shocks_key)
     return Tabulated(rows, conclusions)
+
+
+def _gather(rows: Rows, notes: dict[str, list[str]], part: Rows, model: str) -> None:
+    rows.extend(replace(part, notes=[]))
+    notes.setdefault(model, []).extend(part.notes)
+
+
+def _attributed(by_model: Mapping[str, Sequence[str]]) -> Iterator[str]:
+    """A note that is not true of every model names those that it is true of."""
+    for note in dict.fromkeys(note for notes in by_model.values() for note in notes):
+        models = [model for model, notes in by_model.items() if note in notes]
+        yield note if len(models) == len(by_model) else f"For {', '.join(models)} only: {note}"
 
 
 def _concluded(spec: Spec, cases: Sequence[Case], runner: Runner, packing: Packing) -> Iterator[Concluded]:
@@ -66,12 +80,13 @@ def _concluded(spec: Spec, cases: Sequence[Case], runner: Runner, packing: Packi
     yield from runner.stream("Projecting" if valued else "Fitting", tasks, seconds)
 
 
-def _schemes(spec: Spec, cases: Sequence[Case], conclusions: Sequence[Conclusion], member_ids: Array) -> Rows:
-    rows, groups = Rows(), dict[Keys, dict[Keys, SchemeResult | None]]()
+def _schemes(
+    spec: Spec, cases: Sequence[Case], conclusions: Sequence[Conclusion], member_ids: Array
+) -> Iterator[tuple[Keys, Rows]]:
+    groups = dict[Keys, dict[Keys, SchemeResult | None]]()
     for case, conclusion in zip(cases, conclusions, strict=True):
         if case.portfolio and case.portfolio.scheme:
             groups.setdefault(case.keys._replace(sex=""), {})[case.keys] = conclusion.scheme
     levels = {case.keys._replace(sex=""): case.recipe.forecast.quantiles for case in cases}
     for keys, by_sex in groups.items():
-        rows.extend(describe_scheme(by_sex, member_ids, levels[keys], spec.value_at_risk.level))
-    return rows
+        yield keys, describe_scheme(by_sex, member_ids, levels[keys], spec.value_at_risk.level)

@@ -34,13 +34,14 @@ def shocks_note(passing: Iterable[tuple[str, Iterable[int]]], key: str) -> list[
     by_model: dict[str, set[int]] = defaultdict(set)
     for model, years in passing:
         by_model[model].update(years)
-    named = {model: spans(years) for model, years in by_model.items() if years}
-    if not named:
-        return []
-    alike = len(named) == len(by_model) and len(set(named.values())) == 1
-    which = (
-        next(iter(named.values())) if alike else " and ".join(f"{years} ({model})" for model, years in named.items())
+    by_years: dict[str, list[str]] = defaultdict(list)
+    for model, years in by_model.items():
+        by_years[spans(years)].append(model)
+    which = " and ".join(
+        named + f" ({', '.join(models)})" * (len(by_years) > 1) for named, models in by_years.items() if named
     )
+    if not which:
+        return []
     return [
         f"Shock years {which} were treated as passing, so forecasts and their intervals leave them out. "
         f"To turn that off: --set {key}=none"

@@ -85,3 +85,13 @@ def test_value_at_risk_and_the_bootstrap_lie_about_the_led_value():
 def test_a_slip_in_the_rate_is_refused(rate, words):
     with pytest.raises(InputError, match=words):
         project(rate)
+
+
+def test_a_rate_that_only_some_models_have_is_stated_with_their_names():
+    own = [{"name": name, "forecast": {"long_term_rate": rate}} for name, rate in (("lc", "1%"), ("cbd", "2%"))]
+
+    def stated(results):
+        return [(note.split(": ")[0], note.split("rate of ")[1][:2]) for note in results.notes if "converge" in note]
+
+    assert stated(project(None, [*own, "apc"])) == [("For lc only", "1%"), ("For cbd only", "2%")]
+    assert any(note.startswith("Improvements converge") for note in project("1%", ["lc", "cbd"]).notes)
