@@ -146,3 +146,16 @@ def test_a_run_in_which_everything_failed_still_has_a_report(tmp_path, country, 
     cli(command, "--hmd", country, "--set", "model.zero_cohorts=30", "--out", tmp_path / "out", "--report", code=1)
     cli("report", tmp_path / "out")
     assert "Too few cohorts" in (tmp_path / "out/report.html").read_text()
+
+
+def test_totals_on_several_populations_each_name_theirs(tmp_path):
+    for name in ("ABC", "XYZ"):
+        write_country(tmp_path / "hmd" / name)
+    (tmp_path / "members.csv").write_text("id,sex,age,pension\n1,M,70,20000\n")
+    scheme = f"scheme={{members: '{tmp_path / 'members.csv'}', valuation_date: 2010-01-01, interest: 3%}}"
+    quick = ["--model", "lc", "--set", "forecast.simulations=50", "--set", "second_opinion=false", "--jobs", 1]
+    cli("project", "--hmd", tmp_path / "hmd", "--set", scheme, *quick, "--report", "--out", tmp_path / "out")
+    page = words(tmp_path / "out")
+    for total in pd.read_csv(tmp_path / "out/scheme.csv").query("sex == 'all'").itertuples():
+        assert f"to {total.p95:,.0f}), by the lc model fitted to {total.population}." in page
+    assert "value, by the lc model fitted to ABC, has a standard deviation" in page

@@ -58,12 +58,17 @@ def _who(row: Record, on_basis: bool) -> str:
     return f"{row['population']} {row['sex']}{_under(row)}"
 
 
-def _scheme_in_brief(row: Record, terms: Mapping[str, Any]) -> str:
+def _whose_total(row: Record, totals: Sequence[Record]) -> str:
+    several = len({one["population"] for one in totals}) > 1
+    return _under(row) + f" fitted to {row['population']}" * several
+
+
+def _scheme_in_brief(row: Record, totals: Sequence[Record], terms: Mapping[str, Any]) -> str:
     how = ",.0f" if row["value"] >= 10_000 else ",.3f"
     interest = "" if terms["yield_curve"] else f" at {percent(terms['interest'])} interest"
     words = (
         f"On {terms['valuation_date']}{interest}, the pensions of the scheme's "
-        f"{counted(int(row['members']), 'member')} are worth {_stated(row, how)}{_under(row)}."
+        f"{counted(int(row['members']), 'member')} are worth {_stated(row, how)}{_whose_total(row, totals)}."
     )
     if bounds := _interval(row):
         together = math.hypot(row["sd"], row["individual_sd"])
@@ -93,7 +98,7 @@ def _movements(tables: TableSet, new: int) -> Iterator[str]:
 def in_brief(tables: TableSet, manifest: Mapping[str, Any]) -> Iterator[str]:
     on_basis = bool(manifest["spec"].get("basis"))
     for row in _leading(_totals(tables)):
-        yield _scheme_in_brief(row, manifest["spec"]["scheme"])
+        yield _scheme_in_brief(row, _totals(tables), manifest["spec"]["scheme"])
     yield from _movements(tables, manifest.get("new_movements", 0))
     annuities = _leading(tables.records("annuities"))
     for row in annuities:
@@ -126,10 +131,10 @@ def uncertainty(tables: TableSet, manifest: Mapping[str, Any]) -> Iterator[str]:
         if tables.records("annuities")
         else (_cohorts(tables), "life expectancy")
     )
-    widths = [(bounds[1] - bounds[0]) / 2 / row["value"] for row in rows if row["value"] and (bounds := _interval(row))]
+    widths = [(bounds[1] - bounds[0]) / row["value"] for row in rows if row["value"] and (bounds := _interval(row))]
     if widths:
         spread = " to ".join(dict.fromkeys(f"{width:.1%}" for width in (min(widths), max(widths))))
-        yield f"Future death rates: the interval of each {what} reaches about {spread} to either side of its value."
+        yield f"Future death rates: from end to end, the interval of each {what} spans about {spread} of its value."
     alike: dict[tuple[Any, ...], list[float]] = {}
     for row in rows:
         alike.setdefault(tuple(row.get(key) for key in ("population", "sex", "annuity", "age", "year")), []).append(
@@ -149,15 +154,17 @@ def uncertainty(tables: TableSet, manifest: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _scheme_risks(tables: TableSet) -> Iterator[str]:
-    for row in (row for row in _leading(_totals(tables))[:1] if row["value"]):
+    totals = _totals(tables)
+    for row in (row for row in _leading(totals)[:1] if row["value"]):
+        value = "The scheme's value" + f"{_whose_total(row, totals)}," * (len(totals) > 1)
         luck = f"{row['individual_sd'] / row['value']:.1%} from which members happen to live long"
         if row["sd"] is None:
-            yield f"The scheme's value has a standard deviation of {luck}."
+            yield f"{value} has a standard deviation of {luck}."
         else:
             larger = "first" if row["sd"] > row["individual_sd"] else "second"
             together = (row["sd"] ** 2 + row["individual_sd"] ** 2) ** 0.5 / row["value"]
             yield (
-                f"The scheme's value has a standard deviation of {row['sd'] / row['value']:.1%} from future death "
+                f"{value} has a standard deviation of {row['sd'] / row['value']:.1%} from future death "
                 f"rates, and of {luck}: about {together:.1%} together. The {larger} is the larger longevity risk."
             )
         own = [
