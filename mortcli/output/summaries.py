@@ -31,8 +31,10 @@ def _filled(rows: Sequence[Record]) -> set[str]:
 
 
 def _interval(rows: Sequence[Record], how: str) -> Formats:
-    levels = by_level(_filled(rows))
-    return {column: (column, how) for column in ("value", *levels[:1], *levels[-1:])}
+    """Each row's outermost quantiles: a model may have its own."""
+    own = (by_level(_filled([row])) for row in rows)
+    outer = by_level({level for levels in own for level in levels[:1] + levels[-1:]})
+    return {column: (column, how) for column in ("value", *outer)}
 
 
 def _money(rows: Sequence[Record], column: str = "value") -> str:
@@ -176,4 +178,6 @@ def _checks(tables: TableSet) -> Iterator[_Headline]:
         "run_off_capital": ("run-off", ".2f"),
         "shock_capital": ("20% fall", ".2f"),
     }
-    yield _Headline("value_at_risk", "Capital in percent of value", tables.records("value_at_risk"), formats)
+    rows = tables.records("value_at_risk")
+    for title, of_scheme in (("Capital in percent of value", False), ("Scheme capital in percent of value", True)):
+        yield _Headline("value_at_risk", title, [row for row in rows if (row["age"] is None) == of_scheme], formats)

@@ -55,3 +55,10 @@ def test_words_and_figures_stay_whole():
     assert wrapped("see value-at-risk " + "x" * 30, 16).split() == ["see", "value-at-risk", "x" * 30]
     listing = Listing("T", ["name", "sex", "value"], [["n" * 30, "male", "1.5"], ["n" * 30, "female", "2.5"]], 2)
     assert table_lines(listing, 35)[2] == ["n" * 30 + ":", "  male      1.5", "  female    2.5"]
+
+
+def test_a_model_with_its_own_quantiles_shows_them(country, tmp_path):
+    models = "model=[lc, {name: cbd, forecast: {quantiles: [0.1, 0.5, 0.9]}}]"
+    quick = ["--set", "forecast.simulations=50", "--set", "second_opinion=false", "--jobs", 1]
+    said = cli("project", "--hmd", country, "--set", models, *quick, "--out", tmp_path / "out").stdout
+    assert re.search("value +p5 +p10 +p90 +p95", said)
