@@ -18,6 +18,8 @@ def add_report(folder: Path) -> tuple[Path, list[str]]:
         edited = run_folder.edited_files(folder, manifest, [name for name in files if name.endswith(".csv")])
         changed = f"{' and '.join(edited)} changed after mortcli wrote {'it' if len(edited) == 1 else 'them'}"
         warnings = [f"{changed}, and the report shows those changes."] * bool(edited)
+        if manifest["spec"].get("tables", "all") != "all":
+            warnings.append("The run's tables key left some tables unwritten, and the report lacks their results.")
         tables = run_folder.read_tables(folder, manifest)
         try:
             report = render(tables, manifest | {"warnings": warnings + manifest["warnings"]}, runner.run_here)

@@ -110,7 +110,7 @@ def test_a_schemes_page_gives_its_total_and_the_larger_risk(tmp_path):
 def test_any_choice_of_tables_has_a_report(tmp_path, country):
     run = ["project", "--hmd", country, "--interest", "3%", "--set", "forecast.simulations=50", "--jobs", 1]
     cli(*run, "--set", "tables=[annuities]", "--out", tmp_path / "out")
-    cli("report", tmp_path / "out")
+    assert "left some tables unwritten" in cli("report", tmp_path / "out").stderr
     assert "at 3% interest" in words(tmp_path / "out")
 
 
