@@ -78,7 +78,7 @@ class Membership:
     @property
     def note(self) -> str:
         members, women = self.members, int(self.female.sum())
-        spouses = f"{int(members.has_spouse.sum()):,} have a spouse's pension"
+        spouses = f"{int(members.has_spouse.sum()):,} with a spouse's pension"
         blanks = int((members.has_spouse & np.isnan(self.file.values["spouse_fraction"])).sum())
         if blanks and "spouse_fraction" in self.file.columns:
             spouses += f" ({blanks:,} because a blank spouse_fraction takes the scheme's; write 0 for none)"
@@ -86,7 +86,7 @@ class Membership:
             spouses += ". Deferred pensions rise before retirement too"
         return (
             f"The scheme has {counted(len(members), 'member')} ({women:,} female, {len(members) - women:,} male) with "
-            f"pensions of {members.amounts.sum():,.0f} a year; {int((members.starts > 0).sum()):,} are deferred, and "
+            f"pensions of {members.amounts.sum():,.0f} a year: {int((members.starts > 0).sum()):,} deferred, and "
             f"{spouses}. Columns read: {', '.join(self.file.columns)}."
         )
 

@@ -117,7 +117,8 @@ def _payments(terms: Json) -> Iterator[str]:
 
 def _spouse(spouse: Json) -> str:
     def apart(years: float) -> str:
-        return f"{abs(years):g} years {'older' if years > 0 else 'younger'}" if years else "the same age"
+        unit = "year" if abs(years) == 1 else "years"
+        return f"{abs(years):g} {unit} {'older' if years > 0 else 'younger'}" if years else "the same age"
 
     gap = spouse["age_difference"]
     details = (

@@ -211,7 +211,7 @@ def test_the_note_says_what_blanks_and_deferral_imply():
     members = pd.DataFrame({"id": [1, 2, 3], "sex": "F", "age": 60, "pension": 1, "spouse_fraction": [0, 0.6, None]})
     run = project({"members": members.assign(retirement_age=65), "escalation": "2%"}, basis=FLAT)
     note = next(line for line in run.notes if line.startswith("The scheme has"))
-    assert "2 have a spouse's pension (1 because a blank" in note
+    assert "2 with a spouse's pension (1 because a blank" in note
     assert "Deferred pensions rise before retirement too" in note
 
 
