@@ -52,13 +52,13 @@ def against_release(hmd: Path) -> None:
             "fit: 10,000 bootstrap refits of rh",
             ("fit", *males, "--ages", "60-89", "--set", "forecast.bootstrap=10000"),
             (),
-            1,
+            5,
         ),
         (
             "project: 4,000 value-at-risk scenarios",
             ("project", *males, "--ages", "60-89", *annuity, "--set", "value_at_risk.scenarios=4000"),
             alone,
-            1,
+            5,
         ),
         ("project: 10,000 paths, no second opinion", ("project", *males, *annuity), alone, 9),
     )
