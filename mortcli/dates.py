@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from datetime import date, timedelta
 from typing import NamedTuple
 
@@ -61,6 +62,16 @@ def read_date(text: str) -> Written | None:
     if len(figures[0]) == 4:
         return Written(first, second, third)
     return Written(third, second, first, len(figures[2]) == 4, True) if len(figures[2]) in (2, 4) else None
+
+
+def packed_without_century(column: Iterable[str]) -> set[str]:
+    """Those typed like 010355. Without its leading zero one would pass for an Excel date, so the column decides."""
+    figures = {text: found[1] for text in column if (found := re.fullmatch(r"'?(\d{4,6})([.,]0*)?", text))}
+    packed = {text: digits for text, digits in figures.items() if 1 <= int(digits[-4:-2]) <= 31}
+    has_six = any(len(digits) == 6 for digits in packed.values())
+    # As Excel dates, these would all be births of 1927-1930.
+    firsts_of_months = len(figures) > 2 and all(re.fullmatch(r"1(0[1-9]|1[0-2])\d\d", one) for one in figures.values())
+    return set(packed) if has_six or firsts_of_months else set()
 
 
 def years_between(born: date, day: date) -> float:

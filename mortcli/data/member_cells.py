@@ -16,7 +16,7 @@ from mortcli.data.directions import Directions
 from mortcli.data.labels import is_readable, read_sex
 from mortcli.data.member_rows import CURRENCY, MemberRows, named_lines
 from mortcli.data.workbook import FORMULA
-from mortcli.dates import DAY_FIRST, MONTH_FIRST, Written, read_date, years_between
+from mortcli.dates import DAY_FIRST, MONTH_FIRST, Written, packed_without_century, read_date, years_between
 from mortcli.errors import InputError
 
 _BLANK = {"", "na", "nan", "null"}  # as programs write it
@@ -182,8 +182,11 @@ class MemberCells:
         counts = {one: sum(found.shown_order == one for found in written.values()) for one in (DAY_FIRST, MONTH_FIRST)}
         usual = settled or max(counts, key=lambda one: counts[one])
         half_converted = _is_half_converted(list(written.values()))
+        packed = packed_without_century(texts)
 
         def read(text: str) -> float:
+            if text in packed:
+                raise ValueError("looks like a date with no separators or century. Write it as year-month-day.")
             if not (found := written.get(text)):
                 raise ValueError("is not a date. Write it as year-month-day.")
             if found.is_ambiguous and not settled and not shown:

@@ -135,6 +135,25 @@ def test_what_could_be_misread_is_refused(tmp_path, content, words):
         read(tmp_path, content)
 
 
+def born_on(*dates):
+    return "id,sex,dob,pension\n" + "".join(f"{at},M,{born},1\n" for at, born in enumerate(dates))
+
+
+@pytest.mark.parametrize(
+    "dates", [(10355, 140355, 21148), (31455, 122561, 10140), (10355, 11261, 10748), ("10355.0", "140355.0", "21148.0")]
+)
+def test_packed_dates_that_lost_a_zero_are_not_taken_for_excels(tmp_path, dates):
+    with pytest.raises(InputError, match="lines 2, 3, 4: date_of_birth looks like a date with no separators"):
+        read(tmp_path, born_on(*dates))
+
+
+def test_excels_days_are_read_though_they_could_spell_dates(tmp_path):
+    ages = read(tmp_path, born_on(10355, 20455, 21148)).values["age"]
+    assert ages.tolist() == [
+        years_between(born, DAY) for born in (date(1928, 5, 7), date(1956, 1, 1), date(1957, 11, 24))
+    ]
+
+
 def test_a_misspelt_heading_is_warned_of(tmp_path):
     found = read(tmp_path, "id,sex,age,pension,retirment age,postcode\n1,M,50,100,65,AB1")
     assert [line.split(": ")[1][:55] for line in found.warnings] == [
