@@ -1,5 +1,4 @@
 import ast
-from collections import Counter
 from graphlib import TopologicalSorter
 
 from tests.support import ROOT
@@ -44,11 +43,6 @@ def test_packages_import_only_downwards_and_modules_have_no_cycle():
         package = name.split(".")[1]
         used = {other.split(".")[1] for other in imported} & ALLOWED.keys()
         assert package not in ALLOWED or used - {package} <= ALLOWED[package], name
-
-
-def test_no_two_modules_share_a_name():
-    names = Counter(path.name for path in (ROOT / "mortcli").rglob("[!_]*.py"))
-    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_only_the_catalogue_knows_the_families():

@@ -19,7 +19,7 @@ from mortcli.solvers.declaration import (
     ones,
 )
 
-_TERMS, _COX = "terms.term_fit:TermFit", "cox.cox_fit:CoxFit"
+_TERMS, _COX = "terms.fit:TermFit", "cox.fit:CoxFit"
 
 
 @dataclass(frozen=True)
@@ -76,21 +76,21 @@ MODELS = {
     ),
     "li-lee": Listed(
         Model(period=(FREE,)),
-        "li_lee.li_lee_fit:LiLeeFit",
+        "li_lee.fit:LiLeeFit",
         words="Li-Lee: a trend that a group of populations shares, and each one's passing deviation from it",
     ),
     "pspline": Listed(
-        family="spline.spline_fit:SplineFit",
+        family="spline.fit:SplineFit",
         words="P-splines: a smooth surface over age and year, carried on by its own penalty",
     ),
     "naive": Listed(family="naive:NaiveFit", words="The baseline: each age's rate is a random walk with drift"),
     "structural": Listed(
-        family="structural.structural_fit:StructuralFit",
+        family="structural.fit:StructuralFit",
         words="The structural model: it tracks the level and the pace of improvement at each age, "
         "apart from cohort effects and passing shocks",
     ),
     "ensemble": Listed(
-        family="ensemble.ensemble_fit:EnsembleFit",
+        family="ensemble.fit:EnsembleFit",
         words="An ensemble: the weighted geometric mean of several models, each path following one of them",
     ),
 }

@@ -16,7 +16,7 @@ from mortcli.arrays import Array, Integers, from_plain, to_plain
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError
-from mortcli.models.forecast_cautions import step_caution, trend_caution
+from mortcli.models.forecast_checks import step_caution, trend_caution
 from mortcli.models.paths import CHUNK, Paths
 from mortcli.randomness import Stream
 from mortcli.rows import Columns, Rows

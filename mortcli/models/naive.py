@@ -10,8 +10,8 @@ from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError
 from mortcli.models.family import Fit, Meaning, Recipe
-from mortcli.models.indexed.index_forecaster import IndexForecaster
-from mortcli.models.indexed.indexed_fit import IndexedFit
+from mortcli.models.indexed.fit import IndexedFit
+from mortcli.models.indexed.forecaster import IndexForecaster
 from mortcli.solvers.parameters import Parameters
 from mortcli.solvers.problem import weigh_cells
 from mortcli.wording import counted, spans

@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 
 import mortcli
 from mortcli.data.surface import Surface
-from mortcli.models.forecast_cautions import trend_caution
+from mortcli.models.forecast_checks import trend_caution
 from mortcli.randomness import Stream
 from tests.support import ROOT, fitted, simulate, write_country
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 from mortcli.models.ensemble.stacking import stack
-from mortcli.models.forecast_cautions import trend_caution
+from mortcli.models.forecast_checks import trend_caution
 from mortcli.quantiles import quantiles_in_place
 from mortcli.randomness import Stream
 from mortcli.settings.forecast_settings import CohortTreatment

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mortcli.models.spline.spline_regression import SplineRegression
+from mortcli.models.spline.regression import SplineRegression
 from mortcli.models.statistics import summarise
 from mortcli.solvers.als import als_sweeps
 from mortcli.solvers.problem import pose

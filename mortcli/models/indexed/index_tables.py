@@ -6,7 +6,7 @@ from mortcli.attempts import require_finite
 from mortcli.data.surface import Surface
 from mortcli.laws.fitting import loglik
 from mortcli.models.family import TableRequest
-from mortcli.models.indexed.law_tables import describe_law, law_scores
+from mortcli.models.indexed.distribution_tables import describe_law, law_scores
 from mortcli.processes.indices import IndexModel
 from mortcli.quantiles import quantiles_in_place
 from mortcli.rows import Rows, quantile_columns

@@ -12,7 +12,7 @@ from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError
 from mortcli.models.family import Fit, Forecaster, Json, Meaning, Recipe, RefitEach, TableRequest, Vector, one_by_one
-from mortcli.models.forecast_cautions import trend_caution
+from mortcli.models.forecast_checks import trend_caution
 from mortcli.models.paths import HeldPaths, Paths
 from mortcli.models.structural.constants import Constants, shipped_constants
 from mortcli.models.structural.filtering import Year

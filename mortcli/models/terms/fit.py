@@ -11,8 +11,8 @@ from mortcli.arrays import Array, slope
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.models.family import Fit, Json, Recipe, RefitEach, Refits, one_by_one
-from mortcli.models.indexed.index_forecaster import IndexForecaster
-from mortcli.models.indexed.indexed_fit import IndexedFit
+from mortcli.models.indexed.fit import IndexedFit
+from mortcli.models.indexed.forecaster import IndexForecaster
 from mortcli.models.terms.cohort_treatment import treat_cohorts
 from mortcli.models.terms.cold_fit import fit_terms
 from mortcli.models.terms.estimate import Estimate

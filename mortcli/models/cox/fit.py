@@ -11,13 +11,13 @@ from mortcli.arrays import Array, from_plain, to_plain
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.laws.families import FAMILIES, Law
-from mortcli.models.cox.cox_estimation import CoxEstimate, CoxTrial, fit_cox, fit_under
+from mortcli.models.cox.estimation import CoxEstimate, CoxTrial, fit_cox, fit_under
 from mortcli.models.family import Fit, Json, Recipe, TableRequest
-from mortcli.models.indexed.index_forecaster import IndexForecaster
-from mortcli.models.indexed.law_tables import describe_law, law_scores
+from mortcli.models.indexed.distribution_tables import describe_law, law_scores
+from mortcli.models.indexed.forecaster import IndexForecaster
 from mortcli.models.terms.cold_fit import finish, fit_terms
 from mortcli.models.terms.estimate import Estimate
-from mortcli.models.terms.term_fit import TermFit
+from mortcli.models.terms.fit import TermFit
 from mortcli.models.terms.warm_refit import Refitter, Resolver
 from mortcli.rows import Columns, Rows
 from mortcli.solvers.losses import Squares

@@ -14,10 +14,10 @@ from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError
 from mortcli.models.family import Fit, Json, Meaning, Recipe, RefitEach, Refits, one_by_one
-from mortcli.models.indexed.index_forecaster import IndexForecaster
-from mortcli.models.indexed.indexed_fit import IndexedFit
-from mortcli.models.spline.spline_extension import SplineIndices
-from mortcli.models.spline.spline_regression import Spline, SplineRegression, lowest_bic
+from mortcli.models.indexed.fit import IndexedFit
+from mortcli.models.indexed.forecaster import IndexForecaster
+from mortcli.models.spline.extension import SplineIndices
+from mortcli.models.spline.regression import Spline, SplineRegression, lowest_bic
 from mortcli.rows import Columns
 from mortcli.solvers.parameters import Parameters
 from mortcli.solvers.problem import weigh_cells

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mortcli.arrays import Array
-from mortcli.models.indexed.indexed_fit import IndexedFit
+from mortcli.models.indexed.fit import IndexedFit
 from mortcli.processes.indices import IndexModel
 
 _USUAL_CHANGE = 0.02  # in a large population's yearly ln m, however little of it shows through the noise

@@ -7,8 +7,8 @@ import numpy as np
 
 from mortcli.arrays import Array
 from mortcli.limits import HORIZON, OLDEST_AGE
-from mortcli.models.indexed.indexed_fit import IndexedFit
-from mortcli.models.spline.spline_regression import KNOT_SPACING, Spline, SplineRegression, roughness, spline_basis
+from mortcli.models.indexed.fit import IndexedFit
+from mortcli.models.spline.regression import KNOT_SPACING, Spline, SplineRegression, roughness, spline_basis
 
 # One fixed, distant end keeps a year's forecast the same whatever the horizon.
 _EXTRA_KNOTS = (HORIZON + OLDEST_AGE) // KNOT_SPACING + 2

@@ -9,10 +9,10 @@ import numpy as np
 
 from mortcli.arrays import Array, Integers, slope
 from mortcli.models.family import Forecaster, TableRequest
+from mortcli.models.indexed.checks import noise_caution, process_cautions
 from mortcli.models.indexed.draws import Draws
-from mortcli.models.indexed.index_cautions import noise_caution, process_cautions
+from mortcli.models.indexed.fit import IndexedFit
 from mortcli.models.indexed.index_tables import describe_indices, describe_innovations
-from mortcli.models.indexed.indexed_fit import IndexedFit
 from mortcli.processes.indices import IndexModel, blend_indices, model_indices, then_zero
 from mortcli.processes.partial_weights import layers
 from mortcli.randomness import Stream

@@ -11,7 +11,7 @@ from mortcli.data.pools import pool_members, pool_name
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.models.family import Fit, Json, Recipe, RefitEach, Shared, one_by_one
-from mortcli.models.indexed.index_forecaster import IndexForecaster
+from mortcli.models.indexed.forecaster import IndexForecaster
 from mortcli.models.li_lee.common_factor import (
     CommonFactor,
     common_offset,
@@ -23,8 +23,8 @@ from mortcli.models.li_lee.common_factor import (
 from mortcli.models.li_lee.pooling import Pool, pool
 from mortcli.models.terms.cold_fit import fit_terms
 from mortcli.models.terms.estimate import Estimate
+from mortcli.models.terms.fit import TermFit
 from mortcli.models.terms.held_update import extend_terms
-from mortcli.models.terms.term_fit import TermFit
 from mortcli.processes.indices import IndexModel, blend_indices
 from mortcli.processes.partial_weights import layers
 from mortcli.randomness import Stream
