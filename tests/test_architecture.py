@@ -4,15 +4,15 @@ from graphlib import TopologicalSorter
 from tests.support import ROOT
 
 # Each package may import only the ones listed for it. docs/architecture.md explains why.
-_MODELLING = {"data", "laws", "settings", "solvers", "processes", "models"}
+_MODELLING = {"data", "distributions", "settings", "solvers", "timeseries", "models"}
 ALLOWED = {
     "data": set(),
-    "laws": set(),
+    "distributions": set(),
     "actuarial": set(),
     "settings": set(),
     "parallel": set(),
-    "solvers": {"data", "laws", "settings"},
-    "processes": {"laws"},
+    "solvers": {"data", "distributions", "settings"},
+    "timeseries": {"distributions"},
     "models": _MODELLING,
     "spec": {"settings", "models"},
     "studies": _MODELLING | {"actuarial"},

@@ -11,7 +11,7 @@ import numpy as np
 
 from mortcli.arrays import Array, log_factorial, xlogy
 from mortcli.data.surface import Surface
-from mortcli.laws.families import Law, Mixture
+from mortcli.distributions.families import Law, Mixture
 from mortcli.solvers.losses import Evaluation, Poisson
 
 # The wider a bell is in ln m, the more lopsided it is: (widest standard deviation, nodes needed).

@@ -8,7 +8,7 @@ from mortcli.actuarial.basis import Basis
 from mortcli.actuarial.life_table import death_probability
 from mortcli.actuarial.table_cautions import cap_caution
 from mortcli.arrays import Array
-from mortcli.laws.goodness import moments
+from mortcli.distributions.goodness_of_fit import moments
 from mortcli.models import statistics
 from mortcli.models.family import Fit
 from mortcli.rows import Columns, Rows, by_cell, quantile_columns

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import integrate, special
 
-from mortcli.laws.families import JumpDiffusion, Normal, NormalInverseGaussian, VarianceGamma
-from mortcli.laws.goodness import moments
+from mortcli.distributions.families import JumpDiffusion, Normal, NormalInverseGaussian, VarianceGamma
+from mortcli.distributions.goodness_of_fit import moments
 from mortcli.models.statistics import summarise
 from mortcli.solvers import marginal
 from tests.support import fitted, real, simulate

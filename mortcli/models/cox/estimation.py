@@ -6,9 +6,9 @@ import numpy as np
 
 from mortcli.arrays import Array
 from mortcli.data.surface import Surface
+from mortcli.distributions.families import Law, candidates
+from mortcli.distributions.fitting import fit_law
 from mortcli.errors import FitError
-from mortcli.laws.families import Law, candidates
-from mortcli.laws.fitting import fit_law
 from mortcli.models.terms.borrowing import ties_of
 from mortcli.models.terms.cold_fit import finish
 from mortcli.models.terms.estimate import Estimate

@@ -4,7 +4,7 @@ import numpy as np
 
 from mortcli.arrays import Array
 from mortcli.models.indexed.fit import IndexedFit
-from mortcli.processes.indices import IndexModel
+from mortcli.timeseries.indices import IndexModel
 
 _USUAL_CHANGE = 0.02  # in a large population's yearly ln m, however little of it shows through the noise
 _MOSTLY_NOISE = 2.0  # the lasting variance assumed, over the most that the data can hold

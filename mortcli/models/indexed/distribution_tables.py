@@ -6,8 +6,8 @@ import numpy as np
 
 from mortcli.arrays import Array
 from mortcli.data.surface import Surface
-from mortcli.laws.families import Law
-from mortcli.laws.goodness import Distances, distances, moments, simulated_distances
+from mortcli.distributions.families import Law
+from mortcli.distributions.goodness_of_fit import Distances, distances, moments, simulated_distances
 from mortcli.models.family import TableRequest
 from mortcli.rows import Columns, Rows
 from mortcli.solvers.likelihoods import aic, bic

@@ -13,11 +13,11 @@ from mortcli.models.indexed.checks import noise_caution, process_cautions
 from mortcli.models.indexed.draws import Draws
 from mortcli.models.indexed.fit import IndexedFit
 from mortcli.models.indexed.index_tables import describe_indices, describe_innovations
-from mortcli.processes.indices import IndexModel, blend_indices, model_indices, then_zero
-from mortcli.processes.partial_weights import layers
 from mortcli.randomness import Stream
 from mortcli.rows import Rows
 from mortcli.solvers.links import LINKS
+from mortcli.timeseries.indices import IndexModel, blend_indices, model_indices, then_zero
+from mortcli.timeseries.partial_weights import layers
 
 ADULT_AGE = 50  # from about here, the causes of death are those of old age
 

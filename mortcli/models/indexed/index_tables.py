@@ -4,12 +4,12 @@ import numpy as np
 
 from mortcli.attempts import require_finite
 from mortcli.data.surface import Surface
-from mortcli.laws.fitting import loglik
+from mortcli.distributions.fitting import loglik
 from mortcli.models.family import TableRequest
 from mortcli.models.indexed.distribution_tables import describe_law, law_scores
-from mortcli.processes.indices import IndexModel
 from mortcli.quantiles import quantiles_in_place
 from mortcli.rows import Rows, quantile_columns
+from mortcli.timeseries.indices import IndexModel
 
 _INDEX_PATHS = 5000
 

@@ -25,11 +25,11 @@ from mortcli.models.terms.cold_fit import fit_terms
 from mortcli.models.terms.estimate import Estimate
 from mortcli.models.terms.fit import TermFit
 from mortcli.models.terms.held_update import extend_terms
-from mortcli.processes.indices import IndexModel, blend_indices
-from mortcli.processes.partial_weights import layers
 from mortcli.randomness import Stream
 from mortcli.solvers.parameters import Parameters
 from mortcli.solvers.problem import weigh_cells
+from mortcli.timeseries.indices import IndexModel, blend_indices
+from mortcli.timeseries.partial_weights import layers
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,11 @@ from mortcli.arrays import Array, Mask, interpolate_gaps
 from mortcli.errors import FitError
 from mortcli.models.terms.borrowing import ties_of
 from mortcli.models.terms.estimate import Estimate
-from mortcli.processes.partial_weights import layers
 from mortcli.settings.forecast_settings import CohortTreatment
 from mortcli.solvers.newton import solve
 from mortcli.solvers.parameters import Parameters
 from mortcli.solvers.problem import pose
+from mortcli.timeseries.partial_weights import layers
 
 
 def treat_cohorts(fit: Estimate, treatment: CohortTreatment, offset: float) -> Parameters:

@@ -8,11 +8,11 @@ from itertools import chain, count, islice
 import numpy as np
 
 from mortcli.arrays import Array, interpolate_gaps
-from mortcli.laws.families import Law, candidates
-from mortcli.laws.fitting import fit_law, loglik
-from mortcli.processes.process_fitting import fit_process
-from mortcli.processes.state_space import Process, blend_processes
+from mortcli.distributions.families import Law, candidates
+from mortcli.distributions.fitting import fit_law, loglik
 from mortcli.randomness import draw_in_step, is_tied
+from mortcli.timeseries.fitting import fit_process
+from mortcli.timeseries.state_space import Process, blend_processes
 
 _FIRST_BLOCK = 64  # times
 

@@ -7,9 +7,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from mortcli.arrays import Array, Integers, interpolate_gaps
 from mortcli.errors import FitError
-from mortcli.processes.arima import Order, best_arima, general_arima
-from mortcli.processes.autoregression import fit_changes, fit_levels
-from mortcli.processes.state_space import Process
+from mortcli.timeseries.arima import Order, best_arima, general_arima
+from mortcli.timeseries.autoregression import fit_changes, fit_levels
+from mortcli.timeseries.state_space import Process
 
 _EXPLOSIVE = 1.005
 

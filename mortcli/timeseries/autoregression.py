@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mortcli.arrays import Array, Integers
-from mortcli.processes.state_space import MOST_PERSISTENCE
+from mortcli.timeseries.state_space import MOST_PERSISTENCE
 
 # For a column of persistences: the series and the mean's regressor as unit innovations, and what scaled them.
 Whitened = tuple[Array, Array, Array]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mortcli.arrays import Array
-from mortcli.laws.families import Law, Normal
+from mortcli.distributions.families import Law, Normal
 
 _LEAST_SCALE = 1e-3  # of the sample's root mean square
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mortcli.arrays import Array
-from mortcli.laws.families import Law
-from mortcli.laws.fitting import fit_law
+from mortcli.distributions.families import Law
+from mortcli.distributions.fitting import fit_law
 
 
 class Moments(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 
 from mortcli.arrays import Array
 from mortcli.errors import FitError
-from mortcli.processes.state_space import Process
+from mortcli.timeseries.state_space import Process
 
 Order = tuple[int, int, int]
 

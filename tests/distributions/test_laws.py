@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
-from mortcli.laws.families import FAMILIES, JumpDiffusion, Normal, NormalInverseGaussian, VarianceGamma
-from mortcli.laws.fitting import fit_law, loglik
-from mortcli.laws.goodness import distances, moments, simulated_distances
+from mortcli.distributions.families import FAMILIES, JumpDiffusion, Normal, NormalInverseGaussian, VarianceGamma
+from mortcli.distributions.fitting import fit_law, loglik
+from mortcli.distributions.goodness_of_fit import distances, moments, simulated_distances
 
 
 @st.composite

@@ -5,10 +5,10 @@ import pytest
 from statsmodels.tsa.arima.model import ARIMA
 
 from mortcli.errors import FitError
-from mortcli.processes import autoregression
-from mortcli.processes.arima import general_arima
-from mortcli.processes.indices import model_indices
-from mortcli.processes.process_fitting import fit_process
+from mortcli.timeseries import autoregression
+from mortcli.timeseries.arima import general_arima
+from mortcli.timeseries.fitting import fit_process
+from mortcli.timeseries.indices import model_indices
 
 RNG = np.random.default_rng(5)
 SHOCKS = RNG.normal(0, 1, 81)
