@@ -14,12 +14,12 @@ import numpy as np
 
 import mortcli
 from benchmarks.skill import POPULATIONS
-from mortcli.data.sources import Reader
 from mortcli.data.surface import Surface
 from mortcli.models.structural import constants
 from mortcli.models.structural.learning import Band, learn
 from mortcli.models.structural.observations import yearly_counts
 from mortcli.parallel.runner import Runner
+from mortcli.readers.sources import Reader
 
 # Ages are taken in bands, as if independent, because the filter's cost grows with the cube of their number.
 _BANDS = ((0, 29), (30, 59), (60, 99))

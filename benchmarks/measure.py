@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mortcli.data.sources import Reader
 from mortcli.data.surface import Surface
 from mortcli.models.catalogue import recipe
 from mortcli.models.family import Fit
+from mortcli.readers.sources import Reader
 from mortcli.settings.model_options import ModelOptions
 from mortcli.studies.bootstrap import BLOCK
 from mortcli.studies.resampling import replicator

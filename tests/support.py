@@ -14,10 +14,10 @@ from typer.testing import CliRunner
 
 from mortcli.cli.app import app
 from mortcli.data.series import Sample
-from mortcli.data.sources import Reader
 from mortcli.data.surface import Surface
 from mortcli.models import catalogue
 from mortcli.output.csv_tables import EXACT_FLOATS
+from mortcli.readers.sources import Reader
 from mortcli.settings.forecast_settings import ForecastSettings
 from mortcli.settings.model_options import ModelOptions
 from mortcli.solvers.declaration import evaluate_loadings

@@ -7,6 +7,7 @@ from tests.support import ROOT
 _MODELLING = {"data", "distributions", "settings", "solvers", "timeseries", "models"}
 ALLOWED = {
     "data": set(),
+    "readers": {"data"},
     "distributions": set(),
     "actuarial": set(),
     "settings": set(),
@@ -18,7 +19,7 @@ ALLOWED = {
     "studies": _MODELLING | {"actuarial"},
     "tables": _MODELLING | {"actuarial", "studies"},
     "output": {"data", "models"},
-    "commands": _MODELLING | {"actuarial", "studies", "tables", "spec", "output", "parallel"},
+    "commands": _MODELLING | {"actuarial", "studies", "tables", "spec", "output", "parallel", "readers"},
     "api": {"actuarial", "commands", "models", "output", "parallel", "spec", "studies"},
     "cli": {"commands", "spec", "output"},
 }

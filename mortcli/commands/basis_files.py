@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from typing import Any, NoReturn
 
 from mortcli.commands.data_files import input_record, source_of
-from mortcli.data.age_tables import AgeTable, read_age_tables
-from mortcli.data.basis_checks import check_base_table, check_scale
-from mortcli.data.directions import Directions
-from mortcli.data.files import Location
 from mortcli.errors import InputError
+from mortcli.readers.age_tables import AgeTable, read_age_tables
+from mortcli.readers.basis_checks import check_base_table, check_scale
+from mortcli.readers.files import Location
+from mortcli.readers.options import ReadOptions
 from mortcli.spec.data_keys import SEXES, FileSpec
 from mortcli.spec.loading import Loaded
 from mortcli.spec.valuation_keys import BasisSpec
@@ -32,7 +32,7 @@ class BasisFiles:
         raise InputError(f"{self.loaded.document.locate(('basis', key, sex) if sex else ('basis', key))}: {problem}")
 
     def _tables_in(self, file: str | FileSpec, key: str, sex: str) -> dict[str, AgeTable]:
-        path, directions = source_of(file, Directions(role=f"basis.{key}"))
+        path, directions = source_of(file, ReadOptions(role=f"basis.{key}"))
         if directions.sum_over or directions.holds:
             self.refuse(key, "sum_over and holds are for data, not for a basis. Remove them.", sex)
         try:

@@ -4,18 +4,18 @@ import hashlib
 from dataclasses import replace
 from typing import Any
 
-from mortcli.data.directions import Directions, Source
-from mortcli.data.files import Location
+from mortcli.readers.files import Location
+from mortcli.readers.options import ReadOptions, Source
 from mortcli.spec.data_keys import DataSpec, FileSpec, ReadingSpec
 
 _ROLES = ("table", "deaths", "rates", "exposures", "january_counts")
 
 
-def shared_directions(data: DataSpec) -> Directions:
-    return Directions(**{key: getattr(data, key) for key in ReadingSpec.model_fields})
+def shared_directions(data: DataSpec) -> ReadOptions:
+    return ReadOptions(**{key: getattr(data, key) for key in ReadingSpec.model_fields})
 
 
-def source_of(file: str | FileSpec, shared: Directions) -> Source:
+def source_of(file: str | FileSpec, shared: ReadOptions) -> Source:
     if isinstance(file, str):
         return Source(file, shared)
     return Source(file.file, replace(shared, **{key: getattr(file, key) for key in file.model_fields_set - {"file"}}))

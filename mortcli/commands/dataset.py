@@ -7,13 +7,13 @@ from typing import Any
 
 from mortcli.actuarial.anchor import SOUND_AGE
 from mortcli.commands.data_files import named_files, shared_directions
-from mortcli.data.plausibility import implausible
 from mortcli.data.selection import describe_holes, select_ages, select_years
 from mortcli.data.series import Series
-from mortcli.data.sources import Reader, keep_populations
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError, InputError
 from mortcli.parallel.runner import Runner
+from mortcli.readers.plausibility import implausible
+from mortcli.readers.sources import Reader, keep_populations
 from mortcli.spec.data_keys import DataSpec
 from mortcli.spec.document import Key
 from mortcli.spec.loading import Loaded

@@ -9,11 +9,11 @@ from mortcli.actuarial.scheme import Members, Scheme
 from mortcli.arrays import Array, Mask
 from mortcli.commands.data_files import input_record
 from mortcli.commands.lives import Cover, Problems
-from mortcli.data.directions import Directions
-from mortcli.data.files import Location
-from mortcli.data.member_file import read_member_file
-from mortcli.data.member_rows import named_lines
 from mortcli.dates import into_year
+from mortcli.readers.files import Location
+from mortcli.readers.member_file import read_member_file
+from mortcli.readers.member_rows import named_lines
+from mortcli.readers.options import ReadOptions
 from mortcli.spec.loading import Loaded
 from mortcli.spec.valuation_keys import SchemeSpec, SpouseSpec
 from mortcli.wording import counted
@@ -25,7 +25,7 @@ class Membership:
     def __init__(self, loaded: Loaded, spec: SchemeSpec, curve: YieldCurve) -> None:
         self.spec, day = spec, spec.valuation_date
         location = Location.named(spec.members.file, loaded.document.frames)
-        directions = Directions(role="scheme.members", **spec.members.model_dump(exclude={"file"}))
+        directions = ReadOptions(role="scheme.members", **spec.members.model_dump(exclude={"file"}))
         self.file = read_member_file(location, directions, day, spec.date_order)
         self.input, self.warnings = input_record(location, "scheme.members"), list(self.file.warnings)
         self.female: Mask = self.file.values["sex"] == 1

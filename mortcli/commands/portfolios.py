@@ -17,10 +17,10 @@ from mortcli.actuarial.table_cautions import closure_caution
 from mortcli.arrays import Array
 from mortcli.commands.data_files import input_record
 from mortcli.commands.lives import Cover, Problems, lives_of
-from mortcli.data.files import Location
 from mortcli.data.surface import Surface
-from mortcli.data.yield_curve import read_yield_curve
 from mortcli.models.family import Recipe
+from mortcli.readers.files import Location
+from mortcli.readers.yield_curve import read_yield_curve
 from mortcli.spec.entries import Entry
 from mortcli.spec.loading import Loaded
 from mortcli.spec.schema import Spec

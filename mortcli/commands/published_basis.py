@@ -12,8 +12,8 @@ from mortcli.actuarial.closure import FINAL_RATES, Closure
 from mortcli.actuarial.scale import Scale
 from mortcli.arrays import Array
 from mortcli.commands.basis_files import TABLES, BasisFiles
-from mortcli.data.age_tables import AgeTable
-from mortcli.data.xtbml import ULTIMATE
+from mortcli.readers.age_tables import AgeTable
+from mortcli.readers.xtbml import ULTIMATE
 from mortcli.spec.loading import Loaded
 from mortcli.spec.valuation_keys import BasisSpec
 from mortcli.wording import spans

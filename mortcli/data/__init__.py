@@ -1,1 +1,1 @@
-"""Reading, checking and reshaping mortality data."""
+"""Deaths, exposures and rates by age and year, and their preparation for a model. Nothing here parses a file."""

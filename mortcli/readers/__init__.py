@@ -1,0 +1,1 @@
+"""Users' files to checked numbers: mortality data, base tables, scales, yield curves and members."""

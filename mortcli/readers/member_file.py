@@ -1,0 +1,54 @@
+"""A member file as arrays, with every row in it or none."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from mortcli.arrays import Array, Integers
+from mortcli.readers.files import Location
+from mortcli.readers.member_cells import RANGES, MemberCells
+from mortcli.readers.member_rows import named_lines, read_member_rows
+from mortcli.readers.options import ReadOptions
+
+_STALE_AGE = 2  # years by which an age may differ from its date of birth, having been worked out on another day
+
+
+@dataclass(frozen=True)
+class MemberFile:
+    name: str
+    lines: Integers
+    ids: Array
+    columns: list[str]  # those that were read
+    values: dict[str, Array]  # NaN where blank. Dates have become ages, and a sex is 1 if female
+    warnings: list[str]
+
+
+def read_member_file(location: Location, directions: ReadOptions, day: date, date_order: str | None) -> MemberFile:
+    rows = read_member_rows(location, directions)
+    cells, lines, ids = MemberCells(rows, directions), rows.lines, np.array(rows.cells["id"], dtype=object)
+    values = {role: cells.numbers(role) for role in RANGES}
+    values |= {role: cells.is_female(role) for role in ("sex", "spouse_sex")}
+    for age, birth in (("age", "date_of_birth"), ("spouse_age", "spouse_date_of_birth")):
+        exact = cells.ages(birth, day, date_order)
+        if (apart := lines[np.abs(exact - values[age]) > _STALE_AGE]).size:
+            rows.warnings.append(
+                f"{rows.name}, {named_lines(apart, 10)}: {age} disagrees with {birth}, which was used."
+            )
+        values[age] = np.where(np.isnan(exact), values[age], exact)
+
+    blank = {"id": ids == "", "sex": cells.is_blank("sex"), "pension": cells.is_blank("pension")}
+    blank["date_of_birth or age"] = cells.is_blank("age") & cells.is_blank("date_of_birth")
+    for role, missing in blank.items():
+        rows.faults.add(lines[missing].tolist(), f"has no {role}. Fill it in, or remove a row that is no member's.")
+    single = cells.is_marked_absent("spouse_age") | cells.is_marked_absent("spouse_date_of_birth")
+    single &= np.isnan(values["spouse_age"]) & cells.is_blank("spouse_fraction") & cells.is_blank("spouse_probability")
+    rows.faults.add(
+        lines[single].tolist(),
+        "the spouse's age is marked absent. For none, write a spouse_fraction of 0; if unknown, leave it empty.",
+    )
+    repeated = pd.Series(ids, dtype=object).duplicated(keep=False).to_numpy() & ~blank["id"]
+    rows.faults.add(lines[repeated].tolist(), "an id comes more than once. Remove the repeat, or give it another id.")
+    rows.faults.refuse_any()
+    return MemberFile(rows.name, lines, ids, list(rows.cells), values, rows.warnings)

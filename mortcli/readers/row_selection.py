@@ -1,0 +1,144 @@
+"""Which rows of a table count: not its notes, totals and unknowns, nor those that data.where leaves out."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mortcli.arrays import Mask
+from mortcli.errors import InputError
+from mortcli.readers import numbers
+from mortcli.readers.header import Header
+from mortcli.readers.labels import TOTALS, UNKNOWNS, UNSTATED_OPEN, bare_label, is_readable, read_age, read_year
+from mortcli.readers.options import ReadOptions, spec_lines
+from mortcli.readers.sheet import Columns, Labels
+from mortcli.readers.vocabulary import plain
+from mortcli.wording import quoted
+
+_NOTABLE_UNKNOWN = 0.01
+_TOTAL = re.compile(r"t|totals?|(all|both)( (?!other)\w+s)?")
+_PLACES = ("geo", "region", "state", "area", "location", "entity", "province", "county", "ref area")
+_KINDS = ("unit", "indic de", "indicator", "measure", "variable", "cause", "race")
+
+
+def is_note(cells: list[str], axes: Sequence[int], values: Collection[int]) -> bool:
+    """A row that was cut short, or whose label is mistyped, is no note."""
+    labels, filled = [cells[at] for at in axes if at < len(cells)], [cell for cell in cells if cell.strip()]
+    if len(filled) == 2 and filled[0].strip().isdecimal() and re.search(r"[^\W\d]{2}\W+\w+\W+[^\W\d]{2}", filled[1]):
+        return not is_readable(read_age, filled[1])  # a numbered footnote
+    if any(numbers.is_numeric(cell) or is_readable(read_age, cell) or is_readable(read_year, cell) for cell in labels):
+        return False
+    numeric = sum(numbers.is_figure(cells[at]) for at in values if at < len(cells))
+    return not numeric or (2 * numeric < len(values) and 2 * numeric < len(filled))
+
+
+def _filled_down(labels: Labels) -> Labels:
+    """A label that is written only on the first row of its block."""
+    if all(map(str.strip, labels.texts)):
+        return labels
+    blank = labels.where(lambda text: not text.strip())
+    if blank[0] or 2 * blank.sum() < len(blank):
+        return labels
+    above = np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank))))
+    return Labels(labels.codes[above], labels.texts).take(np.ones_like(blank))
+
+
+def select_rows(
+    columns: Columns, header: Header, keys: Mapping[str, int], directions: ReadOptions, warnings: list[str]
+) -> tuple[Columns, dict[str, int]]:
+    """The rows that count, and how many were left out for each reason."""
+    left_out = {"of notes": len(columns.notes)}
+    blocks = {at for key, at in keys.items() if key != "open"}.union(header.directed.values()) & columns.labels.keys()
+    columns = replace(columns, labels=columns.labels | {at: _filled_down(columns.labels[at]) for at in blocks})
+
+    def leave(why: str, rows: Mask) -> Columns:
+        left_out[why] = left_out.get(why, 0) + int(rows.sum())
+        if rows.all():
+            raise InputError(f"{columns.name} has only rows {why}. Use a table by age and year.")
+        return columns.take(~rows) if rows.any() else columns
+
+    for name, wanted in directions.where.items():
+        if (labels := columns.labels.get(header.directed.get(name, -1))) is not None:
+            columns = leave("by data.where", ~_matching(labels, name, wanted, columns.name))
+    axes = [columns.labels[keys[key]] for key in ("year", "age") if key in keys]
+    blank = _any([columns.labels[at] for at in keys.values()], {""})
+    columns = leave(
+        "of totals", _any(axes, TOTALS) | (blank.any() and blank & _any(columns.labels.values(), {"total"}))
+    )
+
+    codes = {plain(code) for code in directions.sex_codes}
+    unknown = _any([columns.labels[keys[key]] for key in ("year", "age", "sex") if key in keys], UNKNOWNS - codes)
+    if unknown.any():
+        share = max(np.nansum(one[unknown]) / max(np.nansum(one), 1) for one in columns.values.values())
+        if share > _NOTABLE_UNKNOWN:
+            warnings.append(
+                f"{columns.name}: rows of unknown age or sex hold up to {share:.1%} of a column, and were left out. "
+                "That biases the rates; share them out first."
+            )
+    columns = leave("of unknown age or sex", unknown)
+    ages = columns.labels.get(keys.get("age", -1))
+    if ages and (unstated := _any([ages], UNSTATED_OPEN)).any() and not _reaches_99(ages):
+        columns = leave("of an open group with no known start", unstated)
+    _check_parts(columns, header, directions, warnings)
+    return columns, {why: count for why, count in left_out.items() if count}
+
+
+def _any(columns: Collection[Labels], names: Collection[str]) -> Mask:
+    def is_named(text: str) -> bool:
+        return not text.isdecimal() and plain(bare_label(text)) in names
+
+    return np.asarray(np.any([labels.where(is_named) for labels in columns], axis=0))
+
+
+def _matching(labels: Labels, heading: str, wanted: Sequence[str], name: str) -> Mask:
+    held = {text.strip().casefold(): text.strip() for text in labels.texts}
+    if absent := [one for one in wanted if one.casefold() not in held]:
+        shown = ", ".join(map(quoted, list(held.values())[:12])) + ", ..." * (len(held) > 12)
+        raise InputError(
+            f"{name}: data.where finds no {quoted(absent[0])} under {quoted(heading)}. Choose from {shown}."
+        )
+    return labels.where(lambda text: text.strip().casefold() in map(str.casefold, wanted))
+
+
+def _reaches_99(ages: Labels) -> bool:
+    """Eurostat's open group follows 99. In an extract of fewer ages, it does not follow the last."""
+    return max((read_age(text).first for text in ages.texts if is_readable(read_age, text)), default=0) == 99
+
+
+def total_among(labels: Labels) -> str | None:
+    return next((text.strip() for text in labels.texts if _TOTAL.fullmatch(plain(text))), None)
+
+
+def _check_parts(columns: Columns, header: Header, directions: ReadOptions, warnings: list[str]) -> None:
+    for name in directions.sum_over:
+        labels = columns.labels.get(header.directed.get(name, -1))
+        if labels and len(labels.texts) > 1 and (total := total_among(labels)):
+            raise InputError(
+                f"{columns.name}: {quoted(name)} has a total among its parts, which data.sum_over would count twice. "
+                f"Instead, under data:{spec_lines(f'where: {{{quoted(name)}: {quoted(total)}}}')}"
+            )
+        if labels and len(labels.texts) > 2:
+            sums = np.bincount(labels.codes, np.nansum(list(columns.values.values()), axis=0))
+            if np.isclose(2 * sums.max(), sums.sum(), rtol=0.002):
+                warnings.append(
+                    f"{columns.name}: {quoted(labels.texts[sums.argmax()])} under {quoted(name)} equals the rest "
+                    "together. If it is their total, data.sum_over counts all twice; choose it with data.where instead."
+                )
+
+
+def is_place(heading: str) -> bool:
+    return plain(heading).removesuffix(" code").removesuffix(" name") in _PLACES
+
+
+def mixed_columns(columns: Columns, header: Header) -> list[str]:
+    """Warnings of ignored columns that would mark different tables, though no age and year is repeated."""
+    return [
+        f"{columns.name}: the rows differ in {quoted(header.cells[at])}, which was ignored. If they are not one "
+        "population, choose with data.where."
+        for at, labels in columns.labels.items()
+        if plain(header.cells[at]) in (*_PLACES, *_KINDS)
+        and len(labels.texts) > 1
+        and not header.headings[at].key
+        and at not in header.directed.values()
+    ]
