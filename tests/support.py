@@ -16,13 +16,13 @@ from mortcli.cli.app import app
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.models import catalogue
-from mortcli.output.csv_tables import EXACT_FLOATS
 from mortcli.readers.sources import Reader
 from mortcli.settings.forecast_settings import ForecastSettings
 from mortcli.settings.model_options import ModelOptions
 from mortcli.solvers.declaration import evaluate_loadings
 from mortcli.solvers.links import LINKS
 from mortcli.solvers.parameters import Parameters
+from mortcli.tables.data_frames import EXACT_FLOATS
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"

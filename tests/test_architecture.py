@@ -4,24 +4,37 @@ from graphlib import TopologicalSorter
 from tests.support import ROOT
 
 # Each package may import only the ones listed for it. docs/architecture.md explains why.
-_MODELLING = {"data", "distributions", "settings", "solvers", "timeseries", "models"}
 ALLOWED = {
-    "data": set(),
-    "readers": {"data"},
-    "distributions": set(),
     "actuarial": set(),
-    "settings": set(),
+    "api": {"actuarial", "commands", "models", "parallel", "report", "runs", "spec", "studies", "tables"},
+    "cli": {"commands", "report", "spec"},
+    "commands": {
+        "actuarial",
+        "data",
+        "models",
+        "parallel",
+        "readers",
+        "report",
+        "runs",
+        "settings",
+        "solvers",
+        "spec",
+        "studies",
+        "tables",
+    },
+    "data": set(),
+    "distributions": set(),
+    "models": {"data", "distributions", "settings", "solvers", "timeseries"},
     "parallel": set(),
+    "readers": {"data"},
+    "report": {"models", "tables"},
+    "runs": {"commands", "data", "spec", "studies", "tables"},
+    "settings": set(),
     "solvers": {"data", "distributions", "settings"},
+    "spec": {"models", "settings"},
+    "studies": {"actuarial", "data", "models", "settings", "solvers"},
+    "tables": {"actuarial", "data", "distributions", "models", "settings", "solvers", "studies"},
     "timeseries": {"distributions"},
-    "models": _MODELLING,
-    "spec": {"settings", "models"},
-    "studies": _MODELLING | {"actuarial"},
-    "tables": _MODELLING | {"actuarial", "studies"},
-    "output": {"data", "models"},
-    "commands": _MODELLING | {"actuarial", "studies", "tables", "spec", "output", "parallel", "readers"},
-    "api": {"actuarial", "commands", "models", "output", "parallel", "spec", "studies"},
-    "cli": {"commands", "spec", "output"},
 }
 
 

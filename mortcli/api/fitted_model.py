@@ -17,8 +17,6 @@ from mortcli.attempts import attempt
 from mortcli.commands.portfolios import closure_for
 from mortcli.errors import InputError
 from mortcli.models.family import Fit
-from mortcli.output.columns import KEYS
-from mortcli.output.csv_tables import rows_of_fit
 from mortcli.parallel.runner import Runner
 from mortcli.spec.schema import Spec
 from mortcli.studies.bases import basis_for
@@ -27,6 +25,8 @@ from mortcli.studies.coupling import lottery_of
 from mortcli.studies.outcome import Outcome
 from mortcli.studies.outlook import Outlook
 from mortcli.studies.simulation import Simulation
+from mortcli.tables.columns import KEYS
+from mortcli.tables.data_frames import rows_of_fit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -95,8 +95,8 @@ class FittedModel:
     @checked
     def plot(self, kind: str | None = None) -> "Figure":
         """One of the report's plots: parameters, components, residuals, forecast, laws or updates."""
-        from mortcli.output.report.canvas import house_style
-        from mortcli.output.report.fit_plots import plots_of_fit
+        from mortcli.report.plots.canvas import house_style
+        from mortcli.report.plots.fits import plots_of_fit
 
         recipe = self._outcome.recipe
         plots = plots_of_fit(self.tables, recipe.is_least_squares, recipe.family.meaning)

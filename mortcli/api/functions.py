@@ -8,8 +8,8 @@ from mortcli import limits
 from mortcli.api.arguments import checked, flag, path, whole_number
 from mortcli.api.results import Results
 from mortcli.commands.execution import Options, execute
-from mortcli.commands.finished_run import Finished
 from mortcli.errors import InputError
+from mortcli.runs.finished_run import FinishedRun
 from mortcli.spec.loading import Request
 
 PathLike = str | os.PathLike[str]
@@ -101,4 +101,4 @@ def update(
 @checked
 def load(folder: PathLike) -> Results:
     """The tables and fits of a stored run."""
-    return Results(Finished.open(path("folder", folder)))
+    return Results(FinishedRun.open(path("folder", folder)))

@@ -8,17 +8,17 @@ import pandas as pd
 
 from mortcli.api.arguments import checked
 from mortcli.api.fitted_model import FittedModel
-from mortcli.commands.finished_run import Finished
 from mortcli.errors import InputError
-from mortcli.output.summaries import listings
+from mortcli.report.summaries import listings
 from mortcli.rows import Keys
+from mortcli.runs.finished_run import FinishedRun
 from mortcli.studies.coupling import partner_keys
 
 
 class Results(Mapping[str, pd.DataFrame]):
     """A run's tables by name, as `results["statistics"]` or `results.statistics`, and its fits."""
 
-    def __init__(self, finished: Finished) -> None:
+    def __init__(self, finished: FinishedRun) -> None:
         self._finished, self._tables = finished, finished.tables
         #: The run's warnings.
         self.warnings: list[str] = finished.warnings + [finished.unchanged] * bool(finished.unchanged)

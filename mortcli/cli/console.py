@@ -11,7 +11,7 @@ from typing import Any, TextIO
 
 from mortcli.cli.layout_text import WIDTH, table_lines, wrapped
 from mortcli.errors import InputError
-from mortcli.output.listing import Listing
+from mortcli.report.listing import Listing
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 

@@ -3,7 +3,7 @@
 import textwrap
 from itertools import groupby
 
-from mortcli.output.listing import Listing
+from mortcli.report.listing import Listing
 
 WIDTH = 80
 

@@ -85,8 +85,8 @@ def run_spec_command(
 ) -> int:
     def work(console: Console) -> int:
         from mortcli.commands.execution import Options, execute
-        from mortcli.output.descriptions import describe_run
-        from mortcli.output.summaries import listings
+        from mortcli.report.descriptions import describe_run
+        from mortcli.report.summaries import listings
         from mortcli.spec.loading import Request
 
         if len(sources := [f"--{key}" for key in ("hmd", "deaths", "rates") if f"data.{key}" in flags]) > 1:

@@ -7,19 +7,19 @@ from functools import partial
 from mortcli import limits
 from mortcli.commands.jobs import Job
 from mortcli.commands.planning import Plan, Product, prepare, unholdable
-from mortcli.commands.sink import Sink
-from mortcli.output import csv_tables
-from mortcli.output.table_set import TableSet
 from mortcli.parallel.runner import Runner
 from mortcli.rows import Rows
+from mortcli.runs.writer import RunWriter
 from mortcli.spec.document import Key
 from mortcli.spec.entries import baseline_entry
 from mortcli.spec.loading import Loaded, Request, load
 from mortcli.studies.backtest import Backtest
 from mortcli.studies.shocks import passing_years
+from mortcli.tables import data_frames
 from mortcli.tables.backtest_summary import describe_scoring, summarise_backtest
 from mortcli.tables.backtest_tables import Scorecard
 from mortcli.tables.shock_table import shocks_note
+from mortcli.tables.table_set import TableSet
 from mortcli.wording import counted, spans
 
 _DEFAULT_ORIGINS = 10
@@ -42,17 +42,17 @@ def plan_backtest(request: Request, runner: Runner) -> Plan:
     )  # all are ranked on the same years
     scorecard = Scorecard(spec.life_expectancy.ages[0], spec.fractional_age, spec.backtest.age_bands, shocks)
 
-    def work(sink: Sink) -> Product:
+    def work(writer: RunWriter) -> Product:
         asked, rows, beside = [part for plan in plans for part in plan.split()], Rows(), Rows()
-        unwritten = replace(sink.packing, written=frozenset(), kept=frozenset())
-        tasks = [partial(sink.packing.run, partial(scorecard.run, part)) for part in asked]
+        unwritten = replace(writer.retention, written=frozenset(), kept=frozenset())
+        tasks = [partial(writer.retention.run, partial(scorecard.run, part)) for part in asked]
         tasks += [partial(unwritten.run, partial(scorecard.run, part)) for part in extra]
-        for at, parcel in enumerate(runner.stream("Backtesting", tasks)):
-            (rows if at < len(asked) else beside).extend(sink.take(parcel))
+        for at, chunk in enumerate(runner.stream("Backtesting", tasks)):
+            (rows if at < len(asked) else beside).extend(writer.take(chunk))
         made = TableSet.assembled(rows.pieces, ["backtest"])
         scores = TableSet.assembled(piece for piece in rows.pieces + beside.pieces if piece[0] == "backtest")
         for name, table in summarise_backtest(scores["backtest"], baseline.label).items():
-            made[name] = csv_tables.arrange(name, table)
+            made[name] = data_frames.arrange(name, table)
         rows.extend(describe_scoring(made["backtest"]))
         rows.notes += shocks_note([(plan.recipe.label, _shock_years_met(plan)) for plan in plans], spec.shocks_key)
         return Product(made, rows.warnings, notes=rows.notes)

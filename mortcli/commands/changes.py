@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from mortcli.commands.stored_run import StoredRun
+from mortcli.runs.stored_run import StoredRun
 from mortcli.spec.document import map_paths
 from mortcli.spec.entries import resolve
 from mortcli.spec.loading import Loaded, Request

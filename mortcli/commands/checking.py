@@ -5,9 +5,9 @@ from pathlib import Path
 
 from mortcli.commands.backtest_command import plan_backtest
 from mortcli.commands.project_command import plan_project
-from mortcli.output import run_folder
 from mortcli.parallel.runner import Runner
 from mortcli.readers.layout import Layout
+from mortcli.runs import run_folder
 from mortcli.spec.loading import Request
 from mortcli.studies.shocks import passing_years
 from mortcli.wording import counted, spans

@@ -9,12 +9,12 @@ from mortcli.actuarial.portfolio import Portfolio
 from mortcli.arrays import Array
 from mortcli.attempts import attempt
 from mortcli.commands.forecast_task import ForecastTask
-from mortcli.commands.sink import Packing, Parcel
-from mortcli.commands.stored_run import record_outcome
 from mortcli.data.surface import Surface
 from mortcli.models.family import Recipe
-from mortcli.output.stored_fits import Record
 from mortcli.rows import Keys, Rows
+from mortcli.runs.stored_fits import Record
+from mortcli.runs.stored_run import record_outcome
+from mortcli.runs.writer import Retention, TableChunk
 from mortcli.spec.schema import Spec
 from mortcli.studies.bases import basis_for
 from mortcli.studies.outcome import Outcome, keys_of
@@ -51,13 +51,13 @@ class Conclusion(NamedTuple):
     outcome: Outcome | None  # only if it was asked for
 
 
-Concluded = tuple[Conclusion, Parcel, Record | None]
+Concluded = tuple[Conclusion, TableChunk, Record | None]
 
 
 def conclude(
     case: Case,
     spec: Spec,
-    packing: Packing,
+    retention: Retention,
     task: ForecastTask | None = None,
     errors: tuple[Array, Array] | None = None,
 ) -> Concluded:
@@ -76,7 +76,7 @@ def conclude(
         outcome.seconds,
         forecast.scheme if forecast else None,
         attempt(partial(values_to_check, outcome, case.portfolio))[0] if checked and case.portfolio else None,
-        outcome if packing.keeps_fits else None,
+        outcome if retention.keeps_fits else None,
     )
-    record = record_outcome(outcome, case.definition) if packing.stores_fits else None
-    return conclusion, packing.pack(rows.labelled(outcome.keys)), record
+    record = record_outcome(outcome, case.definition) if retention.stores_fits else None
+    return conclusion, retention.pack(rows.labelled(outcome.keys)), record

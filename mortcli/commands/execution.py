@@ -9,23 +9,23 @@ from pkgutil import resolve_name
 from typing import Any
 
 from mortcli import limits
-from mortcli.commands.destination import HISTORY, protect_history, relative_source
-from mortcli.commands.finished_run import Finished
 from mortcli.commands.manifest import make_manifest
 from mortcli.commands.planning import Plan
-from mortcli.commands.sink import LONG_TABLES, Packing, Sink
-from mortcli.commands.stored_run import StoredRun
 from mortcli.errors import InputError
-from mortcli.output import run_folder, stored_fits
-from mortcli.output.csv_text import header, lines_of
-from mortcli.output.table_set import TableSet
 from mortcli.parallel.runner import Progress, Runner
+from mortcli.runs import run_folder, stored_fits
+from mortcli.runs.finished_run import FinishedRun
+from mortcli.runs.history import HISTORY, protect_history, relative_source
+from mortcli.runs.stored_run import StoredRun
+from mortcli.runs.writer import LONG_TABLES, Retention, RunWriter
 from mortcli.spec.loading import Request
+from mortcli.tables.csv_text import header, lines_of
+from mortcli.tables.table_set import TableSet
 
 
 @dataclass(frozen=True)
 class Options:
-    source: Path | Finished | None = None  # --from
+    source: Path | FinishedRun | None = None  # --from
     write: bool = True
     overwrite: bool = False
     report: bool = False
@@ -42,7 +42,7 @@ def _plan(command: str, request: Request, runner: Runner, run: StoredRun | None)
     return plan(request, runner, run) if command in ("project", "update") else plan(request, runner)
 
 
-def execute(command: str, request: Request, options: Options) -> Finished:
+def execute(command: str, request: Request, options: Options) -> FinishedRun:
     began = time.perf_counter()
     if options.jobs is not None and not 1 <= options.jobs <= limits.JOBS:
         raise InputError(f"--jobs must be from 1 to {limits.JOBS}. Leave it out to use the available cores.")
@@ -53,7 +53,7 @@ def execute(command: str, request: Request, options: Options) -> Finished:
             # Before reading, or a second update could build on a run that the first is about to replace.
             locks.hold_for_reading(source, keep=command == "update" and options.write)
         runner = exits.enter_context(Runner(options.jobs, options.scheduler, options.progress, options.is_command))
-        run = options.source.as_stored_run() if isinstance(options.source, Finished) else None
+        run = options.source.as_stored_run() if isinstance(options.source, FinishedRun) else None
         run = StoredRun.open(source, accept_edits=options.overwrite) if source else run
         plan, folder, updated = _plan(command, request, runner, run), None, None
         if options.workbook and not plan.values:
@@ -63,7 +63,7 @@ def execute(command: str, request: Request, options: Options) -> Finished:
             folder = Path(plan.loaded.spec.output or updated or Path("results", command))
             run_folder.check_destination(folder)
             locks.hold(folder)
-            if command == "update" and isinstance(options.source, Finished) and options.source.is_in(folder):
+            if command == "update" and isinstance(options.source, FinishedRun) and options.source.is_in(folder):
                 updated = folder
             if not options.overwrite:
                 protect_history(folder, updated)
@@ -73,21 +73,21 @@ def execute(command: str, request: Request, options: Options) -> Finished:
             options, report=options.report or "report.html" in had, workbook=options.workbook or "results.xlsx" in had
         )
         chosen = plan.loaded.spec.tables
-        sink = exits.enter_context(closing(Sink(folder, _packing(chosen, options))))
-        product = plan.work(sink)
+        writer = exits.enter_context(closing(RunWriter(folder, _retention(chosen, options))))
+        product = plan.work(writer)
         timings |= {stage.lower(): seconds for stage, seconds in runner.timings.items()}
         manifest = make_manifest(
-            command, plan, product, timings | {"total": time.perf_counter() - began}, sink.infinite
+            command, plan, product, timings | {"total": time.perf_counter() - began}, writer.infinite
         )
         names = [
             name
-            for name in {**dict.fromkeys(product.tables), **sink.tables}
+            for name in {**dict.fromkeys(product.tables), **writer.tables}
             if chosen == "all" or name in (*chosen, *HISTORY)
         ]
         if chosen and not names and not product.unchanged:
             manifest["warnings"].append(f"{command} makes none of the chosen tables. Add to tables, or remove it.")
         shown = product.tables if options.is_command else product.tables.only(names)
-        finished = Finished(shown, manifest, plan.loaded, plan.entries, product.outcomes)
+        finished = FinishedRun(shown, manifest, plan.loaded, plan.entries, product.outcomes)
         if product.unchanged:
             return replace(finished, unchanged=product.unchanged, stored=run)
         if folder is None:
@@ -96,36 +96,41 @@ def execute(command: str, request: Request, options: Options) -> Finished:
             protect_history(folder, updated, product.tables)
         manifest["folder"] = str(run_folder.real_path(folder))
         manifest |= {"updated_from": relative_source(folder, updated)} if updated else {}
-        files = _files(names, product.tables, sink, manifest, options, runner)
+        files = _files(names, product.tables, writer, manifest, options, runner)
         manifest["files"] = run_folder.publish(folder, files, manifest)
     return replace(finished, folder=folder)
 
 
-def _packing(chosen: str | Sequence[str], options: Options) -> Packing:
+def _retention(chosen: str | Sequence[str], options: Options) -> Retention:
     wanted = LONG_TABLES if chosen == "all" else LONG_TABLES.intersection(chosen)
     kept = frozenset() if options.is_command else wanted
     kept |= LONG_TABLES if options.report else {"q_table", "improvement_scale"} if options.workbook else set()
-    return Packing(wanted if options.write else frozenset(), kept, options.write, not options.is_command)
+    return Retention(wanted if options.write else frozenset(), kept, options.write, not options.is_command)
 
 
 def _files(
-    names: Sequence[str], tables: TableSet, sink: Sink, manifest: Mapping[str, Any], options: Options, runner: Runner
+    names: Sequence[str],
+    tables: TableSet,
+    writer: RunWriter,
+    manifest: Mapping[str, Any],
+    options: Options,
+    runner: Runner,
 ) -> dict[str, bytes | Iterable[bytes]]:
     def content(name: str) -> Iterable[bytes]:
-        if name in sink.tables:
-            return sink.tables[name].content()
+        if name in writer.tables:
+            return writer.tables[name].content()
         lines = lines_of(name, tables.columns(name))
         return header(lines.columns), lines.text
 
     files: dict[str, bytes | Iterable[bytes]] = {f"{name}.csv": content(name) for name in names}
-    if sink.fits:
-        files[stored_fits.FILE] = sink.fits.content()
+    if writer.fits:
+        files[stored_fits.FILE] = writer.fits.content()
     if options.report:
-        from mortcli.output.report import render
+        from mortcli.report.page import render
 
         files |= render(tables, manifest, runner.run_here)
     if options.workbook:
-        from mortcli.output import results_workbook
+        from mortcli.report import workbook
 
-        files[results_workbook.FILE] = results_workbook.to_workbook(tables, manifest)
+        files[workbook.FILE] = workbook.to_workbook(tables, manifest)
     return files

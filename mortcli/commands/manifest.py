@@ -11,8 +11,8 @@ import numpy as np
 
 from mortcli import __version__
 from mortcli.commands.planning import Plan, Product, lasting_shocks
-from mortcli.output import run_folder
-from mortcli.output.table_set import TableSet
+from mortcli.runs import run_folder
+from mortcli.tables.table_set import TableSet
 from mortcli.wording import Remark
 
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 from mortcli.arrays import Array
 from mortcli.commands.conclusion import Case, Concluded, Conclusion, conclude
 from mortcli.commands.forecast_task import seconds_to_value
-from mortcli.commands.sink import Packing, Sink
 from mortcli.commands.staging import batches, conclude_in_stages
 from mortcli.parallel.runner import Runner
 from mortcli.rows import Keys, Rows
+from mortcli.runs.writer import Retention, RunWriter
 from mortcli.spec.schema import Spec
 from mortcli.studies.outliers import outlier_cautions
 from mortcli.studies.scheme_study import SchemeResult
@@ -26,14 +26,14 @@ class Tabulated(NamedTuple):
 
 
 def tabulate(
-    spec: Spec, cases: Sequence[Case], runner: Runner, sink: Sink, member_ids: Array | None = None
+    spec: Spec, cases: Sequence[Case], runner: Runner, writer: RunWriter, member_ids: Array | None = None
 ) -> Tabulated:
     details, conclusions, notes = Rows(), [], dict[str, list[str]]()
-    for case, (conclusion, parcel, record) in zip(cases, _concluded(spec, cases, runner, sink.packing), strict=True):
+    for case, (conclusion, chunk, record) in zip(cases, _concluded(spec, cases, runner, writer.retention), strict=True):
         conclusions.append(conclusion)
-        _gather(details, notes, sink.take(parcel), case.keys.model)
+        _gather(details, notes, writer.take(chunk), case.keys.model)
         if record:
-            sink.store(record)
+            writer.store(record)
     for keys, part in _schemes(spec, cases, conclusions, member_ids) if member_ids is not None else ():
         _gather(details, notes, part, keys.model)
     rows = statistics_rows([one.standing for one in conclusions])
@@ -65,7 +65,7 @@ def _attributed(by_model: Mapping[str, Sequence[str]]) -> Iterator[str]:
         yield note if len(models) == len(by_model) else f"For {', '.join(models)} only: {note}"
 
 
-def _concluded(spec: Spec, cases: Sequence[Case], runner: Runner, packing: Packing) -> Iterator[Concluded]:
+def _concluded(spec: Spec, cases: Sequence[Case], runner: Runner, retention: Retention) -> Iterator[Concluded]:
     valued = any(case.portfolio for case in cases)
     if (
         spec.joins_sexes
@@ -73,10 +73,10 @@ def _concluded(spec: Spec, cases: Sequence[Case], runner: Runner, packing: Packi
         or (valued and spec.value_at_risk.scenarios)
     ):
         for batch in batches(spec, cases):
-            yield from conclude_in_stages(spec, batch, runner, packing)
+            yield from conclude_in_stages(spec, batch, runner, retention)
         return
     seconds = sum(seconds_to_value(case.surface, case.recipe, case.portfolio) for case in cases)
-    tasks = [partial(conclude, case, spec, packing) for case in cases]
+    tasks = [partial(conclude, case, spec, retention) for case in cases]
     yield from runner.stream("Projecting" if valued else "Fitting", tasks, seconds)
 
 

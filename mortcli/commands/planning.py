@@ -9,16 +9,16 @@ from mortcli.actuarial.portfolio import Portfolio
 from mortcli.commands.conclusion import Case, Conclusion
 from mortcli.commands.dataset import Dataset, load_dataset
 from mortcli.commands.jobs import Job, plan_jobs
-from mortcli.commands.sink import Sink
 from mortcli.data.surface import Surface
 from mortcli.models.family import Recipe
-from mortcli.output.table_set import TableSet
 from mortcli.parallel.runner import Runner
 from mortcli.rows import Keys, Rows
+from mortcli.runs.writer import RunWriter
 from mortcli.settings.forecast_settings import PANDEMIC
 from mortcli.spec.entries import Entry, resolve
 from mortcli.spec.loading import Loaded
 from mortcli.studies.outcome import Outcome
+from mortcli.tables.table_set import TableSet
 from mortcli.wording import Remark, spans
 
 FIT_TABLES = ("statistics", "parameters", "fitted", "forecast", "diagnostics")
@@ -54,7 +54,7 @@ class Plan:
     surfaces: Sequence[Surface]
     inputs: list[dict[str, Any]]
     warnings: list[str]
-    work: Callable[[Sink], Product]
+    work: Callable[[RunWriter], Product]
     notes: list[str] = field(default_factory=list)  # what would run, for `check`
     values: bool = False  # whether it is a valuation
 

@@ -5,11 +5,11 @@ from functools import partial
 
 from mortcli.commands.planning import Plan, Product, cases_of, prepare
 from mortcli.commands.portfolios import Planner
-from mortcli.commands.sink import Sink
-from mortcli.commands.stored_run import StoredRun
 from mortcli.commands.valuing import VALUED_TABLES, plan_values, value
 from mortcli.errors import InputError
 from mortcli.parallel.runner import Runner
+from mortcli.runs.stored_run import StoredRun
+from mortcli.runs.writer import RunWriter
 from mortcli.spec.data_keys import ReadingSpec
 from mortcli.spec.entries import resolve
 from mortcli.spec.loading import Loaded, Request, load
@@ -47,8 +47,8 @@ def plan_project(request: Request, runner: Runner, run: StoredRun | None = None)
     planner = Planner(loaded, entries)
     portfolios = plan_values(planner, fits)
 
-    def work(sink: Sink) -> Product:
-        return Product.of(*value(planner, cases_of(tasks, fits, entries, portfolios), runner, sink), VALUED_TABLES)
+    def work(writer: RunWriter) -> Product:
+        return Product.of(*value(planner, cases_of(tasks, fits, entries, portfolios), runner, writer), VALUED_TABLES)
 
     notes = [
         *planner.notes,

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from mortcli.errors import InputError, is_lack_of_memory
-from mortcli.output import run_folder, stored_fits
-from mortcli.output.report import is_report_file, render
 from mortcli.parallel.runner import Runner
+from mortcli.report.page import is_report_file, render
+from mortcli.runs import run_folder, stored_fits
 
 
 def add_report(folder: Path) -> tuple[Path, list[str]]:

@@ -8,9 +8,9 @@ from typing import Any
 
 from mortcli.commands.conclusion import Case, Concluded, conclude
 from mortcli.commands.forecast_task import ForecastTask, seconds_to_value
-from mortcli.commands.sink import Packing
 from mortcli.parallel.runner import Runner
 from mortcli.rows import Keys
+from mortcli.runs.writer import Retention
 from mortcli.spec.schema import Spec
 from mortcli.studies.bootstrap import Block, bootstrap_tasks, parameter_errors
 from mortcli.studies.coupling import Lottery, partner_keys
@@ -35,7 +35,7 @@ def batches(spec: Spec, cases: Sequence[Case]) -> Iterator[Sequence[Case]]:
     yield cases[first:]
 
 
-def conclude_in_stages(spec: Spec, cases: Sequence[Case], runner: Runner, packing: Packing) -> Iterator[Concluded]:
+def conclude_in_stages(spec: Spec, cases: Sequence[Case], runner: Runner, retention: Retention) -> Iterator[Concluded]:
     outcomes = runner.run("Fitting", [case.outcome for case in cases])
     pairs = list(zip(cases, outcomes, strict=True))
     tasks = _paired({one.keys: ForecastTask(one, spec, case.portfolio) for case, one in pairs if one.sound_fit}, spec)
@@ -62,7 +62,7 @@ def conclude_in_stages(spec: Spec, cases: Sequence[Case], runner: Runner, packin
     del blocks
     tasks = _paired(tasks, spec)
     last = [
-        partial(conclude, replace(case, source=one), spec, packing, tasks.get(one.keys), errors.get(one.keys))
+        partial(conclude, replace(case, source=one), spec, retention, tasks.get(one.keys), errors.get(one.keys))
         for case, one in pairs
     ]
     return runner.stream(

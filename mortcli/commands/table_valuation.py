@@ -15,10 +15,10 @@ from mortcli.commands.forecast_task import INFINITE, Forecast
 from mortcli.commands.planning import Plan, Product
 from mortcli.commands.portfolios import Planner
 from mortcli.commands.published_basis import PublishedBasis
-from mortcli.commands.sink import Sink
 from mortcli.errors import InputError
 from mortcli.parallel.runner import Runner
 from mortcli.rows import Keys, Rows
+from mortcli.runs.writer import RunWriter
 from mortcli.spec.loading import Loaded
 from mortcli.spec.schema import Spec
 from mortcli.studies.capital import SHOCK, shock_alone
@@ -48,13 +48,13 @@ def plan_tables(loaded: Loaded, runner: Runner) -> Plan:
     if spec.value_at_risk.scenarios:
         warnings.append(Remark("One-year capital needs basis.improvements: model. Only the 20% fall in q is given."))
 
-    def work(sink: Sink) -> Product:
+    def work(writer: RunWriter) -> Product:
         rows = Rows(notes=planner.notes)
         parts = runner.run(
             "Valuing", [partial(_value, spec, *pair) for pair in portfolios.items()], 1e-4 * len(planner.member_ids)
         )
         for part in parts:
-            rows.extend(sink.take(sink.packing.pack(part.rows)))
+            rows.extend(writer.take(writer.retention.pack(part.rows)))
         if by_sex := {_keys(sex): part.scheme for sex, part in zip(sexes, parts, strict=True) if part.scheme}:
             rows.extend(describe_scheme(by_sex, planner.member_ids, spec.forecast.quantiles, spec.value_at_risk.level))
         return Product.of(rows, (), ("life_expectancy", "annuities"))

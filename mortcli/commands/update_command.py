@@ -11,22 +11,22 @@ from mortcli.commands.pipeline import tabulate
 from mortcli.commands.planning import FIT_TABLES, Plan, Product, cases_of, check_saved_paths, unholdable
 from mortcli.commands.portfolios import Planner
 from mortcli.commands.revaluing import describe_movements
-from mortcli.commands.sink import Sink
-from mortcli.commands.stored_run import StoredRun
 from mortcli.commands.valuing import VALUED_TABLES, plan_values, value
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.errors import InputError
-from mortcli.output import csv_tables
-from mortcli.output.table_set import TableSet
 from mortcli.parallel.runner import Runner
 from mortcli.rows import Keys
+from mortcli.runs.stored_run import StoredRun
+from mortcli.runs.writer import RunWriter
 from mortcli.spec.entries import resolve
 from mortcli.spec.loading import Loaded, Request
 from mortcli.spec.schema import UpdateSpec
 from mortcli.studies.outcome import Outcome, keys_of
 from mortcli.studies.revisions import find_revision, is_same_population
 from mortcli.studies.stepping import Step, restate, update
+from mortcli.tables import data_frames
+from mortcli.tables.table_set import TableSet
 from mortcli.tables.update_tables import Steps, describe_revisions, describe_steps
 from mortcli.wording import Remark, spans
 
@@ -113,7 +113,7 @@ def plan_update(request: Request, runner: Runner, run: StoredRun | None) -> Plan
     elif is_due:
         check_saved_paths(loaded, [(one.recipe, len(one.surface.ages), one.recipe.forecast.horizon) for one in stored])
 
-    def work(sink: Sink) -> Product:
+    def work(writer: RunWriter) -> Product:
         if not is_due:
             unsound = [
                 f"{one.surface.name} has no converged fit of {one.keys.model}." for one in stored if not one.sound_fit
@@ -132,11 +132,11 @@ def plan_update(request: Request, runner: Runner, run: StoredRun | None) -> Plan
         fits = [(one.surface, one.recipe) for one in outcomes]
         if planner:
             rows, conclusions = value(
-                planner, cases_of(outcomes, fits, entries, planner.portfolios(fits)), runner, sink
+                planner, cases_of(outcomes, fits, entries, planner.portfolios(fits)), runner, writer
             )
             rows.extend(describe_movements(chains, planner, run.published_values() if changed else {}, runner))
         else:
-            rows, conclusions = tabulate(spec, cases_of(outcomes, fits, entries), runner, sink)
+            rows, conclusions = tabulate(spec, cases_of(outcomes, fits, entries), runner, writer)
         taken = [Steps(one.stored, one.strategy, own) for one, own in zip(updates, steps, strict=True)]
         rows.extend(describe_steps(taken, first_update="updates" not in history))
         # A revision is recorded once, by the run that takes it in.
@@ -146,7 +146,7 @@ def plan_update(request: Request, runner: Runner, run: StoredRun | None) -> Plan
         product = Product.of(rows, conclusions, (*(VALUED_TABLES if planner else FIT_TABLES), "updates"))
         moved = len(product.tables.get("movement", ()))
         for name, earlier in history.items():
-            product.tables[name] = csv_tables.append(name, earlier, product.tables.get(name))
+            product.tables[name] = data_frames.append(name, earlier, product.tables.get(name))
         years = {int(year) for _, columns in revisions.pieces for year in columns["year"]}
         lead = [_news(stored, outcomes, years, changed), _data_read(loaded)]
         return replace(product, lead=lead, new_movements=moved, surfaces=[surface for surface, _ in fits])

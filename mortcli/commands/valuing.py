@@ -9,10 +9,10 @@ from mortcli.commands.pipeline import Tabulated, tabulate
 from mortcli.commands.planning import FIT_TABLES, check_saved_paths
 from mortcli.commands.portfolios import Planner
 from mortcli.commands.reviewing import review
-from mortcli.commands.sink import Sink
 from mortcli.data.surface import Surface
 from mortcli.models.family import Recipe
 from mortcli.parallel.runner import Runner
+from mortcli.runs.writer import RunWriter
 
 VALUED_TABLES = (*FIT_TABLES, "life_expectancy", "annuities")
 
@@ -27,8 +27,8 @@ def plan_values(planner: Planner, fits: Sequence[tuple[Surface, Recipe]]) -> lis
     return portfolios
 
 
-def value(planner: Planner, cases: Sequence[Case], runner: Runner, sink: Sink) -> Tabulated:
-    rows, conclusions = tabulate(planner.spec, cases, runner, sink, planner.member_ids)
+def value(planner: Planner, cases: Sequence[Case], runner: Runner, writer: RunWriter) -> Tabulated:
+    rows, conclusions = tabulate(planner.spec, cases, runner, writer, planner.member_ids)
     rows.notes[:0] = planner.notes
     rows.extend(review(planner.spec, cases, conclusions, runner))
     return Tabulated(rows, conclusions)

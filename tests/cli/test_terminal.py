@@ -3,7 +3,7 @@ import re
 import pytest
 
 from mortcli.cli.layout_text import table_lines, wrapped
-from mortcli.output.listing import Listing
+from mortcli.report.listing import Listing
 from tests.support import ROOT, cli, write_country
 
 LABEL = "a-model-with-a-rather-long-hyphenated-label"

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import mortcli
-from mortcli.output.csv_tables import KEYS, from_csv
 from mortcli.readers.files import Location
 from mortcli.readers.table_file import read_table
+from mortcli.tables.data_frames import KEYS, from_csv
 from tests.support import cli, write_country
 
 

@@ -1,1 +1,0 @@
-"""The run folder, its tables, plots and report."""

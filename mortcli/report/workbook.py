@@ -1,0 +1,91 @@
+"""results.xlsx: a valuation in one file. No text becomes a formula."""
+
+import io
+import math
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+from openpyxl import Workbook
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.styles import Alignment, Font
+from openpyxl.utils import get_column_letter
+
+from mortcli.report.descriptions import describe_run
+from mortcli.report.privacy import without_folders
+
+FILE = "results.xlsx"
+_MOST_ROWS = 1_000_000  # on a sheet, which Excel ends at 1,048,576
+_UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_HEADLINES = {
+    "scheme": "Scheme",
+    "scheme_sensitivities": "Sensitivities",
+    "annuities": "Annuities",
+    "life_expectancy": "Life expectancy",
+    "value_at_risk": "Capital",
+    "scheme_cash_flows": "Cash flows",
+}
+_BY_SEX = {"q_table": "q", "improvement_scale": "Scale"}
+_WIDE = {"population": 14, "model": 14, "annuity": 18, "sensitivity": 30, "fractional_age": 16, "terms": 60}
+
+
+def to_workbook(tables: Mapping[str, pd.DataFrame], manifest: Mapping[str, Any]) -> bytes:
+    book, output = Workbook(write_only=True), io.BytesIO()
+    _add_basis(book.create_sheet("Basis"), without_folders(manifest))
+    for title, table in _sheets(tables):
+        for number, first in enumerate(range(0, len(table), _MOST_ROWS), start=1):
+            sheet = book.create_sheet(title + f" {number}" * (number > 1))
+            _add_table(
+                sheet, table.iloc[first : first + _MOST_ROWS].dropna(axis=1, how="all"), title in _HEADLINES.values()
+            )
+    book.save(output)
+    return output.getvalue()
+
+
+def _sheets(tables: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, pd.DataFrame]]:
+    yield from ((title, tables[name]) for name, title in _HEADLINES.items() if name in tables)
+    for name, title in _BY_SEX.items():
+        for sex, own in tables[name].groupby("sex", sort=False) if name in tables else ():
+            yield f"{title} {sex}", own
+    if "scheme_members" in tables:
+        yield "Members", tables["scheme_members"]
+
+
+def _text(sheet: Any, words: str, **style: Any) -> Any:
+    cell = WriteOnlyCell(sheet, _UNWRITABLE.sub("?", words))
+    cell.data_type = "s"  # openpyxl would take =... for a formula, and #N/A for an error
+    for name, value in style.items():
+        setattr(cell, name, value)
+    return cell
+
+
+def _add_basis(sheet: Any, manifest: Mapping[str, Any]) -> None:
+    sheet.column_dimensions["A"].width, sheet.column_dimensions["B"].width = 12, 130
+    lines = [("Run", f"mortcli {manifest['versions']['mortcli']}, on {manifest['created'][:10]}")]
+    lines += [*describe_run(manifest, valued=True), *(("Note", note) for note in manifest["notes"])]
+    lines += [("Warning", warning) for warning in manifest["warnings"]]
+    lines += [("File", f"{one['path']}, SHA-256 {one['sha256'][:16]}") for one in manifest["inputs"]]
+    top = Alignment(wrap_text=True, vertical="top")
+    for topic, words in lines:
+        sheet.append([_text(sheet, topic, font=Font(bold=True), alignment=top), _text(sheet, words, alignment=top)])
+
+
+def _add_table(sheet: Any, table: pd.DataFrame, rounded: bool) -> None:
+    def cell(value: Any) -> Any:
+        if isinstance(value, str):
+            return value if value.isalnum() else _text(sheet, value) if value else None
+        if value is pd.NA or not math.isfinite(value):
+            return None
+        if not (rounded and isinstance(value, float) and value % 1):
+            return value
+        shown = WriteOnlyCell(sheet, value)
+        shown.number_format = "#,##0" if abs(value) >= 1000 else "0.000"
+        return shown
+
+    sheet.freeze_panes = "A2"
+    for number, name in enumerate(table.columns, start=1):
+        sheet.column_dimensions[get_column_letter(number)].width = _WIDE.get(name, 15 if rounded else 11)
+    sheet.append([_text(sheet, name, font=Font(bold=True)) for name in table.columns])
+    for row in zip(*(table[name].tolist() for name in table.columns), strict=True):
+        sheet.append([cell(value) for value in row])

@@ -1,0 +1,85 @@
+"""A run that has ended, whether just now or in a folder."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from mortcli.commands.planning import lasting_shocks
+from mortcli.errors import InputError
+from mortcli.runs import run_folder, stored_fits
+from mortcli.runs.stored_run import StoredRun, encode_outcomes
+from mortcli.spec.entries import Entry, resolve
+from mortcli.spec.loading import Loaded, Request
+from mortcli.studies.outcome import Outcome
+from mortcli.tables.table_set import TableSet
+
+
+@dataclass(frozen=True)
+class FinishedRun:
+    tables: TableSet
+    manifest: dict[str, Any]
+    loaded: Loaded | None = None
+    entries: Sequence[Entry] = ()
+    outcomes: Sequence[Outcome] = ()
+    folder: Path | None = None  # where it was written
+    unchanged: str = ""  # why nothing was
+    stored: StoredRun | None = None  # the same fits, where they have been stored already
+
+    @classmethod
+    def open(cls, folder: Path) -> "FinishedRun":
+        from mortcli.tables.data_frames import arrange
+
+        with run_folder.Locks() as locks:
+            locks.hold_for_reading(folder, keep=False)
+        manifest = run_folder.read_manifest(folder)
+        tables = TableSet(
+            {name: arrange(name, table) for name, table in run_folder.read_tables(folder, manifest).items()}
+        )
+        if stored_fits.FILE not in manifest["files"]:
+            return cls(tables, manifest, folder=folder)
+        run = replace(StoredRun.open(folder), held_tables=tables)
+        loaded = run.load(Request())
+        entries = resolve(loaded, run.has_exposures)
+        outcomes = run.outcomes(loaded, entries, whole=False)
+        lasting = [
+            line
+            for line in lasting_shocks(loaded, [one.surface for one in outcomes])
+            if line not in manifest["warnings"]
+        ]
+        told = run.manifest | {"warnings": manifest["warnings"] + run.warnings + lasting}
+        return cls(tables, told, loaded, entries, outcomes, folder, stored=run)
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.manifest["warnings"])
+
+    @property
+    def notes(self) -> list[str]:
+        return list(self.manifest.get("notes", []))
+
+    @property
+    def failures(self) -> list[str]:
+        """A line for each fit that failed or did not converge."""
+        return list(self.manifest.get("failures") or self.tables.failures)
+
+    def is_in(self, folder: Path) -> bool:
+        """Whether that folder still holds this very run."""
+        stored, own = run_folder.stored_manifest(folder), self.stored.manifest if self.stored else self.manifest
+        return bool(stored and stored["files"] == own.get("files"))
+
+    @property
+    def serious_warnings(self) -> list[str]:
+        """Those about a result."""
+        return [line for line in self.warnings if line not in self.manifest.get("remarks", ())]
+
+    def as_stored_run(self) -> StoredRun:
+        """Through the stored format, so that going on from memory and from a folder cannot differ."""
+        if self.stored:
+            return self.stored
+        if not (self.outcomes and self.loaded):
+            raise InputError(
+                f"from_run holds a {self.manifest['command']}, which keeps no fit. Give the results of a fit."
+            )
+        content = stored_fits.parse(encode_outcomes(self.outcomes, self.entries))
+        return StoredRun(None, self.manifest, content, [], self.tables, self.loaded.document.frames)
