@@ -14,10 +14,10 @@ from mortcli.actuarial.closure import Closure
 from mortcli.api.arguments import checked, flag, whole_number
 from mortcli.arrays import Array
 from mortcli.attempts import attempt
-from mortcli.commands.portfolios import closure_for
 from mortcli.errors import InputError
 from mortcli.models.family import Fit
 from mortcli.parallel.runner import Runner
+from mortcli.planning.portfolios import closure_for
 from mortcli.spec.schema import Spec
 from mortcli.studies.bases import basis_for
 from mortcli.studies.bootstrap import bootstrap_tasks

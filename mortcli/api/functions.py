@@ -7,8 +7,8 @@ from typing import Any
 from mortcli import limits
 from mortcli.api.arguments import checked, flag, path, whole_number
 from mortcli.api.results import Results
-from mortcli.commands.execution import Options, execute
 from mortcli.errors import InputError
+from mortcli.pipeline.execution import Options, execute
 from mortcli.runs.finished_run import FinishedRun
 from mortcli.spec.loading import Request
 

@@ -84,7 +84,7 @@ def run_spec_command(
     log: Path | None,
 ) -> int:
     def work(console: Console) -> int:
-        from mortcli.commands.execution import Options, execute
+        from mortcli.pipeline.execution import Options, execute
         from mortcli.report.descriptions import describe_run
         from mortcli.report.summaries import listings
         from mortcli.spec.loading import Request
@@ -93,7 +93,7 @@ def run_spec_command(
             raise InputError(f"{' and '.join(sources)} each name the data. Keep one.")
         request = Request(spec, flags, assignments)
         if name == "check":
-            from mortcli.commands.checking import check
+            from mortcli.commands.check import check
 
             checked = check(request)
             serious = {line for line in checked.warnings if strict and not isinstance(line, Remark)}
@@ -129,7 +129,7 @@ def run_spec_command(
 
 def run_report(folder: Path, quiet: bool, log: Path | None) -> int:
     def work(console: Console) -> int:
-        from mortcli.commands.report_command import add_report
+        from mortcli.commands.report import add_report
 
         page, warnings = add_report(folder)
         _warn(console, warnings)
@@ -141,7 +141,7 @@ def run_report(folder: Path, quiet: bool, log: Path | None) -> int:
 
 def run_init(folder: Path, quiet: bool) -> int:
     def work(console: Console) -> int:
-        from mortcli.commands.example import write_example
+        from mortcli.commands.init import write_example
 
         spec = shlex.quote(str(write_example(folder)))
         console.say(

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from mortcli.commands.planning import lasting_shocks
 from mortcli.errors import InputError
+from mortcli.pipeline.plan import lasting_shocks
 from mortcli.runs import run_folder, stored_fits
 from mortcli.runs.stored_run import StoredRun, encode_outcomes
 from mortcli.spec.entries import Entry, resolve

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import mortcli
-from mortcli.commands.dataset import load_dataset
+from mortcli.planning.dataset import load_dataset
 from mortcli.readers.plausibility import implausible
 from mortcli.readers.sources import Reader
 from mortcli.spec.loading import Request, load

@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from mortcli import InputError
-from mortcli.commands.dataset import load_dataset
+from mortcli.planning.dataset import load_dataset
 from mortcli.spec.loading import Request, load
 from tests.support import ROOT
 

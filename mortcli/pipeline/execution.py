@@ -9,10 +9,10 @@ from pkgutil import resolve_name
 from typing import Any
 
 from mortcli import limits
-from mortcli.commands.manifest import make_manifest
-from mortcli.commands.planning import Plan
 from mortcli.errors import InputError
 from mortcli.parallel.runner import Progress, Runner
+from mortcli.pipeline.plan import Plan
+from mortcli.pipeline.run_record import make_manifest
 from mortcli.runs import run_folder, stored_fits
 from mortcli.runs.finished_run import FinishedRun
 from mortcli.runs.history import HISTORY, protect_history, relative_source
@@ -38,7 +38,7 @@ class Options:
 
 def _plan(command: str, request: Request, runner: Runner, run: StoredRun | None) -> Plan:
     """Each command is imported only when it runs."""
-    plan = resolve_name(f"{__package__}.{command}_command:plan_{command}")
+    plan = resolve_name(f"mortcli.commands.{command}:plan_{command}")
     return plan(request, runner, run) if command in ("project", "update") else plan(request, runner)
 
 
@@ -74,29 +74,29 @@ def execute(command: str, request: Request, options: Options) -> FinishedRun:
         )
         chosen = plan.loaded.spec.tables
         writer = exits.enter_context(closing(RunWriter(folder, _retention(chosen, options))))
-        product = plan.work(writer)
+        results = plan.work(writer)
         timings |= {stage.lower(): seconds for stage, seconds in runner.timings.items()}
         manifest = make_manifest(
-            command, plan, product, timings | {"total": time.perf_counter() - began}, writer.infinite
+            command, plan, results, timings | {"total": time.perf_counter() - began}, writer.infinite
         )
         names = [
             name
-            for name in {**dict.fromkeys(product.tables), **writer.tables}
+            for name in {**dict.fromkeys(results.tables), **writer.tables}
             if chosen == "all" or name in (*chosen, *HISTORY)
         ]
-        if chosen and not names and not product.unchanged:
+        if chosen and not names and not results.unchanged:
             manifest["warnings"].append(f"{command} makes none of the chosen tables. Add to tables, or remove it.")
-        shown = product.tables if options.is_command else product.tables.only(names)
-        finished = FinishedRun(shown, manifest, plan.loaded, plan.entries, product.outcomes)
-        if product.unchanged:
-            return replace(finished, unchanged=product.unchanged, stored=run)
+        shown = results.tables if options.is_command else results.tables.only(names)
+        finished = FinishedRun(shown, manifest, plan.loaded, plan.entries, results.outcomes)
+        if results.unchanged:
+            return replace(finished, unchanged=results.unchanged, stored=run)
         if folder is None:
             return finished
         if not options.overwrite:
-            protect_history(folder, updated, product.tables)
+            protect_history(folder, updated, results.tables)
         manifest["folder"] = str(run_folder.real_path(folder))
         manifest |= {"updated_from": relative_source(folder, updated)} if updated else {}
-        files = _files(names, product.tables, writer, manifest, options, runner)
+        files = _files(names, results.tables, writer, manifest, options, runner)
         manifest["files"] = run_folder.publish(folder, files, manifest)
     return replace(finished, folder=folder)
 

@@ -6,9 +6,9 @@ from functools import partial
 from itertools import chain, islice
 from typing import Any
 
-from mortcli.commands.conclusion import Case, Concluded, conclude
-from mortcli.commands.forecast_task import ForecastTask, seconds_to_value
 from mortcli.parallel.runner import Runner
+from mortcli.pipeline.forecast_task import ForecastTask, seconds_to_value
+from mortcli.pipeline.series_task import Case, Concluded, conclude
 from mortcli.rows import Keys
 from mortcli.runs.writer import Retention
 from mortcli.spec.schema import Spec

@@ -5,9 +5,9 @@ from dataclasses import replace
 from functools import partial
 
 from mortcli import limits
-from mortcli.commands.jobs import Job
-from mortcli.commands.planning import Plan, Product, prepare, unholdable
 from mortcli.parallel.runner import Runner
+from mortcli.pipeline.plan import Plan, RunResults, prepare, unholdable
+from mortcli.planning.fit_jobs import FitJob
 from mortcli.rows import Rows
 from mortcli.runs.writer import RunWriter
 from mortcli.spec.document import Key
@@ -42,7 +42,7 @@ def plan_backtest(request: Request, runner: Runner) -> Plan:
     )  # all are ranked on the same years
     scorecard = Scorecard(spec.life_expectancy.ages[0], spec.fractional_age, spec.backtest.age_bands, shocks)
 
-    def work(writer: RunWriter) -> Product:
+    def work(writer: RunWriter) -> RunResults:
         asked, rows, beside = [part for plan in plans for part in plan.split()], Rows(), Rows()
         unwritten = replace(writer.retention, written=frozenset(), kept=frozenset())
         tasks = [partial(writer.retention.run, partial(scorecard.run, part)) for part in asked]
@@ -55,7 +55,7 @@ def plan_backtest(request: Request, runner: Runner) -> Plan:
             made[name] = data_frames.arrange(name, table)
         rows.extend(describe_scoring(made["backtest"]))
         rows.notes += shocks_note([(plan.recipe.label, _shock_years_met(plan)) for plan in plans], spec.shocks_key)
-        return Product(made, rows.warnings, notes=rows.notes)
+        return RunResults(made, rows.warnings, notes=rows.notes)
 
     notes = [
         f"backtest: {counted(sum(len(plan.origins) for plan in plans), 'fit')}, each scored up to "
@@ -70,7 +70,7 @@ def _shock_years_met(plan: Backtest) -> tuple[int, ...]:
     return passing_years(plan.sample.series.window(first, plan.origins[-1] + plan.horizon, fill=False), plan.recipe)
 
 
-def _backtests(loaded: Loaded, jobs: Sequence[Job]) -> list[Backtest]:
+def _backtests(loaded: Loaded, jobs: Sequence[FitJob]) -> list[Backtest]:
     settings, plans = loaded.spec.backtest, []
     problems: list[tuple[Key, str]] = []
     for job in jobs:

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from mortcli import limits
-from mortcli.commands.dataset import Dataset
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
+from mortcli.planning.dataset import Dataset
 from mortcli.rows import Keys
 from mortcli.solvers.problem import weigh_cells
 from mortcli.spec.document import Key
@@ -16,7 +16,7 @@ from mortcli.studies.outcome import Outcome, fit_outcome, keys_of
 
 
 @dataclass(frozen=True)
-class Job:
+class FitJob:
     sample: Sample
     entry: Entry
 
@@ -28,14 +28,14 @@ class Job:
         return fit_outcome(self.sample, self.entry.recipe)
 
 
-def plan_jobs(loaded: Loaded, dataset: Dataset, entries: Sequence[Entry]) -> list[Job]:
+def plan_jobs(loaded: Loaded, dataset: Dataset, entries: Sequence[Entry]) -> list[FitJob]:
     """Refuses the models that these data cannot feed."""
     problems = [problem for entry in entries for part in entry.parts for problem in _mismatches(part, dataset.surfaces)]
     if (count := len(dataset.series) * len(entries)) > limits.FITS:
         problems.append((("model",), f"{count:,} fits are beyond the limit of {limits.FITS:,}. Split the run"))
     loaded.refuse(problems)
     peers = tuple(dataset.series)
-    return [Job(Sample(one, peers if entry.recipe.pools else ()), entry) for one in peers for entry in entries]
+    return [FitJob(Sample(one, peers if entry.recipe.pools else ()), entry) for one in peers for entry in entries]
 
 
 def _mismatches(entry: Entry, surfaces: Sequence[Surface]) -> Iterator[tuple[Key, str]]:

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from functools import partial
 
-from mortcli.commands.planning import Plan, Product, cases_of, prepare
-from mortcli.commands.portfolios import Planner
-from mortcli.commands.valuing import VALUED_TABLES, plan_values, value
 from mortcli.errors import InputError
 from mortcli.parallel.runner import Runner
+from mortcli.pipeline.plan import Plan, RunResults, cases_of, prepare
+from mortcli.pipeline.valuing import VALUED_TABLES, plan_values, value
+from mortcli.planning.portfolios import Planner
 from mortcli.runs.stored_run import StoredRun
 from mortcli.runs.writer import RunWriter
 from mortcli.spec.data_keys import ReadingSpec
@@ -22,7 +22,7 @@ def plan_project(request: Request, runner: Runner, run: StoredRun | None = None)
     tasks: list[Callable[[], Outcome]]
     loaded = run.load(request) if run else load(request)
     if not loaded.spec.needs_a_fit:
-        from mortcli.commands.table_valuation import plan_tables
+        from mortcli.pipeline.table_valuation import plan_tables
 
         return plan_tables(loaded, runner)
     if run is None:
@@ -47,8 +47,8 @@ def plan_project(request: Request, runner: Runner, run: StoredRun | None = None)
     planner = Planner(loaded, entries)
     portfolios = plan_values(planner, fits)
 
-    def work(writer: RunWriter) -> Product:
-        return Product.of(*value(planner, cases_of(tasks, fits, entries, portfolios), runner, writer), VALUED_TABLES)
+    def work(writer: RunWriter) -> RunResults:
+        return RunResults.of(*value(planner, cases_of(tasks, fits, entries, portfolios), runner, writer), VALUED_TABLES)
 
     notes = [
         *planner.notes,

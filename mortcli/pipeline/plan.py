@@ -6,12 +6,12 @@ from typing import Any
 
 from mortcli import limits
 from mortcli.actuarial.portfolio import Portfolio
-from mortcli.commands.conclusion import Case, Conclusion
-from mortcli.commands.dataset import Dataset, load_dataset
-from mortcli.commands.jobs import Job, plan_jobs
 from mortcli.data.surface import Surface
 from mortcli.models.family import Recipe
 from mortcli.parallel.runner import Runner
+from mortcli.pipeline.series_task import Case, Conclusion
+from mortcli.planning.dataset import Dataset, load_dataset
+from mortcli.planning.fit_jobs import FitJob, plan_jobs
 from mortcli.rows import Keys, Rows
 from mortcli.runs.writer import RunWriter
 from mortcli.settings.forecast_settings import PANDEMIC
@@ -25,7 +25,7 @@ FIT_TABLES = ("statistics", "parameters", "fitted", "forecast", "diagnostics")
 
 
 @dataclass(frozen=True)
-class Product:
+class RunResults:
     tables: TableSet
     warnings: list[str]
     outcomes: Sequence[Outcome] = ()  # the fits, where they are kept in memory
@@ -37,7 +37,7 @@ class Product:
     surfaces: Sequence[Surface] = ()  # as fitted, where that is not as read
 
     @classmethod
-    def of(cls, rows: Rows, conclusions: Sequence[Conclusion], always: Sequence[str]) -> "Product":
+    def of(cls, rows: Rows, conclusions: Sequence[Conclusion], always: Sequence[str]) -> "RunResults":
         outcomes = [one.outcome for one in conclusions if one.outcome]
         seconds = [(one.standing.keys, one.seconds) for one in conclusions if one.seconds]
         return cls(
@@ -54,12 +54,12 @@ class Plan:
     surfaces: Sequence[Surface]
     inputs: list[dict[str, Any]]
     warnings: list[str]
-    work: Callable[[RunWriter], Product]
+    work: Callable[[RunWriter], RunResults]
     notes: list[str] = field(default_factory=list)  # what would run, for `check`
     values: bool = False  # whether it is a valuation
 
 
-def prepare(loaded: Loaded, runner: Runner) -> tuple[Dataset, list[Entry], list[Job]]:
+def prepare(loaded: Loaded, runner: Runner) -> tuple[Dataset, list[Entry], list[FitJob]]:
     entries = resolve(loaded)  # the spec's own faults come before any that its data has
     dataset = load_dataset(loaded, runner)
     if not dataset.has_exposures:

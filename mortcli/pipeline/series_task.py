@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 from mortcli.actuarial.portfolio import Portfolio
 from mortcli.arrays import Array
 from mortcli.attempts import attempt
-from mortcli.commands.forecast_task import ForecastTask
 from mortcli.data.surface import Surface
 from mortcli.models.family import Recipe
+from mortcli.pipeline.forecast_task import ForecastTask
 from mortcli.rows import Keys, Rows
 from mortcli.runs.stored_fits import Record
 from mortcli.runs.stored_run import record_outcome

@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 
 from mortcli.actuarial.portfolio import Portfolio
-from mortcli.commands.conclusion import Case
-from mortcli.commands.forecast_task import years_needed
-from mortcli.commands.pipeline import Tabulated, tabulate
-from mortcli.commands.planning import FIT_TABLES, check_saved_paths
-from mortcli.commands.portfolios import Planner
-from mortcli.commands.reviewing import review
 from mortcli.data.surface import Surface
 from mortcli.models.family import Recipe
 from mortcli.parallel.runner import Runner
+from mortcli.pipeline.forecast_task import years_needed
+from mortcli.pipeline.plan import FIT_TABLES, check_saved_paths
+from mortcli.pipeline.second_opinions import review
+from mortcli.pipeline.series_task import Case
+from mortcli.pipeline.stages import Tabulated, tabulate
+from mortcli.planning.portfolios import Planner
 from mortcli.runs.writer import RunWriter
 
 VALUED_TABLES = (*FIT_TABLES, "life_expectancy", "annuities")

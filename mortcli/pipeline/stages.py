@@ -6,10 +6,10 @@ from functools import partial
 from typing import NamedTuple
 
 from mortcli.arrays import Array
-from mortcli.commands.conclusion import Case, Concluded, Conclusion, conclude
-from mortcli.commands.forecast_task import seconds_to_value
-from mortcli.commands.staging import batches, conclude_in_stages
 from mortcli.parallel.runner import Runner
+from mortcli.pipeline.forecast_task import seconds_to_value
+from mortcli.pipeline.refits import batches, conclude_in_stages
+from mortcli.pipeline.series_task import Case, Concluded, Conclusion, conclude
 from mortcli.rows import Keys, Rows
 from mortcli.runs.writer import Retention, RunWriter
 from mortcli.spec.schema import Spec

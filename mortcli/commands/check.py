@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from mortcli.commands.backtest_command import plan_backtest
-from mortcli.commands.project_command import plan_project
+from mortcli.commands.backtest import plan_backtest
+from mortcli.commands.project import plan_project
 from mortcli.parallel.runner import Runner
 from mortcli.readers.layout import Layout
 from mortcli.runs import run_folder

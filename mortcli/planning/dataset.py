@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from mortcli.actuarial.anchor import SOUND_AGE
-from mortcli.commands.data_files import named_files, shared_directions
 from mortcli.data.selection import describe_holes, select_ages, select_years
 from mortcli.data.series import Series
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError, InputError
 from mortcli.parallel.runner import Runner
+from mortcli.planning.data_files import named_files, shared_directions
 from mortcli.readers.plausibility import implausible
 from mortcli.readers.sources import Reader, keep_populations
 from mortcli.spec.data_keys import DataSpec

@@ -1,8 +1,8 @@
 """`fit`: parameters, statistics and a central forecast."""
 
-from mortcli.commands.pipeline import tabulate
-from mortcli.commands.planning import FIT_TABLES, Plan, Product, cases_of, check_saved_paths, prepare
 from mortcli.parallel.runner import Runner
+from mortcli.pipeline.plan import FIT_TABLES, Plan, RunResults, cases_of, check_saved_paths, prepare
+from mortcli.pipeline.stages import tabulate
 from mortcli.runs.writer import RunWriter
 from mortcli.spec.loading import Request, load
 
@@ -13,11 +13,11 @@ def plan_fit(request: Request, runner: Runner) -> Plan:
     fits = [(surface, entry.recipe) for surface in dataset.surfaces for entry in entries]
     check_saved_paths(loaded, [(recipe, len(surface.ages), recipe.forecast.horizon) for surface, recipe in fits])
 
-    def work(writer: RunWriter) -> Product:
+    def work(writer: RunWriter) -> RunResults:
         cases = cases_of([job.run for job in jobs], fits, entries)
         rows, conclusions = tabulate(loaded.spec, cases, runner, writer)
         if unused := [key for key in ("annuities", "scheme", "basis") if getattr(loaded.spec, key)]:
             rows.notes.append(f"fit values nothing, so it ignored {' and '.join(unused)}. To value, use project.")
-        return Product.of(rows, conclusions, FIT_TABLES)
+        return RunResults.of(rows, conclusions, FIT_TABLES)
 
     return Plan(loaded, entries, dataset.surfaces, dataset.inputs, dataset.warnings, work)

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, NoReturn
 
-from mortcli.commands.data_files import input_record, source_of
 from mortcli.errors import InputError
+from mortcli.planning.data_files import input_record, source_of
 from mortcli.readers.age_tables import AgeTable, read_age_tables
 from mortcli.readers.basis_checks import check_base_table, check_scale
 from mortcli.readers.files import Location

@@ -3,19 +3,19 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from mortcli.commands.changes import changed_settings
-from mortcli.commands.data_files import data_paths
-from mortcli.commands.dataset import Dataset, load_dataset
-from mortcli.commands.jobs import Job, plan_jobs
-from mortcli.commands.pipeline import tabulate
-from mortcli.commands.planning import FIT_TABLES, Plan, Product, cases_of, check_saved_paths, unholdable
-from mortcli.commands.portfolios import Planner
-from mortcli.commands.revaluing import describe_movements
-from mortcli.commands.valuing import VALUED_TABLES, plan_values, value
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.errors import InputError
 from mortcli.parallel.runner import Runner
+from mortcli.pipeline.movements import describe_movements
+from mortcli.pipeline.plan import FIT_TABLES, Plan, RunResults, cases_of, check_saved_paths, unholdable
+from mortcli.pipeline.stages import tabulate
+from mortcli.pipeline.valuing import VALUED_TABLES, plan_values, value
+from mortcli.planning.changed_settings import changed_settings
+from mortcli.planning.data_files import data_paths
+from mortcli.planning.dataset import Dataset, load_dataset
+from mortcli.planning.fit_jobs import FitJob, plan_jobs
+from mortcli.planning.portfolios import Planner
 from mortcli.rows import Keys
 from mortcli.runs.stored_run import StoredRun
 from mortcli.runs.writer import RunWriter
@@ -36,7 +36,7 @@ _NEED_A_REFIT = {"tolerance", "max_iterations"}
 @dataclass(frozen=True)
 class Update:
     stored: Outcome
-    job: Job
+    job: FitJob
     settings: UpdateSpec
     refit: bool  # the stored years, for the sake of a setting
     superseded: Sample | None = None  # the stored data, if those years now hold others, here or in its pool
@@ -113,13 +113,13 @@ def plan_update(request: Request, runner: Runner, run: StoredRun | None) -> Plan
     elif is_due:
         check_saved_paths(loaded, [(one.recipe, len(one.surface.ages), one.recipe.forecast.horizon) for one in stored])
 
-    def work(writer: RunWriter) -> Product:
+    def work(writer: RunWriter) -> RunResults:
         if not is_due:
             unsound = [
                 f"{one.surface.name} has no converged fit of {one.keys.model}." for one in stored if not one.sound_fit
             ]
             unchanged = _nothing_new(loaded, stored, run.name)
-            return Product(
+            return RunResults(
                 TableSet(),
                 revisions.warnings + unsound,
                 stored,
@@ -143,19 +143,19 @@ def plan_update(request: Request, runner: Runner, run: StoredRun | None) -> Plan
         awaited = {one.keys for one in outcomes if find_revision(one.surface, surfaces[one.keys[:2]])}
         taken_in = describe_revisions([one for one in stored if one.keys not in awaited], surfaces)
         rows.extend(replace(taken_in, warnings=revisions.warnings))
-        product = Product.of(rows, conclusions, (*(VALUED_TABLES if planner else FIT_TABLES), "updates"))
-        moved = len(product.tables.get("movement", ()))
+        results = RunResults.of(rows, conclusions, (*(VALUED_TABLES if planner else FIT_TABLES), "updates"))
+        moved = len(results.tables.get("movement", ()))
         for name, earlier in history.items():
-            product.tables[name] = data_frames.append(name, earlier, product.tables.get(name))
+            results.tables[name] = data_frames.append(name, earlier, results.tables.get(name))
         years = {int(year) for _, columns in revisions.pieces for year in columns["year"]}
         lead = [_news(stored, outcomes, years, changed), _data_read(loaded)]
-        return replace(product, lead=lead, new_movements=moved, surfaces=[surface for surface, _ in fits])
+        return replace(results, lead=lead, new_movements=moved, surfaces=[surface for surface, _ in fits])
 
     return Plan(loaded, entries, dataset.surfaces, dataset.inputs + inputs, warnings, work, values=valued)
 
 
 def _superseded(
-    stored: Sequence[Outcome], jobs: Mapping[Keys, Job], surfaces: Mapping[tuple[str, str], Surface]
+    stored: Sequence[Outcome], jobs: Mapping[Keys, FitJob], surfaces: Mapping[tuple[str, str], Surface]
 ) -> set[Keys]:
     """The fits whose own years were revised, or have since arrived for another series of their pool."""
     old = {one.keys: one.surface for one in stored}

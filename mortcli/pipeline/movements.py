@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from mortcli.arrays import Array
 from mortcli.attempts import attempt
-from mortcli.commands.portfolios import Planner
 from mortcli.parallel.runner import Runner
+from mortcli.planning.portfolios import Planner
 from mortcli.rows import Keys, Rows
 from mortcli.studies.coupling import partner_keys
 from mortcli.studies.movement import Stage, before_and_after, scheme_total

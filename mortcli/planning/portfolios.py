@@ -15,10 +15,10 @@ from mortcli.actuarial.closure import FINAL_RATES, Closure
 from mortcli.actuarial.portfolio import Portfolio
 from mortcli.actuarial.table_cautions import closure_caution
 from mortcli.arrays import Array
-from mortcli.commands.data_files import input_record
-from mortcli.commands.lives import Cover, Problems, lives_of
 from mortcli.data.surface import Surface
 from mortcli.models.family import Recipe
+from mortcli.planning.annuities import Cover, Problems, lives_of
+from mortcli.planning.data_files import input_record
 from mortcli.readers.files import Location
 from mortcli.readers.yield_curve import read_yield_curve
 from mortcli.spec.entries import Entry
@@ -31,8 +31,8 @@ from mortcli.studies.outcome import keys_of
 from mortcli.studies.shocks import passing_years
 
 if TYPE_CHECKING:
-    from mortcli.commands.membership import Membership
-    from mortcli.commands.published_basis import PublishedBasis
+    from mortcli.planning.published_basis import PublishedBasis
+    from mortcli.planning.scheme import Membership
 
 _OLD_ENOUGH_TO_STOP = 100
 Fitting = tuple[Surface, Recipe]
@@ -59,12 +59,12 @@ class Planner:
         self.membership: Membership | None = None
         # Their readers are imported only when they are needed.
         if self.spec.basis:
-            from mortcli.commands import published_basis
+            from mortcli.planning import published_basis
 
             self.basis = published_basis.PublishedBasis(loaded, self.spec.basis)
             self.inputs += self.basis.files.inputs
         if scheme := self.spec.scheme:
-            from mortcli.commands import membership
+            from mortcli.planning import scheme as membership
 
             self.membership = membership.Membership(loaded, scheme, self._curve(scheme, "scheme"))
             self.inputs.append(self.membership.input)

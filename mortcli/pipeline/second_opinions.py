@@ -5,11 +5,11 @@ from functools import partial
 
 from mortcli.actuarial.portfolio import Life, Portfolio
 from mortcli.attempts import attempt
-from mortcli.commands.conclusion import Case, Conclusion
-from mortcli.commands.portfolios import closure_for
 from mortcli.data.expansion import expand
 from mortcli.data.surface import Surface
 from mortcli.parallel.runner import Runner
+from mortcli.pipeline.series_task import Case, Conclusion
+from mortcli.planning.portfolios import closure_for
 from mortcli.rows import Rows
 from mortcli.spec.schema import Spec
 from mortcli.studies.bases import basis_for

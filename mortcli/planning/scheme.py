@@ -7,9 +7,9 @@ import numpy as np
 from mortcli.actuarial.annuity import Annuity, YieldCurve
 from mortcli.actuarial.scheme import Members, Scheme
 from mortcli.arrays import Array, Mask
-from mortcli.commands.data_files import input_record
-from mortcli.commands.lives import Cover, Problems
 from mortcli.dates import into_year
+from mortcli.planning.annuities import Cover, Problems
+from mortcli.planning.data_files import input_record
 from mortcli.readers.files import Location
 from mortcli.readers.member_file import read_member_file
 from mortcli.readers.member_rows import named_lines

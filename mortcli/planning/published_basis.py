@@ -11,7 +11,7 @@ from mortcli.actuarial.basis import hazard_of
 from mortcli.actuarial.closure import FINAL_RATES, Closure
 from mortcli.actuarial.scale import Scale
 from mortcli.arrays import Array
-from mortcli.commands.basis_files import TABLES, BasisFiles
+from mortcli.planning.basis_files import TABLES, BasisFiles
 from mortcli.readers.age_tables import AgeTable
 from mortcli.readers.xtbml import ULTIMATE
 from mortcli.spec.loading import Loaded

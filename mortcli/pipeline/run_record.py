@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mortcli import __version__
-from mortcli.commands.planning import Plan, Product, lasting_shocks
+from mortcli.pipeline.plan import Plan, RunResults, lasting_shocks
 from mortcli.runs import run_folder
 from mortcli.tables.table_set import TableSet
 from mortcli.wording import Remark
@@ -32,7 +32,7 @@ def _infinities(tables: TableSet, written: Mapping[str, Sequence[str]]) -> list[
 
 
 def make_manifest(
-    command: str, plan: Plan, product: Product, timings: dict[str, float], infinite: Mapping[str, Sequence[str]]
+    command: str, plan: Plan, results: RunResults, timings: dict[str, float], infinite: Mapping[str, Sequence[str]]
 ) -> dict[str, Any]:
     """`infinite` names such columns in the tables that have gone to disk already."""
     spec = plan.loaded.spec.model_dump(mode="json")
@@ -49,7 +49,7 @@ def make_manifest(
             "ages": f"{surface.ages[0]}-{surface.last_age}",
             "years": f"{surface.years[0]}-{surface.years[-1]}",
         }
-        for surface in [*plan.surfaces, *product.surfaces]
+        for surface in [*plan.surfaces, *results.surfaces]
     }
     packages = {
         name: sys.modules[name].__version__
@@ -57,7 +57,7 @@ def make_manifest(
         if name in sys.modules
     }
     asked = plan.warnings + lasting_shocks(plan.loaded, plan.surfaces)
-    warnings = asked + product.warnings + _infinities(product.tables, infinite)
+    warnings = asked + results.warnings + _infinities(results.tables, infinite)
     manifest = {
         "format_version": run_folder.FORMAT_VERSION,
         "command": command,
@@ -69,14 +69,14 @@ def make_manifest(
         "models": [entry.describe() for entry in plan.entries],
         "series": list(series.values()),
         "inputs": plan.inputs,
-        "notes": list(dict.fromkeys(product.notes)),
-        "lead": list(product.lead),
-        "new_movements": product.new_movements,
+        "notes": list(dict.fromkeys(results.notes)),
+        "lead": list(results.lead),
+        "new_movements": results.new_movements,
         "warnings": list(dict.fromkeys(warnings)),
-        "failures": product.tables.failures,
+        "failures": results.tables.failures,
         # A run that changes nothing has no new result to doubt.
-        "remarks": [line for line in asked if isinstance(line, Remark) or product.unchanged],
+        "remarks": [line for line in asked if isinstance(line, Remark) or results.unchanged],
         "timings": {stage: round(seconds, 4) for stage, seconds in timings.items()},
-        "fit_seconds": [keys._asdict() | {"seconds": round(seconds, 6)} for keys, seconds in product.fit_seconds],
+        "fit_seconds": [keys._asdict() | {"seconds": round(seconds, 6)} for keys, seconds in results.fit_seconds],
     }
     return dict(json.loads(json.dumps(manifest)))

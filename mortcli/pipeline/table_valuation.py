@@ -10,13 +10,13 @@ from mortcli.actuarial.portfolio import Portfolio
 from mortcli.actuarial.scale import Scale
 from mortcli.arrays import Integers
 from mortcli.attempts import attempt
-from mortcli.commands.data_files import data_paths
-from mortcli.commands.forecast_task import INFINITE, Forecast
-from mortcli.commands.planning import Plan, Product
-from mortcli.commands.portfolios import Planner
-from mortcli.commands.published_basis import PublishedBasis
 from mortcli.errors import InputError
 from mortcli.parallel.runner import Runner
+from mortcli.pipeline.forecast_task import INFINITE, Forecast
+from mortcli.pipeline.plan import Plan, RunResults
+from mortcli.planning.data_files import data_paths
+from mortcli.planning.portfolios import Planner
+from mortcli.planning.published_basis import PublishedBasis
 from mortcli.rows import Keys, Rows
 from mortcli.runs.writer import RunWriter
 from mortcli.spec.loading import Loaded
@@ -48,7 +48,7 @@ def plan_tables(loaded: Loaded, runner: Runner) -> Plan:
     if spec.value_at_risk.scenarios:
         warnings.append(Remark("One-year capital needs basis.improvements: model. Only the 20% fall in q is given."))
 
-    def work(writer: RunWriter) -> Product:
+    def work(writer: RunWriter) -> RunResults:
         rows = Rows(notes=planner.notes)
         parts = runner.run(
             "Valuing", [partial(_value, spec, *pair) for pair in portfolios.items()], 1e-4 * len(planner.member_ids)
@@ -57,7 +57,7 @@ def plan_tables(loaded: Loaded, runner: Runner) -> Plan:
             rows.extend(writer.take(writer.retention.pack(part.rows)))
         if by_sex := {_keys(sex): part.scheme for sex, part in zip(sexes, parts, strict=True) if part.scheme}:
             rows.extend(describe_scheme(by_sex, planner.member_ids, spec.forecast.quantiles, spec.value_at_risk.level))
-        return Product.of(rows, (), ("life_expectancy", "annuities"))
+        return RunResults.of(rows, (), ("life_expectancy", "annuities"))
 
     count = len(portfolios[sexes[0]].lives)
     notes = [*planner.notes, f"project: {counted(count, 'valuation')} for {' and '.join(sexes)}, with nothing to fit"]

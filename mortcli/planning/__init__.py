@@ -1,0 +1,1 @@
+"""A spec and its files to checked objects, before any work starts."""
