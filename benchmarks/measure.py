@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mortcli.data.surface import Surface
+from mortcli.fitting.resampling import replicator
+from mortcli.forecasting.bootstrap import BLOCK
 from mortcli.models.catalogue import recipe
 from mortcli.models.family import Fit
 from mortcli.readers.sources import Reader
 from mortcli.settings.model_options import ModelOptions
-from mortcli.studies.bootstrap import BLOCK
-from mortcli.studies.resampling import replicator
 
 POPULATIONS = ("GBRTENW_2020", "USA", "AUS", "CAN", "NLD")
 # The peak of a child's memory starts from its parent's size, so a small process launches the command.

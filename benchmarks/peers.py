@@ -14,11 +14,11 @@ import pandas as pd
 
 from benchmarks.measure import heading, median_ratio, ms, row, ten_datasets, timed, timed_fit, timed_refit
 from mortcli.data.surface import Surface
+from mortcli.fitting.resampling import Resampler
 from mortcli.models.family import Fit
 from mortcli.models.statistics import summarise
 from mortcli.rows import by_cell
 from mortcli.solvers.likelihoods import poisson_loglik
-from mortcli.studies.resampling import Resampler
 
 
 class Run(NamedTuple):

@@ -1,1 +1,1 @@
-"""Closure, life tables and annuities. Ages run along the last axis; any axes may lead."""
+"""Mortality tables and contracts, on plain arrays. Nothing here knows of a model, a spec or a file."""

@@ -10,21 +10,21 @@ import numpy as np
 import pandas as pd
 
 from mortcli import limits
-from mortcli.actuarial.closure import Closure
+from mortcli.actuarial.mortality.closure import Closure
 from mortcli.api.arguments import checked, flag, whole_number
 from mortcli.arrays import Array
 from mortcli.attempts import attempt
 from mortcli.errors import InputError
+from mortcli.fitting.result import Outcome
+from mortcli.forecasting.bootstrap import bootstrap_tasks
+from mortcli.forecasting.central import Outlook
+from mortcli.forecasting.life_table_rules import basis_for
+from mortcli.forecasting.path_allocation import lottery_of
+from mortcli.forecasting.simulation import Simulation
 from mortcli.models.family import Fit
 from mortcli.parallel.runner import Runner
 from mortcli.planning.portfolios import closure_for
 from mortcli.spec.schema import Spec
-from mortcli.studies.bases import basis_for
-from mortcli.studies.bootstrap import bootstrap_tasks
-from mortcli.studies.coupling import lottery_of
-from mortcli.studies.outcome import Outcome
-from mortcli.studies.outlook import Outlook
-from mortcli.studies.simulation import Simulation
 from mortcli.tables.columns import KEYS
 from mortcli.tables.data_frames import rows_of_fit
 

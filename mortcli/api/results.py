@@ -9,10 +9,10 @@ import pandas as pd
 from mortcli.api.arguments import checked
 from mortcli.api.fitted_model import FittedModel
 from mortcli.errors import InputError
+from mortcli.forecasting.path_allocation import partner_keys
 from mortcli.report.summaries import listings
 from mortcli.rows import Keys
 from mortcli.runs.finished_run import FinishedRun
-from mortcli.studies.coupling import partner_keys
 
 
 class Results(Mapping[str, pd.DataFrame]):

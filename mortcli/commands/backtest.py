@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from mortcli import limits
+from mortcli.fitting.shock_years import passing_years
 from mortcli.parallel.runner import Runner
 from mortcli.pipeline.plan import Plan, RunResults, prepare, unholdable
 from mortcli.planning.fit_jobs import FitJob
@@ -13,13 +14,12 @@ from mortcli.runs.writer import RunWriter
 from mortcli.spec.document import Key
 from mortcli.spec.entries import baseline_entry
 from mortcli.spec.loading import Loaded, Request, load
-from mortcli.studies.backtest import Backtest
-from mortcli.studies.shocks import passing_years
 from mortcli.tables import data_frames
-from mortcli.tables.backtest_summary import describe_scoring, summarise_backtest
-from mortcli.tables.backtest_tables import Scorecard
-from mortcli.tables.shock_table import shocks_note
+from mortcli.tables.shocks import shocks_note
 from mortcli.tables.table_set import TableSet
+from mortcli.validation.backtest import Backtest
+from mortcli.validation.ranking import describe_scoring, summarise_backtest
+from mortcli.validation.scorecard import Scorecard
 from mortcli.wording import counted, spans
 
 _DEFAULT_ORIGINS = 10

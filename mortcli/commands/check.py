@@ -5,11 +5,11 @@ from pathlib import Path
 
 from mortcli.commands.backtest import plan_backtest
 from mortcli.commands.project import plan_project
+from mortcli.fitting.shock_years import passing_years
 from mortcli.parallel.runner import Runner
 from mortcli.readers.layout import Layout
 from mortcli.runs import run_folder
 from mortcli.spec.loading import Request
-from mortcli.studies.shocks import passing_years
 from mortcli.wording import counted, spans
 
 

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from functools import partial
 
 from mortcli.errors import InputError
+from mortcli.fitting.result import Outcome
+from mortcli.fitting.updating import restate
 from mortcli.parallel.runner import Runner
 from mortcli.pipeline.plan import Plan, RunResults, cases_of, prepare
 from mortcli.pipeline.valuing import VALUED_TABLES, plan_values, value
@@ -13,8 +15,6 @@ from mortcli.runs.writer import RunWriter
 from mortcli.spec.data_keys import ReadingSpec
 from mortcli.spec.entries import resolve
 from mortcli.spec.loading import Loaded, Request, load
-from mortcli.studies.outcome import Outcome
-from mortcli.studies.stepping import restate
 from mortcli.wording import Remark, counted
 
 

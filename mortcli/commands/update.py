@@ -6,6 +6,9 @@ from dataclasses import dataclass, replace
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.errors import InputError
+from mortcli.fitting.result import Outcome, keys_of
+from mortcli.fitting.revisions import find_revision, is_same_population
+from mortcli.fitting.updating import Step, restate, update
 from mortcli.parallel.runner import Runner
 from mortcli.pipeline.movements import describe_movements
 from mortcli.pipeline.plan import FIT_TABLES, Plan, RunResults, cases_of, check_saved_paths, unholdable
@@ -22,12 +25,9 @@ from mortcli.runs.writer import RunWriter
 from mortcli.spec.entries import resolve
 from mortcli.spec.loading import Loaded, Request
 from mortcli.spec.schema import UpdateSpec
-from mortcli.studies.outcome import Outcome, keys_of
-from mortcli.studies.revisions import find_revision, is_same_population
-from mortcli.studies.stepping import Step, restate, update
 from mortcli.tables import data_frames
 from mortcli.tables.table_set import TableSet
-from mortcli.tables.update_tables import Steps, describe_revisions, describe_steps
+from mortcli.tables.updates import Steps, describe_revisions, describe_steps
 from mortcli.wording import Remark, spans
 
 _NEED_A_REFIT = {"tolerance", "max_iterations"}

@@ -7,29 +7,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mortcli.actuarial.portfolio import Portfolio
-from mortcli.actuarial.response import Response
-from mortcli.actuarial.table_cautions import early_end_caution
+from mortcli.actuarial.contracts.scheme.model_points import Response
+from mortcli.actuarial.contracts.single_life import Portfolio
+from mortcli.actuarial.mortality.checks import early_end_caution
 from mortcli.attempts import attempt
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError
+from mortcli.fitting.result import Outcome
+from mortcli.forecasting.bootstrap import Block
+from mortcli.forecasting.central import Outlook
+from mortcli.forecasting.life_table_rules import basis_for
+from mortcli.forecasting.one_year import Scenarios, value_jointly
+from mortcli.forecasting.path_allocation import Lottery, lottery_of
+from mortcli.forecasting.simulation import Simulation
 from mortcli.models.family import Fit, Forecaster, Recipe, TableRequest
 from mortcli.rows import Rows
 from mortcli.spec.schema import Spec
-from mortcli.studies.bases import basis_for
-from mortcli.studies.bootstrap import Block
-from mortcli.studies.capital import measure_capital
-from mortcli.studies.coupling import Lottery, lottery_of
-from mortcli.studies.outcome import Outcome
-from mortcli.studies.outlook import Outlook
-from mortcli.studies.path_values import along_paths
-from mortcli.studies.projection import Projection
-from mortcli.studies.scheme_study import EXTRA_LONG_TERM, NextYear, SchemeResult, study_scheme
-from mortcli.studies.simulation import Simulation
-from mortcli.studies.value_at_risk import Scenarios, value_jointly
-from mortcli.tables.capital_table import Valued, describe_capital
-from mortcli.tables.fit_tables import describe_bootstrap
-from mortcli.tables.forecast_tables import (
+from mortcli.tables.capital import Valued, describe_capital
+from mortcli.tables.fits import describe_bootstrap
+from mortcli.tables.forecasts import (
     describe_central,
     describe_closed,
     describe_history,
@@ -37,8 +33,12 @@ from mortcli.tables.forecast_tables import (
     describe_paths,
     long_term_note,
 )
-from mortcli.tables.shock_table import describe_shocks
-from mortcli.tables.valuation_tables import describe_values, with_trend
+from mortcli.tables.shocks import describe_shocks
+from mortcli.tables.values import describe_values, with_trend
+from mortcli.valuation.capital import measure_capital
+from mortcli.valuation.model_rates import Projection
+from mortcli.valuation.path_values import along_paths
+from mortcli.valuation.scheme_study import EXTRA_LONG_TERM, NextYear, SchemeResult, study_scheme
 
 INFINITE = "A valuation is infinite: payments grow faster than interest and mortality. Set a term."
 

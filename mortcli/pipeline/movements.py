@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from mortcli.arrays import Array
 from mortcli.attempts import attempt
+from mortcli.fitting.result import Outcome
+from mortcli.forecasting.path_allocation import partner_keys
 from mortcli.parallel.runner import Runner
 from mortcli.planning.portfolios import Planner
 from mortcli.rows import Keys, Rows
-from mortcli.studies.coupling import partner_keys
-from mortcli.studies.movement import Stage, before_and_after, scheme_total
-from mortcli.studies.outcome import Outcome
-from mortcli.tables.movement_table import PublishedValues, describe_movement, describe_scheme_movement
+from mortcli.tables.movement import PublishedValues, describe_movement, describe_scheme_movement
+from mortcli.valuation.movement import Stage, before_and_after, scheme_total
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mortcli import limits
-from mortcli.actuarial.portfolio import Portfolio
+from mortcli.actuarial.contracts.single_life import Portfolio
 from mortcli.data.surface import Surface
+from mortcli.fitting.result import Outcome
 from mortcli.models.family import Recipe
 from mortcli.parallel.runner import Runner
 from mortcli.pipeline.series_task import Case, Conclusion
@@ -17,7 +18,6 @@ from mortcli.runs.writer import RunWriter
 from mortcli.settings.forecast_settings import PANDEMIC
 from mortcli.spec.entries import Entry, resolve
 from mortcli.spec.loading import Loaded
-from mortcli.studies.outcome import Outcome
 from mortcli.tables.table_set import TableSet
 from mortcli.wording import Remark, spans
 

@@ -6,15 +6,15 @@ from functools import partial
 from itertools import chain, islice
 from typing import Any
 
+from mortcli.forecasting.bootstrap import Block, bootstrap_tasks, parameter_errors
+from mortcli.forecasting.one_year import scenario_tasks
+from mortcli.forecasting.path_allocation import Lottery, partner_keys
 from mortcli.parallel.runner import Runner
 from mortcli.pipeline.forecast_task import ForecastTask, seconds_to_value
 from mortcli.pipeline.series_task import Case, Concluded, conclude
 from mortcli.rows import Keys
 from mortcli.runs.writer import Retention
 from mortcli.spec.schema import Spec
-from mortcli.studies.bootstrap import Block, bootstrap_tasks, parameter_errors
-from mortcli.studies.coupling import Lottery, partner_keys
-from mortcli.studies.value_at_risk import scenario_tasks
 
 _MOST_HELD = 50_000  # refits and their paths, which wait in memory to be valued
 _FIT = 200  # as many of those as one fit is worth

@@ -37,7 +37,7 @@ def make_manifest(
     """`infinite` names such columns in the tables that have gone to disk already."""
     spec = plan.loaded.spec.model_dump(mode="json")
     if command == "backtest" and not plan.loaded.spec.forecast.given("simulations"):
-        from mortcli.studies.backtest import DEFAULT_PATHS
+        from mortcli.validation.backtest import DEFAULT_PATHS
 
         spec["forecast"]["simulations"] = DEFAULT_PATHS
     if plan.loaded.predates_shocks:

@@ -3,18 +3,18 @@
 from collections.abc import Sequence
 from functools import partial
 
-from mortcli.actuarial.portfolio import Life, Portfolio
+from mortcli.actuarial.contracts.single_life import Life, Portfolio
 from mortcli.attempts import attempt
 from mortcli.data.expansion import expand
 from mortcli.data.surface import Surface
+from mortcli.forecasting.life_table_rules import basis_for
 from mortcli.parallel.runner import Runner
 from mortcli.pipeline.series_task import Case, Conclusion
 from mortcli.planning.portfolios import closure_for
 from mortcli.rows import Rows
 from mortcli.spec.schema import Spec
-from mortcli.studies.bases import basis_for
-from mortcli.studies.second_opinion import Opinion, form_opinion, populations_own, reference_recipe
-from mortcli.tables.opinion_table import describe_opinion
+from mortcli.tables.second_opinion import describe_opinion
+from mortcli.validation.second_opinion import Opinion, form_opinion, populations_own, reference_recipe
 
 _SECONDS = 0.3  # for one series
 

@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from mortcli.actuarial.portfolio import Portfolio
+from mortcli.actuarial.contracts.single_life import Portfolio
 from mortcli.arrays import Array
 from mortcli.attempts import attempt
 from mortcli.data.surface import Surface
+from mortcli.fitting.result import Outcome, keys_of
+from mortcli.forecasting.life_table_rules import basis_for
 from mortcli.models.family import Recipe
 from mortcli.pipeline.forecast_task import ForecastTask
 from mortcli.rows import Keys, Rows
@@ -16,12 +18,10 @@ from mortcli.runs.stored_fits import Record
 from mortcli.runs.stored_run import record_outcome
 from mortcli.runs.writer import Retention, TableChunk
 from mortcli.spec.schema import Spec
-from mortcli.studies.bases import basis_for
-from mortcli.studies.outcome import Outcome, keys_of
-from mortcli.studies.scheme_study import SchemeResult
-from mortcli.studies.second_opinion import values_to_check
-from mortcli.tables.fit_tables import describe_fit
-from mortcli.tables.statistics_table import Standing, standing_of
+from mortcli.tables.fits import describe_fit
+from mortcli.tables.statistics import Standing, standing_of
+from mortcli.validation.second_opinion import values_to_check
+from mortcli.valuation.scheme_study import SchemeResult
 
 
 @dataclass(frozen=True)

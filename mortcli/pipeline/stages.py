@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 from mortcli.arrays import Array
+from mortcli.fitting.outliers import outlier_cautions
 from mortcli.parallel.runner import Runner
 from mortcli.pipeline.forecast_task import seconds_to_value
 from mortcli.pipeline.refits import batches, conclude_in_stages
@@ -13,11 +14,10 @@ from mortcli.pipeline.series_task import Case, Concluded, Conclusion, conclude
 from mortcli.rows import Keys, Rows
 from mortcli.runs.writer import Retention, RunWriter
 from mortcli.spec.schema import Spec
-from mortcli.studies.outliers import outlier_cautions
-from mortcli.studies.scheme_study import SchemeResult
-from mortcli.tables.scheme_tables import describe_scheme
-from mortcli.tables.shock_table import shocks_note
-from mortcli.tables.statistics_table import statistics_rows
+from mortcli.tables.scheme import describe_scheme
+from mortcli.tables.shocks import shocks_note
+from mortcli.tables.statistics import statistics_rows
+from mortcli.valuation.scheme_study import SchemeResult
 
 
 class Tabulated(NamedTuple):

@@ -5,12 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from mortcli.actuarial.mortality import Mortality
-from mortcli.actuarial.portfolio import Portfolio
-from mortcli.actuarial.scale import Scale
+from mortcli.actuarial.contracts.single_life import Portfolio
+from mortcli.actuarial.mortality.improvement_scale import Scale
+from mortcli.actuarial.mortality.rates import Mortality
 from mortcli.arrays import Integers
 from mortcli.attempts import attempt
 from mortcli.errors import InputError
+from mortcli.forecasting.central import long_term_of
+from mortcli.forecasting.path_allocation import OTHER_SEX
 from mortcli.parallel.runner import Runner
 from mortcli.pipeline.forecast_task import INFINITE, Forecast
 from mortcli.pipeline.plan import Plan, RunResults
@@ -21,14 +23,12 @@ from mortcli.rows import Keys, Rows
 from mortcli.runs.writer import RunWriter
 from mortcli.spec.loading import Loaded
 from mortcli.spec.schema import Spec
-from mortcli.studies.capital import SHOCK, shock_alone
-from mortcli.studies.coupling import OTHER_SEX
-from mortcli.studies.outlook import long_term_of
-from mortcli.studies.scheme_study import EXTRA_LONG_TERM, study_scheme
-from mortcli.tables.capital_table import Valued, describe_capital
-from mortcli.tables.forecast_tables import describe_mortality, long_term_note
-from mortcli.tables.scheme_tables import describe_scheme
-from mortcli.tables.valuation_tables import describe_values
+from mortcli.tables.capital import Valued, describe_capital
+from mortcli.tables.forecasts import describe_mortality, long_term_note
+from mortcli.tables.scheme import describe_scheme
+from mortcli.tables.values import describe_values
+from mortcli.valuation.capital import SHOCK, shock_alone
+from mortcli.valuation.scheme_study import EXTRA_LONG_TERM, study_scheme
 from mortcli.wording import Remark, counted
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from mortcli.actuarial.portfolio import Portfolio
+from mortcli.actuarial.contracts.single_life import Portfolio
 from mortcli.data.surface import Surface
 from mortcli.models.family import Recipe
 from mortcli.parallel.runner import Runner

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from mortcli import limits
-from mortcli.actuarial.annuity import Annuity, Spouse, YieldCurve
-from mortcli.actuarial.portfolio import Life
+from mortcli.actuarial.contracts.annuity_terms import Annuity, Spouse, YieldCurve
+from mortcli.actuarial.contracts.single_life import Life
+from mortcli.forecasting.path_allocation import OTHER_SEX
 from mortcli.settings.section import Section
 from mortcli.spec.document import Key
 from mortcli.spec.schema import Spec
 from mortcli.spec.valuation_keys import AnnuitySpec, SpouseSpec
-from mortcli.studies.coupling import OTHER_SEX
 
 Problems = list[tuple[Key, str]]
 _DAILY = 366

@@ -5,11 +5,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mortcli.actuarial.anchor import SOUND_AGE
+from mortcli.actuarial.mortality.anchor import SOUND_AGE
 from mortcli.data.selection import describe_holes, select_ages, select_years
 from mortcli.data.series import Series
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError, InputError
+from mortcli.fitting.filling import fill_missing
 from mortcli.parallel.runner import Runner
 from mortcli.planning.data_files import named_files, shared_directions
 from mortcli.readers.plausibility import implausible
@@ -17,7 +18,6 @@ from mortcli.readers.sources import Reader, keep_populations
 from mortcli.spec.data_keys import DataSpec
 from mortcli.spec.document import Key
 from mortcli.spec.loading import Loaded
-from mortcli.studies.filling import fill_missing
 from mortcli.wording import Remark, spans
 
 

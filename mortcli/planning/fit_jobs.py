@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from mortcli import limits
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
+from mortcli.fitting.result import Outcome, fit_outcome, keys_of
 from mortcli.planning.dataset import Dataset
 from mortcli.rows import Keys
 from mortcli.solvers.problem import weigh_cells
 from mortcli.spec.document import Key
 from mortcli.spec.entries import Entry
 from mortcli.spec.loading import Loaded
-from mortcli.studies.outcome import Outcome, fit_outcome, keys_of
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from mortcli import limits
-from mortcli.actuarial.anchor import SOUND_AGE, find_anchor
-from mortcli.actuarial.annuity import YieldCurve
-from mortcli.actuarial.basis import Basis
-from mortcli.actuarial.closure import FINAL_RATES, Closure
-from mortcli.actuarial.portfolio import Portfolio
-from mortcli.actuarial.table_cautions import closure_caution
+from mortcli.actuarial.contracts.annuity_terms import YieldCurve
+from mortcli.actuarial.contracts.single_life import Portfolio
+from mortcli.actuarial.mortality.anchor import SOUND_AGE, find_anchor
+from mortcli.actuarial.mortality.checks import closure_caution
+from mortcli.actuarial.mortality.closure import FINAL_RATES, Closure
+from mortcli.actuarial.mortality.fractional_age import Basis
 from mortcli.arrays import Array
 from mortcli.data.surface import Surface
+from mortcli.fitting.result import keys_of
+from mortcli.fitting.shock_years import passing_years
+from mortcli.forecasting.life_table_rules import basis_for
+from mortcli.forecasting.path_allocation import OTHER_SEX, partner_keys
 from mortcli.models.family import Recipe
 from mortcli.planning.annuities import Cover, Problems, lives_of
 from mortcli.planning.data_files import input_record
@@ -25,10 +29,6 @@ from mortcli.spec.entries import Entry
 from mortcli.spec.loading import Loaded
 from mortcli.spec.schema import Spec
 from mortcli.spec.valuation_keys import PaymentSpec
-from mortcli.studies.bases import basis_for
-from mortcli.studies.coupling import OTHER_SEX, partner_keys
-from mortcli.studies.outcome import keys_of
-from mortcli.studies.shocks import passing_years
 
 if TYPE_CHECKING:
     from mortcli.planning.published_basis import PublishedBasis

@@ -5,11 +5,11 @@ from pathlib import PurePath
 import numpy as np
 
 from mortcli import limits
-from mortcli.actuarial.anchor import SOUND_AGE
-from mortcli.actuarial.base_tables import BaseTables
-from mortcli.actuarial.basis import hazard_of
-from mortcli.actuarial.closure import FINAL_RATES, Closure
-from mortcli.actuarial.scale import Scale
+from mortcli.actuarial.mortality.anchor import SOUND_AGE
+from mortcli.actuarial.mortality.base_tables import BaseTables
+from mortcli.actuarial.mortality.closure import FINAL_RATES, Closure
+from mortcli.actuarial.mortality.fractional_age import hazard_of
+from mortcli.actuarial.mortality.improvement_scale import Scale
 from mortcli.arrays import Array
 from mortcli.planning.basis_files import TABLES, BasisFiles
 from mortcli.readers.age_tables import AgeTable

@@ -4,8 +4,8 @@ from collections.abc import Collection
 
 import numpy as np
 
-from mortcli.actuarial.annuity import Annuity, YieldCurve
-from mortcli.actuarial.scheme import Members, Scheme
+from mortcli.actuarial.contracts.annuity_terms import Annuity, YieldCurve
+from mortcli.actuarial.contracts.scheme.members import Members, Scheme
 from mortcli.arrays import Array, Mask
 from mortcli.dates import into_year
 from mortcli.planning.annuities import Cover, Problems

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from mortcli.errors import InputError
+from mortcli.fitting.result import Outcome
 from mortcli.pipeline.plan import lasting_shocks
 from mortcli.runs import run_folder, stored_fits
 from mortcli.runs.stored_run import StoredRun, encode_outcomes
 from mortcli.spec.entries import Entry, resolve
 from mortcli.spec.loading import Loaded, Request
-from mortcli.studies.outcome import Outcome
 from mortcli.tables.table_set import TableSet
 
 

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 from mortcli.data.series import Sample, Series
 from mortcli.data.surface import Surface
 from mortcli.errors import InputError
+from mortcli.fitting.result import Outcome
+from mortcli.fitting.shock_years import Underlying
 from mortcli.frames import Frames
 from mortcli.rows import Keys
 from mortcli.runs import run_folder, stored_fits
@@ -20,8 +22,6 @@ from mortcli.runs.relocation import relocated
 from mortcli.spec.document import Document, Key, from_mapping
 from mortcli.spec.entries import Entry
 from mortcli.spec.loading import Loaded, Request, load
-from mortcli.studies.outcome import Outcome
-from mortcli.studies.shocks import Underlying
 from mortcli.wording import spans
 
 if TYPE_CHECKING:

@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mortcli.actuarial.annuity import Annuity, YieldCurve, annuity_value
-from mortcli.actuarial.closure import Closure
-from mortcli.actuarial.life_table import life_expectancy, life_table, single_ages
+from mortcli.actuarial.contracts.annuity_terms import Annuity, YieldCurve, annuity_value
+from mortcli.actuarial.mortality.closure import Closure
+from mortcli.actuarial.mortality.life_table import life_expectancy, life_table, single_ages
 
 schedules = st.lists(st.floats(1e-4, 3), min_size=1, max_size=40).map(np.array)
 bases = st.sampled_from(["constant_force", "uniform"])

@@ -5,14 +5,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mortcli.actuarial.annuity import Annuity, YieldCurve
-from mortcli.actuarial.base_tables import BaseTables
-from mortcli.actuarial.basis import Basis
-from mortcli.actuarial.closure import Closure
-from mortcli.actuarial.mortality import DEFERRED, MAIN, Mortality
-from mortcli.actuarial.pensions import Pensions, PensionWalk
-from mortcli.actuarial.portfolio import Life, Portfolio
-from mortcli.actuarial.scale import Scale
+from mortcli.actuarial.contracts.annuity_terms import Annuity, YieldCurve
+from mortcli.actuarial.contracts.payment_by_payment import Pensions, PensionWalk
+from mortcli.actuarial.contracts.single_life import Life, Portfolio
+from mortcli.actuarial.mortality.base_tables import BaseTables
+from mortcli.actuarial.mortality.closure import Closure
+from mortcli.actuarial.mortality.fractional_age import Basis
+from mortcli.actuarial.mortality.improvement_scale import Scale
+from mortcli.actuarial.mortality.rates import DEFERRED, MAIN, Mortality
 from tests.actuarial import plain_loop
 
 AGES = np.arange(80, 101)

@@ -2,10 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mortcli.actuarial.basis import Basis
-from mortcli.actuarial.closure import Closure
-from mortcli.actuarial.graduation import model_scale
-from mortcli.actuarial.scale import LongTerm, Scale
+from mortcli.actuarial.mortality.closure import Closure
+from mortcli.actuarial.mortality.fractional_age import Basis
+from mortcli.actuarial.mortality.graduation import model_scale
+from mortcli.actuarial.mortality.improvement_scale import LongTerm, Scale
 
 SOA = LongTerm((62, 80, 95, 115), (0.0135, 0.011, 0.004, 0.0), 10, 20)
 AGES = np.arange(55, 90)

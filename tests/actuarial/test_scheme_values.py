@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mortcli.actuarial.annuity import Annuity, YieldCurve
-from mortcli.actuarial.basis import Basis, hazard_of
-from mortcli.actuarial.mortality import Mortality
-from mortcli.actuarial.response import Recorder
-from mortcli.actuarial.response_walk import ResponseWalk
-from mortcli.actuarial.scheme import Members, Scheme
-from mortcli.actuarial.scheme_value import total_value, value_in_full
+from mortcli.actuarial.contracts.annuity_terms import Annuity, YieldCurve
+from mortcli.actuarial.contracts.scheme.central_value import total_value, value_in_full
+from mortcli.actuarial.contracts.scheme.members import Members, Scheme
+from mortcli.actuarial.contracts.scheme.model_points import Recorder
+from mortcli.actuarial.contracts.scheme.path_values import ResponseWalk
+from mortcli.actuarial.mortality.fractional_age import Basis, hazard_of
+from mortcli.actuarial.mortality.rates import Mortality
 from tests.actuarial import plain_loop
 
 AGES, YEARS = np.arange(30, 111), np.arange(2027, 2120)

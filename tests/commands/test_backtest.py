@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import mortcli
-from mortcli.studies.scoring import PathErrors
+from mortcli.validation.scores import PathErrors
 from tests.support import write_country
 
 ELEVEN = ["AUS", "BEL", "CAN", "FIN", "FRATNP", "GBRTENW_2020", "ITA", "JPN", "NLD", "SWE", "USA"]

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 import mortcli
-from mortcli.actuarial.annuity import Annuity, YieldCurve
-from mortcli.actuarial.basis import Basis
-from mortcli.actuarial.closure import Closure
-from mortcli.actuarial.mortality import Mortality
-from mortcli.actuarial.portfolio import Life, Portfolio
+from mortcli.actuarial.contracts.annuity_terms import Annuity, YieldCurve
+from mortcli.actuarial.contracts.single_life import Life, Portfolio
+from mortcli.actuarial.mortality.closure import Closure
+from mortcli.actuarial.mortality.fractional_age import Basis
+from mortcli.actuarial.mortality.rates import Mortality
 
 SPEC = {"model": "lc", "forecast": {"simulations": 0}, "value_at_risk": {"scenarios": 3}}
 

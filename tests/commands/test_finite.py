@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 import mortcli
-from mortcli.actuarial.annuity import Annuity, YieldCurve
-from mortcli.actuarial.basis import Basis
-from mortcli.actuarial.closure import Closure
-from mortcli.actuarial.mortality import Mortality
-from mortcli.actuarial.portfolio import Life, Portfolio
+from mortcli.actuarial.contracts.annuity_terms import Annuity, YieldCurve
+from mortcli.actuarial.contracts.single_life import Life, Portfolio
+from mortcli.actuarial.mortality.closure import Closure
+from mortcli.actuarial.mortality.fractional_age import Basis
+from mortcli.actuarial.mortality.rates import Mortality
 from mortcli.errors import FitError
-from mortcli.studies.capital import measure_capital
-from mortcli.studies.value_at_risk import Scenarios
-from mortcli.tables import fit_tables
+from mortcli.forecasting.one_year import Scenarios
+from mortcli.tables import fits as fit_tables
+from mortcli.valuation.capital import measure_capital
 from tests.support import cli, write_country
 
 

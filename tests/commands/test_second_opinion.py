@@ -3,7 +3,7 @@ import pytest
 
 import mortcli
 from mortcli.errors import FitError
-from mortcli.studies import second_opinion
+from mortcli.validation import second_opinion
 from tests.support import EXAMPLE, ROOT, cli
 
 CENTRAL = {"simulations": 0}

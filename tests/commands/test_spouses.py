@@ -4,7 +4,7 @@ import pytest
 
 import mortcli
 from mortcli.errors import InputError
-from mortcli.studies.coupling import _shared_lots
+from mortcli.forecasting.path_allocation import _shared_lots
 from tests.actuarial import plain_loop
 from tests.support import EXAMPLE, ROOT, write_country
 

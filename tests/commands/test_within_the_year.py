@@ -6,9 +6,9 @@ import pytest
 from scipy.special import expit
 
 import mortcli
-from mortcli.actuarial.annuity import Annuity, YieldCurve, annuity_value
-from mortcli.actuarial.basis import Basis
-from mortcli.actuarial.life_table import life_expectancy, life_table, single_ages
+from mortcli.actuarial.contracts.annuity_terms import Annuity, YieldCurve, annuity_value
+from mortcli.actuarial.mortality.fractional_age import Basis
+from mortcli.actuarial.mortality.life_table import life_expectancy, life_table, single_ages
 from tests.support import EXAMPLE, vector
 
 BASES = ["constant_force", "uniform"]

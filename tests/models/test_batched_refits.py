@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from mortcli.fitting.resampling import Resampler
 from mortcli.randomness import Stream
 from mortcli.solvers import batch
 from mortcli.solvers.reduced_system import ReducedSystem
-from mortcli.studies.resampling import Resampler
 from tests.support import fitted, forecaster_of, real, simulate
 
 MODELS = [

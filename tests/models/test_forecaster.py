@@ -6,13 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
+from mortcli.fitting.outliers import outlying_last_years
 from mortcli.models.ensemble.stacking import stack
 from mortcli.models.forecast_checks import trend_caution
 from mortcli.quantiles import quantiles_in_place
 from mortcli.randomness import Stream
 from mortcli.settings.forecast_settings import CohortTreatment
-from mortcli.studies.outliers import outlying_last_years
-from mortcli.studies.scoring import Comparison, cell_scores
+from mortcli.validation.scores import Comparison, cell_scores
 from tests.support import fitted, forecaster_of, simulate
 
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import xlogy
 
-from mortcli.studies.resampling import Resampler, deaths_with_residual, replicator
+from mortcli.fitting.resampling import Resampler, deaths_with_residual, replicator
 from tests.support import fitted, real, simulate
 
 

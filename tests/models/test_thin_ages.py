@@ -9,8 +9,8 @@ from scipy.optimize import minimize
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError
+from mortcli.fitting.resampling import replicator
 from mortcli.models.terms.borrowing import ties_of
-from mortcli.studies.resampling import replicator
 from tests.support import fitted, real, recipe, simulate
 
 

@@ -1,0 +1,1 @@
+"""The things that can be valued: life expectancies, annuities and pension schemes."""

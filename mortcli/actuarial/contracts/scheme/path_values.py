@@ -1,0 +1,99 @@
+"""A scheme's payments along a chunk of paths, as changes from the central ones."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mortcli.actuarial.contracts.scheme.model_points import Groups, Response
+from mortcli.actuarial.mortality.rates import MAIN, Mortality, YearRates
+from mortcli.arrays import Array, Integers
+
+
+class _Changes(NamedTuple):
+    """Each hazard over the central one, less 1: one sex's ages, and then any other's."""
+
+    by_age: Array  # (ages, paths)
+    first_ages: Integers
+    last_ages: Integers
+
+    @classmethod
+    def between(cls, rates: YearRates, central: YearRates, paths: int) -> "_Changes":
+        pairs = [(rates, central), *([(rates.partner, central.partner)] if rates.partner and central.partner else [])]
+        ratios = [np.broadcast_to(_ratios(*pair), (pair[0].paths.shape[1], paths)) for pair in pairs]
+        ages = np.array([[one.first_age, one.last_age] for one, _ in pairs])
+        return cls((np.concatenate(ratios) - 1).clip(max=1e6).astype(np.float32), *ages.T)
+
+    def at(self, ages: Integers, sexes: Integers) -> Array:
+        first, last = self.first_ages[sexes], self.last_ages[sexes]
+        return self.by_age[np.clip(ages, first, last) - first + sexes * (self.last_ages[0] - self.first_ages[0] + 1)]
+
+
+def _ratios(rates: YearRates, central: YearRates) -> Array:
+    if rates.tables is not None:
+        return rates.paths.T
+    ages = np.arange(rates.first_age, rates.last_age + 1)
+    return rates.hazards(MAIN, ages) / central.hazards(MAIN, ages)
+
+
+class _Survivors:
+    def __init__(self, groups: Groups, paths: int) -> None:
+        self.groups, self.sexes = groups, groups.other_sex.astype(int)
+        self.lost, self.open = np.zeros((2, len(groups.ages), paths), dtype=np.float32)
+        self.is_open = np.zeros(len(groups.ages), dtype=bool)
+
+    def through(self, year: int, changes: _Changes) -> Array:
+        """The chance of being alive for the year's payments, over the central one, less 1. The dead are left off."""
+        groups = self.groups
+        met = (groups.in_year[year] + groups.whole_year[year]) > 0
+        count = (
+            int(np.flatnonzero(groups.in_year[year:].any(axis=(0, 1)) | groups.net[year:].any(axis=0)).max(initial=-1))
+            + 1
+        )
+        lost, sexes = self.lost[:count], self.sexes[:count]
+        exponent = -lost
+        for older in (0, 1):
+            ages = groups.ages[:count] + year + older
+            change, oldest = changes.at(ages, sexes), ages >= changes.last_ages[sexes]
+            if oldest.any():  # a life keeps the rate at which it entered the open age group
+                entering = np.flatnonzero(oldest & ~self.is_open[:count])
+                self.open[entering], self.is_open[entering] = change[entering], met[older, entering]
+                change[oldest] = self.open[:count][oldest]
+            if change.min(initial=0) < groups.floors[year, older].max():
+                np.maximum(change, groups.floors[year, older, :count, None], out=change)
+            exponent -= groups.in_year[year, older, :count, None] * change
+            change *= groups.whole_year[year, older, :count, None]
+            lost += change
+        return np.expm1(np.minimum(exponent, 80, out=exponent), out=exponent)
+
+
+class ResponseWalk:
+    def __init__(self, response: Response, central: Mortality, paths: int) -> None:
+        self.response, self.central, self.paths = response, central, paths
+        self.members, self.spouses = (_Survivors(groups, paths) for groups in (response.members, response.spouses))
+        self._values = np.zeros((len(response.joint), paths), dtype=np.float32)
+        self._done = 0
+        self._changes: _Changes | None = None
+
+    def advance(self, year: int, rates: YearRates) -> None:
+        if year >= self.response.year and self._done < len(self._values):
+            self._changes = _Changes.between(rates, self.central.in_year(year), self.paths)
+            self._live_a_year(self._changes)
+
+    def changes(self) -> Array:
+        """In the present value of each year's payments, by (year, path)."""
+        while self._changes and self._done < len(self._values):  # everyone is now in the open age group
+            self._live_a_year(self._changes)
+        return self._values
+
+    def _live_a_year(self, changes: _Changes) -> None:
+        response, year = self.response, self._done
+        members, spouses = self.members.through(year, changes), self.spouses.through(year, changes)
+        joint = np.zeros((len(response.members.ages), len(response.spouses.ages)), dtype=np.float32)
+        joint[response.couples] = response.joint[year]
+        total = (
+            response.members.net[year, : len(members)] @ members + response.spouses.net[year, : len(spouses)] @ spouses
+        )
+        self._values[year] += total - (joint[: len(members), : len(spouses)].T @ members * spouses).sum(axis=0)
+        if (certain := response.guarantees.get(year)) is not None:
+            self._values[: len(certain)] += certain[:, : len(members)] @ members
+        self._done += 1

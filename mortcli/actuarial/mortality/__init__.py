@@ -1,0 +1,1 @@
+"""Life tables, closure, base tables and improvements. Ages run along the last axis unless stated."""

@@ -1,0 +1,70 @@
+"""One model on one series: the unit of work, and of failure."""
+
+import time
+from dataclasses import dataclass, field, replace
+
+from mortcli.arrays import Array
+from mortcli.attempts import attempt
+from mortcli.data.series import Sample
+from mortcli.data.surface import Surface
+from mortcli.fitting.shock_years import Underlying, fit_underlying, passing_years
+from mortcli.models.family import Fit, Recipe
+from mortcli.rows import Keys
+
+
+def keys_of(surface: Surface, recipe: Recipe) -> Keys:
+    return Keys(surface.population, surface.sex, recipe.label, recipe.estimator)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A fit, or why there is none. A fit with an `error` is an earlier one that could not be extended."""
+
+    recipe: Recipe
+    surface: Surface  # the data, before the model took any weight from it
+    fit: Fit | None
+    error: str = ""
+    underlying: Underlying = field(default_factory=Underlying)
+    seconds: float = 0.0  # that the fit took, if it was made from scratch in this run
+
+    @property
+    def keys(self) -> Keys:
+        return keys_of(self.surface, self.recipe)
+
+    @property
+    def last_year(self) -> int:
+        return int(self.surface.years[-1])
+
+    @property
+    def status(self) -> str:
+        return "failed" if self.error or not self.fit else "converged" if self.fit.converged else "not_converged"
+
+    @property
+    def sound_fit(self) -> Fit | None:
+        return self.fit if self.fit and self.fit.converged else None
+
+    @property
+    def forecast_fit(self) -> Fit | None:
+        return self.sound_fit and (self.underlying.fit or self.fit)
+
+    @property
+    def ordinary_data(self) -> Surface:
+        return self.surface.without_years(self.underlying.years)
+
+    def past_rates(self, underlying: Array) -> Array:
+        """m over the data's years, shocks included. `underlying` is the history of `forecast_fit`."""
+        return self.fit.forecaster().history() if self.fit and self.underlying.fit else underlying
+
+    def with_underlying(self, sample: Sample) -> "Outcome":
+        """One that it has already is kept, if it is for the same years."""
+        if not self.sound_fit or (
+            self.underlying.fit and self.underlying.years == passing_years(self.surface, self.recipe)
+        ):
+            return self
+        return replace(self, underlying=fit_underlying(sample, self.recipe))
+
+
+def fit_outcome(sample: Sample, recipe: Recipe) -> Outcome:
+    surface, began = sample.surface, time.perf_counter()
+    fit, error = attempt(lambda: recipe.fit(sample))
+    return Outcome(recipe, surface, fit, error, seconds=time.perf_counter() - began).with_underlying(sample)

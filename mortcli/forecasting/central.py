@@ -1,0 +1,97 @@
+"""A fit's central forecast as it is used: closed, and led to any long-term rate. Its paths are moved with it."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from mortcli.actuarial.mortality.closure import Closure
+from mortcli.actuarial.mortality.fractional_age import Basis
+from mortcli.actuarial.mortality.graduation import by_group, model_scale, rough_years
+from mortcli.actuarial.mortality.improvement_scale import LongTerm, Scale
+from mortcli.arrays import Array, Integers
+from mortcli.errors import FitError
+from mortcli.models.family import Forecaster
+from mortcli.settings.forecast_settings import ForecastSettings
+
+
+def long_term_of(settings: ForecastSettings, extra: float = 0.0) -> LongTerm | None:
+    """With `extra` added at every age."""
+    if (given := settings.long_term_rate) is None:
+        return None
+    by_age = given if isinstance(given, dict) else {0: given}
+    rates = tuple(rate + extra for rate in by_age.values())
+    return LongTerm(tuple(by_age), rates, settings.convergence.age, settings.convergence.cohort)
+
+
+def central_forecast(forecaster: Forecaster, years: int) -> Array:
+    central = forecaster.central(years)
+    if not (np.isfinite(central) & (central > 0)).all():
+        raise FitError("The forecast overflows. Use cohort: stable, another index process, or a shorter horizon.")
+    return central
+
+
+class Outlook:
+    """For so many `years` after the data. Without a `closure` it has the fitted ages alone.
+
+    `extra` is added to any long-term rate.
+    """
+
+    def __init__(
+        self, forecaster: Forecaster, years: int, basis: Basis, closure: Closure | None = None, extra: float = 0.0
+    ) -> None:
+        surface = forecaster.fit.surface
+        self.forecaster, self.years, self.basis = forecaster, years, basis
+        self.closure = closure or Closure(surface.ages, surface.widths, method="none")
+        self.start, self.first_year = int(surface.years[0]), forecaster.first_year
+        self.long_term = long_term_of(forecaster.settings, extra)
+        self.unled = central_forecast(forecaster, years)  # the model's own, over the fitted ages
+
+    @cached_property
+    def models_scale(self) -> Scale:
+        """Before any long-term rate."""
+        forecaster = self.forecaster
+        past = np.hstack([forecaster.underlying()[:, :-1], forecaster.start()])
+        least = rough_years(self.closure)
+        future = self.unled if self.years >= least else central_forecast(forecaster, least)
+        scale = model_scale(self.start, past, future, self.closure, self.basis)
+        return replace(scale, rates=scale.rates[:, : past.shape[1] - 1 + self.years])
+
+    @cached_property
+    def scale(self) -> Scale:
+        return self.scale_over(self.closure.ages)
+
+    def scale_over(self, ages: Integers) -> Scale:
+        """Under a long-term rate, ages that the model lacks converge to their own."""
+        if self.long_term is None:
+            return self.models_scale
+        return self.models_scale.converging(self.long_term, self.first_year - 1, self.first_year + self.years - 1, ages)
+
+    @cached_property
+    def future(self) -> Array:
+        """m by (age, year)."""
+        if self.long_term is None:
+            return self._closed(self.unled)
+        years = self.first_year + np.arange(self.years)
+        factors = by_group(self.scale.factors(self.scale.ages, years, self.first_year - 1), self.closure.widths)
+        return self.basis.rate(self.basis.probability(self._closed(self.forecaster.start())) * factors)
+
+    def _closed(self, rates: Array) -> Array:
+        return self.closure.close(rates.T).T
+
+    @cached_property
+    def _lead(self) -> Array:
+        return self.future / self._closed(self.unled)
+
+    def of_paths(self, ahead: int, rates: Array) -> Array:
+        """From the model's m by (age, path), `ahead` years after the first one. They keep their spread."""
+        if self.long_term and len(self.forecaster.parts) > 1:
+            # An ensemble's members lie unevenly about it. Mirroring half its paths centres them on the chosen rate.
+            rates = rates.copy()
+            rates[:, 1::2] = self.unled[:, ahead, None] ** 2 / rates[:, 1::2]
+        return self.of_refits(ahead, rates)
+
+    def of_refits(self, ahead: int, rates: Array) -> Array:
+        """Each column keeps its ratio to the central forecast. A past year's rates are only closed."""
+        closed = self._closed(rates)
+        return closed if self.long_term is None or ahead < 0 else closed * self._lead[:, ahead, None]

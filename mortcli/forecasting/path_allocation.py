@@ -1,0 +1,81 @@
+"""How one sex's paths are drawn so as to move with the other's."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from mortcli.arrays import Array
+from mortcli.data.surface import Surface
+from mortcli.fitting.result import Outcome
+from mortcli.models.family import Fit
+from mortcli.randomness import Stream
+from mortcli.rows import Keys
+
+OTHER_SEX = {"female": "male", "male": "female"}
+_FEWEST_CHANGES = 8
+_USUAL_CORRELATION = 0.8  # for data too short to show their own
+
+
+@dataclass(frozen=True)
+class Lottery:
+    """The source of a fit's paths. They are drawn in lots, each with a share of them and one part of the fit."""
+
+    stream: Stream
+    parts: tuple[int, ...]
+    shares: tuple[float, ...]
+    is_joint: bool = False
+
+    @classmethod
+    def alone(cls, fit: Fit, stream: Stream) -> "Lottery":
+        return cls(stream, tuple(range(len(fit.parts))), tuple(weight for weight, _ in fit.parts))
+
+
+def partner_keys(keys: Keys) -> Keys:
+    return keys._replace(sex=OTHER_SEX.get(keys.sex, ""))
+
+
+def lottery_of(outcome: Outcome, seed: int, partner: Outcome | None = None) -> Lottery:
+    fit = outcome.forecast_fit
+    assert fit
+    names = (fit.recipe.label, fit.recipe.estimator)
+    if not (partner and partner.forecast_fit):
+        return Lottery.alone(fit, Stream(seed, names))
+    correlation = past_correlation(outcome.ordinary_data, partner.ordinary_data, fit.recipe.forecast.lookback)
+    lots = _shared_lots(*([weight for weight, _ in one.parts] for one in (fit, partner.forecast_fit)))
+    parts, shares = zip(*lots, strict=True)
+    return Lottery(Stream(seed, names, correlation), parts, shares, is_joint=True)
+
+
+def _shared_lots(own: Sequence[float], theirs: Sequence[float]) -> list[tuple[int, float]]:
+    """An ensemble's path follows the same member for both sexes, as often as their weights allow."""
+    common = np.minimum(own, theirs)
+    ends, their_ends = np.cumsum(own - common), np.cumsum(theirs - common)
+    rest = [
+        (int(np.searchsorted(ends, (low + high) / 2)), high - low)
+        for low, high in pairwise(np.union1d([0.0, *ends], their_ends).tolist())
+        if high - low > 1e-9
+    ]
+    return [*enumerate(common.tolist()), *rest]
+
+
+def past_correlation(one: Surface, other: Surface, lookback: int | None = None) -> float:
+    """Of the yearly changes in their age-standardised rates. Never below 0."""
+    first, second = _yearly_changes(one), _yearly_changes(other)
+    years = sorted(first.keys() & second.keys())[-max(lookback or 10_000, 20) :]
+    pairs = np.array([[changes[year] for year in years] for changes in (first, second)])
+    if len(years) < _FEWEST_CHANGES or not (pairs.std(axis=1) > 1e-12).all():
+        return _USUAL_CORRELATION
+    return round(float(np.clip(np.corrcoef(pairs)[0, 1], 0, 1)), 6)  # rounded, so that both sexes find the same
+
+
+def _yearly_changes(surface: Surface) -> dict[int, float]:
+    usable = (surface.weights > 0) & ~surface.filled
+    rates, both = np.where(usable, surface.rates, 0.0), usable[:, 1:] & usable[:, :-1]
+    standard: Array = 1 / (rates.mean(axis=1, keepdims=True) + 1e-12)
+    if surface.exposures is not None:
+        standard = np.nan_to_num(surface.exposures[:, 1:])
+    before, after = ((both * standard * part).sum(axis=0) for part in (rates[:, :-1], rates[:, 1:]))
+    known = (before > 0) & (after > 0)
+    return dict(zip(surface.years[1:][known].tolist(), np.log(after[known] / before[known]).tolist(), strict=True))

@@ -1,0 +1,94 @@
+"""All the simulated paths of one fit, read a year at a time."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import chain, groupby, islice
+
+import numpy as np
+
+from mortcli.arrays import Array, Integers
+from mortcli.attempts import require_finite
+from mortcli.errors import FitError
+from mortcli.forecasting.bootstrap import Block
+from mortcli.forecasting.central import Outlook
+from mortcli.forecasting.path_allocation import Lottery
+from mortcli.models.family import Forecaster
+from mortcli.models.paths import CHUNK, Paths, SideBySide, apportion
+from mortcli.threads import Spread, in_turn
+
+
+class Simulation:
+    """A lot's paths come from its bootstrap refits, if it has any. Every reading gives the same paths."""
+
+    def __init__(
+        self, forecaster: Forecaster, years: int, paths: int, lottery: Lottery, blocks: Sequence[Block] = ()
+    ) -> None:
+        self.forecaster, self.years, self.asked, self.lottery, self.blocks = forecaster, years, paths, lottery, blocks
+
+    def _by_lot(self) -> Iterator[list[Paths]]:
+        lottery = self.lottery
+        for lot, (number, share) in enumerate(zip(lottery.parts, apportion(self.asked, lottery.shares), strict=True)):
+            own, part = [block for block in self.blocks if block.lot == lot], self.forecaster.parts[number][1]
+            drawn = [draws for block in own for draws in block.draws]
+            if own and share and not drawn:
+                raise FitError(f"Every bootstrap refit failed. The first: {own[0].failures[0]}")
+            if own and lottery.is_joint and sum(draws.paths for draws in drawn) < share:
+                first = next(failure for block in own for failure in block.failures)
+                raise FitError(f"Too many bootstrap refits failed to keep the sexes in step. The first: {first}")
+            yield list(_gather(drawn)) if own else part.simulate(self.years, share, lottery.stream.child("member", lot))
+
+    def chunks(self, together: int = 1) -> list[Paths]:
+        """Up to so many whole chunks are read `together`."""
+        chunks: list[Paths] = []
+        for whole, run in groupby(chain.from_iterable(self._by_lot()), lambda chunk: chunk.paths == CHUNK):
+            while group := list(islice(run, together if whole else 1)):
+                chunks.append(SideBySide(group) if len(group) > 1 else group[0])
+        return chunks
+
+    def first(self, count: int, outlook: Outlook) -> Array:
+        """m by (path, age, year). An ensemble's members take turns, so that any first few are a fair sample."""
+        parts = list(self._by_lot())
+        sizes = [sum(chunk.paths for chunk in chunks) for chunks in parts]
+        turns = np.concatenate([(np.arange(size) + 0.5) / max(size, 1) for size in sizes])
+        wanted: Integers = np.argsort(turns, kind="stable")[:count]
+        rates, start = np.empty((len(wanted), len(outlook.closure.ages), self.years)), 0
+        for chunk in (chunk for chunks in parts for chunk in chunks):
+            rows = np.flatnonzero((wanted >= start) & (wanted < start + chunk.paths))
+            for year, drawn in enumerate(chunk.rates() if len(rows) else ()):
+                rates[rows, :, year] = outlook.of_paths(year, drawn)[:, wanted[rows] - start].T
+            start += chunk.paths
+        require_finite("rates", rates)
+        return rates
+
+
+def _gather(parts: Sequence[Paths]) -> Iterator[Paths]:
+    waiting: list[Paths] = []
+    for part in parts:
+        waiting.append(part)
+        if sum(draws.paths for draws in waiting) >= CHUNK or part is parts[-1]:
+            yield part.join(waiting) if len(waiting) > 1 else part
+            waiting = []
+
+
+def by_year(
+    chunks: Sequence[Paths],
+    years: int,
+    n_ages: int,
+    through: Callable[[int, int, Array], Array] | None = None,
+    spread: Spread = in_turn,
+) -> Iterator[Array]:
+    """Each year's (age, path) over all chunks, in one array that is reused.
+
+    `through` is given each chunk's number, the years ahead less one, and its rates, and returns what to keep.
+    """
+    ends, streams = np.cumsum([0] + [chunk.paths for chunk in chunks]), [chunk.rates() for chunk in chunks]
+    # Single precision halves the one large array; its error is far below the Monte Carlo error.
+    together = np.empty((n_ages, ends[-1]), dtype=np.float32)
+
+    def advance(year: int, at: int) -> None:
+        rates = next(streams[at])
+        together[:, ends[at] : ends[at + 1]] = through(at, year, rates) if through else rates
+
+    for year in range(years):
+        spread(partial(advance, year), len(chunks))
+        yield together

@@ -1,0 +1,48 @@
+"""shocks.csv, and what a run says about the years that it treated as passing."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+
+from mortcli.arrays import Array
+from mortcli.fitting.result import Outcome
+from mortcli.fitting.shock_years import excess
+from mortcli.rows import Rows
+from mortcli.wording import spans
+
+_GIST = 25  # characters: a note that starts as one of the published fit's does is not repeated
+
+
+def describe_shocks(outcome: Outcome, underlying_rates: Array) -> Rows:
+    rows, underlying = Rows(), outcome.underlying
+    rows.warnings += [underlying.fallback] * bool(underlying.fallback)
+    years, underlying_rates = (outcome.fit and outcome.fit.own_shocks()) or (underlying.years, underlying_rates)
+    if years:
+        rows.add("shocks", {"year": np.array(years), "excess": excess(outcome.surface, years, underlying_rates)})
+    if underlying.fit and outcome.fit:
+        said = {note[:_GIST] for note in (*outcome.fit.notes, *outcome.fit.doubts(outcome.surface))}
+        own = (*underlying.fit.notes, *underlying.fit.doubts(outcome.ordinary_data))
+        rows.warnings += [
+            f"Without {spans(years)}, as it is forecast: {note}" for note in own if note[:_GIST] not in said
+        ]
+    return rows
+
+
+def shocks_note(passing: Iterable[tuple[str, Iterable[int]]], key: str) -> list[str]:
+    """`passing` has each fit's model and years."""
+    by_model: dict[str, set[int]] = defaultdict(set)
+    for model, years in passing:
+        by_model[model].update(years)
+    by_years: dict[str, list[str]] = defaultdict(list)
+    for model, years in by_model.items():
+        by_years[spans(years)].append(model)
+    which = " and ".join(
+        named + f" ({', '.join(models)})" * (len(by_years) > 1) for named, models in by_years.items() if named
+    )
+    if not which:
+        return []
+    return [
+        f"Shock years {which} were treated as passing, so forecasts and their intervals leave them out. "
+        f"To turn that off: --set {key}=none"
+    ]

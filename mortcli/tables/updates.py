@@ -1,0 +1,74 @@
+"""updates.csv, update_indices.csv and revisions.csv: what each update adds to the history."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import NamedTuple
+
+import numpy as np
+
+from mortcli.data.surface import Surface
+from mortcli.fitting.result import Outcome
+from mortcli.fitting.revisions import find_revision
+from mortcli.fitting.updating import Step
+from mortcli.models.family import Fit
+from mortcli.models.statistics import summarise
+from mortcli.rows import Columns, Keys, Rows
+from mortcli.tables.statistics import add_joint_figures
+from mortcli.wording import spans
+
+
+class Steps(NamedTuple):
+    stored: Outcome
+    strategy: str
+    steps: Sequence[Step]
+
+
+def describe_steps(updates: Sequence[Steps], first_update: bool) -> Rows:
+    rows = Rows()
+    records: dict[int, list[tuple[Keys, Fit | None, Columns]]] = {}
+    for stored, strategy, steps in updates:
+        start: list[tuple[int, Fit | None]] = [(stored.last_year, stored.fit)] if first_update and stored.fit else []
+        for last, fit in start + [(step.last_year, step.fit) for step in steps]:
+            status = "failed" if fit is None else "converged" if fit.converged else "not_converged"
+            record: Columns = {"strategy": strategy, "last_year": last, "status": status}
+            if fit:
+                figures = asdict(summarise(fit))
+                record |= {name: figures[name] for name in ("n_params", "loglik", "bic", "mape", "n_obs")}
+                record["first_year"] = int(fit.surface.years[0])
+            records.setdefault(last, []).append((stored.keys, fit, record))
+        for fit in [stored.sound_fit] * first_update + [step.fit for step in steps]:
+            if fit and fit.converged:
+                rows.extend(_vintage(fit).labelled(stored.keys))
+    for last in sorted(records):
+        add_joint_figures(records[last])
+        for keys, _, record in records[last]:
+            rows.add("updates", keys._asdict() | record)
+    return rows
+
+
+def _vintage(fit: Fit) -> Rows:
+    rows = Rows()
+    for name, index, values in fit.indices():
+        known, last = np.isfinite(values), int(fit.surface.years[-1])
+        rows.add(
+            "update_indices", {"last_year": last, "parameter": name, "index": index[known], "value": values[known]}
+        )
+    return rows
+
+
+def describe_revisions(outcomes: Sequence[Outcome], surfaces: dict[tuple[str, str], Surface]) -> Rows:
+    rows = Rows()
+    for outcome in outcomes:
+        new = surfaces[outcome.keys[:2]]
+        if not (revision := find_revision(outcome.surface, new)):
+            continue
+        largest, worst = revision.largest_change, np.abs(revision.largest_change).argmax()
+        columns = {"year": revision.years, "cells": revision.cells, "mean_change": revision.mean_change}
+        rows.add(
+            "revisions", outcome.keys._asdict() | columns | {"largest_change": largest, "last_year": int(new.years[-1])}
+        )
+        rows.warnings.append(
+            f"{new.name}: the data for {spans(revision.years, most=20)} have been revised since the stored run. "
+            f"The largest change in a rate is {largest[worst]:+.3g}%, in {revision.years[worst]}."
+        )
+    return rows

@@ -1,0 +1,1 @@
+"""How well a model forecasts: backtests and the second opinion."""

@@ -1,0 +1,1 @@
+"""Any rates times any contract: values, intervals, capital and movement."""
