@@ -15,11 +15,11 @@ from mortcli.api.arguments import checked, flag, whole_number
 from mortcli.arrays import Array
 from mortcli.attempts import attempt
 from mortcli.errors import InputError
-from mortcli.fitting.result import Outcome
+from mortcli.fitting.result import FitResult
 from mortcli.forecasting.bootstrap import bootstrap_tasks
-from mortcli.forecasting.central import Outlook
-from mortcli.forecasting.life_table_rules import basis_for
-from mortcli.forecasting.path_allocation import lottery_of
+from mortcli.forecasting.central import CentralProjection
+from mortcli.forecasting.life_table_rules import fractional_age_for
+from mortcli.forecasting.path_allocation import allocate_paths
 from mortcli.forecasting.simulation import Simulation
 from mortcli.models.family import Fit
 from mortcli.parallel.runner import Runner
@@ -39,18 +39,18 @@ class FittedModel:
     """One model fitted to one population and sex. It forecasts with the settings of its run."""
 
     def __init__(
-        self, outcome: Outcome, spec: Spec, tables: Mapping[str, pd.DataFrame], partner: Outcome | None = None
+        self, result: FitResult, spec: Spec, tables: Mapping[str, pd.DataFrame], partner: FitResult | None = None
     ) -> None:
-        self._outcome, self._spec, self._all_tables, self._partner = outcome, spec, tables, partner
-        self.population: str = outcome.keys.population
-        self.sex: str = outcome.keys.sex
-        self.model: str = outcome.keys.model
-        self.estimator: str = outcome.keys.estimator
+        self._result, self._spec, self._all_tables, self._partner = result, spec, tables, partner
+        self.population: str = result.keys.population
+        self.sex: str = result.keys.sex
+        self.model: str = result.keys.model
+        self.estimator: str = result.keys.estimator
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
         """Its own rows of each of the run's tables."""
-        return rows_of_fit(self._all_tables, self._outcome.keys)
+        return rows_of_fit(self._all_tables, self._result.keys)
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -65,30 +65,32 @@ class FittedModel:
     @property
     def status(self) -> str:
         """converged, not_converged or failed."""
-        return str(self.statistics.get("status", self._outcome.status))
+        return str(self.statistics.get("status", self._result.status))
 
     @checked
     def forecast(self, years: int | None = None, *, closed: bool = False) -> "DataArray":
         """Central m by age and year, for so many years after the data. `closed` carries it to the end of life."""
         count, closure = self._years(years), self._closure(closed)
-        return self._labelled(self._compute(lambda fit, _: self._outlook(fit, count, closure).future), closure)
+        return self._labelled(self._compute(lambda fit, _: self._projection_of(fit, count, closure).future), closure)
 
     @checked
     def simulate(
         self, years: int | None = None, paths: int | None = None, seed: int | None = None, *, closed: bool = False
     ) -> "DataArray":
         """m by path, age and year: for the run's own `paths` and `seed`, the ones behind `project`'s quantiles."""
-        count, closure, settings = self._years(years), self._closure(closed), self._outcome.recipe.forecast
+        count, closure, settings = self._years(years), self._closure(closed), self._result.recipe.forecast
         paths = whole_number("paths", (settings.simulations or 1000) if paths is None else paths, 1, limits.PATHS)
         seed = whole_number("seed", self._spec.seed if seed is None else seed, 0)
-        if (size := paths * count * len((closure or self._outcome.surface).ages)) > limits.HELD_RATES:
+        if (size := paths * count * len((closure or self._result.surface).ages)) > limits.HELD_RATES:
             raise InputError(f"{size:,} rates are beyond the limit of {limits.HELD_RATES:,}. Ask for fewer paths.")
 
         def draw(fit: Fit, runner: Runner) -> Array:
-            lottery = lottery_of(self._outcome, seed, self._partner if self._spec.joins_sexes else None)
-            blocks = list(chain.from_iterable(runner.run("Bootstrapping", bootstrap_tasks(fit, count, paths, lottery))))
-            outlook = self._outlook(fit, count, closure)
-            return Simulation(outlook.forecaster, count, paths, lottery, blocks).first(paths, outlook)
+            allocation = allocate_paths(self._result, seed, self._partner if self._spec.joins_sexes else None)
+            blocks = list(
+                chain.from_iterable(runner.run("Bootstrapping", bootstrap_tasks(fit, count, paths, allocation)))
+            )
+            projected = self._projection_of(fit, count, closure)
+            return Simulation(projected.forecaster, count, paths, allocation, blocks).first(paths, projected)
 
         return self._labelled(self._compute(draw), closure)
 
@@ -98,14 +100,14 @@ class FittedModel:
         from mortcli.report.plots.canvas import house_style
         from mortcli.report.plots.fits import plots_of_fit
 
-        recipe = self._outcome.recipe
+        recipe = self._result.recipe
         plots = plots_of_fit(self.tables, recipe.is_least_squares, recipe.family.meaning)
         if not plots:
-            raise InputError(f"{self._outcome.keys} has nothing to plot. {self._outcome.error}")
+            raise InputError(f"{self._result.keys} has nothing to plot. {self._result.error}")
         if kind is None:
             kind = next((name for name in ("parameters", "forecast", "residuals") if name in plots), None)
         if str(kind) not in plots:
-            raise InputError(f"{self._outcome.keys} has {', '.join(plots)} to show, not {kind!r}.")
+            raise InputError(f"{self._result.keys} has {', '.join(plots)} to show, not {kind!r}.")
         with house_style():
             figure = plots[str(kind)]().figure
             figure.draw_without_rendering()  # ticks take their style when they are first drawn
@@ -113,43 +115,45 @@ class FittedModel:
 
     def _years(self, years: int | None) -> int:
         return whole_number(
-            "years", self._outcome.recipe.forecast.horizon if years is None else years, 1, limits.HORIZON
+            "years", self._result.recipe.forecast.horizon if years is None else years, 1, limits.HORIZON
         )
 
     def _closure(self, closed: bool) -> Closure | None:
-        outcome = self._outcome
-        return closure_for(self._spec, outcome.surface, outcome.recipe) if flag("closed", closed) else None
+        result = self._result
+        return closure_for(self._spec, result.surface, result.recipe) if flag("closed", closed) else None
 
-    def _outlook(self, fit: Fit, years: int, closure: Closure | None) -> Outlook:
-        return Outlook(fit.forecaster(), years, basis_for(self._spec.fractional_age, fit.surface, fit.recipe), closure)
+    def _projection_of(self, fit: Fit, years: int, closure: Closure | None) -> CentralProjection:
+        return CentralProjection(
+            fit.forecaster(), years, fractional_age_for(self._spec.fractional_age, fit.surface, fit.recipe), closure
+        )
 
     def _compute(self, work: Callable[[Fit, Runner], Array]) -> Array:
-        outcome, rates = self._outcome, None
-        reason = outcome.fit.trouble if outcome.fit else outcome.error
-        if fit := outcome.forecast_fit:
+        result, rates = self._result, None
+        reason = result.fit.trouble if result.fit else result.error
+        if fit := result.forecast_fit:
             with Runner() as runner:
                 rates, reason = attempt(lambda: work(fit, runner))
         if rates is None:
-            raise InputError(f"{outcome.keys} has no forecast. {reason}")
+            raise InputError(f"{result.keys} has no forecast. {reason}")
         return rates
 
     def _labelled(self, rates: Array, closure: Closure | None) -> "DataArray":
         from xarray import DataArray
 
-        surface = self._outcome.surface
+        surface = self._result.surface
         axes: dict[str, Array] = {"path": np.arange(1, len(rates) + 1)} if rates.ndim == 3 else {}
         axes |= {"age": (closure or surface).ages, "year": surface.years[-1] + 1 + np.arange(rates.shape[-1])}
-        return DataArray(rates, coords=axes, dims=list(axes), name="m", attrs=self._outcome.keys._asdict())
+        return DataArray(rates, coords=axes, dims=list(axes), name="m", attrs=self._result.keys._asdict())
 
     def _summary(self) -> dict[str, str]:
-        surface, row = self._outcome.surface, self.statistics
+        surface, row = self._result.surface, self.statistics
         lines = {"ages": f"{surface.ages[0]}-{surface.last_age}", "years": f"{surface.years[0]}-{surface.years[-1]}"}
         lines["status"] = self.status
         lines |= {name: format(row[name], how) for name, how in _SHOWN.items() if pd.notna(row.get(name))}
         return lines | ({"message": message} if isinstance(message := row.get("message"), str) and message else {})
 
     def __repr__(self) -> str:
-        return f"<FittedModel {self._outcome.keys}: {', '.join(map(' '.join, self._summary().items()))}>"
+        return f"<FittedModel {self._result.keys}: {', '.join(map(' '.join, self._summary().items()))}>"
 
     def _repr_html_(self) -> str:
         rows = "".join(f"<tr><th>{name}</th><td>{escape(text)}</td></tr>" for name, text in self._summary().items())

@@ -32,10 +32,10 @@ class Results(Mapping[str, pd.DataFrame]):
         """Every fit, failed ones too, in the order of the statistics table. A backtest keeps none."""
         if not (loaded := self._finished.loaded):
             return []
-        outcomes = {one.keys: one for one in self._finished.outcomes}
+        fit_results = {one.keys: one for one in self._finished.fit_results}
         return [
-            FittedModel(one, loaded.spec, self._tables, outcomes.get(partner_keys(keys)))
-            for keys, one in outcomes.items()
+            FittedModel(one, loaded.spec, self._tables, fit_results.get(partner_keys(keys)))
+            for keys, one in fit_results.items()
         ]
 
     @checked

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from mortcli.errors import InputError
-from mortcli.fitting.result import Outcome
+from mortcli.fitting.result import FitResult
 from mortcli.fitting.updating import restate
 from mortcli.parallel.runner import Runner
 from mortcli.pipeline.plan import Plan, RunResults, cases_of, prepare
@@ -19,7 +19,7 @@ from mortcli.wording import Remark, counted
 
 
 def plan_project(request: Request, runner: Runner, run: StoredRun | None = None) -> Plan:
-    tasks: list[Callable[[], Outcome]]
+    tasks: list[Callable[[], FitResult]]
     loaded = run.load(request) if run else load(request)
     if not loaded.spec.needs_a_fit:
         from mortcli.pipeline.table_valuation import plan_tables
@@ -31,7 +31,7 @@ def plan_project(request: Request, runner: Runner, run: StoredRun | None = None)
         fits = [(surface, entry.recipe) for surface in dataset.surfaces for entry in entries]
     else:
         entries, weights = resolve(loaded, run.has_exposures), loaded.spec.data.year_weights
-        if not (stored := run.outcomes(loaded, entries, whole=False)):
+        if not (stored := run.fit_results(loaded, entries, whole=False)):
             raise InputError(
                 f"{run.name} holds no fit for that population and sex. Leave them out to use all that it has."
             )
@@ -61,9 +61,9 @@ def plan_project(request: Request, runner: Runner, run: StoredRun | None = None)
     )
 
 
-def _held_by(outcome: Outcome) -> str:
+def _held_by(result: FitResult) -> str:
     """The strategy of the update that made it, whose indices other weights must not move."""
-    strategies = [part.strategy for _, part in outcome.fit.parts] if outcome.fit else []
+    strategies = [part.strategy for _, part in result.fit.parts] if result.fit else []
     return next((strategy for strategy in strategies if strategy != "refit"), "refit")
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.errors import InputError
-from mortcli.fitting.result import Outcome, keys_of
+from mortcli.fitting.result import FitResult, keys_of
 from mortcli.fitting.revisions import find_revision, is_same_population
 from mortcli.fitting.updating import Step, restate, update
 from mortcli.parallel.runner import Runner
@@ -35,7 +35,7 @@ _NEED_A_REFIT = {"tolerance", "max_iterations"}
 
 @dataclass(frozen=True)
 class Update:
-    stored: Outcome
+    stored: FitResult
     job: FitJob
     settings: UpdateSpec
     refit: bool  # the stored years, for the sake of a setting
@@ -58,15 +58,15 @@ class Update:
             max(first, self.lasts[-1] - window + 1) if window and self.lasts else first
         )
 
-    def run(self) -> tuple[list[Outcome], list[Step]]:
+    def run(self) -> tuple[list[FitResult], list[Step]]:
         """The outcomes start with the stored data under today's settings."""
         refit = self.refit or bool(self.superseded and not self.lasts)
         restated = restate(self.stored, self.job.sample, self.strategy, refit)
         start = replace(restated, error="") if restated.fit else restated
-        outcomes, steps = update(start, self.job.sample, self.lasts, self.settings.window, self.strategy)
+        fit_results, steps = update(start, self.job.sample, self.lasts, self.settings.window, self.strategy)
         if not self.superseded:
-            return [restated, *outcomes], steps
-        return [restate(self.stored, self.superseded, self.strategy, self.refit), *(outcomes or [restated])], steps
+            return [restated, *fit_results], steps
+        return [restate(self.stored, self.superseded, self.strategy, self.refit), *(fit_results or [restated])], steps
 
 
 def plan_update(request: Request, runner: Runner, run: StoredRun | None) -> Plan:
@@ -74,7 +74,7 @@ def plan_update(request: Request, runner: Runner, run: StoredRun | None) -> Plan
         raise InputError("update needs a stored run. Add --from FOLDER.")
     loaded = run.load(request, updating=True)
     spec, entries = loaded.spec, resolve(loaded, run.has_exposures)
-    stored, history = run.outcomes(loaded, entries, whole=True), run.history()
+    stored, history = run.fit_results(loaded, entries, whole=True), run.history()
     dataset = _match_populations(load_dataset(loaded, runner, run.populations), stored, run.name)
     surfaces = {(surface.population, surface.sex): surface for surface in dataset.surfaces}
     run.check_data(stored, surfaces)
@@ -128,19 +128,19 @@ def plan_update(request: Request, runner: Runner, run: StoredRun | None) -> Plan
                 surfaces=[one.surface for one in stored],
             )
         chains, steps = zip(*runner.run("Updating", [one.run for one in updates]), strict=True)
-        outcomes = [chain[-1] for chain in chains]
-        fits = [(one.surface, one.recipe) for one in outcomes]
+        fit_results = [chain[-1] for chain in chains]
+        fits = [(one.surface, one.recipe) for one in fit_results]
         if planner:
             rows, conclusions = value(
-                planner, cases_of(outcomes, fits, entries, planner.portfolios(fits)), runner, writer
+                planner, cases_of(fit_results, fits, entries, planner.portfolios(fits)), runner, writer
             )
             rows.extend(describe_movements(chains, planner, run.published_values() if changed else {}, runner))
         else:
-            rows, conclusions = tabulate(spec, cases_of(outcomes, fits, entries), runner, writer)
+            rows, conclusions = tabulate(spec, cases_of(fit_results, fits, entries), runner, writer)
         taken = [Steps(one.stored, one.strategy, own) for one, own in zip(updates, steps, strict=True)]
         rows.extend(describe_steps(taken, first_update="updates" not in history))
         # A revision is recorded once, by the run that takes it in.
-        awaited = {one.keys for one in outcomes if find_revision(one.surface, surfaces[one.keys[:2]])}
+        awaited = {one.keys for one in fit_results if find_revision(one.surface, surfaces[one.keys[:2]])}
         taken_in = describe_revisions([one for one in stored if one.keys not in awaited], surfaces)
         rows.extend(replace(taken_in, warnings=revisions.warnings))
         results = RunResults.of(rows, conclusions, (*(VALUED_TABLES if planner else FIT_TABLES), "updates"))
@@ -148,14 +148,14 @@ def plan_update(request: Request, runner: Runner, run: StoredRun | None) -> Plan
         for name, earlier in history.items():
             results.tables[name] = data_frames.append(name, earlier, results.tables.get(name))
         years = {int(year) for _, columns in revisions.pieces for year in columns["year"]}
-        lead = [_news(stored, outcomes, years, changed), _data_read(loaded)]
+        lead = [_news(stored, fit_results, years, changed), _data_read(loaded)]
         return replace(results, lead=lead, new_movements=moved, surfaces=[surface for surface, _ in fits])
 
     return Plan(loaded, entries, dataset.surfaces, dataset.inputs + inputs, warnings, work, values=valued)
 
 
 def _superseded(
-    stored: Sequence[Outcome], jobs: Mapping[Keys, FitJob], surfaces: Mapping[tuple[str, str], Surface]
+    stored: Sequence[FitResult], jobs: Mapping[Keys, FitJob], surfaces: Mapping[tuple[str, str], Surface]
 ) -> set[Keys]:
     """The fits whose own years were revised, or have since arrived for another series of their pool."""
     old = {one.keys: one.surface for one in stored}
@@ -169,9 +169,11 @@ def _superseded(
     return superseded
 
 
-def _news(stored: Sequence[Outcome], outcomes: Sequence[Outcome], revised: set[int], changed: Sequence[str]) -> str:
+def _news(
+    stored: Sequence[FitResult], fit_results: Sequence[FitResult], revised: set[int], changed: Sequence[str]
+) -> str:
     added: dict[str, set[int]] = {}
-    for old, new in zip(stored, outcomes, strict=True):
+    for old, new in zip(stored, fit_results, strict=True):
         years = range(old.surface.years[-1] + 1, new.surface.years[-1] + 1)
         added.setdefault(old.keys.population, set()).update(years)
     named = {name: spans(years) for name, years in added.items() if years}
@@ -186,14 +188,14 @@ def _data_read(loaded: Loaded) -> str:
     return f"Data were read from {' and '.join(data_paths(loaded.spec.data))}"
 
 
-def _nothing_new(loaded: Loaded, stored: Sequence[Outcome], source: str) -> str:
-    last = max(int(outcome.surface.years[-1]) for outcome in stored)
+def _nothing_new(loaded: Loaded, stored: Sequence[FitResult], source: str) -> str:
+    last = max(int(result.surface.years[-1]) for result in stored)
     closed = loaded.spec.data.years.last
     hint = f" data.years ends in {closed}; leave its end open to take new years." if closed else ""
     return f"No new year: {source} is up to date at {last}. Nothing was changed.{hint}"
 
 
-def _match_populations(dataset: Dataset, stored: Sequence[Outcome], folder: str) -> Dataset:
+def _match_populations(dataset: Dataset, stored: Sequence[FitResult], folder: str) -> Dataset:
     """A lone population may arrive under another folder or file name, if its past rates are the stored ones."""
     old_names, new_names = ({one.keys.population for one in stored}, {one.population for one in dataset.surfaces})
     if old_names == new_names or len(old_names) > 1 or len(new_names) > 1:

@@ -7,7 +7,7 @@ from mortcli.arrays import Array
 from mortcli.attempts import attempt
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
-from mortcli.fitting.shock_years import Underlying, fit_underlying, passing_years
+from mortcli.fitting.shock_years import ShockFreeFit, fit_underlying, passing_years
 from mortcli.models.family import Fit, Recipe
 from mortcli.rows import Keys
 
@@ -17,14 +17,14 @@ def keys_of(surface: Surface, recipe: Recipe) -> Keys:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class FitResult:
     """A fit, or why there is none. A fit with an `error` is an earlier one that could not be extended."""
 
     recipe: Recipe
     surface: Surface  # the data, before the model took any weight from it
     fit: Fit | None
     error: str = ""
-    underlying: Underlying = field(default_factory=Underlying)
+    underlying: ShockFreeFit = field(default_factory=ShockFreeFit)
     seconds: float = 0.0  # that the fit took, if it was made from scratch in this run
 
     @property
@@ -55,7 +55,7 @@ class Outcome:
         """m over the data's years, shocks included. `underlying` is the history of `forecast_fit`."""
         return self.fit.forecaster().history() if self.fit and self.underlying.fit else underlying
 
-    def with_underlying(self, sample: Sample) -> "Outcome":
+    def with_underlying(self, sample: Sample) -> "FitResult":
         """One that it has already is kept, if it is for the same years."""
         if not self.sound_fit or (
             self.underlying.fit and self.underlying.years == passing_years(self.surface, self.recipe)
@@ -64,7 +64,7 @@ class Outcome:
         return replace(self, underlying=fit_underlying(sample, self.recipe))
 
 
-def fit_outcome(sample: Sample, recipe: Recipe) -> Outcome:
+def try_fit(sample: Sample, recipe: Recipe) -> FitResult:
     surface, began = sample.surface, time.perf_counter()
     fit, error = attempt(lambda: recipe.fit(sample))
-    return Outcome(recipe, surface, fit, error, seconds=time.perf_counter() - began).with_underlying(sample)
+    return FitResult(recipe, surface, fit, error, seconds=time.perf_counter() - began).with_underlying(sample)

@@ -20,7 +20,7 @@ LEAST_OTHER_YEARS = 8
 
 
 @dataclass(frozen=True)
-class Underlying:
+class ShockFreeFit:
     years: tuple[int, ...] = ()  # treated as passing
     fit: Fit | None = None  # without them
     fallback: str = ""  # why years that were named are not
@@ -32,19 +32,21 @@ def passing_years(surface: Surface, recipe: Recipe) -> tuple[int, ...]:
     return named if enough else ()
 
 
-def fit_underlying(sample: Sample, recipe: Recipe, before: Fit | None = None, strategy: str = "refit") -> Underlying:
+def fit_underlying(sample: Sample, recipe: Recipe, before: Fit | None = None, strategy: str = "refit") -> ShockFreeFit:
     """With `before`, as an update of it."""
     named = sample.surface.weighted_among(recipe.forecast.shock_years)
     if not named or recipe.family.discounts_shocks:
-        return Underlying(named)
+        return ShockFreeFit(named)
     lasting = f"The forecast takes {spans(named)} as lasting, in spite of forecast.shocks"
     if not passing_years(sample.surface, recipe):
-        return Underlying(fallback=f"{lasting}: there are fewer than {LEAST_OTHER_YEARS} other years. Fit more years.")
+        return ShockFreeFit(
+            fallback=f"{lasting}: there are fewer than {LEAST_OTHER_YEARS} other years. Fit more years."
+        )
     others = sample.without_years(recipe.forecast.shock_years)
     fit, error = attempt(partial(before.extend, others, strategy) if before else partial(recipe.fit, others))
     if fit is None or not fit.converged:
-        return Underlying(fallback=f"{lasting}: the model does not fit without them. {fit.trouble if fit else error}")
-    return Underlying(named, fit)
+        return ShockFreeFit(fallback=f"{lasting}: the model does not fit without them. {fit.trouble if fit else error}")
+    return ShockFreeFit(named, fit)
 
 
 def excess(surface: Surface, years: tuple[int, ...], underlying: Array) -> Array:

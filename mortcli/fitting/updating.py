@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from mortcli.attempts import attempt
 from mortcli.data.series import Sample
-from mortcli.fitting.result import Outcome
-from mortcli.fitting.shock_years import Underlying, fit_underlying
+from mortcli.fitting.result import FitResult
+from mortcli.fitting.shock_years import ShockFreeFit, fit_underlying
 from mortcli.models.family import Fit, Recipe
 
 
@@ -16,7 +16,7 @@ class Step(NamedTuple):
     last_year: int
     fit: Fit | None
     error: str
-    underlying: Underlying
+    underlying: ShockFreeFit
 
     @property
     def fit_to_extend_without_shocks(self) -> Fit | None:
@@ -32,14 +32,14 @@ def fit_steps(
         previous = before.fit if before else None
         years = sample.between(max(start, last - window + 1) if window else start if previous else None, last)
         fit, error = attempt(partial(previous.extend, years, strategy) if previous else partial(recipe.fit, years))
-        step = Step(last, fit, error, Underlying())
+        step = Step(last, fit, error, ShockFreeFit())
         if fit and fit.converged:
             ordinary = before.fit_to_extend_without_shocks if before else None
             before = step = step._replace(underlying=fit_underlying(years, recipe, ordinary, strategy))
         yield step
 
 
-def restate(stored: Outcome, sample: Sample, strategy: str, refit: bool) -> Outcome:
+def restate(stored: FitResult, sample: Sample, strategy: str, refit: bool) -> FitResult:
     """The same years under today's settings. If a `refit` fails, the stored fit stands, with an error."""
     first, last = stored.surface.years[[0, -1]].tolist()
     if not refit:
@@ -49,20 +49,20 @@ def restate(stored: Outcome, sample: Sample, strategy: str, refit: bool) -> Outc
 
 
 def update(
-    stored: Outcome, sample: Sample, lasts: Sequence[int], window: int | None, strategy: str
-) -> tuple[list[Outcome], list[Step]]:
+    stored: FitResult, sample: Sample, lasts: Sequence[int], window: int | None, strategy: str
+) -> tuple[list[FitResult], list[Step]]:
     """The outcome after each step. It stops at the first that fails, which keeps the fit from before it."""
     first, known = stored.surface.years[[0, -1]].tolist()
-    outcomes: list[Outcome] = []
-    outcome, steps = stored.with_underlying(sample.between(first, known)), []
-    before = Step(known, outcome.fit, "", outcome.underlying) if outcome.sound_fit else None
+    fit_results: list[FitResult] = []
+    result, steps = stored.with_underlying(sample.between(first, known)), []
+    before = Step(known, result.fit, "", result.underlying) if result.sound_fit else None
     for step in fit_steps(sample, stored.recipe, before, lasts, window, strategy):
         steps.append(step)
         last, fit, error, underlying = step
-        if outcome.sound_fit and not (fit and fit.converged):
-            reason = f"The update to {last} failed, so the fit to {outcome.surface.years[-1]} stands."
-            return [*outcomes, replace(outcome, error=f"{reason} {fit.trouble if fit else error}")], steps
+        if result.sound_fit and not (fit and fit.converged):
+            reason = f"The update to {last} failed, so the fit to {result.surface.years[-1]} stands."
+            return [*fit_results, replace(result, error=f"{reason} {fit.trouble if fit else error}")], steps
         surface = sample.series.window(int(fit.surface.years[0]) if fit else None, last)
-        outcome = Outcome(stored.recipe, surface, fit, error, underlying)
-        outcomes.append(outcome)
-    return outcomes, steps
+        result = FitResult(stored.recipe, surface, fit, error, underlying)
+        fit_results.append(result)
+    return fit_results, steps

@@ -10,7 +10,7 @@ import numpy as np
 from mortcli.arrays import Array
 from mortcli.attempts import attempt
 from mortcli.fitting.resampling import Replicator, replicator
-from mortcli.forecasting.path_allocation import Lottery
+from mortcli.forecasting.path_allocation import PathAllocation
 from mortcli.models.family import Fit
 from mortcli.models.paths import CHUNK, Paths, apportion
 from mortcli.quantiles import quantiles_in_place
@@ -27,24 +27,26 @@ def in_tasks(blocks: Sequence[T]) -> list[Sequence[T]]:
 
 
 @dataclass(frozen=True)
-class Block:
+class BootstrapBlock:
     lot: int
     parameters: list[Array]  # a flat vector for each refit that converged
     failures: list[str]
     draws: list[Paths]
 
 
-def bootstrap_tasks(fit: Fit, years: int, paths: int, lottery: Lottery) -> list[Callable[[], list[Block]]]:
+def bootstrap_tasks(
+    fit: Fit, years: int, paths: int, allocation: PathAllocation
+) -> list[Callable[[], list[BootstrapBlock]]]:
     """An ensemble's replicates and paths are shared among its members, by weight."""
-    tasks: list[Callable[[], list[Block]]] = []
-    settings, shares = fit.recipe.forecast, lottery.shares
-    lots = zip(lottery.parts, apportion(settings.bootstrap, shares), apportion(paths, shares), strict=True)
+    tasks: list[Callable[[], list[BootstrapBlock]]] = []
+    settings, shares = fit.recipe.forecast, allocation.shares
+    lots = zip(allocation.parts, apportion(settings.bootstrap, shares), apportion(paths, shares), strict=True)
     for lot, (number, replicates, own_paths) in enumerate(lots):
         part = fit.parts[number][1]
         if replicates and part.has_sampling_error:
             sizes = [min(BLOCK, replicates - first) for first in range(0, replicates, BLOCK)]
             counts = apportion(own_paths, [size / replicates for size in sizes])
-            streams = [lottery.stream.child("bootstrap", lot, at) for at in range(len(sizes))]
+            streams = [allocation.stream.child("bootstrap", lot, at) for at in range(len(sizes))]
             blocks = list(zip(sizes, counts, streams, strict=True))
             tasks += [
                 partial(_run_blocks, lot, part, settings.bootstrap_method, years, own) for own in in_tasks(blocks)
@@ -52,14 +54,16 @@ def bootstrap_tasks(fit: Fit, years: int, paths: int, lottery: Lottery) -> list[
     return tasks
 
 
-def _run_blocks(lot: int, fit: Fit, scheme: str, years: int, blocks: Sequence[tuple[int, int, Stream]]) -> list[Block]:
+def _run_blocks(
+    lot: int, fit: Fit, scheme: str, years: int, blocks: Sequence[tuple[int, int, Stream]]
+) -> list[BootstrapBlock]:
     prepare = cache(partial(replicator, fit, scheme))
     return [_run_block(lot, fit, prepare, years, *block) for block in blocks]
 
 
 def _run_block(
     lot: int, fit: Fit, prepare: Callable[[], Replicator], years: int, size: int, paths: int, stream: Stream
-) -> Block:
+) -> BootstrapBlock:
     own = stream.child(fit.surface.population, fit.surface.sex, "data")
     pending, error = attempt(lambda: prepare()([own.child(at).generator() for at in range(size)]))
     results = [attempt(finish) for finish in pending] if pending else [(None, error)] * size
@@ -78,14 +82,14 @@ def _run_block(
             del refits[at]
     step = max(CHUNK * len(chunks) // max(paths, 1), 1)
     joined = [chunks[0].join(chunks[at : at + step]) for at in range(0, len(chunks), step)]
-    return Block(lot, vectors, failures, joined)
+    return BootstrapBlock(lot, vectors, failures, joined)
 
 
 def _draw(refit: Fit, observed: Array, years: int, paths: int, stream: Stream) -> list[Paths]:
     return refit.forecaster(observed).simulate(years, paths, stream)
 
 
-def parameter_errors(fit: Fit, blocks: Sequence[Block], levels: Sequence[float]) -> tuple[Array, Array] | None:
+def parameter_errors(fit: Fit, blocks: Sequence[BootstrapBlock], levels: Sequence[float]) -> tuple[Array, Array] | None:
     """The standard error and the quantiles of each value in `fit.vectors`."""
     vectors = [vector for block in blocks for vector in block.parameters]
     if len(vectors) < 2 or next(fit.vectors(), None) is None:

@@ -6,22 +6,22 @@ from functools import cached_property
 import numpy as np
 
 from mortcli.actuarial.mortality.closure import Closure
-from mortcli.actuarial.mortality.fractional_age import Basis
+from mortcli.actuarial.mortality.fractional_age import FractionalAge
 from mortcli.actuarial.mortality.graduation import by_group, model_scale, rough_years
-from mortcli.actuarial.mortality.improvement_scale import LongTerm, Scale
+from mortcli.actuarial.mortality.improvement_scale import ImprovementScale, LongTermRate
 from mortcli.arrays import Array, Integers
 from mortcli.errors import FitError
 from mortcli.models.family import Forecaster
 from mortcli.settings.forecast_settings import ForecastSettings
 
 
-def long_term_of(settings: ForecastSettings, extra: float = 0.0) -> LongTerm | None:
+def long_term_of(settings: ForecastSettings, extra: float = 0.0) -> LongTermRate | None:
     """With `extra` added at every age."""
     if (given := settings.long_term_rate) is None:
         return None
     by_age = given if isinstance(given, dict) else {0: given}
     rates = tuple(rate + extra for rate in by_age.values())
-    return LongTerm(tuple(by_age), rates, settings.convergence.age, settings.convergence.cohort)
+    return LongTermRate(tuple(by_age), rates, settings.convergence.age, settings.convergence.cohort)
 
 
 def central_forecast(forecaster: Forecaster, years: int) -> Array:
@@ -31,37 +31,42 @@ def central_forecast(forecaster: Forecaster, years: int) -> Array:
     return central
 
 
-class Outlook:
+class CentralProjection:
     """For so many `years` after the data. Without a `closure` it has the fitted ages alone.
 
     `extra` is added to any long-term rate.
     """
 
     def __init__(
-        self, forecaster: Forecaster, years: int, basis: Basis, closure: Closure | None = None, extra: float = 0.0
+        self,
+        forecaster: Forecaster,
+        years: int,
+        basis: FractionalAge,
+        closure: Closure | None = None,
+        extra: float = 0.0,
     ) -> None:
         surface = forecaster.fit.surface
         self.forecaster, self.years, self.basis = forecaster, years, basis
         self.closure = closure or Closure(surface.ages, surface.widths, method="none")
         self.start, self.first_year = int(surface.years[0]), forecaster.first_year
         self.long_term = long_term_of(forecaster.settings, extra)
-        self.unled = central_forecast(forecaster, years)  # the model's own, over the fitted ages
+        self.models_own = central_forecast(forecaster, years)  # the model's own, over the fitted ages
 
     @cached_property
-    def models_scale(self) -> Scale:
+    def models_scale(self) -> ImprovementScale:
         """Before any long-term rate."""
         forecaster = self.forecaster
         past = np.hstack([forecaster.underlying()[:, :-1], forecaster.start()])
         least = rough_years(self.closure)
-        future = self.unled if self.years >= least else central_forecast(forecaster, least)
+        future = self.models_own if self.years >= least else central_forecast(forecaster, least)
         scale = model_scale(self.start, past, future, self.closure, self.basis)
         return replace(scale, rates=scale.rates[:, : past.shape[1] - 1 + self.years])
 
     @cached_property
-    def scale(self) -> Scale:
+    def scale(self) -> ImprovementScale:
         return self.scale_over(self.closure.ages)
 
-    def scale_over(self, ages: Integers) -> Scale:
+    def scale_over(self, ages: Integers) -> ImprovementScale:
         """Under a long-term rate, ages that the model lacks converge to their own."""
         if self.long_term is None:
             return self.models_scale
@@ -71,7 +76,7 @@ class Outlook:
     def future(self) -> Array:
         """m by (age, year)."""
         if self.long_term is None:
-            return self._closed(self.unled)
+            return self._closed(self.models_own)
         years = self.first_year + np.arange(self.years)
         factors = by_group(self.scale.factors(self.scale.ages, years, self.first_year - 1), self.closure.widths)
         return self.basis.rate(self.basis.probability(self._closed(self.forecaster.start())) * factors)
@@ -81,14 +86,14 @@ class Outlook:
 
     @cached_property
     def _lead(self) -> Array:
-        return self.future / self._closed(self.unled)
+        return self.future / self._closed(self.models_own)
 
     def of_paths(self, ahead: int, rates: Array) -> Array:
         """From the model's m by (age, path), `ahead` years after the first one. They keep their spread."""
         if self.long_term and len(self.forecaster.parts) > 1:
             # An ensemble's members lie unevenly about it. Mirroring half its paths centres them on the chosen rate.
             rates = rates.copy()
-            rates[:, 1::2] = self.unled[:, ahead, None] ** 2 / rates[:, 1::2]
+            rates[:, 1::2] = self.models_own[:, ahead, None] ** 2 / rates[:, 1::2]
         return self.of_refits(ahead, rates)
 
     def of_refits(self, ahead: int, rates: Array) -> Array:

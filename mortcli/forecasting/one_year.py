@@ -11,16 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from mortcli.actuarial.contracts.scheme.model_points import Response
-from mortcli.actuarial.contracts.scheme.path_values import ResponseWalk
+from mortcli.actuarial.contracts.scheme.model_points import ModelPoints
+from mortcli.actuarial.contracts.scheme.path_values import ModelPointProjection
 from mortcli.actuarial.contracts.single_life import Portfolio, Walk
 from mortcli.arrays import Array, interpolate_gaps
 from mortcli.attempts import attempt
 from mortcli.data.surface import GRIDS, Surface
 from mortcli.errors import FitError
-from mortcli.fitting.result import Outcome
+from mortcli.fitting.result import FitResult
 from mortcli.forecasting.bootstrap import BLOCK, in_tasks
-from mortcli.forecasting.path_allocation import Lottery
+from mortcli.forecasting.path_allocation import PathAllocation
 from mortcli.models.family import Fit
 from mortcli.models.paths import CHUNK
 from mortcli.randomness import Stream
@@ -36,27 +36,27 @@ class Scenarios:
 
 
 def scenario_tasks(
-    outcome: Outcome, portfolio: Portfolio, years: range, count: int, lottery: Lottery
+    result: FitResult, portfolio: Portfolio, years: range, count: int, allocation: PathAllocation
 ) -> list[Callable[[], list[Scenarios]]]:
     """Over `years`. With a scheme, or the sexes in step, valuing is left to `value_jointly`."""
     blocks = [range(first, min(first + BLOCK, count)) for first in range(0, count, BLOCK)]
-    return [partial(_run_blocks, outcome, portfolio.annuities, years, lottery, own) for own in in_tasks(blocks)]
+    return [partial(_run_blocks, result, portfolio.annuities, years, allocation, own) for own in in_tasks(blocks)]
 
 
 def _run_blocks(
-    outcome: Outcome, portfolio: Portfolio, years: range, lottery: Lottery, blocks: Sequence[range]
+    result: FitResult, portfolio: Portfolio, years: range, allocation: PathAllocation, blocks: Sequence[range]
 ) -> list[Scenarios]:
-    prepare = cache(partial(_NextYear, outcome, years, lottery))
+    prepare = cache(partial(_NextYear, result, years, allocation))
     results: dict[int, tuple[Array | None, str]] = {}
     for numbers in blocks:
-        streams = [lottery.stream.child("scenarios", numbers[0], at) for at in range(len(numbers))]
+        streams = [allocation.stream.child("scenarios", numbers[0], at) for at in range(len(numbers))]
         pending, error = attempt(lambda: prepare().reproject(streams))  # noqa: B023 (it is called at once)
         results |= zip(numbers, map(attempt, pending) if pending else repeat((None, error)), strict=False)
     rates = {number: table for number, (table, _) in results.items() if table is not None}
     unvalued, failures = np.empty((len(portfolio.lives), 0)), [failure for _, failure in results.values() if failure]
-    if lottery.is_joint or portfolio.partner or portfolio.scheme or not rates:
+    if allocation.is_joint or portfolio.partner or portfolio.scheme or not rates:
         return [Scenarios(unvalued, failures, rates)]
-    valued, error = attempt(lambda: _revalue(Projection(outcome, portfolio, 2), years, list(rates.values()), [], None))
+    valued, error = attempt(lambda: _revalue(Projection(result, portfolio, 2), years, list(rates.values()), [], None))
     return [replace(valued, failures=failures) if valued else Scenarios(unvalued, [error] * len(results))]
 
 
@@ -65,7 +65,7 @@ def value_jointly(
     years: range,
     own: Sequence[Scenarios],
     theirs: Sequence[Scenarios],
-    response: Response | None,
+    model_points: ModelPoints | None,
 ) -> list[Scenarios]:
     """The scenarios in which both sexes' refits converged."""
     ours, others = (
@@ -75,20 +75,26 @@ def value_jointly(
     failures = [failure for block in (*own, *theirs) for failure in block.failures][: asked - len(numbers)]
     valued = [Scenarios(np.empty((len(projection.portfolio.annuities.lives), 0)), failures)]
     for chunk in (numbers[first : first + CHUNK] for first in range(0, len(numbers), CHUNK)):
-        valued.append(_revalue(projection, years, [ours[at] for at in chunk], [others[at] for at in chunk], response))
+        valued.append(
+            _revalue(projection, years, [ours[at] for at in chunk], [others[at] for at in chunk], model_points)
+        )
     return valued
 
 
 def _revalue(
-    projection: Projection, years: range, own: Sequence[Array], theirs: Sequence[Array], response: Response | None
+    projection: Projection,
+    years: range,
+    own: Sequence[Array],
+    theirs: Sequence[Array],
+    model_points: ModelPoints | None,
 ) -> Scenarios:
     def closed(one: Projection, tables: Sequence[Array]) -> Iterator[Array]:
         for year, rates in zip(years, np.array(tables).transpose(2, 1, 0), strict=False):
-            yield one.outlook.of_refits(year - one.outlook.first_year, rates)
+            yield one.projected.of_refits(year - one.projected.first_year, rates)
 
     portfolio, mortality = projection.portfolio.annuities, projection.mortality
     walk, others = Walk(portfolio), closed(projection.partner, theirs) if projection.partner else repeat(None)
-    scheme = ResponseWalk(response, mortality, len(own)) if response else None
+    scheme = ModelPointProjection(model_points, mortality, len(own)) if model_points else None
     needed = range(years[0], portfolio.last_year + 1)
     for year, ours, beside in zip(needed, closed(projection, own), others, strict=False):
         rates = mortality.in_year(year, ours, beside)
@@ -100,13 +106,13 @@ def _revalue(
 
 
 class _NextYear:
-    def __init__(self, outcome: Outcome, years: range, lottery: Lottery) -> None:
-        fit = outcome.forecast_fit
+    def __init__(self, result: FitResult, years: range, allocation: PathAllocation) -> None:
+        fit = result.forecast_fit
         assert fit
-        self.fit, self.surface, self.forecaster = fit, outcome.ordinary_data, fit.forecaster()
+        self.fit, self.surface, self.forecaster = fit, result.ordinary_data, fit.forecaster()
         history = self.forecaster.history()
-        self.past_shocks = outcome.past_rates(history) / history
-        self.first_year, self.lottery = years[0], lottery
+        self.past_shocks = result.past_rates(history) / history
+        self.first_year, self.allocation = years[0], allocation
         self.years = max(years[-1] - self.forecaster.first_year, 1)
         self.exposures = self._age_the_population()
         self.central = self.forecaster.central(1)[:, 0]
@@ -127,8 +133,8 @@ class _NextYear:
         """The data with a year more, the part that drew it, and what that hid."""
         surface, parts = self.surface, [part for _, part in self.forecaster.parts]
         rng = stream.child(surface.population, surface.sex, "deaths").generator()
-        lots = stream.child(surface.population, "lot").generator() if self.lottery.is_joint else rng
-        chosen = self.lottery.parts[lots.choice(len(self.lottery.parts), p=self.lottery.shares)]
+        lots = stream.child(surface.population, "lot").generator() if self.allocation.is_joint else rng
+        chosen = self.allocation.parts[lots.choice(len(self.allocation.parts), p=self.allocation.shares)]
         rates, hidden = parts[chosen].next_year(stream)
         if self.widening > 1:
             rates, hidden = self.central * (rates / self.central) ** (1 / self.widening), None

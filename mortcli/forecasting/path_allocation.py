@@ -8,7 +8,7 @@ import numpy as np
 
 from mortcli.arrays import Array
 from mortcli.data.surface import Surface
-from mortcli.fitting.result import Outcome
+from mortcli.fitting.result import FitResult
 from mortcli.models.family import Fit
 from mortcli.randomness import Stream
 from mortcli.rows import Keys
@@ -19,7 +19,7 @@ _USUAL_CORRELATION = 0.8  # for data too short to show their own
 
 
 @dataclass(frozen=True)
-class Lottery:
+class PathAllocation:
     """The source of a fit's paths. They are drawn in lots, each with a share of them and one part of the fit."""
 
     stream: Stream
@@ -28,7 +28,7 @@ class Lottery:
     is_joint: bool = False
 
     @classmethod
-    def alone(cls, fit: Fit, stream: Stream) -> "Lottery":
+    def alone(cls, fit: Fit, stream: Stream) -> "PathAllocation":
         return cls(stream, tuple(range(len(fit.parts))), tuple(weight for weight, _ in fit.parts))
 
 
@@ -36,16 +36,16 @@ def partner_keys(keys: Keys) -> Keys:
     return keys._replace(sex=OTHER_SEX.get(keys.sex, ""))
 
 
-def lottery_of(outcome: Outcome, seed: int, partner: Outcome | None = None) -> Lottery:
-    fit = outcome.forecast_fit
+def allocate_paths(result: FitResult, seed: int, partner: FitResult | None = None) -> PathAllocation:
+    fit = result.forecast_fit
     assert fit
     names = (fit.recipe.label, fit.recipe.estimator)
     if not (partner and partner.forecast_fit):
-        return Lottery.alone(fit, Stream(seed, names))
-    correlation = past_correlation(outcome.ordinary_data, partner.ordinary_data, fit.recipe.forecast.lookback)
+        return PathAllocation.alone(fit, Stream(seed, names))
+    correlation = past_correlation(result.ordinary_data, partner.ordinary_data, fit.recipe.forecast.lookback)
     lots = _shared_lots(*([weight for weight, _ in one.parts] for one in (fit, partner.forecast_fit)))
     parts, shares = zip(*lots, strict=True)
-    return Lottery(Stream(seed, names, correlation), parts, shares, is_joint=True)
+    return PathAllocation(Stream(seed, names, correlation), parts, shares, is_joint=True)
 
 
 def _shared_lots(own: Sequence[float], theirs: Sequence[float]) -> list[tuple[int, float]]:

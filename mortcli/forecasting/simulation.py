@@ -9,9 +9,9 @@ import numpy as np
 from mortcli.arrays import Array, Integers
 from mortcli.attempts import require_finite
 from mortcli.errors import FitError
-from mortcli.forecasting.bootstrap import Block
-from mortcli.forecasting.central import Outlook
-from mortcli.forecasting.path_allocation import Lottery
+from mortcli.forecasting.bootstrap import BootstrapBlock
+from mortcli.forecasting.central import CentralProjection
+from mortcli.forecasting.path_allocation import PathAllocation
 from mortcli.models.family import Forecaster
 from mortcli.models.paths import CHUNK, Paths, SideBySide, apportion
 from mortcli.threads import Spread, in_turn
@@ -21,21 +21,38 @@ class Simulation:
     """A lot's paths come from its bootstrap refits, if it has any. Every reading gives the same paths."""
 
     def __init__(
-        self, forecaster: Forecaster, years: int, paths: int, lottery: Lottery, blocks: Sequence[Block] = ()
+        self,
+        forecaster: Forecaster,
+        years: int,
+        paths: int,
+        allocation: PathAllocation,
+        blocks: Sequence[BootstrapBlock] = (),
     ) -> None:
-        self.forecaster, self.years, self.asked, self.lottery, self.blocks = forecaster, years, paths, lottery, blocks
+        self.forecaster, self.years, self.asked, self.allocation, self.blocks = (
+            forecaster,
+            years,
+            paths,
+            allocation,
+            blocks,
+        )
 
     def _by_lot(self) -> Iterator[list[Paths]]:
-        lottery = self.lottery
-        for lot, (number, share) in enumerate(zip(lottery.parts, apportion(self.asked, lottery.shares), strict=True)):
+        allocation = self.allocation
+        for lot, (number, share) in enumerate(
+            zip(allocation.parts, apportion(self.asked, allocation.shares), strict=True)
+        ):
             own, part = [block for block in self.blocks if block.lot == lot], self.forecaster.parts[number][1]
             drawn = [draws for block in own for draws in block.draws]
             if own and share and not drawn:
                 raise FitError(f"Every bootstrap refit failed. The first: {own[0].failures[0]}")
-            if own and lottery.is_joint and sum(draws.paths for draws in drawn) < share:
+            if own and allocation.is_joint and sum(draws.paths for draws in drawn) < share:
                 first = next(failure for block in own for failure in block.failures)
                 raise FitError(f"Too many bootstrap refits failed to keep the sexes in step. The first: {first}")
-            yield list(_gather(drawn)) if own else part.simulate(self.years, share, lottery.stream.child("member", lot))
+            yield (
+                list(_gather(drawn))
+                if own
+                else part.simulate(self.years, share, allocation.stream.child("member", lot))
+            )
 
     def chunks(self, together: int = 1) -> list[Paths]:
         """Up to so many whole chunks are read `together`."""
@@ -45,17 +62,17 @@ class Simulation:
                 chunks.append(SideBySide(group) if len(group) > 1 else group[0])
         return chunks
 
-    def first(self, count: int, outlook: Outlook) -> Array:
+    def first(self, count: int, projected: CentralProjection) -> Array:
         """m by (path, age, year). An ensemble's members take turns, so that any first few are a fair sample."""
         parts = list(self._by_lot())
         sizes = [sum(chunk.paths for chunk in chunks) for chunks in parts]
         turns = np.concatenate([(np.arange(size) + 0.5) / max(size, 1) for size in sizes])
         wanted: Integers = np.argsort(turns, kind="stable")[:count]
-        rates, start = np.empty((len(wanted), len(outlook.closure.ages), self.years)), 0
+        rates, start = np.empty((len(wanted), len(projected.closure.ages), self.years)), 0
         for chunk in (chunk for chunks in parts for chunk in chunks):
             rows = np.flatnonzero((wanted >= start) & (wanted < start + chunk.paths))
             for year, drawn in enumerate(chunk.rates() if len(rows) else ()):
-                rates[rows, :, year] = outlook.of_paths(year, drawn)[:, wanted[rows] - start].T
+                rates[rows, :, year] = projected.of_paths(year, drawn)[:, wanted[rows] - start].T
             start += chunk.paths
         require_finite("rates", rates)
         return rates

@@ -87,7 +87,7 @@ def execute(command: str, request: Request, options: Options) -> FinishedRun:
         if chosen and not names and not results.unchanged:
             manifest["warnings"].append(f"{command} makes none of the chosen tables. Add to tables, or remove it.")
         shown = results.tables if options.is_command else results.tables.only(names)
-        finished = FinishedRun(shown, manifest, plan.loaded, plan.entries, results.outcomes)
+        finished = FinishedRun(shown, manifest, plan.loaded, plan.entries, results.fit_results)
         if results.unchanged:
             return replace(finished, unchanged=results.unchanged, stored=run)
         if folder is None:

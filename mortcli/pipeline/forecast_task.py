@@ -7,18 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mortcli.actuarial.contracts.scheme.model_points import Response
+from mortcli.actuarial.contracts.scheme.model_points import ModelPoints
 from mortcli.actuarial.contracts.single_life import Portfolio
 from mortcli.actuarial.mortality.checks import early_end_caution
 from mortcli.attempts import attempt
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError
-from mortcli.fitting.result import Outcome
-from mortcli.forecasting.bootstrap import Block
-from mortcli.forecasting.central import Outlook
-from mortcli.forecasting.life_table_rules import basis_for
+from mortcli.fitting.result import FitResult
+from mortcli.forecasting.bootstrap import BootstrapBlock
+from mortcli.forecasting.central import CentralProjection
+from mortcli.forecasting.life_table_rules import fractional_age_for
 from mortcli.forecasting.one_year import Scenarios, value_jointly
-from mortcli.forecasting.path_allocation import Lottery, lottery_of
+from mortcli.forecasting.path_allocation import PathAllocation, allocate_paths
 from mortcli.forecasting.simulation import Simulation
 from mortcli.models.family import Fit, Forecaster, Recipe, TableRequest
 from mortcli.rows import Rows
@@ -67,22 +67,22 @@ class Forecast(NamedTuple):
 class ForecastTask:
     """Without a `portfolio` it is the central forecast alone, over the fitted ages."""
 
-    outcome: Outcome
+    result: FitResult
     spec: Spec
     portfolio: Portfolio | None = None
-    blocks: Sequence[Block] = ()
+    blocks: Sequence[BootstrapBlock] = ()
     scenarios: Sequence[Scenarios] = ()
     failed_refits: Sequence[str] | None = None  # None if nothing was bootstrapped
     partner: "ForecastTask | None" = None  # the other sex's, if their paths are drawn in step
 
     @property
     def fit(self) -> Fit:
-        assert self.outcome.forecast_fit
-        return self.outcome.forecast_fit
+        assert self.result.forecast_fit
+        return self.result.forecast_fit
 
     @cached_property
-    def lottery(self) -> Lottery:
-        return lottery_of(self.outcome, self.spec.seed, self.partner.outcome if self.partner else None)
+    def allocation(self) -> PathAllocation:
+        return allocate_paths(self.result, self.spec.seed, self.partner.result if self.partner else None)
 
     def beside(self, other: "ForecastTask") -> "ForecastTask":
         return replace(self, partner=replace(other, partner=None))
@@ -103,7 +103,7 @@ class ForecastTask:
         own, other = years_needed(self.fit.surface, self.fit.recipe, self.portfolio), self.partner
         if not (other and other.portfolio):
             return own
-        return max(own, other.outcome.last_year + other.years - self.outcome.last_year)
+        return max(own, other.result.last_year + other.years - self.result.last_year)
 
     @property
     def scenario_years(self) -> range:
@@ -121,52 +121,52 @@ class ForecastTask:
 
     def _forecast(self) -> Forecast:
         fit, settings = self.fit, self.fit.recipe.forecast
-        basis, projection = basis_for(self.spec.fractional_age, fit.surface, fit.recipe), None
+        basis, projection = fractional_age_for(self.spec.fractional_age, fit.surface, fit.recipe), None
         if self.portfolio:
             trended = with_trend(self.portfolio, fit.surface.years, settings.horizon)
             projection = self._projection(trended, self.years)
-        outlook = projection.outlook if projection else Outlook(fit.forecaster(), self.years, basis)
-        forecaster, central = outlook.forecaster, outlook.future[: len(fit.surface.ages)]
+        projected = projection.projected if projection else CentralProjection(fit.forecaster(), self.years, basis)
+        forecaster, central = projected.forecaster, projected.future[: len(fit.surface.ages)]
         history = projection.history if projection else forecaster.history()
         request = TableRequest(
-            self.years, self.paths, settings.quantiles, self.spec.distributions.bootstrap, self.lottery.stream
+            self.years, self.paths, settings.quantiles, self.spec.distributions.bootstrap, self.allocation.stream
         )
         rows, scheme = forecaster.tables(request), None
         rows.warnings += forecaster.cautions(history, central, intervals=self.paths > 0)
-        rows.notes += long_term_note(outlook.long_term, "the model's current ones")
-        rows.extend(describe_shocks(self.outcome, history))
+        rows.notes += long_term_note(projected.long_term, "the model's current ones")
+        rows.extend(describe_shocks(self.result, history))
         if self.portfolio and projection:
             scheme = self._valuations(rows, projection, self.portfolio)
         else:
             rows.extend(describe_central(fit.surface, central, basis))
         if settings.save_paths:
-            rates = self._simulation(forecaster).first(settings.save_paths, outlook)
-            rows.extend(describe_paths(rates, outlook.closure.ages, forecaster.first_year))
+            rates = self._simulation(forecaster).first(settings.save_paths, projected)
+            rows.extend(describe_paths(rates, projected.closure.ages, forecaster.first_year))
         if settings.bootstrap:
             rows.extend(describe_bootstrap(fit, self.failed_refits))
         return Forecast(rows, scheme)
 
     def _simulation(self, forecaster: Forecaster) -> Simulation:
-        return Simulation(forecaster, self.years, self.drawn, self.lottery, self.blocks)
+        return Simulation(forecaster, self.years, self.drawn, self.allocation, self.blocks)
 
     def _projection(self, portfolio: Portfolio, years: int = 1, extra: float = 0.0) -> Projection:
-        return Projection(self.outcome, portfolio, years, self.partner.outcome if self.partner else None, extra)
+        return Projection(self.result, portfolio, years, self.partner.result if self.partner else None, extra)
 
     def _partners_paths(self, projection: Projection) -> Simulation | None:
         if not (self.partner and projection.partner):
             return None
-        return self.partner.beside(self)._simulation(projection.partner.outlook.forecaster)
+        return self.partner.beside(self)._simulation(projection.partner.projected.forecaster)
 
     def _valuations(self, rows: Rows, projection: Projection, asked: Portfolio) -> SchemeResult | None:
-        portfolio, mortality, forecaster = projection.portfolio, projection.mortality, projection.outlook.forecaster
+        portfolio, mortality, forecaster = projection.portfolio, projection.mortality, projection.projected.forecaster
         levels, values = self.fit.recipe.forecast.quantiles, projection.values
         if not np.isfinite(values).all():
             raise FitError(INFINITE)
-        scheme, response = self._scheme(projection)
+        scheme, model_points = self._scheme(projection)
         paths, quantiles = np.empty((len(values), 0)), None
         if self.paths:
             simulation, partners = self._simulation(forecaster), self._partners_paths(projection)
-            paths, quantiles, changes = along_paths(projection, simulation, levels, partners, response)
+            paths, quantiles, changes = along_paths(projection, simulation, levels, partners, model_points)
             scheme = scheme and replace(scheme, path_changes=changes)
             rows.notes += self._coupling_note()
         rows.extend(describe_closed(projection, levels, quantiles))
@@ -181,7 +181,7 @@ class ForecastTask:
         scenarios, level, after_gap = self.scenarios, self.spec.value_at_risk.level, forecaster.unseen_years > 0
         if self.partner or scheme:
             theirs = (self.partner or self).scenarios
-            scenarios = value_jointly(projection, self.scenario_years, scenarios, theirs, response)
+            scenarios = value_jointly(projection, self.scenario_years, scenarios, theirs, model_points)
         if annuities := asked.annuities.lives:
             capital = measure_capital(portfolio, mortality, paths, scenarios, level, after_gap)
             rows.extend(describe_capital(Valued.lives(annuities), capital, level, forecaster.widening))
@@ -189,16 +189,16 @@ class ForecastTask:
         failures = [failure for block in scenarios for failure in block.failures]
         return scheme and replace(scheme, next_year=NextYear(changes, failures, after_gap, forecaster.widening))
 
-    def _scheme(self, projection: Projection) -> tuple[SchemeResult | None, Response | None]:
+    def _scheme(self, projection: Projection) -> tuple[SchemeResult | None, ModelPoints | None]:
         portfolio, raised = projection.portfolio, None
         if not portfolio.scheme:
             return None, None
-        if projection.outlook.long_term:
+        if projection.projected.long_term:
             raised = self._projection(portfolio, self.years, EXTRA_LONG_TERM).mortality
         capital = bool(self.scenarios)
         return study_scheme(portfolio.scheme, projection.mortality, raised, capital, capital or self.paths > 0)
 
     def _coupling_note(self) -> list[str]:
         pooled = all(part.poolings & {"sexes", "all"} for part in self.fit.recipe.parts)
-        note = f"The sexes' shocks correlate at {self.lottery.stream.correlation:.2f}, as their past changes do"
-        return [f"{note} in {self.fit.surface.population}."] * (self.lottery.is_joint and not pooled)
+        note = f"The sexes' shocks correlate at {self.allocation.stream.correlation:.2f}, as their past changes do"
+        return [f"{note} in {self.fit.surface.population}."] * (self.allocation.is_joint and not pooled)

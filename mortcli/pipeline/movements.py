@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from mortcli.arrays import Array
 from mortcli.attempts import attempt
-from mortcli.fitting.result import Outcome
+from mortcli.fitting.result import FitResult
 from mortcli.forecasting.path_allocation import partner_keys
 from mortcli.parallel.runner import Runner
 from mortcli.planning.portfolios import Planner
@@ -28,7 +28,7 @@ class _Move(NamedTuple):
 
 
 def describe_movements(
-    chains: Sequence[Sequence[Outcome]], planner: Planner, published: Mapping[str, pd.DataFrame], runner: Runner
+    chains: Sequence[Sequence[FitResult]], planner: Planner, published: Mapping[str, pd.DataFrame], runner: Runner
 ) -> Rows:
     """A chain runs from the stored years, under today's settings, through each step.
 
@@ -37,7 +37,7 @@ def describe_movements(
     tasks, earlier_values = [], PublishedValues(published)
     # A failure repeats the fit before it, which at the start of a chain is the one that stands.
     sound = {
-        chain[0].keys: [outcome for at, outcome in enumerate(chain) if outcome.sound_fit and not (at and outcome.error)]
+        chain[0].keys: [result for at, result in enumerate(chain) if result.sound_fit and not (at and result.error)]
         for chain in chains
     }
     for chain in chains:
@@ -61,7 +61,7 @@ def describe_movements(
 
 
 def _scheme_moves(
-    whole: Keys, sexes: Sequence[Sequence[Outcome]], planner: Planner, published: PublishedValues, runner: Runner
+    whole: Keys, sexes: Sequence[Sequence[FitResult]], planner: Planner, published: PublishedValues, runner: Runner
 ) -> list[_Move]:
     """Of its total. At each step, a sex that has no such year keeps its latest fit."""
     assert planner.spec.scheme
@@ -70,13 +70,13 @@ def _scheme_moves(
         [[chain[0], *(one for one in chain[1:] if one.last_year <= year)][-1] for chain in sexes] for year in steps
     ]
     tasks = []
-    for outcomes in states:
+    for fit_results in states:
         portfolios, by_keys = (
-            planner.portfolios([(one.surface, one.recipe) for one in outcomes]),
-            {one.keys: one for one in outcomes},
+            planner.portfolios([(one.surface, one.recipe) for one in fit_results]),
+            {one.keys: one for one in fit_results},
         )
-        partners = (by_keys.get(partner_keys(one.keys)) for one in outcomes)
-        tasks.append(partial(attempt, partial(scheme_total, list(map(Stage, outcomes, portfolios, partners)))))
+        partners = (by_keys.get(partner_keys(one.keys)) for one in fit_results)
+        tasks.append(partial(attempt, partial(scheme_total, list(map(Stage, fit_results, portfolios, partners)))))
     totals = [(published.schemes.get(whole), ""), *runner.run("Revaluing the scheme", tasks)]
     occasions = [("settings", max(one.last_year for one in states[0])), *(("data", year) for year in steps)]
     moves, valued_in = [], planner.spec.scheme.valuation_date.year
@@ -89,9 +89,9 @@ def _scheme_moves(
     return moves
 
 
-def _stages(own: Sequence[Outcome], theirs: Sequence[Outcome], planner: Planner) -> list[Stage]:
+def _stages(own: Sequence[FitResult], theirs: Sequence[FitResult], planner: Planner) -> list[Stage]:
     """The other sex keeps in step, and starts and ends where its own chain does."""
-    partners: Sequence[Outcome | None] = [None] * len(own)
+    partners: Sequence[FitResult | None] = [None] * len(own)
     if own and planner.spec.needs_other_sex(own[0].keys.sex):
         if not theirs:
             return []
@@ -107,9 +107,9 @@ def _restated(before: Array, stage: Stage) -> tuple[Array, Array]:
 
 
 def _move(stage: Stage, cause: str, work: Callable[[], tuple[Array, Array]]) -> _Move:
-    (outcome, portfolio, _), (values, error), last = stage, attempt(work), stage.outcome.last_year
+    (result, portfolio, _), (values, error), last = stage, attempt(work), stage.result.last_year
     rows = _no_row(last, error) if values is None else describe_movement(portfolio.lives, *values, last, cause)
-    return _Move(cause, last, rows.labelled(outcome.keys))
+    return _Move(cause, last, rows.labelled(result.keys))
 
 
 def _no_row(last_year: int, error: str) -> Rows:

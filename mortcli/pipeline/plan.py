@@ -7,7 +7,7 @@ from typing import Any
 from mortcli import limits
 from mortcli.actuarial.contracts.single_life import Portfolio
 from mortcli.data.surface import Surface
-from mortcli.fitting.result import Outcome
+from mortcli.fitting.result import FitResult
 from mortcli.models.family import Recipe
 from mortcli.parallel.runner import Runner
 from mortcli.pipeline.series_task import Case, Conclusion
@@ -28,7 +28,7 @@ FIT_TABLES = ("statistics", "parameters", "fitted", "forecast", "diagnostics")
 class RunResults:
     tables: TableSet
     warnings: list[str]
-    outcomes: Sequence[Outcome] = ()  # the fits, where they are kept in memory
+    fit_results: Sequence[FitResult] = ()  # the fits, where they are kept in memory
     unchanged: str = ""  # why there is nothing to write
     notes: Sequence[str] = ()
     lead: Sequence[str] = ()  # what an update changed, to be said first
@@ -38,10 +38,10 @@ class RunResults:
 
     @classmethod
     def of(cls, rows: Rows, conclusions: Sequence[Conclusion], always: Sequence[str]) -> "RunResults":
-        outcomes = [one.outcome for one in conclusions if one.outcome]
+        fit_results = [one.result for one in conclusions if one.result]
         seconds = [(one.standing.keys, one.seconds) for one in conclusions if one.seconds]
         return cls(
-            TableSet.assembled(rows.pieces, always), rows.warnings, outcomes, notes=rows.notes, fit_seconds=seconds
+            TableSet.assembled(rows.pieces, always), rows.warnings, fit_results, notes=rows.notes, fit_seconds=seconds
         )
 
 
@@ -72,7 +72,7 @@ def prepare(loaded: Loaded, runner: Runner) -> tuple[Dataset, list[Entry], list[
 
 
 def cases_of(
-    sources: Sequence[Outcome | Callable[[], Outcome]],
+    sources: Sequence[FitResult | Callable[[], FitResult]],
     fits: Sequence[tuple[Surface, Recipe]],
     entries: Sequence[Entry],
     portfolios: Sequence[Portfolio] | None = None,

@@ -6,9 +6,9 @@ from functools import partial
 from itertools import chain, islice
 from typing import Any
 
-from mortcli.forecasting.bootstrap import Block, bootstrap_tasks, parameter_errors
+from mortcli.forecasting.bootstrap import BootstrapBlock, bootstrap_tasks, parameter_errors
 from mortcli.forecasting.one_year import scenario_tasks
-from mortcli.forecasting.path_allocation import Lottery, partner_keys
+from mortcli.forecasting.path_allocation import PathAllocation, partner_keys
 from mortcli.parallel.runner import Runner
 from mortcli.pipeline.forecast_task import ForecastTask, seconds_to_value
 from mortcli.pipeline.series_task import Case, Concluded, conclude
@@ -36,8 +36,8 @@ def batches(spec: Spec, cases: Sequence[Case]) -> Iterator[Sequence[Case]]:
 
 
 def conclude_in_stages(spec: Spec, cases: Sequence[Case], runner: Runner, retention: Retention) -> Iterator[Concluded]:
-    outcomes = runner.run("Fitting", [case.outcome for case in cases])
-    pairs = list(zip(cases, outcomes, strict=True))
+    fit_results = runner.run("Fitting", [case.result for case in cases])
+    pairs = list(zip(cases, fit_results, strict=True))
     tasks = _paired({one.keys: ForecastTask(one, spec, case.portfolio) for case, one in pairs if one.sound_fit}, spec)
     refits = sum(task.fit.recipe.forecast.bootstrap for task in tasks.values())
     blocks = _run_grouped(
@@ -45,7 +45,7 @@ def conclude_in_stages(spec: Spec, cases: Sequence[Case], runner: Runner, retent
     )
     count = spec.value_at_risk.scenarios
     next_years = [
-        scenario_tasks(one.outcome, one.portfolio, years, count, one.lottery)
+        scenario_tasks(one.result, one.portfolio, years, count, one.allocation)
         if one.portfolio and (years := one.scenario_years)
         else []
         for one in tasks.values()
@@ -54,8 +54,8 @@ def conclude_in_stages(spec: Spec, cases: Sequence[Case], runner: Runner, retent
     for (keys, one), published, underlying, own in zip(
         tasks.items(), blocks[::2], blocks[1::2], scenarios, strict=True
     ):
-        assert one.outcome.fit
-        errors[keys] = parameter_errors(one.outcome.fit, published, one.fit.recipe.forecast.quantiles)
+        assert one.result.fit
+        errors[keys] = parameter_errors(one.result.fit, published, one.fit.recipe.forecast.quantiles)
         failures = [[line for block in group for line in block.failures] for group in (published, underlying) if group]
         lighter = [replace(block, parameters=[]) for block in underlying or published]
         tasks[keys] = replace(one, blocks=lighter, scenarios=own, failed_refits=max(failures, key=len, default=None))
@@ -77,14 +77,17 @@ def _paired(tasks: Tasks, spec: Spec) -> Tasks:
     }
 
 
-def _bootstraps(task: ForecastTask) -> tuple[Sequence[Callable[[], list[Block]]], ...]:
+def _bootstraps(task: ForecastTask) -> tuple[Sequence[Callable[[], list[BootstrapBlock]]], ...]:
     """Of the published fit, for its parameters; and of the one without shocks, for the paths, if that is another."""
-    published, for_paths = task.outcome.fit, bootstrap_tasks(task.fit, task.years, task.drawn, task.lottery)
+    published, for_paths = task.result.fit, bootstrap_tasks(task.fit, task.years, task.drawn, task.allocation)
     assert published
     if published is task.fit:
         return for_paths, []
-    has_parameters, lottery = next(published.vectors(), None) is not None, Lottery.alone(published, task.lottery.stream)
-    for_parameters = bootstrap_tasks(published, task.years, 0, lottery) if has_parameters or not task.drawn else []
+    has_parameters, allocation = (
+        next(published.vectors(), None) is not None,
+        PathAllocation.alone(published, task.allocation.stream),
+    )
+    for_parameters = bootstrap_tasks(published, task.years, 0, allocation) if has_parameters or not task.drawn else []
     return for_parameters, for_paths if task.drawn else []
 
 

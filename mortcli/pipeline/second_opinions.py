@@ -7,7 +7,7 @@ from mortcli.actuarial.contracts.single_life import Life, Portfolio
 from mortcli.attempts import attempt
 from mortcli.data.expansion import expand
 from mortcli.data.surface import Surface
-from mortcli.forecasting.life_table_rules import basis_for
+from mortcli.forecasting.life_table_rules import fractional_age_for
 from mortcli.parallel.runner import Runner
 from mortcli.pipeline.series_task import Case, Conclusion
 from mortcli.planning.portfolios import closure_for
@@ -47,7 +47,7 @@ def _data_of(surface: Surface) -> tuple[str, int, int]:
 def _opinion(spec: Spec, data: Surface, lives: Sequence[Life]) -> tuple[Opinion | None, str]:
     def work() -> Opinion:
         surface, recipe = expand(data, "spline"), reference_recipe(data)
-        basis = basis_for(spec.fractional_age, surface, recipe)
+        basis = fractional_age_for(spec.fractional_age, surface, recipe)
         return form_opinion(surface, Portfolio(lives, closure_for(spec, surface, recipe), basis), spec.seed)
 
     return attempt(work)

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from mortcli.actuarial.contracts.single_life import Portfolio
-from mortcli.actuarial.mortality.improvement_scale import Scale
-from mortcli.actuarial.mortality.rates import Mortality
+from mortcli.actuarial.mortality.improvement_scale import ImprovementScale
+from mortcli.actuarial.mortality.rates import RateTable
 from mortcli.arrays import Integers
 from mortcli.attempts import attempt
 from mortcli.errors import InputError
@@ -95,7 +95,9 @@ def _check_scale(basis: PublishedBasis, sex: str, portfolio: Portfolio, spec: Sp
         )
 
 
-def _improved(spec: Spec, portfolio: Portfolio, years: Integers, extra: float = 0.0) -> tuple[Mortality, Scale]:
+def _improved(
+    spec: Spec, portfolio: Portfolio, years: Integers, extra: float = 0.0
+) -> tuple[RateTable, ImprovementScale]:
     tables = portfolio.tables
     assert tables and tables.scale
     scale = tables.scale
@@ -105,7 +107,7 @@ def _improved(spec: Spec, portfolio: Portfolio, years: Integers, extra: float = 
     return replace(tables.improved(scale, years, spec.fractional_age), partner=partner), scale
 
 
-def _jump_off(spec: Spec, scale: Scale) -> int:
+def _jump_off(spec: Spec, scale: ImprovementScale) -> int:
     return (spec.basis and spec.basis.jump_off_year) or int(scale.years[-1])
 
 
@@ -126,7 +128,7 @@ def _value(spec: Spec, sex: str, portfolio: Portfolio) -> Forecast:
         values = portfolio.value(mortality)
     if not np.isfinite(values).all():
         raise InputError(INFINITE)
-    shown = Scale(tables.first_age, int(years[0]) + 1, scale.at(tables.ages[:, None], years[1:]))
+    shown = ImprovementScale(tables.first_age, int(years[0]) + 1, scale.at(tables.ages[:, None], years[1:]))
     rows.extend(describe_mortality(mortality, int(years[0]), shown))
     rows.extend(describe_values(portfolio, mortality, values, np.empty((len(values), 0)), len(values), levels))
     capital, annuities, scheme = bool(spec.value_at_risk.scenarios), portfolio.annuities, None

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from mortcli import limits
-from mortcli.actuarial.contracts.annuity_terms import Annuity, Spouse, YieldCurve
+from mortcli.actuarial.contracts.annuity_terms import AnnuityTerms, Spouse, YieldCurve
 from mortcli.actuarial.contracts.single_life import Life
 from mortcli.forecasting.path_allocation import OTHER_SEX
 from mortcli.settings.section import Section
@@ -16,7 +16,7 @@ Problems = list[tuple[Key, str]]
 _DAILY = 366
 
 
-class Cover(NamedTuple):
+class Coverage(NamedTuple):
     first_age: int
     last_age: int
     oldest_default: int  # of the ages
@@ -25,7 +25,7 @@ class Cover(NamedTuple):
     last_year: int
     is_table: bool
     sex: str
-    partner: "Cover | None" = None  # the other sex's, if there are rates for it
+    partner: "Coverage | None" = None  # the other sex's, if there are rates for it
 
     def lacks(self, age: float) -> str:
         """Why there is no rate for that age, if there is none."""
@@ -53,7 +53,7 @@ class Cover(NamedTuple):
         return f"needs {OTHER_SEX[self.sex]} rates for the spouses. Add {OTHER_SEX[self.sex]} to data.sex"
 
 
-def lives_of(spec: Spec, curves: Sequence[YieldCurve], cover: Cover, problems: Problems) -> list[Life]:
+def lives_of(spec: Spec, curves: Sequence[YieldCurve], cover: Coverage, problems: Problems) -> list[Life]:
     """Adds to `problems` whatever is wrong with them."""
     section, retirement = spec.life_expectancy, (spec.basis and spec.basis.retirement_age) or 0
     grid = _grid(section, ("ages", "years"), ("life_expectancy",), cover, problems)
@@ -71,7 +71,7 @@ def lives_of(spec: Spec, curves: Sequence[YieldCurve], cover: Cover, problems: P
 
 
 def _grid(
-    section: Section, fields: tuple[str, str], key: Key, cover: Cover, problems: Problems
+    section: Section, fields: tuple[str, str], key: Key, cover: Coverage, problems: Problems
 ) -> list[tuple[float, int]]:
     ages, years = (getattr(section, name) for name in fields)
     to_age, years = getattr(section, "to_age", None), years or cover.default_years
@@ -86,7 +86,9 @@ def _grid(
     return [(age, year) for year in years for age in ages]
 
 
-def _annuities(section: AnnuitySpec, curve: YieldCurve, key: Key, cover: Cover, problems: Problems) -> Iterator[Life]:
+def _annuities(
+    section: AnnuitySpec, curve: YieldCurve, key: Key, cover: Coverage, problems: Problems
+) -> Iterator[Life]:
     for age, year in _grid(section, ("age", "year"), key, cover, problems):
         start = section.start(age)
         stop = start + section.term if section.term else None if section.to_age is None else section.to_age - age
@@ -95,7 +97,7 @@ def _annuities(section: AnnuitySpec, curve: YieldCurve, key: Key, cover: Cover, 
             problems.append(((*key, "to_age"), problem))
         options = (section.escalation, section.guarantee, section.approximation == "woolhouse")
         spouse = _spouse(section.spouse, age, year, (*key, "spouse"), cover, problems) if section.spouse else None
-        terms = Annuity(curve, section.timing, section.frequency, start, stop, *options, spouse)
+        terms = AnnuityTerms(curve, section.timing, section.frequency, start, stop, *options, spouse)
         life = Life("annuity", age, year, terms, section.name, age + start)
         if section.frequency > _DAILY and not life.is_plain:
             problem = f"is beyond the limit of {_DAILY} for an annuity with these terms. Use timing: continuous"
@@ -103,7 +105,7 @@ def _annuities(section: AnnuitySpec, curve: YieldCurve, key: Key, cover: Cover, 
         yield life
 
 
-def _spouse(section: SpouseSpec, age: float, year: int, key: Key, cover: Cover, problems: Problems) -> Spouse:
+def _spouse(section: SpouseSpec, age: float, year: int, key: Key, cover: Coverage, problems: Problems) -> Spouse:
     share = (section.fraction or 0.0) * section.probability
     spouse = Spouse(share, section.years_older(cover.sex), section.differs_from(cover.sex))
     if (theirs := cover.partner if spouse.other_sex else cover) is None:

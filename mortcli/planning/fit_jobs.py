@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from mortcli import limits
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
-from mortcli.fitting.result import Outcome, fit_outcome, keys_of
+from mortcli.fitting.result import FitResult, keys_of, try_fit
 from mortcli.planning.dataset import Dataset
 from mortcli.rows import Keys
 from mortcli.solvers.problem import weigh_cells
@@ -24,8 +24,8 @@ class FitJob:
     def keys(self) -> Keys:
         return keys_of(self.sample.series.raw, self.entry.recipe)
 
-    def run(self) -> Outcome:
-        return fit_outcome(self.sample, self.entry.recipe)
+    def run(self) -> FitResult:
+        return try_fit(self.sample, self.entry.recipe)
 
 
 def plan_jobs(loaded: Loaded, dataset: Dataset, entries: Sequence[Entry]) -> list[FitJob]:

@@ -13,15 +13,15 @@ from mortcli.actuarial.contracts.single_life import Portfolio
 from mortcli.actuarial.mortality.anchor import SOUND_AGE, find_anchor
 from mortcli.actuarial.mortality.checks import closure_caution
 from mortcli.actuarial.mortality.closure import FINAL_RATES, Closure
-from mortcli.actuarial.mortality.fractional_age import Basis
+from mortcli.actuarial.mortality.fractional_age import FractionalAge
 from mortcli.arrays import Array
 from mortcli.data.surface import Surface
 from mortcli.fitting.result import keys_of
 from mortcli.fitting.shock_years import passing_years
-from mortcli.forecasting.life_table_rules import basis_for
+from mortcli.forecasting.life_table_rules import fractional_age_for
 from mortcli.forecasting.path_allocation import OTHER_SEX, partner_keys
 from mortcli.models.family import Recipe
-from mortcli.planning.annuities import Cover, Problems, lives_of
+from mortcli.planning.annuities import Coverage, Problems, lives_of
 from mortcli.planning.data_files import input_record
 from mortcli.readers.files import Location
 from mortcli.readers.yield_curve import read_yield_curve
@@ -42,7 +42,7 @@ class _Ground(NamedTuple):
     """The rates that one series has to value on."""
 
     portfolio: Portfolio  # with no lives yet
-    cover: Cover
+    cover: Coverage
 
 
 class Planner:
@@ -119,9 +119,9 @@ class Planner:
         assert self.basis
         tables = self.basis.tables(sex)
         closure = Closure(tables.ages, np.ones_like(tables.ages), method="none")
-        portfolio = Portfolio([], closure, Basis(self.spec.fractional_age), tables)
+        portfolio = Portfolio([], closure, FractionalAge(self.spec.fractional_age), tables)
         ages, latest = (portfolio.first_age, portfolio.last_age, portfolio.last_age), tables.year + limits.HORIZON
-        return _Ground(portfolio, Cover(*ages, limits.FIRST_YEAR, years, latest, True, sex))
+        return _Ground(portfolio, Coverage(*ages, limits.FIRST_YEAR, years, latest, True, sex))
 
     def _filled(self, own: _Ground, other: _Ground | None, sexes: Collection[str]) -> Portfolio:
         """Without the run's `sexes`, it has no scheme."""
@@ -169,14 +169,14 @@ class Planner:
         if spec.value_at_risk.scenarios and surface.exposures is None:
             self.problems.append((("value_at_risk",), "simulates deaths, which needs exposures. Add data.exposures"))
         tables = self.basis.tables(surface.sex) if self.basis else None
-        portfolio = Portfolio([], closure, basis_for(spec.fractional_age, surface, recipe), tables)
+        portfolio = Portfolio([], closure, fractional_age_for(spec.fractional_age, surface, recipe), tables)
         first, last = surface.years[[0, -1]].tolist()
         oldest = portfolio.last_age if tables else int(surface.ages[-1])
         if tables and not first <= tables.year <= last + limits.HORIZON:
             problem = f"is outside the years of {surface.name}, which start in {first}, so no improvements lead from it"
             self.problems.append((("basis", "year"), f"{problem}. Widen data.years"))
         ages, years = (portfolio.first_age, portfolio.last_age, oldest), (first, [last + 1], last + limits.HORIZON)
-        return _Ground(portfolio, Cover(*ages, *years, bool(tables), surface.sex))
+        return _Ground(portfolio, Coverage(*ages, *years, bool(tables), surface.sex))
 
     def _warn_of_poor_closure(self, surface: Surface, recipe: Recipe, portfolio: Portfolio) -> None:
         last, closure, lives = surface.last_age, portfolio.closure, portfolio.lives

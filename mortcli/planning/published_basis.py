@@ -9,7 +9,7 @@ from mortcli.actuarial.mortality.anchor import SOUND_AGE
 from mortcli.actuarial.mortality.base_tables import BaseTables
 from mortcli.actuarial.mortality.closure import FINAL_RATES, Closure
 from mortcli.actuarial.mortality.fractional_age import hazard_of
-from mortcli.actuarial.mortality.improvement_scale import Scale
+from mortcli.actuarial.mortality.improvement_scale import ImprovementScale
 from mortcli.arrays import Array
 from mortcli.planning.basis_files import TABLES, BasisFiles
 from mortcli.readers.age_tables import AgeTable
@@ -86,14 +86,14 @@ class PublishedBasis:
         )
         return q
 
-    def _scale(self, sex: str) -> Scale | None:
+    def _scale(self, sex: str) -> ImprovementScale | None:
         if self.spec.follows_model:
             return None
         if table := self.files.table("improvements", sex):
             # Undated, its one column stands for every year.
-            return Scale(table.first_age, table.first_year or self.spec.year, table.values)
+            return ImprovementScale(table.first_age, table.first_year or self.spec.year, table.values)
         rate = self.files.setting("improvements", sex)
-        return Scale(0, self.spec.year, np.array([[0.0 if rate == "none" else rate]]))
+        return ImprovementScale(0, self.spec.year, np.array([[0.0 if rate == "none" else rate]]))
 
     def _compare_the_sexes(self) -> None:
         if {"female", "male"} <= self._made.keys():

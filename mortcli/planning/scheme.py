@@ -4,11 +4,11 @@ from collections.abc import Collection
 
 import numpy as np
 
-from mortcli.actuarial.contracts.annuity_terms import Annuity, YieldCurve
+from mortcli.actuarial.contracts.annuity_terms import AnnuityTerms, YieldCurve
 from mortcli.actuarial.contracts.scheme.members import Members, Scheme
 from mortcli.arrays import Array, Mask
 from mortcli.dates import into_year
-from mortcli.planning.annuities import Cover, Problems
+from mortcli.planning.annuities import Coverage, Problems
 from mortcli.planning.data_files import input_record
 from mortcli.readers.files import Location
 from mortcli.readers.member_file import read_member_file
@@ -30,7 +30,7 @@ class Membership:
         self.input, self.warnings = input_record(location, "scheme.members"), list(self.file.warnings)
         self.female: Mask = self.file.values["sex"] == 1
         self.members = self._members()
-        self.terms = Annuity(curve, spec.timing, spec.frequency, woolhouse=spec.approximation == "woolhouse")
+        self.terms = AnnuityTerms(curve, spec.timing, spec.frequency, woolhouse=spec.approximation == "woolhouse")
         self.into_year = into_year(day)
         self._schemes: dict[str, Scheme] = {}
 
@@ -102,7 +102,7 @@ class Membership:
             self._schemes[sex] = Scheme(members, self.terms, self.spec.valuation_date.year, self.into_year)
         return self._schemes[sex]
 
-    def scheme(self, cover: Cover, sexes: Collection[str], problems: Problems) -> Scheme | None:
+    def scheme(self, cover: Coverage, sexes: Collection[str], problems: Problems) -> Scheme | None:
         """The members whom that series values, among the run's `sexes`. Adds to `problems` what is wrong with them."""
         lacking = [sex for sex in ("female", "male") if sex not in sexes and len(self._of(sex).members)]
         if lacking and "total" not in sexes:
@@ -118,7 +118,7 @@ class Membership:
                 problems.append((_KEY, cover.lacks_partner))
         return scheme
 
-    def _check(self, cover: Cover, ages: Array, rows: Array, whose: str, problems: Problems) -> None:
+    def _check(self, cover: Coverage, ages: Array, rows: Array, whose: str, problems: Problems) -> None:
         if problem := cover.lacks_year(self.spec.valuation_date.year):
             problems.append((("scheme", "valuation_date"), problem))
         for outside, extreme in ((ages < cover.first_age, ages.min()), (ages >= cover.last_age + 1, ages.max())):

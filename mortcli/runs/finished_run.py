@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from mortcli.errors import InputError
-from mortcli.fitting.result import Outcome
+from mortcli.fitting.result import FitResult
 from mortcli.pipeline.plan import lasting_shocks
 from mortcli.runs import run_folder, stored_fits
-from mortcli.runs.stored_run import StoredRun, encode_outcomes
+from mortcli.runs.stored_run import StoredRun, encode_fits
 from mortcli.spec.entries import Entry, resolve
 from mortcli.spec.loading import Loaded, Request
 from mortcli.tables.table_set import TableSet
@@ -21,7 +21,7 @@ class FinishedRun:
     manifest: dict[str, Any]
     loaded: Loaded | None = None
     entries: Sequence[Entry] = ()
-    outcomes: Sequence[Outcome] = ()
+    fit_results: Sequence[FitResult] = ()
     folder: Path | None = None  # where it was written
     unchanged: str = ""  # why nothing was
     stored: StoredRun | None = None  # the same fits, where they have been stored already
@@ -41,14 +41,14 @@ class FinishedRun:
         run = replace(StoredRun.open(folder), held_tables=tables)
         loaded = run.load(Request())
         entries = resolve(loaded, run.has_exposures)
-        outcomes = run.outcomes(loaded, entries, whole=False)
+        fit_results = run.fit_results(loaded, entries, whole=False)
         lasting = [
             line
-            for line in lasting_shocks(loaded, [one.surface for one in outcomes])
+            for line in lasting_shocks(loaded, [one.surface for one in fit_results])
             if line not in manifest["warnings"]
         ]
         told = run.manifest | {"warnings": manifest["warnings"] + run.warnings + lasting}
-        return cls(tables, told, loaded, entries, outcomes, folder, stored=run)
+        return cls(tables, told, loaded, entries, fit_results, folder, stored=run)
 
     @property
     def warnings(self) -> list[str]:
@@ -77,9 +77,9 @@ class FinishedRun:
         """Through the stored format, so that going on from memory and from a folder cannot differ."""
         if self.stored:
             return self.stored
-        if not (self.outcomes and self.loaded):
+        if not (self.fit_results and self.loaded):
             raise InputError(
                 f"from_run holds a {self.manifest['command']}, which keeps no fit. Give the results of a fit."
             )
-        content = stored_fits.parse(encode_outcomes(self.outcomes, self.entries))
+        content = stored_fits.parse(encode_fits(self.fit_results, self.entries))
         return StoredRun(None, self.manifest, content, [], self.tables, self.loaded.document.frames)

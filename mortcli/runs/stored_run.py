@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 from mortcli.data.series import Sample, Series
 from mortcli.data.surface import Surface
 from mortcli.errors import InputError
-from mortcli.fitting.result import Outcome
-from mortcli.fitting.shock_years import Underlying
+from mortcli.fitting.result import FitResult
+from mortcli.fitting.shock_years import ShockFreeFit
 from mortcli.frames import Frames
 from mortcli.rows import Keys
 from mortcli.runs import run_folder, stored_fits
@@ -99,9 +99,9 @@ class StoredRun:
     def _surfaces(self) -> list[Surface]:
         return [stored_fits.decode_surface(surface) for surface in self.content["surfaces"]]
 
-    def sample(self, outcome: Outcome, year_weights: Mapping[int, float]) -> Sample:
+    def sample(self, result: FitResult, year_weights: Mapping[int, float]) -> Sample:
         """Its stored data under those weights, beside every series that the same model was fitted to."""
-        surfaces = (outcome.surface, *self._peers(outcome))
+        surfaces = (result.surface, *self._peers(result))
         own, *others = (Series(one.unweighted(), year_weights=year_weights) for one in surfaces)
         return Sample(own, tuple(others))
 
@@ -113,15 +113,15 @@ class StoredRun:
         forecast = loaded.spec.forecast.model_copy(update={"shocks": "none"})
         return replace(loaded, spec=loaded.spec.model_copy(update={"forecast": forecast}), predates_shocks=True)
 
-    def is_reweighted(self, outcome: Outcome, year_weights: Mapping[int, float]) -> bool:
+    def is_reweighted(self, result: FitResult, year_weights: Mapping[int, float]) -> bool:
         """Whether those weights differ from the ones that it, or the rest of its pool, was fitted with."""
-        sample = self.sample(outcome, year_weights)
-        pairs = zip((sample.series, *sample.peers), (outcome.surface, *self._peers(outcome)), strict=True)
+        sample = self.sample(result, year_weights)
+        pairs = zip((sample.series, *sample.peers), (result.surface, *self._peers(result)), strict=True)
         return any((new.window().weights.max(axis=0) != old.weights.max(axis=0)).any() for new, old in pairs)
 
-    def _peers(self, outcome: Outcome) -> list[Surface]:
-        records = [one for one in self.content["fits"] if (one["model"], one["estimator"]) == outcome.keys[2:]]
-        return [self._surfaces[one["surface"]] for one in records] if outcome.recipe.pools else []
+    def _peers(self, result: FitResult) -> list[Surface]:
+        records = [one for one in self.content["fits"] if (one["model"], one["estimator"]) == result.keys[2:]]
+        return [self._surfaces[one["surface"]] for one in records] if result.recipe.pools else []
 
     @property
     def data_inputs(self) -> list[dict[str, Any]]:
@@ -140,7 +140,7 @@ class StoredRun:
         place = str(self.folder / run_folder.MANIFEST) if self.folder else self.name
         return replace(from_mapping(given, place, (self.folder or Path()).absolute()), frames=dict(self.frames))
 
-    def outcomes(self, loaded: Loaded, entries: Sequence[Entry], whole: bool) -> list[Outcome]:
+    def fit_results(self, loaded: Loaded, entries: Sequence[Entry], whole: bool) -> list[FitResult]:
         """The stored fits that the spec names. With `whole`, it must name them all."""
         loaded.refuse(
             [
@@ -151,7 +151,7 @@ class StoredRun:
         data, by_name = loaded.spec.data, {(entry.label, entry.estimator): entry for entry in entries}
         wanted = [name.lower() for name in data.populations]
         surfaces = self._surfaces
-        outcomes = []
+        fit_results = []
         for record in self.content["fits"]:
             keys = Keys(*(record[name] for name in Keys._fields))
             entry = by_name.get(keys[2:])
@@ -161,13 +161,15 @@ class StoredRun:
             if entry and named:
                 recipe = entry.recipe
                 fit = record["fit"] and recipe.family.restored(record["fit"], surfaces, recipe)
-                underlying = Underlying()
+                underlying = ShockFreeFit()
                 if kept := record.get("underlying"):
-                    underlying = Underlying(tuple(kept["years"]), recipe.family.restored(kept["fit"], surfaces, recipe))
-                outcomes.append(
-                    Outcome(recipe, surfaces[record["surface"]], fit, "" if fit else record["error"], underlying)
+                    underlying = ShockFreeFit(
+                        tuple(kept["years"]), recipe.family.restored(kept["fit"], surfaces, recipe)
+                    )
+                fit_results.append(
+                    FitResult(recipe, surfaces[record["surface"]], fit, "" if fit else record["error"], underlying)
                 )
-        return outcomes
+        return fit_results
 
     def _differences(self, loaded: Loaded, entries: Sequence[Entry], whole: bool) -> Iterator[tuple[Key, str]]:
         data, records = loaded.spec.data, self.content["fits"]
@@ -200,9 +202,9 @@ class StoredRun:
         if data.given("ages") and now["ages"] not in {before["ages"], *stored_ages} and None not in data.ages:
             yield ("data", "ages"), f"ages are {now['ages']} here, but {', '.join(sorted(stored_ages))}"
 
-    def check_data(self, outcomes: Sequence[Outcome], surfaces: dict[tuple[str, str], Surface]) -> None:
+    def check_data(self, fit_results: Sequence[FitResult], surfaces: dict[tuple[str, str], Surface]) -> None:
         """The newly read data must continue the stored series."""
-        stored = {outcome.keys[:2]: outcome.surface for outcome in outcomes}
+        stored = {result.keys[:2]: result.surface for result in fit_results}
         problem = ""
         if stored.keys() != surfaces.keys():
             listed = [", ".join(" ".join(name) for name in names) for names in (surfaces, stored)]
@@ -226,24 +228,24 @@ class StoredRun:
             )
 
 
-def record_outcome(outcome: Outcome, definition: dict[str, Any]) -> stored_fits.Record:
-    underlying = outcome.underlying
+def record_fit(result: FitResult, definition: dict[str, Any]) -> stored_fits.Record:
+    underlying = result.underlying
     return stored_fits.record_of(
         lambda place_of: (
-            outcome.keys._asdict()
+            result.keys._asdict()
             | {
                 "definition": definition,
-                "surface": place_of(outcome.surface),
-                "error": outcome.error,
-                "fit": outcome.fit and outcome.fit.stored(place_of),
+                "surface": place_of(result.surface),
+                "error": result.error,
+                "fit": result.fit and result.fit.stored(place_of),
                 "underlying": underlying.fit and {"years": underlying.years, "fit": underlying.fit.stored(place_of)},
             }
         )
     )
 
 
-def encode_outcomes(outcomes: Sequence[Outcome], entries: Sequence[Entry]) -> bytes:
+def encode_fits(fit_results: Sequence[FitResult], entries: Sequence[Entry]) -> bytes:
     encoder, definitions = stored_fits.Encoder(), {(one.label, one.estimator): one.definition() for one in entries}
-    for outcome in outcomes:
-        encoder.add(record_outcome(outcome, definitions[outcome.keys[2:]]))
+    for result in fit_results:
+        encoder.add(record_fit(result, definitions[result.keys[2:]]))
     return b"".join(encoder.content())

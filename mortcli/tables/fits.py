@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mortcli.actuarial.mortality.checks import cap_caution
-from mortcli.actuarial.mortality.fractional_age import Basis
+from mortcli.actuarial.mortality.fractional_age import FractionalAge
 from mortcli.actuarial.mortality.life_table import death_probability
 from mortcli.arrays import Array
 from mortcli.distributions.goodness_of_fit import moments
@@ -15,7 +15,7 @@ from mortcli.rows import Columns, Rows, by_cell, quantile_columns
 from mortcli.solvers.parameters import cohort_sums
 
 
-def describe_fit(fit: Fit, basis: Basis, errors: tuple[Array, Array] | None = None) -> Rows:
+def describe_fit(fit: Fit, basis: FractionalAge, errors: tuple[Array, Array] | None = None) -> Rows:
     """`errors` are the bootstrap's, from `parameter_errors`."""
     rows, surface, rates = Rows(), fit.surface, fit.rates()
     if vectors := list(fit.vectors()):

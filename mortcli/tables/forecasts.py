@@ -5,17 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from mortcli.actuarial.mortality.checks import cap_caution
-from mortcli.actuarial.mortality.fractional_age import Basis
-from mortcli.actuarial.mortality.improvement_scale import LongTerm, Scale
+from mortcli.actuarial.mortality.fractional_age import FractionalAge
+from mortcli.actuarial.mortality.improvement_scale import ImprovementScale, LongTermRate
 from mortcli.actuarial.mortality.life_table import death_probability, life_expectancy, single_ages
-from mortcli.actuarial.mortality.rates import MAIN, Mortality
+from mortcli.actuarial.mortality.rates import MAIN, RateTable
 from mortcli.arrays import Array, Integers
 from mortcli.data.surface import Surface
 from mortcli.rows import Columns, Rows, by_cell, quantile_columns
 from mortcli.valuation.model_rates import Projection
 
 
-def describe_central(surface: Surface, central: Array, basis: Basis) -> Rows:
+def describe_central(surface: Surface, central: Array, basis: FractionalAge) -> Rows:
     """Over the fitted ages."""
     rows, q = Rows(), death_probability(central.T, surface.widths, basis).T
     rows.warnings += cap_caution(surface.ages, surface.widths, central, basis)
@@ -25,11 +25,11 @@ def describe_central(surface: Surface, central: Array, basis: Basis) -> Rows:
 
 def describe_closed(projection: Projection, levels: Sequence[float], quantiles: Array | None) -> Rows:
     """The population's rates, to the end of life."""
-    rows, outlook = Rows(), projection.outlook
-    closure, basis = outlook.closure, outlook.basis
-    q = death_probability(outlook.future.T, closure.widths, basis).T
+    rows, projected = Rows(), projection.projected
+    closure, basis = projected.closure, projected.basis
+    q = death_probability(projected.future.T, closure.widths, basis).T
     rows.warnings += cap_caution(closure.ages, closure.widths, projection.closed, basis)
-    forecast = by_cell(closure.ages, outlook.first_year + np.arange(q.shape[1]), m=outlook.future, q=q)
+    forecast = by_cell(closure.ages, projected.first_year + np.arange(q.shape[1]), m=projected.future, q=q)
     if quantiles is not None:
         forecast |= quantile_columns(levels, quantiles.transpose(1, 0, 2).reshape(-1, len(levels)), "m_")
     rows.add("forecast", forecast)
@@ -38,7 +38,12 @@ def describe_closed(projection: Projection, levels: Sequence[float], quantiles: 
 
 def describe_history(projection: Projection, horizon: int) -> Rows:
     """The population's period life expectancy, as near to the first that was asked for as its ages allow."""
-    rows, surface, outlook, life = Rows(), projection.outcome.surface, projection.outlook, projection.portfolio.lives[0]
+    rows, surface, projected, life = (
+        Rows(),
+        projection.result.surface,
+        projection.projected,
+        projection.portfolio.lives[0],
+    )
     age, stop = int(np.clip(life.age, surface.ages[0], surface.ages[-1])), life.annuity.stop
     stop = int(stop) if stop and age == life.age else None
     central = projection.closed[:, : len(surface.years) + horizon]
@@ -48,18 +53,18 @@ def describe_history(projection: Projection, horizon: int) -> Rows:
     columns: Columns = {
         "age": age,
         "to_age": age + stop if stop else np.nan,
-        "year": outlook.start + np.arange(central.shape[1]),
+        "year": projected.start + np.arange(central.shape[1]),
     }
     for name, rates in (("observed", observed), ("value", central)):
-        singles = single_ages(rates.T, outlook.closure.widths, outlook.basis)[:, age - surface.ages[0] :].copy()
+        singles = single_ages(rates.T, projected.closure.widths, projected.basis)[:, age - surface.ages[0] :].copy()
         # An open group without deaths would live for ever.
         singles[:, -1] = np.where(singles[:, -1] > 0, singles[:, -1], np.nan)
-        columns[name] = life_expectancy(singles, outlook.basis.after(age), stop)
+        columns[name] = life_expectancy(singles, projected.basis.after(age), stop)
     rows.add("life_expectancy_history", columns)
     return rows
 
 
-def describe_mortality(mortality: Mortality, first_year: int, scale: Scale) -> Rows:
+def describe_mortality(mortality: RateTable, first_year: int, scale: ImprovementScale) -> Rows:
     """The rates that are valued on from `first_year`, and their improvements."""
     rows, ages, years = Rows(), mortality.ages, mortality.years[first_year - mortality.start :]
     q = death_probability(mortality.central[MAIN, :, -len(years) :].T, mortality.widths, mortality.basis).T
@@ -83,7 +88,7 @@ def describe_paths(rates: Array, ages: Integers, first_year: int) -> Rows:
     return rows
 
 
-def long_term_note(long_term: LongTerm | None, start: str) -> list[str]:
+def long_term_note(long_term: LongTermRate | None, start: str) -> list[str]:
     if long_term is None:
         return []
     rates = [f"{100 * rate:g}%" for rate in long_term.rates]

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from mortcli.arrays import Array
-from mortcli.fitting.result import Outcome
+from mortcli.fitting.result import FitResult
 from mortcli.fitting.shock_years import excess
 from mortcli.rows import Rows
 from mortcli.wording import spans
@@ -14,15 +14,15 @@ from mortcli.wording import spans
 _GIST = 25  # characters: a note that starts as one of the published fit's does is not repeated
 
 
-def describe_shocks(outcome: Outcome, underlying_rates: Array) -> Rows:
-    rows, underlying = Rows(), outcome.underlying
+def describe_shocks(result: FitResult, underlying_rates: Array) -> Rows:
+    rows, underlying = Rows(), result.underlying
     rows.warnings += [underlying.fallback] * bool(underlying.fallback)
-    years, underlying_rates = (outcome.fit and outcome.fit.own_shocks()) or (underlying.years, underlying_rates)
+    years, underlying_rates = (result.fit and result.fit.own_shocks()) or (underlying.years, underlying_rates)
     if years:
-        rows.add("shocks", {"year": np.array(years), "excess": excess(outcome.surface, years, underlying_rates)})
-    if underlying.fit and outcome.fit:
-        said = {note[:_GIST] for note in (*outcome.fit.notes, *outcome.fit.doubts(outcome.surface))}
-        own = (*underlying.fit.notes, *underlying.fit.doubts(outcome.ordinary_data))
+        rows.add("shocks", {"year": np.array(years), "excess": excess(result.surface, years, underlying_rates)})
+    if underlying.fit and result.fit:
+        said = {note[:_GIST] for note in (*result.fit.notes, *result.fit.doubts(result.surface))}
+        own = (*underlying.fit.notes, *underlying.fit.doubts(result.ordinary_data))
         rows.warnings += [
             f"Without {spans(years)}, as it is forecast: {note}" for note in own if note[:_GIST] not in said
         ]

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mortcli.fitting.result import Outcome
+from mortcli.fitting.result import FitResult
 from mortcli.models.family import Fit, Shared
 from mortcli.models.statistics import summarise
 from mortcli.rows import Columns, Keys, Rows
 from mortcli.solvers.likelihoods import bic
 
 
-class Standing(NamedTuple):
+class FitStatistics(NamedTuple):
     """One fit's row, and what it takes to set that beside the others'."""
 
     keys: Keys
@@ -26,20 +26,20 @@ class Standing(NamedTuple):
     cells: str  # fits are ranked together if these agree; empty for one that is not ranked
 
 
-def standing_of(outcome: Outcome) -> Standing:
-    fit, record, cells = outcome.fit, _record(outcome), ""
-    notes = [*fit.notes, *fit.doubts(outcome.surface)] if fit else []
-    record["message"] = " ".join(filter(None, [outcome.error or (fit.trouble if fit else ""), *notes]))
-    if fit and outcome.status == "converged" and np.isfinite(record["bic"]):
+def fit_statistics(result: FitResult) -> FitStatistics:
+    fit, record, cells = result.fit, _record(result), ""
+    notes = [*fit.notes, *fit.doubts(result.surface)] if fit else []
+    record["message"] = " ".join(filter(None, [result.error or (fit.trouble if fit else ""), *notes]))
+    if fit and result.status == "converged" and np.isfinite(record["bic"]):
         cells = fit.likelihood + hashlib.sha256(fit.surface.weights.tobytes()).hexdigest()
-    return Standing(outcome.keys, record, notes, bool(fit), fit.shared if fit else None, cells)
+    return FitStatistics(result.keys, record, notes, bool(fit), fit.shared if fit else None, cells)
 
 
-def statistics_rows(standings: Sequence[Standing]) -> Rows:
-    rows = Rows(warnings=[f"{one.keys}: {note}" for one in standings for note in one.notes])
-    add_joint_figures([(one.keys, one if one.is_fitted else None, one.record) for one in standings])
+def statistics_rows(fits: Sequence[FitStatistics]) -> Rows:
+    rows = Rows(warnings=[f"{one.keys}: {note}" for one in fits for note in one.notes])
+    add_joint_figures([(one.keys, one if one.is_fitted else None, one.record) for one in fits])
     groups: dict[tuple[str, ...], list[Columns]] = defaultdict(list)
-    for one in standings:
+    for one in fits:
         if one.cells:
             groups[*one.keys[:2], one.cells].append(one.record)
     numbers: Counter[tuple[str, ...]] = Counter()
@@ -47,14 +47,14 @@ def statistics_rows(standings: Sequence[Standing]) -> Rows:
         numbers[name[:2]] += 1
         for rank, record in enumerate(sorted(group, key=lambda record: record["bic"]), start=1):
             record.update(bic_group=numbers[name[:2]], bic_rank=rank)
-    for one in standings:
+    for one in fits:
         rows.add("statistics", one.keys._asdict() | one.record)
     return rows
 
 
-def _record(outcome: Outcome) -> Columns:
-    recipe, fit = outcome.recipe, outcome.fit
-    record: Columns = {"status": outcome.status, "cohort": recipe.options.cohort if recipe.model.has_ridge else ""}
+def _record(result: FitResult) -> Columns:
+    recipe, fit = result.recipe, result.fit
+    record: Columns = {"status": result.status, "cohort": recipe.options.cohort if recipe.model.has_ridge else ""}
     if fit is None:
         return record
     return (
@@ -62,7 +62,7 @@ def _record(outcome: Outcome) -> Columns:
     )
 
 
-def add_joint_figures(fits: Sequence[tuple[Keys, Fit | Standing | None, Columns]]) -> None:
+def add_joint_figures(fits: Sequence[tuple[Keys, Fit | FitStatistics | None, Columns]]) -> None:
     """For series that share parameters, one BIC for them all, counting those once."""
     short = {keys[2:] for keys, fit, _ in fits if fit is None}  # a fit that failed would leave the figure short
     pools = defaultdict(list)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mortcli.data.surface import Surface
-from mortcli.fitting.result import Outcome
+from mortcli.fitting.result import FitResult
 from mortcli.fitting.revisions import find_revision
 from mortcli.fitting.updating import Step
 from mortcli.models.family import Fit
@@ -18,7 +18,7 @@ from mortcli.wording import spans
 
 
 class Steps(NamedTuple):
-    stored: Outcome
+    stored: FitResult
     strategy: str
     steps: Sequence[Step]
 
@@ -56,16 +56,16 @@ def _vintage(fit: Fit) -> Rows:
     return rows
 
 
-def describe_revisions(outcomes: Sequence[Outcome], surfaces: dict[tuple[str, str], Surface]) -> Rows:
+def describe_revisions(fit_results: Sequence[FitResult], surfaces: dict[tuple[str, str], Surface]) -> Rows:
     rows = Rows()
-    for outcome in outcomes:
-        new = surfaces[outcome.keys[:2]]
-        if not (revision := find_revision(outcome.surface, new)):
+    for result in fit_results:
+        new = surfaces[result.keys[:2]]
+        if not (revision := find_revision(result.surface, new)):
             continue
         largest, worst = revision.largest_change, np.abs(revision.largest_change).argmax()
         columns = {"year": revision.years, "cells": revision.cells, "mean_change": revision.mean_change}
         rows.add(
-            "revisions", outcome.keys._asdict() | columns | {"largest_change": largest, "last_year": int(new.years[-1])}
+            "revisions", result.keys._asdict() | columns | {"largest_change": largest, "last_year": int(new.years[-1])}
         )
         rows.warnings.append(
             f"{new.name}: the data for {spans(revision.years, most=20)} have been revised since the stored run. "

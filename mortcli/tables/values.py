@@ -7,7 +7,7 @@ import numpy as np
 
 from mortcli.actuarial.contracts.single_life import Life, Portfolio
 from mortcli.actuarial.mortality.life_table import life_table, single_ages
-from mortcli.actuarial.mortality.rates import Mortality
+from mortcli.actuarial.mortality.rates import RateTable
 from mortcli.arrays import Array, Integers
 from mortcli.quantiles import quantiles_in_place
 from mortcli.rows import Columns, Rows, quantile_columns
@@ -27,7 +27,7 @@ def with_trend(portfolio: Portfolio, past: Integers, horizon: int) -> Portfolio:
 
 
 def describe_values(
-    portfolio: Portfolio, mortality: Mortality, values: Array, paths: Array, asked: int, levels: Sequence[float]
+    portfolio: Portfolio, mortality: RateTable, values: Array, paths: Array, asked: int, levels: Sequence[float]
 ) -> Rows:
     """The lives after the first `asked` are those of the trend."""
     rows, lives, summary = Rows(), portfolio.lives, summarise_paths(values, paths, levels)
@@ -110,7 +110,7 @@ def _add_distributions(rows: Rows, lives: Sequence[Life], paths: Array) -> None:
             rows.add("annuity_distribution", {"annuity": life.name, "age": life.age, "year": life.year} | bins)
 
 
-def _add_life_tables(rows: Rows, lives: Sequence[Life], mortality: Mortality) -> None:
+def _add_life_tables(rows: Rows, lives: Sequence[Life], mortality: RateTable) -> None:
     """Central tables, from a radix of 100,000, for each life expectancy asked for."""
     start, basis, closed = mortality.start, mortality.basis, mortality.retiring_at(lives[0].retirement)
 

@@ -12,12 +12,12 @@ from mortcli.attempts import attempt
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError
-from mortcli.fitting.shock_years import Underlying
+from mortcli.fitting.shock_years import ShockFreeFit
 from mortcli.fitting.updating import fit_steps
 from mortcli.forecasting.bootstrap import bootstrap_tasks
-from mortcli.forecasting.central import Outlook
-from mortcli.forecasting.life_table_rules import basis_for
-from mortcli.forecasting.path_allocation import Lottery
+from mortcli.forecasting.central import CentralProjection
+from mortcli.forecasting.life_table_rules import fractional_age_for
+from mortcli.forecasting.path_allocation import PathAllocation
 from mortcli.forecasting.simulation import Simulation, by_year
 from mortcli.models.family import Fit, Recipe
 from mortcli.quantiles import quantiles_in_place
@@ -39,7 +39,7 @@ class Trial:
     status: str = "converged"
     message: str = ""
     failed_refits: int = 0
-    underlying: Underlying = field(default_factory=Underlying)
+    underlying: ShockFreeFit = field(default_factory=ShockFreeFit)
     path_scores: dict[str, Array] = field(default_factory=dict)  # by horizon
 
 
@@ -72,18 +72,20 @@ class Backtest:
 
     def _compare(self, origin: int, fit: Fit, future: Surface) -> Trial:
         recipe, settings, years, forecaster = self.recipe, self.recipe.forecast, len(future.years), fit.forecaster()
-        outlook = Outlook(forecaster, years, basis_for(self.fractional_age, fit.surface, recipe))
-        central, failed, by_path = outlook.future, 0, PathErrors(years)
+        projected = CentralProjection(forecaster, years, fractional_age_for(self.fractional_age, fit.surface, recipe))
+        central, failed, by_path = projected.future, 0, PathErrors(years)
         observed = np.where(future.weights > 0, future.rates, np.nan)
         simulated = {one.name: np.full(central.shape, np.nan) for one in fields(Comparison)}
         if paths := settings.simulations if settings.given("simulations") else DEFAULT_PATHS:
             stream = Stream(self.seed).child(recipe.label, recipe.estimator, origin)
-            lottery = Lottery.alone(fit, stream)
-            blocks = [block for task in bootstrap_tasks(fit, years, paths, lottery) for block in task()]
+            allocation = PathAllocation.alone(fit, stream)
+            blocks = [block for task in bootstrap_tasks(fit, years, paths, allocation) for block in task()]
             failed = sum(len(block.failures) for block in blocks)
-            chunks = Simulation(forecaster, years, paths, lottery, blocks).chunks()
+            chunks = Simulation(forecaster, years, paths, allocation, blocks).chunks()
             variance, rng = cell_error_variance(fit), stream.child(future.population, future.sex).generator()
-            for year, rates in enumerate(by_year(chunks, years, len(central), lambda _, *one: outlook.of_paths(*one))):
+            for year, rates in enumerate(
+                by_year(chunks, years, len(central), lambda _, *one: projected.of_paths(*one))
+            ):
                 by_path.add(year, rates, observed[:, year])
                 exposures = None if future.exposures is None else future.exposures[:, year]
                 seen = observe(rates[:, :: 1 + rates.shape[1] // _OBSERVED_PATHS], exposures, variance, rng)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from mortcli.actuarial.mortality.checks import cap_caution
-from mortcli.actuarial.mortality.fractional_age import Basis
+from mortcli.actuarial.mortality.fractional_age import FractionalAge
 from mortcli.actuarial.mortality.life_table import life_expectancy, single_ages
 from mortcli.arrays import Array
 from mortcli.data.surface import Surface
 from mortcli.fitting.result import keys_of
-from mortcli.forecasting.life_table_rules import basis_for
+from mortcli.forecasting.life_table_rules import fractional_age_for
 from mortcli.rows import Rows, by_cell
 from mortcli.settings.values import Span
 from mortcli.validation.backtest import Backtest, Trial
@@ -48,7 +48,9 @@ class Scorecard:
             rows.warnings.append(
                 f"{trial.failed_refits} bootstrap refits failed at origin {trial.origin} and are left out."
             )
-        basis, own_basis = (basis_for(self.fractional_age, future, recipe) for recipe in (None, backtest.recipe))
+        basis, own_basis = (
+            fractional_age_for(self.fractional_age, future, recipe) for recipe in (None, backtest.recipe)
+        )
         rows.warnings += cap_caution(future.ages, future.widths, np.fmax(compared.central, compared.observed), basis)
         expected = self._life_expectancy(compared.central, future, own_basis)
         errors = {"life_expectancy_error": expected - self._life_expectancy(compared.observed, future, basis)}
@@ -64,7 +66,7 @@ class Scorecard:
         rows.add("backtest_forecasts", source | by_cell(future.ages, future.years, **grids))
         return rows
 
-    def _life_expectancy(self, rates: Array, future: Surface, basis: Basis) -> Array:
+    def _life_expectancy(self, rates: Array, future: Surface, basis: FractionalAge) -> Array:
         """Within the fitted ages, so that the observed figure owes nothing to a closure."""
         age = int(np.clip(self.age, future.ages[0], future.ages[-1]))
         singles = single_ages(rates.T, future.widths, basis)[:, age - future.ages[0] :]

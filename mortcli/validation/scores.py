@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mortcli.actuarial.mortality.fractional_age import Basis
+from mortcli.actuarial.mortality.fractional_age import FractionalAge
 from mortcli.arrays import Array, Integers, Mask
 
 
@@ -48,7 +48,9 @@ def cell_scores(compared: Comparison, widths: Integers, levels: tuple[float, flo
     actual = np.where(compared.observed > 0, compared.observed, np.nan)
     with np.errstate(all="ignore"):
         error = np.log(compared.central / actual)
-        log_q, actual_log_q = (np.log(Basis().probability(m, widths[:, None])) for m in (compared.central, actual))
+        log_q, actual_log_q = (
+            np.log(FractionalAge().probability(m, widths[:, None])) for m in (compared.central, actual)
+        )
         # Gneiting and Raftery's interval score on ln m. A bound of no deaths at all has no logarithm.
         low, high, seen = (np.log(np.where(m > 0, m, np.nan)) for m in (compared.lower, compared.upper, actual))
         missed = np.maximum(low - seen, 0) / levels[0] + np.maximum(seen - high, 0) / (1 - levels[1])

@@ -8,8 +8,8 @@ import numpy as np
 from mortcli.actuarial.contracts.single_life import Life, Portfolio
 from mortcli.arrays import Array
 from mortcli.data.surface import Surface
-from mortcli.fitting.result import Outcome
-from mortcli.forecasting.path_allocation import Lottery
+from mortcli.fitting.result import FitResult
+from mortcli.forecasting.path_allocation import PathAllocation
 from mortcli.forecasting.simulation import Simulation
 from mortcli.models import catalogue
 from mortcli.models.family import Recipe
@@ -42,17 +42,17 @@ def populations_own(portfolio: Portfolio) -> Portfolio:
     return replace(own, lives=lives or [Life.expectancy("cohort", own.first_age, asked[0].year, None)])
 
 
-def values_to_check(outcome: Outcome, portfolio: Portfolio) -> Array | None:
+def values_to_check(result: FitResult, portfolio: Portfolio) -> Array | None:
     """None for the reference model itself."""
-    if outcome.recipe.family is reference_recipe(outcome.surface).family:
+    if result.recipe.family is reference_recipe(result.surface).family:
         return None
-    return Projection(outcome, populations_own(portfolio)).values
+    return Projection(result, populations_own(portfolio)).values
 
 
 def form_opinion(surface: Surface, portfolio: Portfolio, seed: int) -> Opinion:
     recipe = reference_recipe(surface)
-    projection = Projection(Outcome(recipe, surface, recipe.fit(surface)), portfolio)
-    outlook = projection.outlook
-    lottery = Lottery.alone(outlook.forecaster.fit, Stream(seed).child("second opinion"))
-    simulation = Simulation(outlook.forecaster, outlook.years, _PATHS, lottery)
+    projection = Projection(FitResult(recipe, surface, recipe.fit(surface)), portfolio)
+    projected = projection.projected
+    allocation = PathAllocation.alone(projected.forecaster.fit, Stream(seed).child("second opinion"))
+    simulation = Simulation(projected.forecaster, projected.years, _PATHS, allocation)
     return Opinion(projection.values, *np.quantile(along_paths(projection, simulation).values, _LEVELS, axis=1))

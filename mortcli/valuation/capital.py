@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mortcli.actuarial.contracts.single_life import Portfolio
-from mortcli.actuarial.mortality.rates import Mortality
+from mortcli.actuarial.mortality.rates import RateTable
 from mortcli.arrays import Array
 from mortcli.errors import FitError
 from mortcli.forecasting.one_year import Scenarios
@@ -30,7 +30,7 @@ class Capital:
 
 def measure_capital(
     portfolio: Portfolio,
-    mortality: Mortality,
+    mortality: RateTable,
     paths: Array,
     blocks: Sequence[Scenarios],
     level: float,

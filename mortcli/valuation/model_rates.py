@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from mortcli.actuarial.contracts.single_life import Portfolio
-from mortcli.actuarial.mortality.improvement_scale import Scale
-from mortcli.actuarial.mortality.rates import Mortality
+from mortcli.actuarial.mortality.improvement_scale import ImprovementScale
+from mortcli.actuarial.mortality.rates import RateTable
 from mortcli.arrays import Array
 from mortcli.errors import FitError
-from mortcli.fitting.result import Outcome
-from mortcli.forecasting.central import Outlook
+from mortcli.fitting.result import FitResult
+from mortcli.forecasting.central import CentralProjection
 
 
 class Projection:
@@ -19,43 +19,47 @@ class Projection:
 
     def __init__(
         self,
-        outcome: Outcome,
+        result: FitResult,
         portfolio: Portfolio,
         horizon: int = 1,
-        partner: Outcome | None = None,
+        partner: FitResult | None = None,
         extra: float = 0.0,
     ) -> None:
-        assert outcome.forecast_fit
-        self.outcome, self.portfolio, self.partner = outcome, portfolio, None
-        years = max(portfolio.last_year - outcome.last_year, horizon)
-        self.outlook = Outlook(outcome.forecast_fit.forecaster(), years, portfolio.basis, portfolio.closure, extra)
+        assert result.forecast_fit
+        self.result, self.portfolio, self.partner = result, portfolio, None
+        years = max(portfolio.last_year - result.last_year, horizon)
+        self.projected = CentralProjection(
+            result.forecast_fit.forecaster(), years, portfolio.basis, portfolio.closure, extra
+        )
         if portfolio.partner:
             if not (partner and partner.forecast_fit):
                 raise FitError("The spouses need the other sex's fit, which failed. Mend that one.")
-            horizon = max(outcome.last_year + years - partner.last_year, 1)
+            horizon = max(result.last_year + years - partner.last_year, 1)
             self.partner = Projection(partner, portfolio.partner, horizon, extra=extra)
 
     @cached_property
     def history(self) -> Array:
         """That of the fit which is forecast."""
-        return self.outlook.forecaster.history()
+        return self.projected.forecaster.history()
 
     @cached_property
     def closed(self) -> Array:
         """The population's central m by (age, year), from the first year of the data."""
-        return np.hstack([self.portfolio.closure.close(self.outcome.past_rates(self.history).T).T, self.outlook.future])
+        return np.hstack(
+            [self.portfolio.closure.close(self.result.past_rates(self.history).T).T, self.projected.future]
+        )
 
     @cached_property
-    def scale(self) -> Scale:
+    def scale(self) -> ImprovementScale:
         tables = self.portfolio.tables
-        return self.outlook.scale_over(tables.ages) if tables else self.outlook.scale
+        return self.projected.scale_over(tables.ages) if tables else self.projected.scale
 
     @cached_property
-    def mortality(self) -> Mortality:
+    def mortality(self) -> RateTable:
         closure, basis, tables = self.portfolio.closure, self.portfolio.basis, self.portfolio.tables
-        start, partner = self.outlook.start, self.partner.mortality if self.partner else None
+        start, partner = self.projected.start, self.partner.mortality if self.partner else None
         if tables is None:
-            return Mortality(start, closure.ages, closure.widths, basis, self.closed[None], partner=partner)
+            return RateTable(start, closure.ages, closure.widths, basis, self.closed[None], partner=partner)
         improved = tables.improved(self.scale, start + np.arange(self.closed.shape[1]), basis.fractional_age)
         groups = np.maximum(np.searchsorted(closure.ages, tables.ages, side="right") - 1, 0)
         return replace(improved, population=self.closed, groups=groups, partner=partner)

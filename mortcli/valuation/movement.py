@@ -7,17 +7,17 @@ from typing import NamedTuple
 from mortcli.actuarial.contracts.scheme.central_value import total_value
 from mortcli.actuarial.contracts.single_life import Portfolio
 from mortcli.arrays import Array
-from mortcli.fitting.result import Outcome
+from mortcli.fitting.result import FitResult
 from mortcli.valuation.model_rates import Projection
 
 
 class Stage(NamedTuple):
-    outcome: Outcome
+    result: FitResult
     portfolio: Portfolio
-    partner: Outcome | None  # the other sex's, at the same stage
+    partner: FitResult | None  # the other sex's, at the same stage
 
     def values(self) -> Array:
-        return Projection(self.outcome, self.portfolio, partner=self.partner).values
+        return Projection(self.result, self.portfolio, partner=self.partner).values
 
 
 def before_and_after(earlier: Stage, later: Stage) -> tuple[Array, Array]:
@@ -28,7 +28,7 @@ def before_and_after(earlier: Stage, later: Stage) -> tuple[Array, Array]:
 
 def scheme_total(sexes: Sequence[Stage]) -> float:
     return sum(
-        total_value(portfolio.scheme, Projection(outcome, portfolio, partner=partner).mortality)
-        for outcome, portfolio, partner in sexes
+        total_value(portfolio.scheme, Projection(result, portfolio, partner=partner).mortality)
+        for result, portfolio, partner in sexes
         if portfolio.scheme
     )

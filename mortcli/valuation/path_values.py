@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mortcli.actuarial.contracts.scheme.model_points import Response
-from mortcli.actuarial.contracts.scheme.path_values import ResponseWalk
+from mortcli.actuarial.contracts.scheme.model_points import ModelPoints
+from mortcli.actuarial.contracts.scheme.path_values import ModelPointProjection
 from mortcli.actuarial.contracts.single_life import Walk
 from mortcli.arrays import Array
 from mortcli.attempts import require_finite
@@ -31,14 +31,14 @@ def along_paths(
     simulation: Simulation,
     levels: Sequence[float] = (),
     partners: Simulation | None = None,
-    response: Response | None = None,
+    model_points: ModelPoints | None = None,
 ) -> Simulated:
     """With the rates' quantiles at `levels`, if there are any. `partners` are the other sex's paths."""
-    portfolio, outlook, mortality = projection.portfolio, projection.outlook, projection.mortality
+    portfolio, projected, mortality = projection.portfolio, projection.projected, projection.mortality
     # A scheme's arrays are large already.
-    chunks, first = simulation.chunks(1 if response else _TOGETHER), min(portfolio.first_year, outlook.first_year)
+    chunks, first = simulation.chunks(1 if model_points else _TOGETHER), min(portfolio.first_year, projected.first_year)
     walks, ends = [Walk(portfolio) for _ in chunks], np.cumsum([0] + [chunk.paths for chunk in chunks])
-    schemes = [ResponseWalk(response, mortality, chunk.paths) for chunk in chunks] if response else []
+    schemes = [ModelPointProjection(model_points, mortality, chunk.paths) for chunk in chunks] if model_points else []
 
     def advance(chunk: int, year: int, closed: Array | None) -> None:
         beside = None if others is None else others[:, ends[chunk] : ends[chunk + 1]].astype(float)
@@ -48,16 +48,16 @@ def along_paths(
             schemes[chunk].advance(year, rates)
 
     def close_and_value(chunk: int, ahead: int, rates: Array) -> Array:
-        closed = outlook.of_paths(ahead, rates)
-        advance(chunk, outlook.first_year + ahead, closed)
+        closed = projected.of_paths(ahead, rates)
+        advance(chunk, projected.first_year + ahead, closed)
         return closed
 
     with spreading(len(chunks)) as spread:
-        own, quantiles = by_year(chunks, simulation.years, len(outlook.future), close_and_value, spread), []
+        own, quantiles = by_year(chunks, simulation.years, len(projected.future), close_and_value, spread), []
         theirs = _from_year(first, projection.partner, partners, spread)
-        for year in range(first, outlook.first_year + simulation.years):
+        for year in range(first, projected.first_year + simulation.years):
             others = next(theirs)
-            if year < outlook.first_year:
+            if year < projected.first_year:
                 in_turn(partial(advance, year=year, closed=None), len(chunks))
             else:
                 rates = next(own)
@@ -75,8 +75,8 @@ def _from_year(
     """Each year's closed m by (age, path), or None where the central rates stand."""
     if not (projection and simulation):
         return repeat(None)
-    outlook = projection.outlook
+    projected = projection.projected
     drawn = by_year(
-        simulation.chunks(), outlook.years, len(outlook.future), lambda _, *one: outlook.of_paths(*one), spread
+        simulation.chunks(), projected.years, len(projected.future), lambda _, *one: projected.of_paths(*one), spread
     )
-    return chain(repeat(None, outlook.first_year - first), islice(drawn, max(first - outlook.first_year, 0), None))
+    return chain(repeat(None, projected.first_year - first), islice(drawn, max(first - projected.first_year, 0), None))

@@ -7,8 +7,8 @@ import numpy as np
 
 from mortcli.actuarial.contracts.scheme.central_value import total_value, value_in_full
 from mortcli.actuarial.contracts.scheme.members import Scheme
-from mortcli.actuarial.contracts.scheme.model_points import Recorder, Response
-from mortcli.actuarial.mortality.rates import Mortality
+from mortcli.actuarial.contracts.scheme.model_points import ModelPointBuilder, ModelPoints
+from mortcli.actuarial.mortality.rates import RateTable
 from mortcli.arrays import Array, Integers, padded_sum
 from mortcli.errors import FitError
 from mortcli.valuation.capital import SHOCK
@@ -50,10 +50,10 @@ class SchemeResult:
 
 
 def study_scheme(
-    scheme: Scheme, mortality: Mortality, raised: Mortality | None, shock: bool, respond: bool
-) -> tuple[SchemeResult, Response | None]:
+    scheme: Scheme, mortality: RateTable, raised: RateTable | None, shock: bool, respond: bool
+) -> tuple[SchemeResult, ModelPoints | None]:
     """`raised` has the long-term rate `EXTRA_LONG_TERM` higher. The response is for valuing paths."""
-    recorder = Recorder(scheme) if respond else None
+    recorder = ModelPointBuilder(scheme) if respond else None
     found = value_in_full(scheme, mortality, [scheme.terms.curve.shifted(by) for by in _INTEREST.values()], recorder)
     if not np.isfinite(found.own + found.spouses).all():
         raise FitError(
@@ -66,7 +66,7 @@ def study_scheme(
     shocked = total_value(scheme, mortality.with_q_scaled(SHOCK)) if shock else np.nan
     by_member, by_year = (scheme.members.rows, found.own, found.spouses), (found.amounts, found.present_values)
     result = SchemeResult(scheme.year, *by_member, *by_year, found.timed, found.variance, sensitivities, shocked)
-    return result, recorder.response() if recorder else None
+    return result, recorder.model_points() if recorder else None
 
 
 def added_up(parts: Sequence[SchemeResult]) -> SchemeResult:

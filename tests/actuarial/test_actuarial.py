@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mortcli.actuarial.contracts.annuity_terms import Annuity, YieldCurve, annuity_value
+from mortcli.actuarial.contracts.annuity_terms import AnnuityTerms, YieldCurve, annuity_value
 from mortcli.actuarial.mortality.closure import Closure
 from mortcli.actuarial.mortality.life_table import life_expectancy, life_table, single_ages
 
@@ -22,21 +22,21 @@ def test_closed_forms_under_constant_force(rate, interest, frequency, ages):
     rates, curve, force = np.full(ages, rate), YieldCurve.flat(interest), rate + np.log1p(interest)
     in_advance = 1 / (frequency * -np.expm1(-force / frequency))
     for annuity, expected in (
-        (Annuity(curve, "continuous"), 1 / force),
-        (Annuity(curve, "advance", frequency), in_advance),
-        (Annuity(curve, "arrears", frequency), in_advance * np.exp(-force / frequency)),
+        (AnnuityTerms(curve, "continuous"), 1 / force),
+        (AnnuityTerms(curve, "advance", frequency), in_advance),
+        (AnnuityTerms(curve, "arrears", frequency), in_advance * np.exp(-force / frequency)),
         (
-            Annuity(curve, "advance", frequency, start=5, stop=15),
+            AnnuityTerms(curve, "advance", frequency, start=5, stop=15),
             in_advance * (np.exp(-5 * force) - np.exp(-15 * force)),
         ),
-        (Annuity(curve, escalation=0.02), 1 / (1 - 1.02 * np.exp(-force))),
+        (AnnuityTerms(curve, escalation=0.02), 1 / (1 - 1.02 * np.exp(-force))),
     ):
         assert annuity_value(rates, annuity) == pytest.approx(expected, rel=1e-9)
 
 
 @given(schedules, bases)
 def test_at_zero_interest_a_continuous_annuity_is_life_expectancy(rates, basis):
-    assert annuity_value(rates, Annuity(YieldCurve.flat(0), "continuous"), basis) == pytest.approx(
+    assert annuity_value(rates, AnnuityTerms(YieldCurve.flat(0), "continuous"), basis) == pytest.approx(
         life_expectancy(rates, basis), rel=1e-9
     )
 
@@ -44,7 +44,7 @@ def test_at_zero_interest_a_continuous_annuity_is_life_expectancy(rates, basis):
 @given(schedules, bases, timings, frequencies, curves, st.integers(1, 50), st.sampled_from([0, -0.01]))
 def test_temporary_plus_deferred_is_whole_life(rates, basis, timing, frequency, curve, years, escalation):
     temporary, deferred, whole = (
-        annuity_value(rates, Annuity(curve, timing, frequency, start, stop, escalation), basis)
+        annuity_value(rates, AnnuityTerms(curve, timing, frequency, start, stop, escalation), basis)
         for start, stop in ((0, years), (years, None), (0, None))
     )
     assert min(temporary, deferred) >= 0
@@ -54,7 +54,7 @@ def test_temporary_plus_deferred_is_whole_life(rates, basis, timing, frequency, 
 @given(schedules, bases, frequencies, curves)
 def test_advance_less_arrears_is_the_first_payment(rates, basis, frequency, curve):
     advance, arrears = (
-        annuity_value(rates, Annuity(curve, timing, frequency), basis) for timing in ("advance", "arrears")
+        annuity_value(rates, AnnuityTerms(curve, timing, frequency), basis) for timing in ("advance", "arrears")
     )
     assert advance - arrears == pytest.approx(1 / frequency, abs=1e-8)
 
@@ -62,14 +62,14 @@ def test_advance_less_arrears_is_the_first_payment(rates, basis, frequency, curv
 def test_uniform_deaths_give_the_textbook_monthly_annuity():
     rates, i = np.append(0.01 * 1.1 ** np.arange(60), 2.0), 0.04
     yearly, monthly = (
-        annuity_value(rates, Annuity(YieldCurve.flat(i), frequency=frequency), "uniform") for frequency in (1, 12)
+        annuity_value(rates, AnnuityTerms(YieldCurve.flat(i), frequency=frequency), "uniform") for frequency in (1, 12)
     )
     i12, d12 = 12 * ((1 + i) ** (1 / 12) - 1), 12 * (1 - (1 + i) ** (-1 / 12))
     assert monthly == pytest.approx((i * i / (1 + i) * yearly - (i - i12)) / (i12 * d12), rel=1e-9)
 
 
 def test_a_yield_curve_discounts_each_payment_at_its_spot_rate():
-    value = annuity_value(np.full(9, 0.1), Annuity(YieldCurve((1.0, 3.0), (0.01, 0.03)), "arrears", stop=4))
+    value = annuity_value(np.full(9, 0.1), AnnuityTerms(YieldCurve((1.0, 3.0), (0.01, 0.03)), "arrears", stop=4))
     assert value == pytest.approx(
         sum(np.exp(-0.1 * t) / (1 + i) ** t for t, i in enumerate([0.01, 0.02, 0.03, 0.03], start=1))
     )

@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mortcli.actuarial.contracts.annuity_terms import Annuity, YieldCurve
+from mortcli.actuarial.contracts.annuity_terms import AnnuityTerms, YieldCurve
 from mortcli.actuarial.contracts.scheme.central_value import total_value, value_in_full
 from mortcli.actuarial.contracts.scheme.members import Members, Scheme
-from mortcli.actuarial.contracts.scheme.model_points import Recorder
-from mortcli.actuarial.contracts.scheme.path_values import ResponseWalk
-from mortcli.actuarial.mortality.fractional_age import Basis, hazard_of
-from mortcli.actuarial.mortality.rates import Mortality
+from mortcli.actuarial.contracts.scheme.model_points import ModelPointBuilder
+from mortcli.actuarial.contracts.scheme.path_values import ModelPointProjection
+from mortcli.actuarial.mortality.fractional_age import FractionalAge, hazard_of
+from mortcli.actuarial.mortality.rates import RateTable
 from tests.actuarial import plain_loop
 
 AGES, YEARS = np.arange(30, 111), np.arange(2027, 2120)
@@ -29,8 +29,8 @@ OWN, OTHER = q_of(0.012), q_of(0.008)
 
 def on_tables(uniform=False):
     def one(q, partner=None):
-        basis = Basis("uniform" if uniform else "constant_force", from_q=True)
-        return Mortality(2027, AGES, np.ones_like(AGES), basis, hazard_of(q), partner=partner)
+        basis = FractionalAge("uniform" if uniform else "constant_force", from_q=True)
+        return RateTable(2027, AGES, np.ones_like(AGES), basis, hazard_of(q), partner=partner)
 
     return one(OWN, one(OTHER))
 
@@ -74,7 +74,7 @@ def payments_of(members, at, date, **terms):
 )
 def test_random_schemes_match_a_plain_loop(whole, into_year, frequency, arrears, uniform):
     members = random_members(16, frequency, whole)
-    scheme = Scheme(members, Annuity(CURVE, "arrears" if arrears else "advance", frequency), 2027, into_year)
+    scheme = Scheme(members, AnnuityTerms(CURVE, "arrears" if arrears else "advance", frequency), 2027, into_year)
     found = value_in_full(scheme, on_tables(uniform), [CURVE.shifted(0.01)])
     amounts, timed, dearer = np.zeros(120), 0, 0
     for at, pension in enumerate(members.amounts):
@@ -112,7 +112,7 @@ def test_individual_variance_matches_a_sum_over_every_pair_of_deaths():
         chance = members.spouse_chances[at]
         mean, square = (chance * his @ both**power @ hers + (1 - chance) * his @ own**power for power in (1, 2))
         expected += pension**2 * (square - mean**2)
-    scheme = Scheme(members, Annuity(CURVE), 2027, 0)
+    scheme = Scheme(members, AnnuityTerms(CURVE), 2027, 0)
     assert value_in_full(scheme, on_tables(), []).variance == pytest.approx(expected, rel=1e-9)
 
 
@@ -120,8 +120,8 @@ def on_population(uniform, last_age):
     ages = AGES[: last_age - 29]
 
     def one(q, partner=None):
-        basis = Basis("uniform" if uniform else "constant_force")
-        return Mortality(2027, ages, np.ones_like(ages), basis, q[:1, : len(ages)], partner=partner)
+        basis = FractionalAge("uniform" if uniform else "constant_force")
+        return RateTable(2027, ages, np.ones_like(ages), basis, q[:1, : len(ages)], partner=partner)
 
     return one(OWN, one(OTHER))
 
@@ -133,19 +133,19 @@ def test_grouping_moves_no_path_by_as_much_as_five_in_ten_thousand(count, rates)
     central = (
         on_tables("uniform" in rates) if "tables" in rates else on_population(False, 100 if "100" in rates else 109)
     )
-    scheme, ages = Scheme(members, Annuity(CURVE, frequency=4), 2027, 0.4), len(central.ages)
+    scheme, ages = Scheme(members, AnnuityTerms(CURVE, frequency=4), 2027, 0.4), len(central.ages)
     # Far wider than a real model's paths, and rough across ages.
     drifts = np.array([-0.012, -0.005, 0.005, 0.012]) * (YEARS - 2020)[:, None]
     shocks = np.cumsum(rng.normal(0, 0.025, (2, 1, len(YEARS), paths)), axis=2)
     ratios = np.exp(drifts + shocks + rng.normal(0, 0.02, (2, ages, len(YEARS), paths)))
-    recorder = Recorder(scheme)
+    recorder = ModelPointBuilder(scheme)
     value = value_in_full(scheme, central, [], recorder).present_values.sum()
 
     def following(one):
         return replace(one, population=np.ones(ratios.shape[1:3]), groups=np.arange(ages))
 
     followed = replace(following(central), partner=following(central.partner))
-    walk, levels = ResponseWalk(recorder.response(), followed, paths), np.ones((2, ages, len(YEARS), 1))
+    walk, levels = ModelPointProjection(recorder.model_points(), followed, paths), np.ones((2, ages, len(YEARS), 1))
     if "tables" not in rates:
         levels = np.array([central.central[0], central.partner.central[0]])[..., None]
     for year in range(2027, scheme.last_year(central.last_age) + 1):
@@ -160,10 +160,10 @@ def test_grouping_moves_no_path_by_as_much_as_five_in_ten_thousand(count, rates)
 
 def test_a_path_without_deaths_pays_no_more_than_everyone_for_ever():
     members = replace(random_members(5, 2), multipliers=np.full(5, 1.6), escalations=np.zeros(5))
-    scheme, central = Scheme(members, Annuity(CURVE), 2027, 0), on_population(False, 109)
-    recorder = Recorder(scheme)
+    scheme, central = Scheme(members, AnnuityTerms(CURVE), 2027, 0), on_population(False, 109)
+    recorder = ModelPointBuilder(scheme)
     flows = value_in_full(scheme, central, [], recorder).present_values
-    walk = ResponseWalk(recorder.response(), central, 1)
+    walk = ModelPointProjection(recorder.model_points(), central, 1)
     for year in range(2027, scheme.last_year(109) + 1):
         walk.advance(year, central.in_year(year, *np.full((2, 80, 1), 1e-9)))
     paid = (flows + walk.changes()[:, 0]) * 1.03 ** np.arange(len(flows))
@@ -173,9 +173,11 @@ def test_a_path_without_deaths_pays_no_more_than_everyone_for_ever():
 
 def test_lives_that_hardly_die_have_the_value_of_a_perpetuity():
     ages, ones = np.array([60]), np.ones(1)
-    rates = Mortality(2027, ages, ages // 60, Basis(), np.full((1, 1, 1), 0.001))
+    rates = RateTable(2027, ages, ages // 60, FractionalAge(), np.full((1, 1, 1), 0.001))
     members = Members(
         ages * 0, ones, 60 * ones, 0 * ones, 0 * ones, 0.025 * ones, ones, 60 * ones, ones, ones, ones < 0
     )
     single, joint = (1 / (1 - 1.025 / 1.03 * np.exp(-force)) for force in (0.001, 0.002))
-    assert total_value(Scheme(members, Annuity(CURVE), 2027, 0), rates) == pytest.approx(2 * single - joint, rel=0.01)
+    assert total_value(Scheme(members, AnnuityTerms(CURVE), 2027, 0), rates) == pytest.approx(
+        2 * single - joint, rel=0.01
+    )

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 import mortcli
-from mortcli.actuarial.contracts.annuity_terms import Annuity, YieldCurve
+from mortcli.actuarial.contracts.annuity_terms import AnnuityTerms, YieldCurve
 from mortcli.actuarial.contracts.single_life import Life, Portfolio
 from mortcli.actuarial.mortality.closure import Closure
-from mortcli.actuarial.mortality.fractional_age import Basis
-from mortcli.actuarial.mortality.rates import Mortality
+from mortcli.actuarial.mortality.fractional_age import FractionalAge
+from mortcli.actuarial.mortality.rates import RateTable
 
 SPEC = {"model": "lc", "forecast": {"simulations": 0}, "value_at_risk": {"scenarios": 3}}
 
@@ -23,9 +23,11 @@ def test_the_shock_cuts_every_q_by_a_fifth(country, basis):
 
 def test_in_age_groups_the_shock_cuts_each_years_q():
     closure = Closure(np.array([60, 65]), np.array([5, 5]), method="none")
-    portfolio = Portfolio([Life("annuity", 60, 2000, Annuity(YieldCurve.flat(0), stop=10))], closure, Basis())
+    portfolio = Portfolio(
+        [Life("annuity", 60, 2000, AnnuityTerms(YieldCurve.flat(0), stop=10))], closure, FractionalAge()
+    )
     survival = 1 - 0.8 * (1 - np.exp(-0.1))
-    mortality = Mortality(2000, closure.ages, closure.widths, Basis(), np.full((1, 2, 10), 0.1))
+    mortality = RateTable(2000, closure.ages, closure.widths, FractionalAge(), np.full((1, 2, 10), 0.1))
     assert portfolio.value(mortality.with_q_scaled(0.8)) == pytest.approx(sum(survival ** np.arange(10)))
 
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import mortcli
-from mortcli.actuarial.contracts.annuity_terms import Annuity, YieldCurve
+from mortcli.actuarial.contracts.annuity_terms import AnnuityTerms, YieldCurve
 from mortcli.actuarial.contracts.single_life import Life, Portfolio
 from mortcli.actuarial.mortality.closure import Closure
-from mortcli.actuarial.mortality.fractional_age import Basis
-from mortcli.actuarial.mortality.rates import Mortality
+from mortcli.actuarial.mortality.fractional_age import FractionalAge
+from mortcli.actuarial.mortality.rates import RateTable
 from mortcli.errors import FitError
 from mortcli.forecasting.one_year import Scenarios
 from mortcli.tables import fits as fit_tables
@@ -17,9 +17,9 @@ from tests.support import cli, write_country
 
 
 def capital(scenarios, escalation=0.0):
-    life = Life("annuity", 60, 2000, Annuity(YieldCurve.flat(0), escalation=escalation))
-    portfolio = Portfolio([life], Closure(np.array([60]), np.array([1]), method="none"), Basis())
-    mortality = Mortality(2000, np.array([60]), np.array([1]), Basis(), np.full((1, 1, 1), 0.1))
+    life = Life("annuity", 60, 2000, AnnuityTerms(YieldCurve.flat(0), escalation=escalation))
+    portfolio = Portfolio([life], Closure(np.array([60]), np.array([1]), method="none"), FractionalAge())
+    mortality = RateTable(2000, np.array([60]), np.array([1]), FractionalAge(), np.full((1, 1, 1), 0.1))
     blocks = [Scenarios(np.array([scenarios]), [])]
     return measure_capital(portfolio, mortality, np.empty((1, 0)), blocks, 0.9)
 

@@ -27,13 +27,15 @@ def improvements_of(results):
 @pytest.mark.parametrize("model", ["rh", "cbd", "structural", "ensemble"])
 def test_improvements_converge_smoothly_and_paths_keep_their_spread(shared, model):
     data = {"hmd": shared / "hmd/USA", "sex": "male"}
-    led, unled = (project(rate, model, data, 4000) for rate in ("1.5%", None))
+    led, models_own = (project(rate, model, data, 4000) for rate in ("1.5%", None))
     for table in (improvements_of(led).loc[60:85], scale_of(led).loc[60:85]):
         assert table.loc[:, 2045:].to_numpy() == pytest.approx(0.015, abs=1e-12)
         assert table.diff().abs().max().max() < 0.005
     annuity = led.annuities.iloc[0]
     assert annuity["p50"] == pytest.approx(annuity["value"], rel=0.003)
-    spreads = [np.log(one.forecast.eval("m_p95 / m_p5"))[one.forecast["age"] < 90].to_numpy() for one in (led, unled)]
+    spreads = [
+        np.log(one.forecast.eval("m_p95 / m_p5"))[one.forecast["age"] < 90].to_numpy() for one in (led, models_own)
+    ]
     if model == "ensemble":  # half of its paths are mirrored, which keeps their variance but not their skew
         assert spreads[0].mean() == pytest.approx(spreads[1].mean(), rel=0.05)
     else:

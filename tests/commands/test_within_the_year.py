@@ -6,8 +6,8 @@ import pytest
 from scipy.special import expit
 
 import mortcli
-from mortcli.actuarial.contracts.annuity_terms import Annuity, YieldCurve, annuity_value
-from mortcli.actuarial.mortality.fractional_age import Basis
+from mortcli.actuarial.contracts.annuity_terms import AnnuityTerms, YieldCurve, annuity_value
+from mortcli.actuarial.mortality.fractional_age import FractionalAge
 from mortcli.actuarial.mortality.life_table import life_expectancy, life_table, single_ages
 from tests.support import EXAMPLE, vector
 
@@ -23,7 +23,7 @@ def project(data, **spec):
 def test_hmds_first_year_is_reproduced(shared):
     published = pd.read_csv(shared / "samples/AUS/STATS/mltper_1x1.txt", sep=r"\s+", skiprows=2)
     mx, qx, ax, ex = (published[column].to_numpy().reshape(-1, 111) for column in ("mx", "qx", "ax", "ex"))
-    basis = Basis("uniform", "male")
+    basis = FractionalAge("uniform", "male")
     table = life_table(mx, 1, basis)
     assert np.abs(basis.first_year(mx[:, 0])[1] - ax[:, 0]).max() < 0.0051
     assert np.abs(table.qx - qx)[:, 0].max() < 1.1e-5
@@ -52,17 +52,19 @@ def test_belgian_boys_of_1841(shared, basis):
 
 
 def test_a_total_lies_between_the_sexes():
-    girls, both, boys = (Basis(infants=sex).first_year(np.array(0.2))[1] for sex in ("female", "total", "male"))
+    girls, both, boys = (FractionalAge(infants=sex).first_year(np.array(0.2))[1] for sex in ("female", "total", "male"))
     assert boys < both < girls
 
 
 @pytest.mark.parametrize("basis", BASES)
 def test_payments_in_the_first_year_lose_its_early_deaths(basis):
-    rates, infants, free = np.array([0.2, 0.5]), Basis(basis, "male"), YieldCurve.flat(0)
+    rates, infants, free = np.array([0.2, 0.5]), FractionalAge(basis, "male"), YieldCurve.flat(0)
     q = 0.2 / (1 + 0.70085 * 0.2)
-    assert annuity_value(rates, Annuity(free, stop=2), infants) == pytest.approx(2 - q)
-    assert annuity_value(rates, Annuity(free, "arrears", stop=1), infants) == pytest.approx(1 - q)
-    assert annuity_value(rates, Annuity(free, frequency=10_000, stop=1), infants) == pytest.approx(q / 0.2, abs=1e-4)
+    assert annuity_value(rates, AnnuityTerms(free, stop=2), infants) == pytest.approx(2 - q)
+    assert annuity_value(rates, AnnuityTerms(free, "arrears", stop=1), infants) == pytest.approx(1 - q)
+    assert annuity_value(rates, AnnuityTerms(free, frequency=10_000, stop=1), infants) == pytest.approx(
+        q / 0.2, abs=1e-4
+    )
 
 
 def test_the_backtest_scores_life_expectancy_at_birth_likewise(shared):
@@ -106,7 +108,11 @@ def test_a_table_of_q_is_given_back_even_from_a_stored_run(tmp_path, basis):
 
 
 def test_groups_of_q_keep_their_survivors_when_split():
-    rates, widths, basis = np.array([0.1, 0.01, 0.5, 0.6]), np.array([1, 4, 5, 1]), Basis("uniform", "female", True)
+    rates, widths, basis = (
+        np.array([0.1, 0.01, 0.5, 0.6]),
+        np.array([1, 4, 5, 1]),
+        FractionalAge("uniform", "female", True),
+    )
     grouped = life_table(rates, widths, basis)
     np.testing.assert_allclose(grouped.qx[:3], -np.expm1(-rates * widths)[:3])
     assert life_expectancy(single_ages(rates, widths, basis), basis) == pytest.approx(grouped.ex[0])

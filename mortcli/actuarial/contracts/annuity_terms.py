@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mortcli.actuarial.mortality.fractional_age import CONSTANT_FORCE, Basis
+from mortcli.actuarial.mortality.fractional_age import CONSTANT_FORCE, FractionalAge
 from mortcli.arrays import Array
 
 
@@ -45,7 +45,7 @@ class Spouse:
 
 
 @dataclass(frozen=True)
-class Annuity:
+class AnnuityTerms:
     """Times are years from the valuation date. Payments rise by `escalation` on each anniversary of it."""
 
     curve: YieldCurve
@@ -68,13 +68,13 @@ class Annuity:
         return times, np.full(self.frequency, 1 / self.frequency)
 
 
-class Valuation:
+class ClosedFormAnnuity:
     """One life from a birthday, in whole years and with no option, for which each year has a closed form.
 
     It is followed year by year, so that no more than one year's rates need be in memory.
     """
 
-    def __init__(self, annuity: Annuity, basis: Basis) -> None:
+    def __init__(self, annuity: AnnuityTerms, basis: FractionalAge) -> None:
         self.annuity, self.basis = annuity, basis
         self.elapsed = 0
         self.alive: Array | float = 1.0
@@ -132,9 +132,9 @@ class Valuation:
         return size * in_advance * (np.exp(-force / annuity.frequency) if annuity.timing == "arrears" else 1.0)
 
 
-def annuity_value(rates: Array, annuity: Annuity, basis: Basis | str = CONSTANT_FORCE) -> Array:
+def annuity_value(rates: Array, annuity: AnnuityTerms, basis: FractionalAge | str = CONSTANT_FORCE) -> Array:
     """`rates` are those that the life meets, one for each year; the last is the open age group."""
-    valuation = Valuation(annuity, Basis.of(basis))
+    valuation = ClosedFormAnnuity(annuity, FractionalAge.of(basis))
     for age in range(rates.shape[-1] - 1):
         valuation.live_a_year(rates[..., age])
     valuation.live_out(rates[..., -1])

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mortcli.actuarial.contracts.annuity_terms import Annuity
+from mortcli.actuarial.contracts.annuity_terms import AnnuityTerms
 from mortcli.actuarial.contracts.survival import INSTANT, Lived, Survival
 from mortcli.actuarial.mortality.rates import MAIN, SPOUSE, YearRates
 from mortcli.arrays import Array
@@ -31,7 +31,7 @@ class Pensions:
     other_sex: bool = True  # the spouses'
 
     @classmethod
-    def single(cls, age: float, annuity: Annuity) -> "Pensions":
+    def single(cls, age: float, annuity: AnnuityTerms) -> "Pensions":
         own = (
             np.array([value], dtype=float) for value in (age, annuity.start, annuity.guarantee, annuity.escalation, 1)
         )
@@ -65,10 +65,10 @@ class _Points(NamedTuple):
     nudged: Array  # a payment in arrears belongs to the instant before it, and any other to the instant after
 
 
-class PensionWalk:
+class PensionProjection:
     """`terms` gives the interest, the timing and any end. The valuation date is `into_year` after 1 January."""
 
-    def __init__(self, pensions: Pensions, terms: Annuity, into_year: float = 0.0) -> None:
+    def __init__(self, pensions: Pensions, terms: AnnuityTerms, into_year: float = 0.0) -> None:
         self.pensions, self.terms, self.january = pensions, terms, -into_year
         self.starts, self.guarantees, self.growth = (
             # Where all lives agree, so do their payments.

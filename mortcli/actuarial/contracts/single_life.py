@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mortcli.actuarial.contracts.annuity_terms import Annuity, Valuation, YieldCurve
-from mortcli.actuarial.contracts.payment_by_payment import Pensions, PensionWalk
+from mortcli.actuarial.contracts.annuity_terms import AnnuityTerms, ClosedFormAnnuity, YieldCurve
+from mortcli.actuarial.contracts.payment_by_payment import PensionProjection, Pensions
 from mortcli.actuarial.contracts.scheme.members import Scheme
 from mortcli.actuarial.mortality.base_tables import BaseTables
 from mortcli.actuarial.mortality.closure import Closure
-from mortcli.actuarial.mortality.fractional_age import Basis
+from mortcli.actuarial.mortality.fractional_age import FractionalAge
 from mortcli.actuarial.mortality.life_table import life_expectancy
-from mortcli.actuarial.mortality.rates import DEFERRED, MAIN, Mortality, YearRates
+from mortcli.actuarial.mortality.rates import DEFERRED, MAIN, RateTable, YearRates
 from mortcli.arrays import Array
 
 
@@ -24,14 +24,14 @@ class Life:
     kind: str  # period or cohort life expectancy, or annuity
     age: float
     year: int
-    annuity: Annuity
+    annuity: AnnuityTerms
     name: str = ""
     retirement: float = 0  # the age until which a basis' deferred table is used
 
     @classmethod
     def expectancy(cls, kind: str, age: int, year: int, to_age: int | None, retirement: int = 0) -> "Life":
         stop = None if to_age is None else to_age - age
-        return cls(kind, age, year, Annuity(YieldCurve.flat(0.0), "continuous", stop=stop), retirement=retirement)
+        return cls(kind, age, year, AnnuityTerms(YieldCurve.flat(0.0), "continuous", stop=stop), retirement=retirement)
 
     @property
     def is_plain(self) -> bool:
@@ -55,7 +55,7 @@ class Life:
 class Portfolio:
     lives: Sequence[Life]
     closure: Closure  # the population's, like `basis`
-    basis: Basis
+    basis: FractionalAge
     tables: BaseTables | None = None  # to value on, in place of the population's rates
     partner: "Portfolio | None" = None  # the other sex's, with no lives, if there are spouses of that sex
     scheme: Scheme | None = None
@@ -88,7 +88,7 @@ class Portfolio:
         """And any scheme."""
         return replace(self, lives=[life for life in self.lives if life.kind == "annuity"])
 
-    def value(self, mortality: Mortality) -> Array:
+    def value(self, mortality: RateTable) -> Array:
         """Each life's central value."""
         walk = Walk(self)
         for year in range(self.first_year, self.last_year + 1) if self.lives else ():
@@ -102,19 +102,19 @@ class Walk:
     def __init__(self, portfolio: Portfolio) -> None:
         self.lives = portfolio.lives
         self.last_years = [portfolio.last_year_of(life) for life in self.lives]
-        self.valuations: dict[int, Valuation | PensionWalk] = {}
+        self.valuations: dict[int, ClosedFormAnnuity | PensionProjection] = {}
 
     def advance(self, year: int, rates: YearRates) -> None:
         for at, (life, last_year) in enumerate(zip(self.lives, self.last_years, strict=True)):
             if year == life.year:
                 self.valuations[at] = (
-                    Valuation(life.annuity, rates.basis.after(int(life.age)))
+                    ClosedFormAnnuity(life.annuity, rates.basis.after(int(life.age)))
                     if life.is_plain
-                    else PensionWalk(Pensions.single(life.age, life.annuity), life.annuity)
+                    else PensionProjection(Pensions.single(life.age, life.annuity), life.annuity)
                 )
             if not life.year <= year <= last_year:
                 continue
-            if isinstance(valuation := self.valuations[at], Valuation):
+            if isinstance(valuation := self.valuations[at], ClosedFormAnnuity):
                 _advance_plainly(valuation, life, int(life.age) + year - life.year, rates)
                 continue
             valuation.live_a_year(rates)
@@ -124,12 +124,13 @@ class Walk:
     def values(self, paths: int) -> Array:
         valuations = (self.valuations[at] for at in range(len(self.lives)))
         rows = [
-            np.broadcast_to(one.value if isinstance(one, Valuation) else one.values[0], paths) for one in valuations
+            np.broadcast_to(one.value if isinstance(one, ClosedFormAnnuity) else one.values[0], paths)
+            for one in valuations
         ]
         return np.array(rows, dtype=float).reshape(len(rows), paths)
 
 
-def _advance_plainly(valuation: Valuation, life: Life, age: int, rates: YearRates) -> None:
+def _advance_plainly(valuation: ClosedFormAnnuity, life: Life, age: int, rates: YearRates) -> None:
     if life.kind == "period":
         years = None if life.annuity.stop is None else int(life.annuity.stop)
         valuation.value = life_expectancy(rates.from_age(age, life.retirement), valuation.basis, years)

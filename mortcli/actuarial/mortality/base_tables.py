@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mortcli.actuarial.mortality.fractional_age import Basis, hazard_of
-from mortcli.actuarial.mortality.improvement_scale import Scale
-from mortcli.actuarial.mortality.rates import Mortality
+from mortcli.actuarial.mortality.fractional_age import FractionalAge, hazard_of
+from mortcli.actuarial.mortality.improvement_scale import ImprovementScale
+from mortcli.actuarial.mortality.rates import RateTable
 from mortcli.arrays import Array, Integers
 
 
@@ -16,14 +16,16 @@ class BaseTables:
     year: int
     q: Array  # by (table, age): the main one, then those before retirement and for spouses
     multiplier: float = 1.0
-    scale: Scale | None = None  # None for the model's
+    scale: ImprovementScale | None = None  # None for the model's
 
     @property
     def ages(self) -> Integers:
         return self.first_age + np.arange(self.q.shape[1])
 
-    def improved(self, scale: Scale, years: Integers, fractional_age: str) -> Mortality:
+    def improved(self, scale: ImprovementScale, years: Integers, fractional_age: str) -> RateTable:
         """A q of 1 closes its table, and stays."""
         ages, base = self.ages, self.q[:, :, None]
         q = np.where(base == 1, 1.0, self.multiplier * base * scale.factors(ages, years, self.year))
-        return Mortality(int(years[0]), ages, np.ones_like(ages), Basis(fractional_age, from_q=True), hazard_of(q))
+        return RateTable(
+            int(years[0]), ages, np.ones_like(ages), FractionalAge(fractional_age, from_q=True), hazard_of(q)
+        )

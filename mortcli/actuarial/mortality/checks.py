@@ -5,7 +5,7 @@ import numpy as np
 from mortcli.actuarial.contracts.single_life import Portfolio
 from mortcli.actuarial.mortality.anchor import SOUND_AGE
 from mortcli.actuarial.mortality.closure import FULL_AGE, Closure
-from mortcli.actuarial.mortality.fractional_age import Basis
+from mortcli.actuarial.mortality.fractional_age import FractionalAge
 from mortcli.arrays import Array, Integers
 
 # By the age that a law starts from: the usual and the worst overstatement of an annuity at 65, in percent.
@@ -66,7 +66,7 @@ def early_end_caution(portfolio: Portfolio, values: Array, whole: Array) -> str:
     )
 
 
-def cap_caution(ages: Integers, widths: Integers, rates: Array, basis: Basis) -> list[str]:
+def cap_caution(ages: Integers, widths: Integers, rates: Array, basis: FractionalAge) -> list[str]:
     """For rates by (age, year) that are too high for deaths to be spread evenly."""
     capped = (rates * widths[:, None] > 2).any(axis=1)
     if not basis.uniform or basis.from_q or not capped.any():

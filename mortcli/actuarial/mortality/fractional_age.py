@@ -12,20 +12,20 @@ CERTAIN_DEATH = 1e6  # the hazard that stands for q = 1
 
 
 @dataclass(frozen=True)
-class Basis:
+class FractionalAge:
     fractional_age: str = CONSTANT_FORCE
     infants: str = ""  # their sex, if the first rate is for the first year of life alone
     from_q: bool = False  # the rates stand for probabilities, fitted or read, as -ln(1 - q) a year
 
     @classmethod
-    def of(cls, basis: "Basis | str") -> "Basis":
+    def of(cls, basis: "FractionalAge | str") -> "FractionalAge":
         return cls(basis) if isinstance(basis, str) else basis
 
     @property
     def uniform(self) -> bool:
         return self.fractional_age != CONSTANT_FORCE
 
-    def after(self, years: int) -> "Basis":
+    def after(self, years: int) -> "FractionalAge":
         """For rates that start so many years of age later."""
         return replace(self, infants="") if years and self.infants else self
 

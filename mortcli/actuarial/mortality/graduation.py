@@ -3,8 +3,8 @@
 import numpy as np
 
 from mortcli.actuarial.mortality.closure import Closure
-from mortcli.actuarial.mortality.fractional_age import Basis
-from mortcli.actuarial.mortality.improvement_scale import Scale
+from mortcli.actuarial.mortality.fractional_age import FractionalAge
+from mortcli.actuarial.mortality.improvement_scale import ImprovementScale
 from mortcli.arrays import Array
 
 # Weights on second differences. Each averages over about four ages, or three years, on either side.
@@ -18,7 +18,9 @@ def rough_years(closure: Closure) -> int:
     return int(closure.fitted_widths.sum()) + 15
 
 
-def model_scale(first_year: int, past: Array, future: Array, closure: Closure, basis: Basis) -> Scale:
+def model_scale(
+    first_year: int, past: Array, future: Array, closure: Closure, basis: FractionalAge
+) -> ImprovementScale:
     """From m over the fitted ages: `past` from `first_year` to where the forecast starts, and then `future`.
 
     Levels are smoothed, not their changes, so that the improvement over any long span stays the model's. No year
@@ -39,7 +41,7 @@ def model_scale(first_year: int, past: Array, future: Array, closure: Closure, b
     q = np.exp(logs[:, [last]] + change)
     added = closure.close(by_group(basis.rate(q), widths).T).T[len(widths) :]
     q = np.vstack([q, basis.probability(added)])
-    return Scale(int(closure.fitted_ages[0]), first_year + 1, 1 - q[:, 1:] / q[:, :-1])
+    return ImprovementScale(int(closure.fitted_ages[0]), first_year + 1, 1 - q[:, 1:] / q[:, :-1])
 
 
 def by_group(singles: Array, widths: Array) -> Array:

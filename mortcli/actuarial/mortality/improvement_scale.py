@@ -8,7 +8,7 @@ from mortcli.arrays import Array, Integers
 
 
 @dataclass(frozen=True)
-class LongTerm:
+class LongTermRate:
     """A rate that is linear between the given ages and flat outside them, and the years taken to reach it."""
 
     ages: tuple[int, ...]
@@ -21,7 +21,7 @@ class LongTerm:
 
 
 @dataclass(frozen=True)
-class Scale:
+class ImprovementScale:
     """1 - q(x, t) / q(x, t - 1), by single age and year. Outside it, the nearest row and column stand."""
 
     first_age: int
@@ -47,7 +47,9 @@ class Scale:
         logs = np.cumsum(np.log1p(-self.at(ages[:, None], np.arange(first, last + 1))), axis=1)
         return np.exp(logs[:, years - first] - logs[:, [base_year - first]])
 
-    def converging(self, long_term: LongTerm, jump_off: int, last_year: int, also: Integers | None = None) -> "Scale":
+    def converging(
+        self, long_term: LongTermRate, jump_off: int, last_year: int, also: Integers | None = None
+    ) -> "ImprovementScale":
         """From the `jump_off` year's column, as in the Society of Actuaries' MP scales. It `also` gets those ages."""
         wanted = self.ages if also is None else np.append(self.ages, also)
         ages = np.arange(wanted.min(), wanted.max() + 1)[:, None]
@@ -63,4 +65,4 @@ class Scale:
         arrival = ages - ahead + np.maximum(ahead, long_term.along_cohort)
         by_cohort = towards(self.at(ages - ahead, jump_off), long_term.at(arrival), long_term.along_cohort)
         past = self.at(ages, np.arange(first_year, jump_off + 1))
-        return Scale(int(ages[0, 0]), first_year, np.hstack([past, (by_age + by_cohort) / 2]))
+        return ImprovementScale(int(ages[0, 0]), first_year, np.hstack([past, (by_age + by_cohort) / 2]))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mortcli.actuarial.mortality.fractional_age import CONSTANT_FORCE, Basis
+from mortcli.actuarial.mortality.fractional_age import CONSTANT_FORCE, FractionalAge
 from mortcli.arrays import Array, Integers
 
 
@@ -19,8 +19,8 @@ class LifeTable:
     ex: Array
 
 
-def death_probability(rates: Array, widths: Integers | int = 1, basis: Basis | str = CONSTANT_FORCE) -> Array:
-    basis = Basis.of(basis)
+def death_probability(rates: Array, widths: Integers | int = 1, basis: FractionalAge | str = CONSTANT_FORCE) -> Array:
+    basis = FractionalAge.of(basis)
     q = basis.probability(rates, widths)
     if basis.infants:
         q[..., 0] = basis.first_year(rates[..., 0])[0]
@@ -28,10 +28,10 @@ def death_probability(rates: Array, widths: Integers | int = 1, basis: Basis | s
 
 
 def life_table(
-    rates: Array, widths: Integers | int = 1, basis: Basis | str = CONSTANT_FORCE, open_ended: bool = True
+    rates: Array, widths: Integers | int = 1, basis: FractionalAge | str = CONSTANT_FORCE, open_ended: bool = True
 ) -> LifeTable:
     """Starting from one life. If not `open_ended`, the table simply stops, and `ex` is temporary."""
-    basis = Basis.of(basis)
+    basis = FractionalAge.of(basis)
     q, lived, remaining = _by_age(rates, widths, basis, open_ended)
     alive = np.ones_like(q)
     alive[..., 1:] = np.cumprod(1 - q[..., :-1], axis=-1)
@@ -39,7 +39,7 @@ def life_table(
     return LifeTable(central, q, alive, alive * q, alive * lived, alive * remaining, remaining)
 
 
-def _by_age(rates: Array, widths: Integers | int, basis: Basis, open_ended: bool) -> tuple[Array, Array, Array]:
+def _by_age(rates: Array, widths: Integers | int, basis: FractionalAge, open_ended: bool) -> tuple[Array, Array, Array]:
     """For a life that enters each age group: the chance of dying in it, years lived in it, and years left."""
     rates = np.maximum(rates, 1e-37 if rates.dtype == np.float32 else 1e-300)
     q = basis.probability(rates, widths)
@@ -57,18 +57,20 @@ def _by_age(rates: Array, widths: Integers | int, basis: Basis, open_ended: bool
     return q, lived, remaining
 
 
-def life_expectancy(rates: Array, basis: Basis | str = CONSTANT_FORCE, years: int | None = None) -> Array:
+def life_expectancy(rates: Array, basis: FractionalAge | str = CONSTANT_FORCE, years: int | None = None) -> Array:
     """At the first of a run of single ages; within the next `years` years, if given."""
     if years is not None:
         rates = rates[..., np.minimum(np.arange(years), rates.shape[-1] - 1)]
-    return _by_age(rates, 1, Basis.of(basis), years is None)[2][..., 0].copy()  # a view would keep the table alive
+    return _by_age(rates, 1, FractionalAge.of(basis), years is None)[2][
+        ..., 0
+    ].copy()  # a view would keep the table alive
 
 
-def single_ages(rates: Array, widths: Integers, basis: Basis | str = CONSTANT_FORCE) -> Array:
+def single_ages(rates: Array, widths: Integers, basis: FractionalAge | str = CONSTANT_FORCE) -> Array:
     """The single-age rates that give the same survivors as the groups, under the same assumption."""
     if (widths == 1).all():
         return rates
-    basis = Basis.of(basis)
+    basis = FractionalAge.of(basis)
     if not basis.uniform:
         return np.repeat(rates, widths, axis=-1)
     width = np.repeat(widths, widths)

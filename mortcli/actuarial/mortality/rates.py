@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mortcli.actuarial.mortality.fractional_age import Basis, hazard_of
+from mortcli.actuarial.mortality.fractional_age import FractionalAge, hazard_of
 from mortcli.actuarial.mortality.life_table import death_probability, single_ages
 from mortcli.arrays import Array, Integers
 
@@ -17,7 +17,7 @@ class YearRates:
     """One calendar year's, by single age. The last age is open."""
 
     first_age: int
-    basis: Basis
+    basis: FractionalAge
     paths: Array  # (paths, ages): the rates, or with `tables` what multiplies those
     tables: Array | None = None  # (tables, ages)
     partner: "YearRates | None" = None  # the other sex's, on the same paths
@@ -49,17 +49,17 @@ class YearRates:
 
 
 @dataclass(frozen=True)
-class Mortality:
+class RateTable:
     """The central rates, and how a simulated path moves them."""
 
     start: int
     ages: Integers
     widths: Integers
-    basis: Basis
+    basis: FractionalAge
     central: Array  # (tables, ages, years). A population's own rates are one table
     population: Array | None = None  # its central rates by (age group, year), if base tables follow its paths
     groups: Integers | None = None  # the population's row for each of `ages`
-    partner: "Mortality | None" = None  # the other sex's
+    partner: "RateTable | None" = None  # the other sex's
 
     @cached_property
     def last_age(self) -> int:
@@ -87,7 +87,7 @@ class Mortality:
             ratios = (closed / self.population[:, column, None])[self.groups]
         return YearRates(first_age, self.basis, ratios.T, self.central[:, :, column], partner)
 
-    def with_q_scaled(self, factor: float) -> "Mortality":
+    def with_q_scaled(self, factor: float) -> "RateTable":
         """Central rates with every one-year q multiplied by `factor`. A base table's closing 1 stays."""
         by_year = single_ages(self.central.transpose(0, 2, 1), self.widths, self.basis)
         q = death_probability(by_year, 1, self.basis).transpose(0, 2, 1)
@@ -95,4 +95,4 @@ class Mortality:
         ages = np.arange(self.ages[0], self.last_age + 1)
         partner = self.partner.with_q_scaled(factor) if self.partner else None
         basis = replace(self.basis, from_q=True)
-        return Mortality(self.start, ages, np.ones_like(ages), basis, scaled, partner=partner)
+        return RateTable(self.start, ages, np.ones_like(ages), basis, scaled, partner=partner)

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mortcli.actuarial.contracts.annuity_terms import YieldCurve
-from mortcli.actuarial.contracts.payment_by_payment import Due, PensionWalk, Year
+from mortcli.actuarial.contracts.payment_by_payment import Due, PensionProjection, Year
 from mortcli.actuarial.contracts.scheme.individual_risk import Moments
 from mortcli.actuarial.contracts.scheme.members import Members, Scheme
-from mortcli.actuarial.contracts.scheme.model_points import Recorder
-from mortcli.actuarial.mortality.rates import Mortality
+from mortcli.actuarial.contracts.scheme.model_points import ModelPointBuilder
+from mortcli.actuarial.mortality.rates import RateTable
 from mortcli.arrays import Array, Integers, padded_sum
 
 
@@ -31,25 +31,25 @@ class SchemeValue:
 class _Batch(NamedTuple):
     places: Integers
     members: Members
-    walk: PensionWalk
+    walk: PensionProjection
     years: Iterator[Year]
 
 
-def _batches(scheme: Scheme, mortality: Mortality) -> Iterator[_Batch]:
+def _batches(scheme: Scheme, mortality: RateTable) -> Iterator[_Batch]:
     rates = cache(mortality.in_year)
 
-    def years(walk: PensionWalk) -> Iterator[Year]:
+    def years(walk: PensionProjection) -> Iterator[Year]:
         for year in count(scheme.year):
             yield walk.live_a_year(rates(year))
             if walk.finished:
                 return
 
     for places, members in scheme.members.batches():
-        walk = PensionWalk(members.pensions, scheme.terms, scheme.into_year)
+        walk = PensionProjection(members.pensions, scheme.terms, scheme.into_year)
         yield _Batch(places, members, walk, years(walk))
 
 
-def total_value(scheme: Scheme, mortality: Mortality) -> float:
+def total_value(scheme: Scheme, mortality: RateTable) -> float:
     total = 0.0
     for _, members, walk, years in _batches(scheme, mortality):
         for _ in years:
@@ -59,7 +59,7 @@ def total_value(scheme: Scheme, mortality: Mortality) -> float:
 
 
 def value_in_full(
-    scheme: Scheme, mortality: Mortality, other_curves: Sequence[YieldCurve], recorder: Recorder | None = None
+    scheme: Scheme, mortality: RateTable, other_curves: Sequence[YieldCurve], recorder: ModelPointBuilder | None = None
 ) -> SchemeValue:
     own, spouses = np.zeros((2, len(scheme.members)))
     flows, variance = np.zeros((0, 3 + len(other_curves))), 0.0

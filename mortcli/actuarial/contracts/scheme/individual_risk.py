@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mortcli.actuarial.contracts.payment_by_payment import PensionWalk, Year
+from mortcli.actuarial.contracts.payment_by_payment import PensionProjection, Year
 from mortcli.actuarial.contracts.scheme.members import Members
 from mortcli.arrays import Array
 
@@ -38,7 +38,7 @@ class Moments:
                 self.with_both = self.with_both + hers * (reached - living)
                 self.certain_b = self.certain_b + widowed
 
-    def variances(self, walk: PensionWalk, members: Members) -> Array:
+    def variances(self, walk: PensionProjection, members: Members) -> Array:
         fraction, chance = members.spouse_fractions[:, None], members.spouse_chances[:, None]
         own = self.aa + 2 * self.guarantee * self.mean_a + self.guarantee**2 * walk.reached
         spouse = chance * fraction * (fraction * self.bb + 2 * (self.ab + self.guarantee * self.with_both))

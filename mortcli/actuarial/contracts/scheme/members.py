@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from mortcli.actuarial.contracts.annuity_terms import Annuity
+from mortcli.actuarial.contracts.annuity_terms import AnnuityTerms
 from mortcli.actuarial.contracts.payment_by_payment import Pensions
 from mortcli.actuarial.contracts.survival import INSTANT
 from mortcli.arrays import Array, Integers, Mask
@@ -66,7 +66,7 @@ class Members:
 @dataclass(frozen=True)
 class Scheme:
     members: Members
-    terms: Annuity  # the interest and the timing
+    terms: AnnuityTerms  # the interest and the timing
     year: int
     into_year: float  # the valuation date, in years after 1 January
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mortcli.actuarial.contracts.payment_by_payment import PensionWalk, Year
+from mortcli.actuarial.contracts.payment_by_payment import PensionProjection, Year
 from mortcli.actuarial.contracts.scheme.members import Members, Scheme
 from mortcli.actuarial.contracts.survival import INSTANT, Lived, whole_ages
 from mortcli.arrays import Array, Integers, Mask, padded_sum
@@ -33,7 +33,7 @@ class Groups:
 
 
 @dataclass(frozen=True)
-class Response:
+class ModelPoints:
     year: int
     members: Groups
     spouses: Groups
@@ -112,7 +112,7 @@ class _Tally:
         return Groups(self.ages, self.other_sex, net, in_year, whole_year, floors.astype(np.float32))
 
 
-class Recorder:
+class ModelPointBuilder:
     """Watches the central valuation, a batch of members at a time."""
 
     def __init__(self, scheme: Scheme) -> None:
@@ -129,7 +129,7 @@ class Recorder:
         self._certain: list[Array] = []
         self._starting: list[Array] = []
 
-    def add(self, year: Year, members: Members, walk: PensionWalk) -> None:
+    def add(self, year: Year, members: Members, walk: PensionProjection) -> None:
         due, alive, amounts = year.due, year.member.alive[:-2], members.amounts[:, None]
         gross = (due.sizes - due.guaranteed) * due.discounts * alive * amounts
         net = gross.sum(axis=0)
@@ -162,11 +162,11 @@ class Recorder:
         self.members.end_batch(places, lumps)
         self._joint, self._certain, self._starting = [], [], []
 
-    def response(self) -> Response:
+    def model_points(self) -> ModelPoints:
         years, least = len(self.members.sums), _NEGLIGIBLE * self.members.sums[:, 1].max()
         joint = _without_dust(padded_sum(np.zeros((years, len(self.couples))), self.joint), least)
         couples = np.divmod(self.couples, len(self.spouses.ages))
-        return Response(
+        return ModelPoints(
             self.year,
             self.members.groups(years, least),
             self.spouses.groups(years, least),

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mortcli.actuarial.contracts.scheme.model_points import Groups, Response
-from mortcli.actuarial.mortality.rates import MAIN, Mortality, YearRates
+from mortcli.actuarial.contracts.scheme.model_points import Groups, ModelPoints
+from mortcli.actuarial.mortality.rates import MAIN, RateTable, YearRates
 from mortcli.arrays import Array, Integers
 
 
@@ -66,16 +66,18 @@ class _Survivors:
         return np.expm1(np.minimum(exponent, 80, out=exponent), out=exponent)
 
 
-class ResponseWalk:
-    def __init__(self, response: Response, central: Mortality, paths: int) -> None:
-        self.response, self.central, self.paths = response, central, paths
-        self.members, self.spouses = (_Survivors(groups, paths) for groups in (response.members, response.spouses))
-        self._values = np.zeros((len(response.joint), paths), dtype=np.float32)
+class ModelPointProjection:
+    def __init__(self, model_points: ModelPoints, central: RateTable, paths: int) -> None:
+        self.model_points, self.central, self.paths = model_points, central, paths
+        self.members, self.spouses = (
+            _Survivors(groups, paths) for groups in (model_points.members, model_points.spouses)
+        )
+        self._values = np.zeros((len(model_points.joint), paths), dtype=np.float32)
         self._done = 0
         self._changes: _Changes | None = None
 
     def advance(self, year: int, rates: YearRates) -> None:
-        if year >= self.response.year and self._done < len(self._values):
+        if year >= self.model_points.year and self._done < len(self._values):
             self._changes = _Changes.between(rates, self.central.in_year(year), self.paths)
             self._live_a_year(self._changes)
 
@@ -86,14 +88,15 @@ class ResponseWalk:
         return self._values
 
     def _live_a_year(self, changes: _Changes) -> None:
-        response, year = self.response, self._done
+        model_points, year = self.model_points, self._done
         members, spouses = self.members.through(year, changes), self.spouses.through(year, changes)
-        joint = np.zeros((len(response.members.ages), len(response.spouses.ages)), dtype=np.float32)
-        joint[response.couples] = response.joint[year]
+        joint = np.zeros((len(model_points.members.ages), len(model_points.spouses.ages)), dtype=np.float32)
+        joint[model_points.couples] = model_points.joint[year]
         total = (
-            response.members.net[year, : len(members)] @ members + response.spouses.net[year, : len(spouses)] @ spouses
+            model_points.members.net[year, : len(members)] @ members
+            + model_points.spouses.net[year, : len(spouses)] @ spouses
         )
         self._values[year] += total - (joint[: len(members), : len(spouses)].T @ members * spouses).sum(axis=0)
-        if (certain := response.guarantees.get(year)) is not None:
+        if (certain := model_points.guarantees.get(year)) is not None:
             self._values[: len(certain)] += certain[:, : len(members)] @ members
         self._done += 1
