@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mortcli.arrays import Array, Integers
+from mortcli.diagnostics import Diagnostic
 
 Columns = dict[str, Any]  # arrays or lists of one length; a single value stands for the whole column
 
@@ -32,22 +33,22 @@ class Lines(NamedTuple):
 
 @dataclass
 class Rows:
+    """Rows for any of the output tables, by the table's name, and the diagnostics that go with them."""
+
     pieces: list[tuple[str, Columns]] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)  # assumptions to state once for the whole run
+    diagnostics: list[Diagnostic] = field(default_factory=list)
 
     def add(self, table: str, columns: Columns) -> None:
         self.pieces.append((table, columns))
 
     def extend(self, other: "Rows") -> None:
         self.pieces += other.pieces
-        self.warnings += other.warnings
-        self.notes += other.notes
+        self.diagnostics += other.diagnostics
 
     def labelled(self, keys: Keys) -> "Rows":
-        """With the fit's keys leading every row and warning."""
+        """With the fit's keys leading every row and warning. A note is stated once for the whole run."""
         pieces = [(table, keys._asdict() | columns) for table, columns in self.pieces]
-        return Rows(pieces, [f"{keys}: {warning}" for warning in self.warnings], list(self.notes))
+        return Rows(pieces, [one.about(keys) if one.is_warning else one for one in self.diagnostics])
 
 
 def by_cell(ages: Integers, years: Integers, **grids: Any) -> Columns:

@@ -31,7 +31,3 @@ def quoted(text: object, most: int = 60) -> str:
     """Users' text for a message: short, and without control characters."""
     words = str(text)
     return repr(words if len(words) <= most else words[:most] + "...")
-
-
-class Remark(str):
-    """A warning about the request that casts no doubt on a result, so that --strict lets it pass."""

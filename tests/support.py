@@ -169,5 +169,9 @@ def contents(folder, pattern="*"):
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob(pattern) if path.is_file()}
 
 
+def texts(diagnostics):
+    return [one.message for one in diagnostics]
+
+
 def vector(parameters, name):
     return parameters[parameters["parameter"] == name].set_index("index")["value"]

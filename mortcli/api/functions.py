@@ -10,6 +10,9 @@ from mortcli.api.results import Results
 from mortcli.errors import InputError
 from mortcli.pipeline.execution import Options, execute
 from mortcli.runs.finished_run import FinishedRun
+from mortcli.runs.manifest import (
+    Command,
+)
 from mortcli.spec.loading import Request
 
 PathLike = str | os.PathLike[str]
@@ -17,7 +20,7 @@ SpecLike = PathLike | Mapping[str, Any]
 
 
 def _run(
-    command: str, spec: Any, out: Any, source: Any, jobs: Any, report: Any, overwrite: Any, workbook: Any = False
+    command: Command, spec: Any, out: Any, source: Any, jobs: Any, report: Any, overwrite: Any, workbook: Any = False
 ) -> Results:
     if flag("workbook", workbook) and out is None:
         raise InputError("A workbook is written into a run folder. Pass out= as well.")

@@ -8,6 +8,7 @@ import pandas as pd
 
 from mortcli.api.arguments import checked
 from mortcli.api.fitted_model import FittedModel
+from mortcli.diagnostics import Diagnostic, Message
 from mortcli.errors import InputError
 from mortcli.forecasting.path_allocation import partner_keys
 from mortcli.report.summaries import listings
@@ -20,12 +21,17 @@ class Results(Mapping[str, pd.DataFrame]):
 
     def __init__(self, finished: FinishedRun) -> None:
         self._finished, self._tables = finished, finished.tables
+        diagnostics = finished.diagnostics
+        if finished.unchanged:
+            diagnostics.append(Diagnostic.remark("nothing-new", finished.unchanged))
+        #: Every note, warning and failure, as a dict of `code`, `severity` and `message`.
+        self.messages: list[Message] = [one.stored() for one in diagnostics]
         #: The run's warnings.
-        self.warnings: list[str] = finished.warnings + [finished.unchanged] * bool(finished.unchanged)
+        self.warnings: list[str] = [one.message for one in diagnostics if one.is_warning]
         #: What the summary states: what an update changed, and the assumptions made.
-        self.notes: list[str] = [*finished.manifest.get("lead", ()), *finished.notes]
+        self.notes: list[str] = finished.manifest["lead"] + finished.manifest["notes"]
         #: A line for each fit that failed or did not converge. The command would exit with 1 if there are any.
-        self.failures: list[str] = finished.failures
+        self.failures: list[str] = [one.message for one in diagnostics if one.severity == "error"]
 
     @cached_property
     def fits(self) -> list[FittedModel]:
@@ -95,7 +101,7 @@ class Results(Mapping[str, pd.DataFrame]):
 
     def _repr_html_(self) -> str:
         parts = [f"<p><b>Results</b>: {escape(', '.join(self))}</p>"]
-        for listing in listings(self._tables, new_movements=self._finished.manifest.get("new_movements", 0)):
+        for listing in listings(self._tables, new_movements=self._finished.manifest["new_movements"]):
             table = pd.DataFrame(listing.rows, columns=listing.headings)
             parts += [f"<p><b>{escape(listing.title)}</b></p>", table.to_html(index=False)]
         notes = [*self.notes, *self.failures, *(f"warning: {line}" for line in self.warnings)]

@@ -6,11 +6,14 @@ import os
 import sys
 from inspect import signature
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
 from mortcli import __version__
+from mortcli.runs.manifest import (
+    Command,
+)
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -97,7 +100,7 @@ def overview(
     """
 
 
-def _add_spec_command(name: str, help_text: str, without: tuple[str, ...] = ()) -> None:
+def _add_spec_command(name: Command | Literal["check"], help_text: str, without: tuple[str, ...] = ()) -> None:
     """The commands that take a spec take the same options, but for those that mean nothing to them."""
 
     def command(

@@ -3,16 +3,19 @@
 import shlex
 import signal
 import sys
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from types import FrameType
-from typing import Any
+from typing import Any, Literal
 
 from mortcli import __version__
 from mortcli.cli.console import Console
+from mortcli.diagnostics import Diagnostic
 from mortcli.errors import InputError, is_lack_of_memory
+from mortcli.runs.manifest import (
+    Command,
+)
 from mortcli.signals import STOPPING_SIGNALS
-from mortcli.wording import Remark
 
 FITS_FAILED, BAD_INPUT = 1, 2
 _MOST_WARNINGS = 25
@@ -57,16 +60,18 @@ def _guarded(work: Callable[[Console], int], quiet: bool, log: Path | None) -> i
     return code
 
 
-def _warn(console: Console, warnings: list[str], insist: Collection[str] = ()) -> None:
-    """Those in `insist` come first, and are printed even under --quiet."""
-    warnings = sorted(warnings, key=lambda warning: warning not in insist)
-    for warning in warnings[:_MOST_WARNINGS]:
-        console.warn(warning, warning in insist)
+def _warn(console: Console, diagnostics: Sequence[Diagnostic], strict: bool = False) -> bool:
+    """Print the warnings among them. Returns whether `strict` fails any: those come first, even under --quiet."""
+    serious = [one for one in diagnostics if strict and one.severity == "warning"]
+    warnings = serious + [one for one in diagnostics if one.is_warning and not (strict and one.severity == "warning")]
+    for at, warning in enumerate(warnings[:_MOST_WARNINGS]):
+        console.warn(warning.message, insist=at < len(serious))
     for warning in warnings[_MOST_WARNINGS:]:
-        console.record(f"warning: {warning}")
+        console.record(f"warning: {warning.message}")
     if len(warnings) > _MOST_WARNINGS:
         more = f"and {len(warnings) - _MOST_WARNINGS} more, which run.json and --log record."
-        console.warn(more, len(insist) > _MOST_WARNINGS)
+        console.warn(more, insist=len(serious) > _MOST_WARNINGS)
+    return bool(serious)
 
 
 def _shown(path: Path) -> str:
@@ -74,7 +79,7 @@ def _shown(path: Path) -> str:
 
 
 def run_spec_command(
-    name: str,
+    name: Command | Literal["check"],
     spec: Path | None,
     flags: dict[str, str],
     assignments: list[str],
@@ -96,24 +101,22 @@ def run_spec_command(
             from mortcli.commands.check import check
 
             checked = check(request)
-            serious = {line for line in checked.warnings if strict and not isinstance(line, Remark)}
-            _warn(console, checked.warnings, serious)
+            serious = _warn(console, checked.warnings, strict)
             console.say("\n".join([*checked.lines, "The spec and its data are ready to run."]))
             return FITS_FAILED if serious else 0
         finished = execute(name, request, Options(**options, progress=console.progress, is_command=True))
         for line in finished.manifest["lead"]:
             console.say(line)
-        for topic, words in describe_run(finished.manifest, finished.manifest["valued"]) if finished.folder else ():
+        for topic, words in describe_run(finished.manifest) if finished.folder else ():
             console.say(f"{topic + ':':<10}{words}", " " * 10)
         if finished.folder:
             console.say("")
-        serious = set(finished.serious_warnings if strict else ())
-        _warn(console, finished.warnings, serious)
+        serious = _warn(console, finished.diagnostics, strict)
         for listing in listings(finished.tables, new_movements=finished.manifest["new_movements"]):
             console.show(listing)
-        for note in finished.notes:
+        for note in finished.manifest["notes"]:
             console.say(note)
-        for failure in finished.failures:
+        for failure in finished.manifest["failures"]:
             console.fail(failure)
         if finished.folder is None:
             console.say(finished.unchanged)
@@ -121,8 +124,8 @@ def run_spec_command(
             extras = " and ".join(
                 name for name in ("report.html", "results.xlsx") if name in finished.manifest["files"]
             )
-            console.say(f"Written to {_shown(finished.folder)}" + f", with {extras}" * bool(extras))
-        return FITS_FAILED if finished.failures or serious else 0
+            console.say(f"Written to {_shown(finished.folder)}" + (f", with {extras}" if extras else ""))
+        return FITS_FAILED if finished.manifest["failures"] or serious else 0
 
     return _guarded(work, quiet, log)
 

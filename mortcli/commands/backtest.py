@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from mortcli import limits
+from mortcli.diagnostics import Diagnostic
 from mortcli.fitting.shock_years import passing_years
 from mortcli.parallel.runner import Runner
 from mortcli.pipeline.plan import Plan, RunResults, prepare, unholdable
@@ -53,15 +54,20 @@ def plan_backtest(request: Request, runner: Runner) -> Plan:
         scores = TableSet.assembled(piece for piece in rows.pieces + beside.pieces if piece[0] == "backtest")
         for name, table in summarise_backtest(scores["backtest"], baseline.label).items():
             made[name] = data_frames.arrange(name, table)
+        if failures := TableSet.assembled(beside.pieces).failures:
+            words = f"The baseline, which naive_mape comes from, failed. The first: {failures[0].message}"
+            rows.diagnostics.append(Diagnostic.remark("no-baseline", words))
         rows.extend(describe_scoring(made["backtest"]))
-        rows.notes += shocks_note([(plan.recipe.label, _shock_years_met(plan)) for plan in plans], spec.shocks_key)
-        return RunResults(made, rows.warnings, notes=rows.notes)
+        rows.diagnostics += shocks_note(
+            [(plan.recipe.label, _shock_years_met(plan)) for plan in plans], spec.shocks_key
+        )
+        return RunResults(made, rows.diagnostics)
 
     notes = [
         f"backtest: {counted(sum(len(plan.origins) for plan in plans), 'fit')}, each scored up to "
         f"{loaded.spec.backtest.horizon} years ahead"
     ]
-    warnings = dataset.warnings + unholdable(entries, loaded.spec.backtest.strategy)
+    warnings = dataset.diagnostics + unholdable(entries, loaded.spec.backtest.strategy)
     return Plan(loaded, entries, dataset.surfaces, dataset.inputs, warnings, work, notes)
 
 

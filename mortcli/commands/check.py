@@ -5,6 +5,7 @@ from pathlib import Path
 
 from mortcli.commands.backtest import plan_backtest
 from mortcli.commands.project import plan_project
+from mortcli.diagnostics import Diagnostic
 from mortcli.fitting.shock_years import passing_years
 from mortcli.parallel.runner import Runner
 from mortcli.readers.layout import Layout
@@ -16,7 +17,7 @@ from mortcli.wording import counted, spans
 @dataclass(frozen=True)
 class Checked:
     lines: list[str]
-    warnings: list[str]
+    warnings: list[Diagnostic]
 
 
 def check(request: Request) -> Checked:
@@ -37,8 +38,12 @@ def check(request: Request) -> Checked:
         members = f" ({', '.join(member.label for member in entry.members)})" if entry.members else ""
         lines.append(f"model: {entry.label}{members} by {entry.estimator}{cohort}")
     passing = {year for entry in plan.entries for one in surfaces.values() for year in passing_years(one, entry.recipe)}
-    lines += [f"shocks: {spans(passing)} will be treated as passing"] * bool(passing)
-    lines += [f"fit: {counted(len(surfaces) * len(plan.entries), 'fit')}"] * bool(surfaces) + plan.notes
+    if passing:
+        lines.append(f"shocks: {spans(passing)} will be treated as passing")
+    if surfaces:
+        lines.append(f"fit: {counted(len(surfaces) * len(plan.entries), 'fit')}")
+    diagnostics = list(dict.fromkeys(plan.diagnostics))
+    lines += [one.message for one in diagnostics if one.severity == "note"] + plan.outline
     if spec.given("backtest"):
-        lines += plan_backtest(request, Runner(1)).notes
-    return Checked(lines, list(dict.fromkeys(plan.warnings)))
+        lines += plan_backtest(request, Runner(1)).outline
+    return Checked(lines, [one for one in diagnostics if one.is_warning])

@@ -1,5 +1,6 @@
 """`fit`: parameters, statistics and a central forecast."""
 
+from mortcli.diagnostics import Diagnostic
 from mortcli.parallel.runner import Runner
 from mortcli.pipeline.plan import FIT_TABLES, Plan, RunResults, cases_of, check_saved_paths, prepare
 from mortcli.pipeline.stages import tabulate
@@ -17,7 +18,12 @@ def plan_fit(request: Request, runner: Runner) -> Plan:
         cases = cases_of([job.run for job in jobs], fits, entries)
         rows, conclusions = tabulate(loaded.spec, cases, runner, writer)
         if unused := [key for key in ("annuities", "scheme", "basis") if getattr(loaded.spec, key)]:
-            rows.notes.append(f"fit values nothing, so it ignored {' and '.join(unused)}. To value, use project.")
+            rows.diagnostics.append(
+                Diagnostic.note(
+                    "nothing-valued",
+                    f"fit values nothing, so it ignored {' and '.join(unused)}. To value, use project.",
+                )
+            )
         return RunResults.of(rows, conclusions, FIT_TABLES)
 
-    return Plan(loaded, entries, dataset.surfaces, dataset.inputs, dataset.warnings, work)
+    return Plan(loaded, entries, dataset.surfaces, dataset.inputs, dataset.diagnostics, work)

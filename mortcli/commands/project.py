@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
+from mortcli.diagnostics import Diagnostic
 from mortcli.errors import InputError
 from mortcli.fitting.result import FitResult
 from mortcli.fitting.updating import restate
@@ -15,7 +16,7 @@ from mortcli.runs.writer import RunWriter
 from mortcli.spec.data_keys import ReadingSpec
 from mortcli.spec.entries import resolve
 from mortcli.spec.loading import Loaded, Request, load
-from mortcli.wording import Remark, counted
+from mortcli.wording import counted
 
 
 def plan_project(request: Request, runner: Runner, run: StoredRun | None = None) -> Plan:
@@ -27,7 +28,7 @@ def plan_project(request: Request, runner: Runner, run: StoredRun | None = None)
         return plan_tables(loaded, runner)
     if run is None:
         dataset, entries, jobs = prepare(loaded, runner)
-        tasks, inputs, warnings = [job.run for job in jobs], dataset.inputs, dataset.warnings
+        tasks, inputs, warnings = [job.run for job in jobs], dataset.inputs, dataset.diagnostics
         fits = [(surface, entry.recipe) for surface in dataset.surfaces for entry in entries]
     else:
         entries, weights = resolve(loaded, run.has_exposures), loaded.spec.data.year_weights
@@ -43,7 +44,7 @@ def plan_project(request: Request, runner: Runner, run: StoredRun | None = None)
             for one, sample in zip(stored, samples, strict=True)
         ]
         fits = [(sample.surface, one.recipe) for one, sample in zip(stored, samples, strict=True)]
-        inputs, warnings = run.data_inputs, run.warnings + _ignored_data(loaded, run)
+        inputs, warnings = run.data_inputs, run.diagnostics + _ignored_data(loaded, run)
     planner = Planner(loaded, entries)
     portfolios = plan_values(planner, fits)
 
@@ -51,13 +52,12 @@ def plan_project(request: Request, runner: Runner, run: StoredRun | None = None)
         return RunResults.of(*value(planner, cases_of(tasks, fits, entries, portfolios), runner, writer), VALUED_TABLES)
 
     notes = [
-        *planner.notes,
         f"project: {counted(len(portfolios[0].lives), 'valuation')} for each fit, on up to "
         f"{counted(planner.paths, 'path')}",
     ]
     surfaces = [surface for surface, _ in fits]
     return Plan(
-        loaded, entries, surfaces, inputs + planner.inputs, warnings + planner.warnings, work, notes, values=True
+        loaded, entries, surfaces, inputs + planner.inputs, warnings + planner.diagnostics, work, notes, values=True
     )
 
 
@@ -67,8 +67,12 @@ def _held_by(result: FitResult) -> str:
     return next((strategy for strategy in strategies if strategy != "refit"), "refit")
 
 
-def _ignored_data(loaded: Loaded, run: StoredRun) -> list[str]:
+def _ignored_data(loaded: Loaded, run: StoredRun) -> list[Diagnostic]:
     before, now = run.load(Request()).spec.data, loaded.spec.data
     keys = ("hmd", "deaths", "exposures", "rates", "table", "january_counts", "years", *ReadingSpec.model_fields)
     changed = " and ".join(f"data.{key}" for key in keys if getattr(now, key) != getattr(before, key))
-    return [Remark(f"--from uses the stored fit and its data, so {changed} had no effect.")] if changed else []
+    return (
+        [Diagnostic.remark("unused-setting", f"--from uses the stored fit and its data, so {changed} had no effect.")]
+        if changed
+        else []
+    )

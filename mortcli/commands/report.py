@@ -2,13 +2,18 @@
 
 from pathlib import Path
 
+from mortcli.diagnostics import Diagnostic
 from mortcli.errors import InputError, is_lack_of_memory
 from mortcli.parallel.runner import Runner
 from mortcli.report.page import is_report_file, render
 from mortcli.runs import run_folder, stored_fits
+from mortcli.runs.manifest import (
+    diagnostics_of,
+    with_diagnostics,
+)
 
 
-def add_report(folder: Path) -> tuple[Path, list[str]]:
+def add_report(folder: Path) -> tuple[Path, list[Diagnostic]]:
     """The page, and any warnings."""
     with run_folder.Locks() as locks, Runner(may_fork=True) as runner:
         locks.hold_for_reading(folder, keep=True)
@@ -17,12 +22,21 @@ def add_report(folder: Path) -> tuple[Path, list[str]]:
         files = {name: run_folder.read_file(folder, manifest, name, verify=name == stored_fits.FILE) for name in hashes}
         edited = run_folder.edited_files(folder, manifest, [name for name in files if name.endswith(".csv")])
         changed = f"{' and '.join(edited)} changed after mortcli wrote {'it' if len(edited) == 1 else 'them'}"
-        warnings = [f"{changed}, and the report shows those changes."] * bool(edited)
+        warnings = (
+            [Diagnostic.warning("report-incomplete", f"{changed}, and the report shows those changes.")]
+            if edited
+            else []
+        )
         if manifest["spec"].get("tables", "all") != "all":
-            warnings.append("The run's tables key left some tables unwritten, and the report lacks their results.")
+            warnings.append(
+                Diagnostic.warning(
+                    "report-incomplete",
+                    "The run's tables key left some tables unwritten, and the report lacks their results.",
+                )
+            )
         tables = run_folder.read_tables(folder, manifest)
         try:
-            report = render(tables, manifest | {"warnings": warnings + manifest["warnings"]}, runner.run_here)
+            report = render(tables, with_diagnostics(manifest, warnings + diagnostics_of(manifest)), runner.run_here)
         except Exception as error:  # an edit can break a table in any way
             if not edited or is_lack_of_memory(error):
                 raise

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
+from mortcli.diagnostics import Diagnostic
 from mortcli.errors import InputError
 from mortcli.fitting.result import FitResult, keys_of
 from mortcli.fitting.revisions import find_revision, is_same_population
@@ -28,7 +29,7 @@ from mortcli.spec.schema import UpdateSpec
 from mortcli.tables import data_frames
 from mortcli.tables.table_set import TableSet
 from mortcli.tables.updates import Steps, describe_revisions, describe_steps
-from mortcli.wording import Remark, spans
+from mortcli.wording import spans
 
 _NEED_A_REFIT = {"tolerance", "max_iterations"}
 
@@ -106,25 +107,26 @@ def plan_update(request: Request, runner: Runner, run: StoredRun | None) -> Plan
         for one in stored
     ]
     is_due = bool(changed) or any(one.lasts for one in updates)
-    warnings = run.warnings + dataset.warnings + unholdable(entries, spec.update.strategy)
+    warnings = run.diagnostics + dataset.diagnostics + unholdable(entries, spec.update.strategy)
     if planner and is_due:
         plan_values(planner, [(one.final_data, one.stored.recipe) for one in updates])
-        warnings += planner.warnings
+        warnings += planner.diagnostics
     elif is_due:
         check_saved_paths(loaded, [(one.recipe, len(one.surface.ages), one.recipe.forecast.horizon) for one in stored])
 
     def work(writer: RunWriter) -> RunResults:
         if not is_due:
             unsound = [
-                f"{one.surface.name} has no converged fit of {one.keys.model}." for one in stored if not one.sound_fit
+                Diagnostic.warning("no-stored-fit", f"{one.surface.name} has no converged fit of {one.keys.model}.")
+                for one in stored
+                if not one.sound_fit
             ]
             unchanged = _nothing_new(loaded, stored, run.name)
             return RunResults(
                 TableSet(),
-                revisions.warnings + unsound,
+                [_data_read(loaded), *revisions.diagnostics, *unsound],
                 stored,
                 unchanged=unchanged,
-                lead=[_data_read(loaded)],
                 surfaces=[one.surface for one in stored],
             )
         chains, steps = zip(*runner.run("Updating", [one.run for one in updates]), strict=True)
@@ -142,14 +144,17 @@ def plan_update(request: Request, runner: Runner, run: StoredRun | None) -> Plan
         # A revision is recorded once, by the run that takes it in.
         awaited = {one.keys for one in fit_results if find_revision(one.surface, surfaces[one.keys[:2]])}
         taken_in = describe_revisions([one for one in stored if one.keys not in awaited], surfaces)
-        rows.extend(replace(taken_in, warnings=revisions.warnings))
+        rows.extend(replace(taken_in, diagnostics=revisions.diagnostics))
         results = RunResults.of(rows, conclusions, (*(VALUED_TABLES if planner else FIT_TABLES), "updates"))
         moved = len(results.tables.get("movement", ()))
         for name, earlier in history.items():
             results.tables[name] = data_frames.append(name, earlier, results.tables.get(name))
         years = {int(year) for _, columns in revisions.pieces for year in columns["year"]}
-        lead = [_news(stored, fit_results, years, changed), _data_read(loaded)]
-        return replace(results, lead=lead, new_movements=moved, surfaces=[surface for surface, _ in fits])
+        results.diagnostics[:0] = [
+            Diagnostic.note("update-summary", _news(stored, fit_results, years, changed)),
+            _data_read(loaded),
+        ]
+        return replace(results, new_movements=moved, surfaces=[surface for surface, _ in fits])
 
     return Plan(loaded, entries, dataset.surfaces, dataset.inputs + inputs, warnings, work, values=valued)
 
@@ -181,11 +186,13 @@ def _news(
     which = next(iter(named.values())) if alike else "; ".join(f"{years} ({name})" for name, years in named.items())
     sentences = [f"Added {which}." if named else "No year was added."]
     sentences.append(f"The data for {spans(revised)} were revised." if revised else "No earlier year was revised.")
-    return " ".join(sentences + [f"Changed settings: {', '.join(changed)}."] * bool(changed))
+    if changed:
+        sentences.append(f"Changed settings: {', '.join(changed)}.")
+    return " ".join(sentences)
 
 
-def _data_read(loaded: Loaded) -> str:
-    return f"Data were read from {' and '.join(data_paths(loaded.spec.data))}"
+def _data_read(loaded: Loaded) -> Diagnostic:
+    return Diagnostic.note("update-summary", f"Data were read from {' and '.join(data_paths(loaded.spec.data))}")
 
 
 def _nothing_new(loaded: Loaded, stored: Sequence[FitResult], source: str) -> str:
@@ -214,8 +221,11 @@ def _match_populations(dataset: Dataset, stored: Sequence[FitResult], folder: st
         dataset,
         series=[replace(one, raw=replace(one.raw, population=old_name)) for one in dataset.series],
         surfaces=[replace(one, population=old_name) for one in dataset.surfaces],
-        warnings=[
-            *dataset.warnings,
-            Remark(f"The data named {new_name} match the stored {old_name}, and are taken to be that population."),
+        diagnostics=[
+            *dataset.diagnostics,
+            Diagnostic.remark(
+                "population-renamed",
+                f"The data named {new_name} match the stored {old_name}, and are taken to be that population.",
+            ),
         ],
     )

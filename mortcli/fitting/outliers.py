@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mortcli.data.surface import Surface
+from mortcli.diagnostics import Diagnostic
 from mortcli.wording import spans
 
 _OUTLYING = 3.0  # robust standard deviations
@@ -42,7 +43,7 @@ def outlying_last_years(surface: Surface) -> list[int]:
     return years[ordinary + 1 :].tolist()
 
 
-def outlier_cautions(surfaces: Sequence[Surface], shock_years: set[int], key: str) -> list[str]:
+def outlier_cautions(surfaces: Sequence[Surface], shock_years: set[int], key: str) -> list[Diagnostic]:
     """The advice is the same for every series, and following it leaves none of them with this warning."""
     flagged = {surface.name: years[-1] for surface in surfaces if (years := outlying_last_years(surface))}
     advised = set(shock_years)
@@ -52,8 +53,11 @@ def outlier_cautions(surfaces: Sequence[Surface], shock_years: set[int], key: st
         advised |= more
     listed, place = spans(advised, most=len(advised)), "each model" if key.startswith("model") else "the spec"
     return [
-        f"{name}: The last year that counts, {year}, is an outlier, and the forecast starts from it. If the shock will "
-        f"pass, add forecast: {{shocks: [{listed}]}} to {place} or --set {key}={listed.replace(' ', '')} "
-        "to the command."
+        Diagnostic.warning(
+            "last-year-outlier",
+            f"{name}: The last year that counts, {year}, is an outlier, and the forecast starts from it. If the shock "
+            f"will pass, add forecast: {{shocks: [{listed}]}} to {place} or --set {key}={listed.replace(' ', '')} to "
+            "the command.",
+        )
         for name, year in flagged.items()
     ]

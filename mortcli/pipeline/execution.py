@@ -1,14 +1,14 @@
 """Running a command from end to end: check, lock, work, publish."""
 
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import Any
 
 from mortcli import limits
+from mortcli.diagnostics import Diagnostic
 from mortcli.errors import InputError
 from mortcli.parallel.runner import Progress, Runner
 from mortcli.pipeline.plan import Plan
@@ -16,6 +16,12 @@ from mortcli.pipeline.run_record import make_manifest
 from mortcli.runs import run_folder, stored_fits
 from mortcli.runs.finished_run import FinishedRun
 from mortcli.runs.history import HISTORY, protect_history, relative_source
+from mortcli.runs.manifest import (
+    Command,
+    Manifest,
+    diagnostics_of,
+    with_diagnostics,
+)
 from mortcli.runs.stored_run import StoredRun
 from mortcli.runs.writer import LONG_TABLES, Retention, RunWriter
 from mortcli.spec.loading import Request
@@ -36,13 +42,13 @@ class Options:
     is_command: bool = False  # nothing else runs in this process, and only a summary of the results is wanted
 
 
-def _plan(command: str, request: Request, runner: Runner, run: StoredRun | None) -> Plan:
+def _plan(command: Command, request: Request, runner: Runner, run: StoredRun | None) -> Plan:
     """Each command is imported only when it runs."""
     plan = resolve_name(f"mortcli.commands.{command}:plan_{command}")
     return plan(request, runner, run) if command in ("project", "update") else plan(request, runner)
 
 
-def execute(command: str, request: Request, options: Options) -> FinishedRun:
+def execute(command: Command, request: Request, options: Options) -> FinishedRun:
     began = time.perf_counter()
     if options.jobs is not None and not 1 <= options.jobs <= limits.JOBS:
         raise InputError(f"--jobs must be from 1 to {limits.JOBS}. Leave it out to use the available cores.")
@@ -68,7 +74,7 @@ def execute(command: str, request: Request, options: Options) -> FinishedRun:
             if not options.overwrite:
                 protect_history(folder, updated)
         timings = {"reading": time.perf_counter() - began}
-        had = run.manifest.get("files", ()) if run and command == "update" else ()
+        had = run.manifest["files"] if run and command == "update" else ()
         options = replace(
             options, report=options.report or "report.html" in had, workbook=options.workbook or "results.xlsx" in had
         )
@@ -85,7 +91,8 @@ def execute(command: str, request: Request, options: Options) -> FinishedRun:
             if chosen == "all" or name in (*chosen, *HISTORY)
         ]
         if chosen and not names and not results.unchanged:
-            manifest["warnings"].append(f"{command} makes none of the chosen tables. Add to tables, or remove it.")
+            words = f"{command} makes none of the chosen tables. Add to tables, or remove it."
+            manifest = with_diagnostics(manifest, [*diagnostics_of(manifest), Diagnostic.warning("no-tables", words)])
         shown = results.tables if options.is_command else results.tables.only(names)
         finished = FinishedRun(shown, manifest, plan.loaded, plan.entries, results.fit_results)
         if results.unchanged:
@@ -95,7 +102,8 @@ def execute(command: str, request: Request, options: Options) -> FinishedRun:
         if not options.overwrite:
             protect_history(folder, updated, results.tables)
         manifest["folder"] = str(run_folder.real_path(folder))
-        manifest |= {"updated_from": relative_source(folder, updated)} if updated else {}
+        if updated:
+            manifest["updated_from"] = relative_source(folder, updated)
         files = _files(names, results.tables, writer, manifest, options, runner)
         manifest["files"] = run_folder.publish(folder, files, manifest)
     return replace(finished, folder=folder)
@@ -112,7 +120,7 @@ def _files(
     names: Sequence[str],
     tables: TableSet,
     writer: RunWriter,
-    manifest: Mapping[str, Any],
+    manifest: Manifest,
     options: Options,
     runner: Runner,
 ) -> dict[str, bytes | Iterable[bytes]]:

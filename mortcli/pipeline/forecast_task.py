@@ -12,6 +12,7 @@ from mortcli.actuarial.contracts.single_life import Portfolio
 from mortcli.actuarial.mortality.checks import early_end_caution
 from mortcli.attempts import attempt
 from mortcli.data.surface import Surface
+from mortcli.diagnostics import Diagnostic
 from mortcli.errors import FitError
 from mortcli.fitting.result import FitResult
 from mortcli.forecasting.bootstrap import BootstrapBlock
@@ -132,8 +133,10 @@ class ForecastTask:
             self.years, self.paths, settings.quantiles, self.spec.distributions.bootstrap, self.allocation.stream
         )
         rows, scheme = forecaster.tables(request), None
-        rows.warnings += forecaster.cautions(history, central, intervals=self.paths > 0)
-        rows.notes += long_term_note(projected.long_term, "the model's current ones")
+        rows.diagnostics += [
+            Diagnostic.warning("forecast", line) for line in forecaster.cautions(history, central, self.paths > 0)
+        ]
+        rows.diagnostics += long_term_note(projected.long_term, "the model's current ones")
         rows.extend(describe_shocks(self.result, history))
         if self.portfolio and projection:
             scheme = self._valuations(rows, projection, self.portfolio)
@@ -168,14 +171,15 @@ class ForecastTask:
             simulation, partners = self._simulation(forecaster), self._partners_paths(projection)
             paths, quantiles, changes = along_paths(projection, simulation, levels, partners, model_points)
             scheme = scheme and replace(scheme, path_changes=changes)
-            rows.notes += self._coupling_note()
+            rows.diagnostics += self._coupling_note()
         rows.extend(describe_closed(projection, levels, quantiles))
         rows.extend(describe_history(projection, self.fit.recipe.forecast.horizon))
         rows.extend(describe_mortality(mortality, forecaster.first_year, projection.scale))
         rows.extend(describe_values(portfolio, mortality, values, paths, len(asked.lives), levels))
         if not asked.tables and (closure := asked.closure.in_full()):
             whole = self._projection(replace(asked, closure=closure)).values
-            rows.warnings += filter(None, [early_end_caution(asked, values[: len(whole)], whole)])
+            if words := early_end_caution(asked, values[: len(whole)], whole):
+                rows.diagnostics.append(Diagnostic.warning("table-ends-early", words))
         if not self.scenarios:
             return scheme
         scenarios, level, after_gap = self.scenarios, self.spec.value_at_risk.level, forecaster.unseen_years > 0
@@ -198,7 +202,9 @@ class ForecastTask:
         capital = bool(self.scenarios)
         return study_scheme(portfolio.scheme, projection.mortality, raised, capital, capital or self.paths > 0)
 
-    def _coupling_note(self) -> list[str]:
+    def _coupling_note(self) -> list[Diagnostic]:
         pooled = all(part.poolings & {"sexes", "all"} for part in self.fit.recipe.parts)
         note = f"The sexes' shocks correlate at {self.allocation.stream.correlation:.2f}, as their past changes do"
-        return [f"{note} in {self.fit.surface.population}."] * (self.allocation.is_joint and not pooled)
+        return [Diagnostic.note("joined-sexes", f"{note} in {self.fit.surface.population}.")] * (
+            self.allocation.is_joint and not pooled
+        )

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from mortcli.arrays import Array
 from mortcli.attempts import attempt
+from mortcli.diagnostics import Diagnostic
 from mortcli.fitting.result import FitResult
 from mortcli.forecasting.path_allocation import partner_keys
 from mortcli.parallel.runner import Runner
@@ -113,4 +114,4 @@ def _move(stage: Stage, cause: str, work: Callable[[], tuple[Array, Array]]) -> 
 
 
 def _no_row(last_year: int, error: str) -> Rows:
-    return Rows(warnings=[f"movement.csv has no row for {last_year}. {error}"])
+    return Rows(diagnostics=[Diagnostic.warning("no-movement", f"movement.csv has no row for {last_year}. {error}")])

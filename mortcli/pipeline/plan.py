@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from mortcli import limits
 from mortcli.actuarial.contracts.single_life import Portfolio
 from mortcli.data.surface import Surface
+from mortcli.diagnostics import Diagnostic
 from mortcli.fitting.result import FitResult
 from mortcli.models.family import Recipe
 from mortcli.parallel.runner import Runner
@@ -14,12 +14,13 @@ from mortcli.pipeline.series_task import Case, Conclusion
 from mortcli.planning.dataset import Dataset, load_dataset
 from mortcli.planning.fit_jobs import FitJob, plan_jobs
 from mortcli.rows import Keys, Rows
+from mortcli.runs.manifest import (
+    InputRecord,
+)
 from mortcli.runs.writer import RunWriter
-from mortcli.settings.forecast_settings import PANDEMIC
 from mortcli.spec.entries import Entry, resolve
 from mortcli.spec.loading import Loaded
 from mortcli.tables.table_set import TableSet
-from mortcli.wording import Remark, spans
 
 FIT_TABLES = ("statistics", "parameters", "fitted", "forecast", "diagnostics")
 
@@ -27,11 +28,9 @@ FIT_TABLES = ("statistics", "parameters", "fitted", "forecast", "diagnostics")
 @dataclass(frozen=True)
 class RunResults:
     tables: TableSet
-    warnings: list[str]
+    diagnostics: list[Diagnostic]
     fit_results: Sequence[FitResult] = ()  # the fits, where they are kept in memory
     unchanged: str = ""  # why there is nothing to write
-    notes: Sequence[str] = ()
-    lead: Sequence[str] = ()  # what an update changed, to be said first
     new_movements: int = 0  # the last rows of that table
     fit_seconds: Sequence[tuple[Keys, float]] = ()
     surfaces: Sequence[Surface] = ()  # as fitted, where that is not as read
@@ -40,9 +39,7 @@ class RunResults:
     def of(cls, rows: Rows, conclusions: Sequence[Conclusion], always: Sequence[str]) -> "RunResults":
         fit_results = [one.result for one in conclusions if one.result]
         seconds = [(one.standing.keys, one.seconds) for one in conclusions if one.seconds]
-        return cls(
-            TableSet.assembled(rows.pieces, always), rows.warnings, fit_results, notes=rows.notes, fit_seconds=seconds
-        )
+        return cls(TableSet.assembled(rows.pieces, always), rows.diagnostics, fit_results, fit_seconds=seconds)
 
 
 @dataclass(frozen=True)
@@ -52,10 +49,10 @@ class Plan:
     loaded: Loaded
     entries: Sequence[Entry]
     surfaces: Sequence[Surface]
-    inputs: list[dict[str, Any]]
-    warnings: list[str]
+    inputs: list[InputRecord]
+    diagnostics: list[Diagnostic]
     work: Callable[[RunWriter], RunResults]
-    notes: list[str] = field(default_factory=list)  # what would run, for `check`
+    outline: list[str] = field(default_factory=list)  # what would run, for `check`
     values: bool = False  # whether it is a valuation
 
 
@@ -65,8 +62,10 @@ def prepare(loaded: Loaded, runner: Runner) -> tuple[Dataset, list[Entry], list[
     if not dataset.has_exposures:
         asked, entries = entries, resolve(loaded, has_exposures=False)
         if entries[0].estimator != asked[0].estimator:
-            dataset.warnings.append(
-                Remark("The data has rates without exposures, so the estimator is ls instead of mle.")
+            dataset.diagnostics.append(
+                Diagnostic.remark(
+                    "estimator-changed", "The data has rates without exposures, so the estimator is ls instead of mle."
+                )
             )
     return dataset, entries, plan_jobs(loaded, dataset, entries)
 
@@ -86,9 +85,9 @@ def cases_of(
     ]
 
 
-def unholdable(entries: Sequence[Entry], strategy: str) -> list[str]:
+def unholdable(entries: Sequence[Entry], strategy: str) -> list[Diagnostic]:
     return [
-        Remark(f"{entry.label}: {part.options.name} has no indices to hold, so it is refitted.")
+        Diagnostic.remark("refitted", f"{entry.label}: {part.options.name} has no indices to hold, so it is refitted.")
         for entry in entries
         for part in entry.parts
         if (entry.options.strategy or strategy) != "refit" and not part.recipe.family.holds_indices
@@ -105,14 +104,3 @@ def check_saved_paths(loaded: Loaded, fits: Iterable[tuple[Recipe, int, int]]) -
         rows += settings.save_paths * ages * years
     if rows > limits.SAVED_RATES:
         loaded.refuse([(key, f"would write {rows:,} rows, beyond the limit of {limits.SAVED_RATES:,}. Ask for fewer")])
-
-
-def lasting_shocks(loaded: Loaded, surfaces: Sequence[Surface]) -> list[str]:
-    years = {year for surface in surfaces for year in surface.weighted_among(PANDEMIC)}
-    if not (loaded.predates_shocks and years) or all(loaded.spec.own_shocks):
-        return []
-    return [
-        f"The stored run has no forecast.shocks, so its forecasts take the pandemic of {spans(years)} as lasting. To "
-        "let it pass, add forecast: {shocks: auto} to the spec or --set forecast.shocks=auto to the command. "
-        "shocks: none keeps these numbers without this warning."
-    ]

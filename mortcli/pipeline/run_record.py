@@ -1,22 +1,29 @@
-"""run.json: the record of what a command was asked and what it did."""
+"""Making a run's manifest, from its plan and its results."""
 
 import json
 import platform
 import sys
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
-from typing import Any
 
 import numpy as np
 
 from mortcli import __version__
-from mortcli.pipeline.plan import Plan, RunResults, lasting_shocks
-from mortcli.runs import run_folder
+from mortcli.diagnostics import Diagnostic
+from mortcli.pipeline.plan import Plan, RunResults
+from mortcli.runs.manifest import (
+    FORMAT_VERSION,
+    Command,
+    Manifest,
+    SeriesRecord,
+    with_diagnostics,
+)
+from mortcli.runs.stored_run import lasting_shocks
 from mortcli.tables.table_set import TableSet
-from mortcli.wording import Remark
 
 
-def _infinities(tables: TableSet, written: Mapping[str, Sequence[str]]) -> list[str]:
+def _infinities(tables: TableSet, written: Mapping[str, Sequence[str]]) -> list[Diagnostic]:
     """The last guard: whatever made a number infinite, it is not written in silence."""
     found = {
         name: [
@@ -25,15 +32,18 @@ def _infinities(tables: TableSet, written: Mapping[str, Sequence[str]]) -> list[
         for name in tables
     }
     return [
-        f"{name}.csv has infinite values in {', '.join(dict.fromkeys(columns))}. Do not rely on those rows."
+        Diagnostic.warning(
+            "infinite-values",
+            f"{name}.csv has infinite values in {', '.join(dict.fromkeys(columns))}. Do not rely on those rows.",
+        )
         for name, columns in (found | dict(written)).items()
         if columns
     ]
 
 
 def make_manifest(
-    command: str, plan: Plan, results: RunResults, timings: dict[str, float], infinite: Mapping[str, Sequence[str]]
-) -> dict[str, Any]:
+    command: Command, plan: Plan, results: RunResults, timings: dict[str, float], infinite: Mapping[str, Sequence[str]]
+) -> Manifest:
     """`infinite` names such columns in the tables that have gone to disk already."""
     spec = plan.loaded.spec.model_dump(mode="json")
     if command == "backtest" and not plan.loaded.spec.forecast.given("simulations"):
@@ -42,7 +52,7 @@ def make_manifest(
         spec["forecast"]["simulations"] = DEFAULT_PATHS
     if plan.loaded.predates_shocks:
         del spec["forecast"]["shocks"]
-    series = {
+    series: dict[str, SeriesRecord] = {
         surface.name: {
             "population": surface.population,
             "sex": surface.sex,
@@ -56,10 +66,8 @@ def make_manifest(
         for name in ("numpy", "scipy", "pandas", "statsmodels")
         if name in sys.modules
     }
-    asked = plan.warnings + lasting_shocks(plan.loaded, plan.surfaces)
-    warnings = asked + results.warnings + _infinities(results.tables, infinite)
-    manifest = {
-        "format_version": run_folder.FORMAT_VERSION,
+    manifest: Manifest = {
+        "format_version": FORMAT_VERSION,
         "command": command,
         "valued": plan.values,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -69,14 +77,20 @@ def make_manifest(
         "models": [entry.describe() for entry in plan.entries],
         "series": list(series.values()),
         "inputs": plan.inputs,
-        "notes": list(dict.fromkeys(results.notes)),
-        "lead": list(results.lead),
+        "messages": [],
+        "notes": [],
+        "warnings": [],
+        "remarks": [],
+        "failures": [],
+        "lead": [],
         "new_movements": results.new_movements,
-        "warnings": list(dict.fromkeys(warnings)),
-        "failures": results.tables.failures,
-        # A run that changes nothing has no new result to doubt.
-        "remarks": [line for line in asked if isinstance(line, Remark) or results.unchanged],
         "timings": {stage: round(seconds, 4) for stage, seconds in timings.items()},
         "fit_seconds": [keys._asdict() | {"seconds": round(seconds, 6)} for keys, seconds in results.fit_seconds],
+        "files": {},
     }
-    return dict(json.loads(json.dumps(manifest)))
+    about_request = plan.diagnostics + lasting_shocks(plan.loaded, plan.surfaces)
+    if results.unchanged:  # there is no new result to doubt
+        about_request = [replace(one, severity="remark") for one in about_request if one.is_warning]
+    about_results = results.diagnostics + _infinities(results.tables, infinite) + results.tables.failures
+    # Through JSON, so that it is the same in memory as when it is read back.
+    return with_diagnostics(json.loads(json.dumps(manifest)), about_request + about_results)

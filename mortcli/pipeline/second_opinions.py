@@ -7,6 +7,7 @@ from mortcli.actuarial.contracts.single_life import Life, Portfolio
 from mortcli.attempts import attempt
 from mortcli.data.expansion import expand
 from mortcli.data.surface import Surface
+from mortcli.diagnostics import Diagnostic
 from mortcli.forecasting.life_table_rules import fractional_age_for
 from mortcli.parallel.runner import Runner
 from mortcli.pipeline.series_task import Case, Conclusion
@@ -35,7 +36,9 @@ def review(spec: Spec, cases: Sequence[Case], conclusions: Sequence[Conclusion],
             found = describe_opinion(lives, values, opinion, int(case.surface.years[-1]), bool(spec.basis))
             rows.extend(found.labelled(case.keys))
         else:
-            rows.notes.append(f"{case.surface.name} has no second opinion. {error}")
+            rows.diagnostics.append(
+                Diagnostic.note("no-second-opinion", f"{case.surface.name} has no second opinion. {error}")
+            )
     return rows
 
 

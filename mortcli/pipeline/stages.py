@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 from mortcli.arrays import Array
+from mortcli.diagnostics import Diagnostic
 from mortcli.fitting.outliers import outlier_cautions
 from mortcli.parallel.runner import Runner
 from mortcli.pipeline.forecast_task import seconds_to_value
@@ -28,7 +29,7 @@ class Tabulated(NamedTuple):
 def tabulate(
     spec: Spec, cases: Sequence[Case], runner: Runner, writer: RunWriter, member_ids: Array | None = None
 ) -> Tabulated:
-    details, conclusions, notes = Rows(), [], dict[str, list[str]]()
+    details, conclusions, notes = Rows(), [], dict[str, list[Diagnostic]]()
     for case, (conclusion, chunk, record) in zip(cases, _concluded(spec, cases, runner, writer.retention), strict=True):
         conclusions.append(conclusion)
         _gather(details, notes, writer.take(chunk), case.keys.model)
@@ -38,31 +39,31 @@ def tabulate(
         _gather(details, notes, part, keys.model)
     rows = statistics_rows([one.standing for one in conclusions])
     rows.extend(details)
-    rows.notes += _attributed(notes)
+    rows.diagnostics += _attributed(notes)
 
     sound = [
         (case, one.shock_years) for case, one in zip(cases, conclusions, strict=True) if one.shock_years is not None
     ]
-    rows.notes[:0] = shocks_note([(case.recipe.label, years) for case, years in sound], spec.shocks_key)
+    rows.diagnostics[:0] = shocks_note([(case.recipe.label, years) for case, years in sound], spec.shocks_key)
     judged = {
         (case.surface.name, years): case.surface for case, years in sound if not case.recipe.family.discounts_shocks
     }
     ordinary = [surface.without_years(years) for (_, years), surface in judged.items()]
     named = {year for case in cases for year in case.recipe.forecast.shock_years}
-    rows.warnings += outlier_cautions(ordinary, named, spec.shocks_key)
+    rows.diagnostics += outlier_cautions(ordinary, named, spec.shocks_key)
     return Tabulated(rows, conclusions)
 
 
-def _gather(rows: Rows, notes: dict[str, list[str]], part: Rows, model: str) -> None:
-    rows.extend(replace(part, notes=[]))
-    notes.setdefault(model, []).extend(part.notes)
+def _gather(rows: Rows, notes: dict[str, list[Diagnostic]], part: Rows, model: str) -> None:
+    rows.extend(replace(part, diagnostics=[one for one in part.diagnostics if one.is_warning]))
+    notes.setdefault(model, []).extend(one for one in part.diagnostics if one.severity == "note")
 
 
-def _attributed(by_model: Mapping[str, Sequence[str]]) -> Iterator[str]:
+def _attributed(by_model: Mapping[str, Sequence[Diagnostic]]) -> Iterator[Diagnostic]:
     """A note that is not true of every model names those that it is true of."""
     for note in dict.fromkeys(note for notes in by_model.values() for note in notes):
         models = [model for model, notes in by_model.items() if note in notes]
-        yield note if len(models) == len(by_model) else f"For {', '.join(models)} only: {note}"
+        yield note if len(models) == len(by_model) else note.about(f"For {', '.join(models)} only")
 
 
 def _concluded(spec: Spec, cases: Sequence[Case], runner: Runner, retention: Retention) -> Iterator[Concluded]:

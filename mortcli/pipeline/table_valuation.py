@@ -10,6 +10,7 @@ from mortcli.actuarial.mortality.improvement_scale import ImprovementScale
 from mortcli.actuarial.mortality.rates import RateTable
 from mortcli.arrays import Integers
 from mortcli.attempts import attempt
+from mortcli.diagnostics import Diagnostic
 from mortcli.errors import InputError
 from mortcli.forecasting.central import long_term_of
 from mortcli.forecasting.path_allocation import OTHER_SEX
@@ -29,7 +30,7 @@ from mortcli.tables.scheme import describe_scheme
 from mortcli.tables.values import describe_values
 from mortcli.valuation.capital import SHOCK, shock_alone
 from mortcli.valuation.scheme_study import EXTRA_LONG_TERM, study_scheme
-from mortcli.wording import Remark, counted
+from mortcli.wording import counted
 
 
 def plan_tables(loaded: Loaded, runner: Runner) -> Plan:
@@ -42,14 +43,23 @@ def plan_tables(loaded: Loaded, runner: Runner) -> Plan:
     for sex, portfolio in portfolios.items():
         for own in (sex, OTHER_SEX[sex]) if portfolio.partner else (sex,):
             _check_scale(planner.basis, own, portfolio, spec)
-    warnings = planner.warnings
+    warnings = planner.diagnostics
     if data_paths(spec.data) or spec.given("model"):
-        warnings.append(Remark("basis.improvements is not model, so the data and the model were not used."))
+        warnings.append(
+            Diagnostic.remark(
+                "unused-setting", "basis.improvements is not model, so the data and the model were not used."
+            )
+        )
     if spec.value_at_risk.scenarios:
-        warnings.append(Remark("One-year capital needs basis.improvements: model. Only the 20% fall in q is given."))
+        warnings.append(
+            Diagnostic.remark(
+                "capital-needs-model",
+                "One-year capital needs basis.improvements: model. Only the 20% fall in q is given.",
+            )
+        )
 
     def work(writer: RunWriter) -> RunResults:
-        rows = Rows(notes=planner.notes)
+        rows = Rows()
         parts = runner.run(
             "Valuing", [partial(_value, spec, *pair) for pair in portfolios.items()], 1e-4 * len(planner.member_ids)
         )
@@ -60,7 +70,7 @@ def plan_tables(loaded: Loaded, runner: Runner) -> Plan:
         return RunResults.of(rows, (), ("life_expectancy", "annuities"))
 
     count = len(portfolios[sexes[0]].lives)
-    notes = [*planner.notes, f"project: {counted(count, 'valuation')} for {' and '.join(sexes)}, with nothing to fit"]
+    notes = [f"project: {counted(count, 'valuation')} for {' and '.join(sexes)}, with nothing to fit"]
     return Plan(loaded, [], [], planner.inputs, warnings, work, notes, values=True)
 
 
@@ -123,7 +133,7 @@ def _value(spec: Spec, sex: str, portfolio: Portfolio) -> Forecast:
         max(portfolio.last_year, portfolio.first_year + spec.forecast.horizon - 1) + 1,
     )
     mortality, scale = _improved(spec, portfolio, years)
-    rows = Rows(notes=long_term_note(long_term_of(spec.forecast), f"those of {_jump_off(spec, tables.scale)}"))
+    rows = Rows(diagnostics=long_term_note(long_term_of(spec.forecast), f"those of {_jump_off(spec, tables.scale)}"))
     with np.errstate(all="ignore"):
         values = portfolio.value(mortality)
     if not np.isfinite(values).all():

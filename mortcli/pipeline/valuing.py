@@ -29,6 +29,5 @@ def plan_values(planner: Planner, fits: Sequence[tuple[Surface, Recipe]]) -> lis
 
 def value(planner: Planner, cases: Sequence[Case], runner: Runner, writer: RunWriter) -> Tabulated:
     rows, conclusions = tabulate(planner.spec, cases, runner, writer, planner.member_ids)
-    rows.notes[:0] = planner.notes
     rows.extend(review(planner.spec, cases, conclusions, runner))
     return Tabulated(rows, conclusions)

@@ -3,12 +3,16 @@
 from collections.abc import Mapping
 from typing import Any, NoReturn
 
+from mortcli.diagnostics import Diagnostic
 from mortcli.errors import InputError
 from mortcli.planning.data_files import input_record, source_of
 from mortcli.readers.age_tables import AgeTable, read_age_tables
 from mortcli.readers.basis_checks import check_base_table, check_scale
 from mortcli.readers.files import Location
 from mortcli.readers.options import ReadOptions
+from mortcli.runs.manifest import (
+    InputRecord,
+)
 from mortcli.spec.data_keys import SEXES, FileSpec
 from mortcli.spec.loading import Loaded
 from mortcli.spec.valuation_keys import BasisSpec
@@ -19,8 +23,8 @@ TABLES = ("table", "deferred_table", "spouse_table")
 class BasisFiles:
     def __init__(self, loaded: Loaded, spec: BasisSpec) -> None:
         self.loaded, self.spec = loaded, spec
-        self.warnings: list[str] = []
-        self.inputs: list[dict[str, Any]] = []
+        self.diagnostics: list[Diagnostic] = []
+        self.inputs: list[InputRecord] = []
         self._read: dict[tuple[str, str], dict[str, AgeTable]] = {}
         for key in (*TABLES, "improvements"):
             given = getattr(spec, key)
@@ -40,9 +44,8 @@ class BasisFiles:
             self.inputs.append(input_record(location, f"basis.{key}"))
             tables = read_age_tables(location, directions, None if key == "improvements" else self.spec.year)
             for table in tables.values():
-                self.warnings += (
-                    check_scale(table) if key == "improvements" else check_base_table(table, self.spec.year)
-                )
+                found = check_scale(table) if key == "improvements" else check_base_table(table, self.spec.year)
+                self.diagnostics += [Diagnostic.warning("basis-file", line) for line in found]
         except InputError as error:
             self.refuse(key, str(error), sex)
         return tables

@@ -3,6 +3,9 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from mortcli.runs.manifest import (
+    InputRecord,
+)
 from mortcli.runs.stored_run import StoredRun
 from mortcli.spec.document import map_paths
 from mortcli.spec.entries import resolve
@@ -12,7 +15,7 @@ _OF_ANY_RUN = ("seed", "join_sexes", "fractional_age", "distributions")
 _OF_VALUES = ("basis", "closure", "life_expectancy", "annuities", "scheme", "value_at_risk", "second_opinion")
 
 
-def changed_settings(run: StoredRun, loaded: Loaded, inputs: Sequence[Mapping[str, Any]], valued: bool) -> list[str]:
+def changed_settings(run: StoredRun, loaded: Loaded, inputs: Sequence[InputRecord], valued: bool) -> list[str]:
     """`inputs` are the files other than data that the spec names. Such a file counts by its content, not its place."""
     before, now = (_bearing(one, run.has_exposures, valued) for one in (run.load(Request()), loaded))
     changed = list(_differences(before, now))

@@ -1,11 +1,14 @@
 """The files that a spec names, each with its directions for reading."""
 
 import hashlib
-from dataclasses import replace
-from typing import Any
+from dataclasses import asdict, replace
 
 from mortcli.readers.files import Location
 from mortcli.readers.options import ReadOptions, Source
+from mortcli.readers.table_file import Table
+from mortcli.runs.manifest import (
+    InputRecord,
+)
 from mortcli.spec.data_keys import DataSpec, FileSpec, ReadingSpec
 
 _ROLES = ("table", "deaths", "rates", "exposures", "january_counts")
@@ -21,9 +24,20 @@ def source_of(file: str | FileSpec, shared: ReadOptions) -> Source:
     return Source(file.file, replace(shared, **{key: getattr(file, key) for key in file.model_fields_set - {"file"}}))
 
 
-def input_record(location: Location, key: str) -> dict[str, Any]:
+def input_record(location: Location, key: str) -> InputRecord:
     """For run.json, of a file other than the data. `key` is the spec key that names it."""
     return {"path": str(location), "sha256": hashlib.sha256(location.read()).hexdigest(), "released": None, "key": key}
+
+
+def data_record(table: Table) -> InputRecord:
+    """For run.json, of a file of mortality data, with how it was read."""
+    layouts = [asdict(layout) for layout in table.layouts]
+    return {
+        "path": str(table.location),
+        "sha256": table.sha256,
+        "released": table.title.released or None,
+        "read_as": layouts,
+    }
 
 
 def named_files(data: DataSpec) -> dict[str, Source | dict[str, Source]]:

@@ -3,30 +3,33 @@
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from mortcli.actuarial.mortality.anchor import SOUND_AGE
 from mortcli.data.selection import describe_holes, select_ages, select_years
 from mortcli.data.series import Series
 from mortcli.data.surface import Surface
+from mortcli.diagnostics import Diagnostic
 from mortcli.errors import FitError, InputError
 from mortcli.fitting.filling import fill_missing
 from mortcli.parallel.runner import Runner
-from mortcli.planning.data_files import named_files, shared_directions
+from mortcli.planning.data_files import data_record, named_files, shared_directions
 from mortcli.readers.plausibility import implausible
 from mortcli.readers.sources import Reader, keep_populations
+from mortcli.runs.manifest import (
+    InputRecord,
+)
 from mortcli.spec.data_keys import DataSpec
 from mortcli.spec.document import Key
 from mortcli.spec.loading import Loaded
-from mortcli.wording import Remark, spans
+from mortcli.wording import spans
 
 
 @dataclass(frozen=True)
 class Dataset:
     series: list[Series]
     surfaces: list[Surface]  # each series over all its years
-    inputs: list[dict[str, Any]]
-    warnings: list[str]
+    inputs: list[InputRecord]
+    diagnostics: list[Diagnostic]
 
     @property
     def has_exposures(self) -> bool:
@@ -70,23 +73,38 @@ def load_dataset(loaded: Loaded, runner: Runner | None = None, only: list[str] |
         ]
     )
 
-    warnings = reader.warnings + [Remark(note) for window in windows for note in describe_holes(window)]
+    warnings = [Diagnostic.warning("data-file", line) for line in reader.warnings]
+    warnings += [Diagnostic.remark("missing-cells", line) for window in windows for line in describe_holes(window)]
     for surface, window in zip(chosen, windows, strict=True):
-        warnings += implausible(surface.between_years(*window.years[[0, -1]].tolist()), window)
+        all_ages = surface.between_years(*window.years[[0, -1]].tolist())
+        warnings += [Diagnostic.warning("implausible-data", line) for line in implausible(all_ages, window)]
         held, (first, last) = (window.years[0], window.years[-1]), data.years
         if several and data.given("years") and held != (first or held[0], last or held[1]):
             warnings.append(
-                Remark(f"{window.population} has only {spans(window.years)} of data.years, and those are used.")
+                Diagnostic.remark(
+                    "fewer-years",
+                    f"{window.population} has only {spans(window.years)} of data.years, and those are used.",
+                )
             )
     if strays := [year for year in data.year_weights if not any(year in surface.years for surface in chosen)]:
-        warnings.append(Remark(f"data.year_weights names {spans(strays)}, which the data does not have."))
+        warnings.append(
+            Diagnostic.remark(
+                "unused-setting", f"data.year_weights names {spans(strays)}, which the data does not have."
+            )
+        )
     warnings += [
-        f"data.year_weights gives earlier years more weight than {window.years[-1]}, which it does not name, so that "
-        f"year counts only {window.year_presence[-1]:.0%} in the forecast. Name it, or scale the weights to end at 1."
+        Diagnostic.warning(
+            "last-year-underweighted",
+            f"data.year_weights gives earlier years more weight than {window.years[-1]}, which it does not name, so "
+            f"that year counts only {window.year_presence[-1]:.0%} in the forecast. Name it, or scale the weights to "
+            "end at 1.",
+        )
         for window in windows
         if 0 < window.year_presence[-1] < 1 and window.years[-1] not in data.year_weights
     ]
-    return Dataset(series, windows, reader.inputs(), list(dict.fromkeys(warnings)))
+    return Dataset(
+        series, windows, [data_record(table) for table in reader.tables.values()], list(dict.fromkeys(warnings))
+    )
 
 
 def _choose_sexes(surfaces: list[Surface], data: DataSpec, problems: list[tuple[Key, str]]) -> list[Surface]:

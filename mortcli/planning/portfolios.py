@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from mortcli.actuarial.mortality.closure import FINAL_RATES, Closure
 from mortcli.actuarial.mortality.fractional_age import FractionalAge
 from mortcli.arrays import Array
 from mortcli.data.surface import Surface
+from mortcli.diagnostics import Diagnostic
 from mortcli.fitting.result import keys_of
 from mortcli.fitting.shock_years import passing_years
 from mortcli.forecasting.life_table_rules import fractional_age_for
@@ -25,6 +26,9 @@ from mortcli.planning.annuities import Coverage, Problems, lives_of
 from mortcli.planning.data_files import input_record
 from mortcli.readers.files import Location
 from mortcli.readers.yield_curve import read_yield_curve
+from mortcli.runs.manifest import (
+    InputRecord,
+)
 from mortcli.spec.entries import Entry
 from mortcli.spec.loading import Loaded
 from mortcli.spec.schema import Spec
@@ -52,8 +56,8 @@ class Planner:
         self.loaded, self.spec = loaded, loaded.spec
         self.paths = max((entry.forecast.simulations for entry in entries), default=0)
         self.problems: Problems = []
-        self._warnings: list[str] = []
-        self.inputs: list[dict[str, Any]] = []  # each with the spec key that names it
+        self._warnings: list[Diagnostic] = []
+        self.inputs: list[InputRecord] = []  # each with the spec key that names it
         self.curves = [self._curve(annuity, "annuities") for annuity in self.spec.annuities]
         self.basis: PublishedBasis | None = None
         self.membership: Membership | None = None
@@ -70,13 +74,9 @@ class Planner:
             self.inputs.append(self.membership.input)
 
     @property
-    def warnings(self) -> list[str]:
-        return self._warnings + [line for one in (self.basis, self.membership) if one for line in one.warnings]
-
-    @property
-    def notes(self) -> list[str]:
-        notes = list(dict.fromkeys(self.basis.notes)) if self.basis else []
-        return notes + ([self.membership.note] if self.membership else [])
+    def diagnostics(self) -> list[Diagnostic]:
+        found = self._warnings + [line for one in (self.basis, self.membership) if one for line in one.diagnostics]
+        return found + ([self.membership.note] if self.membership else [])
 
     @property
     def member_ids(self) -> Array:
@@ -137,7 +137,11 @@ class Planner:
         scenarios, level = self.spec.value_at_risk.scenarios, self.spec.value_at_risk.level
         if 0 < scenarios * (1 - level) < 4.99:
             self._warnings.append(
-                f"{scenarios} scenarios are too few for a quantile at {level:g}. Use {5 / (1 - level):.0f} or more."
+                Diagnostic.warning(
+                    "few-scenarios",
+                    f"{scenarios} scenarios are too few for a quantile at {level:g}. Use {5 / (1 - level):.0f} or "
+                    "more.",
+                )
             )
         grounds = [self._ground(*fit) for fit in fits]
         if partners is None:
@@ -183,8 +187,11 @@ class Planner:
         if portfolio.tables:
             if len(closure.added_ages) and last < SOUND_AGE and not closure.anchored:
                 self._warnings.append(
-                    f"{surface.name}: The fit ends at age {last}, so the improvements at older ages are only the "
-                    f"closure's. Fit to {SOUND_AGE}."
+                    Diagnostic.warning(
+                        "closure-starts-young",
+                        f"{surface.name}: The fit ends at age {last}, so the improvements at older ages are only the "
+                        f"closure's. Fit to {SOUND_AGE}.",
+                    )
                 )
             return
         ends_early = all(life.annuity.stop and life.age + life.annuity.stop <= last + 1 for life in lives)
@@ -192,11 +199,14 @@ class Planner:
             return
         if not len(closure.added_ages) and last < _OLD_ENOUGH_TO_STOP:
             self._warnings.append(
-                f"Without a closure, the rate at {last} stands for every older age, which overstates whole-life "
-                "values. Use closure: kannisto, or set to_age."
+                Diagnostic.warning(
+                    "table-ends-early",
+                    f"Without a closure, the rate at {last} stands for every older age, which overstates whole-life "
+                    "values. Use closure: kannisto, or set to_age.",
+                )
             )
         elif len(closure.added_ages) and (caution := closure_caution(closure, recipe.model.bends)):
-            self._warnings.append(f"{surface.name}: {caution}")
+            self._warnings.append(Diagnostic.warning("closure-starts-young", f"{surface.name}: {caution}"))
 
 
 def closure_for(spec: Spec, surface: Surface, recipe: Recipe) -> Closure:

@@ -11,6 +11,7 @@ from mortcli.actuarial.mortality.closure import FINAL_RATES, Closure
 from mortcli.actuarial.mortality.fractional_age import hazard_of
 from mortcli.actuarial.mortality.improvement_scale import ImprovementScale
 from mortcli.arrays import Array
+from mortcli.diagnostics import Diagnostic
 from mortcli.planning.basis_files import TABLES, BasisFiles
 from mortcli.readers.age_tables import AgeTable
 from mortcli.readers.xtbml import ULTIMATE
@@ -25,7 +26,7 @@ _USES = {"table": "", "deferred_table": "before retirement ", "spouse_table": "f
 class PublishedBasis:
     def __init__(self, loaded: Loaded, spec: BasisSpec) -> None:
         self.spec, self.closure, self.files = spec, loaded.spec.closure, BasisFiles(loaded, spec)
-        self.warnings, self.notes = self.files.warnings, list[str]()
+        self.diagnostics = self.files.diagnostics
         self._made: dict[str, BaseTables] = {}
 
     def tables(self, sex: str) -> BaseTables:
@@ -37,15 +38,22 @@ class PublishedBasis:
     def _make(self, sex: str) -> BaseTables:
         files, given = self.files, {key: self.files.table(key, sex) for key in TABLES}
         shift, multiplier = files.setting("age_shift", sex), files.setting("multiplier", sex)
-        self.notes.append(self._in_words(sex, given, multiplier, shift))
+        self.diagnostics.append(Diagnostic.note("basis", self._in_words(sex, given, multiplier, shift)))
         main, deferred, spouse = (self._by_age(key, table, sex) for key, table in given.items())
         if _mostly_above(deferred, main, 1.02):
-            self.warnings.append(f"For {sex}, basis.deferred_table is heavier than basis.table. Are they swapped?")
+            self.diagnostics.append(
+                Diagnostic.warning(
+                    "tables-swapped", f"For {sex}, basis.deferred_table is heavier than basis.table. Are they swapped?"
+                )
+            )
         last = max(np.flatnonzero(np.isfinite(q))[-1] for q in (main, _filled(spouse, main)))
         main, spouse = (_held_to_the_end(q) for q in (main, spouse))
         if (lacking := np.flatnonzero(np.isnan(main) & np.isfinite(deferred))).size:
-            self.notes.append(
-                f"For {sex}, the table before retirement stands for the main one at ages {spans(lacking)}."
+            self.diagnostics.append(
+                Diagnostic.note(
+                    "base-table-extended",
+                    f"For {sex}, the table before retirement stands for the main one at ages {spans(lacking)}.",
+                )
             )
         main = _filled(main, deferred)
         first = np.flatnonzero(np.isfinite(main))[0]
@@ -81,9 +89,11 @@ class PublishedBasis:
         if len(added := closure.added_ages):
             q[added] = -np.expm1(-closure.close(hazard_of(table.values[:, 0]))[-len(added) :])
         rule = f"goes on to {added[-1]} by the {options.method} closure" if len(added) else "holds its last q for life"
-        (self.notes if last >= _HARMLESS_END else self.warnings).append(
-            f"{PurePath(table.name).name} ends at age {last} with a q below 1, so it {rule}."
-        )
+        words = f"{PurePath(table.name).name} ends at age {last} with a q below 1, so it {rule}."
+        if last >= _HARMLESS_END:
+            self.diagnostics.append(Diagnostic.note("base-table-extended", words))
+        else:
+            self.diagnostics.append(Diagnostic.warning("base-table-ends-early", words))
         return q
 
     def _scale(self, sex: str) -> ImprovementScale | None:
@@ -101,7 +111,11 @@ class PublishedBasis:
                 pair = [self.files.table(key, sex) for sex in ("female", "male")]
                 female, male = (self._by_age("deferred_table", table, "") for table in pair)
                 if _mostly_above(female, male, 1.0):
-                    self.warnings.append(f"basis.{key} has women dying sooner than men. Are its files swapped?")
+                    self.diagnostics.append(
+                        Diagnostic.warning(
+                            "tables-swapped", f"basis.{key} has women dying sooner than men. Are its files swapped?"
+                        )
+                    )
 
     def _in_words(self, sex: str, given: dict[str, AgeTable | None], multiplier: float, shift: int) -> str:
         parts = [_USES[key] + _named(table) for key, table in given.items() if table]

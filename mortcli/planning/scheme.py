@@ -8,6 +8,7 @@ from mortcli.actuarial.contracts.annuity_terms import AnnuityTerms, YieldCurve
 from mortcli.actuarial.contracts.scheme.members import Members, Scheme
 from mortcli.arrays import Array, Mask
 from mortcli.dates import into_year
+from mortcli.diagnostics import Diagnostic
 from mortcli.planning.annuities import Coverage, Problems
 from mortcli.planning.data_files import input_record
 from mortcli.readers.files import Location
@@ -27,7 +28,8 @@ class Membership:
         location = Location.named(spec.members.file, loaded.document.frames)
         directions = ReadOptions(role="scheme.members", **spec.members.model_dump(exclude={"file"}))
         self.file = read_member_file(location, directions, day, spec.date_order)
-        self.input, self.warnings = input_record(location, "scheme.members"), list(self.file.warnings)
+        self.input = input_record(location, "scheme.members")
+        self.diagnostics = [Diagnostic.warning("member-file", line) for line in self.file.warnings]
         self.female: Mask = self.file.values["sex"] == 1
         self.members = self._members()
         self.terms = AnnuityTerms(curve, spec.timing, spec.frequency, woolhouse=spec.approximation == "woolhouse")
@@ -73,10 +75,14 @@ class Membership:
 
     def _warn(self, rows: Mask, problem: str) -> None:
         if rows.any():
-            self.warnings.append(f"{self.file.name}, {named_lines(self.file.lines[rows], 10)}: {problem}")
+            self.diagnostics.append(
+                Diagnostic.warning(
+                    "spouse-assumed", f"{self.file.name}, {named_lines(self.file.lines[rows], 10)}: {problem}"
+                )
+            )
 
     @property
-    def note(self) -> str:
+    def note(self) -> Diagnostic:
         members, women = self.members, int(self.female.sum())
         spouses = f"{int(members.has_spouse.sum()):,} with a spouse's pension"
         blanks = int((members.has_spouse & np.isnan(self.file.values["spouse_fraction"])).sum())
@@ -84,10 +90,11 @@ class Membership:
             spouses += f" ({blanks:,} because a blank spouse_fraction takes the scheme's; write 0 for none)"
         if (members.escalations[members.starts > 0] != 0).any():
             spouses += ". Deferred pensions rise before retirement too"
-        return (
+        return Diagnostic.note(
+            "scheme-members",
             f"The scheme has {counted(len(members), 'member')} ({women:,} female, {len(members) - women:,} male) with "
             f"pensions of {members.amounts.sum():,.0f} a year: {int((members.starts > 0).sum()):,} deferred, and "
-            f"{spouses}. Columns read: {', '.join(self.file.columns)}."
+            f"{spouses}. Columns read: {', '.join(self.file.columns)}.",
         )
 
     def needs_other_sex(self, sex: str) -> bool:

@@ -1,10 +1,9 @@
 """From the paths that a user gives to named surfaces, whole and as the files have them."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from mortcli.data.surface import Surface
 from mortcli.errors import InputError
@@ -107,13 +106,6 @@ class Reader:
             if table is tables.get(table.directions.role):
                 self.tables[key] = replace(table, layouts=[_as_used(one, table, kind) for one in table.layouts])
         return surfaces
-
-    def inputs(self) -> list[dict[str, Any]]:
-        return [
-            {"path": str(table.location), "sha256": table.sha256, "released": table.title.released or None}
-            | {"read_as": [asdict(layout) for layout in table.layouts]}
-            for table in self.tables.values()
-        ]
 
 
 def _as_used(layout: Layout, table: Table, rate_type: str) -> Layout:

@@ -1,4 +1,4 @@
-"""What a run did, in words, from its manifest. An earlier release's manifest lacks the later keys."""
+"""What a run did, in words, from its manifest."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -6,6 +6,7 @@ from pathlib import PureWindowsPath
 from typing import Any, NamedTuple
 
 from mortcli.models.catalogue import MODELS
+from mortcli.runs.manifest import Manifest, SeriesRecord
 
 Json = Mapping[str, Any]
 _ESTIMATORS = {
@@ -25,7 +26,7 @@ class Statement(NamedTuple):
     words: str
 
 
-def describe_run(manifest: Json, valued: bool) -> list[Statement]:
+def describe_run(manifest: Manifest) -> list[Statement]:
     spec = manifest["spec"]
     statements = [Statement("Data", words) for words in _data(manifest["series"])]
     statements += [Statement("Model", words) for words in _models(manifest["models"])]
@@ -33,7 +34,7 @@ def describe_run(manifest: Json, valued: bool) -> list[Statement]:
         horizon = spec["backtest"]["horizon"]
         words = f"At each origin, a model sees only the years up to it, and is scored on the next {horizon}."
         statements.append(Statement("Backtest", words))
-    if not valued:
+    if not manifest["valued"]:
         return statements
     statements.append(Statement("Basis", _basis(spec, fitted=bool(manifest["series"]))))
     for one in spec["annuities"]:
@@ -45,7 +46,7 @@ def describe_run(manifest: Json, valued: bool) -> list[Statement]:
     return statements
 
 
-def _data(series: Sequence[Json]) -> Iterator[str]:
+def _data(series: Sequence[SeriesRecord]) -> Iterator[str]:
     sexes, alike = defaultdict[tuple[str, ...], list[str]](list), defaultdict[tuple[str, ...], list[str]](list)
     for one in series:
         sexes[one["population"], one["ages"], one["years"]].append(one["sex"])

@@ -6,6 +6,9 @@ from typing import Any
 
 from mortcli.report.descriptions import annuity_terms, percent
 from mortcli.report.summaries import by_level
+from mortcli.runs.manifest import (
+    Manifest,
+)
 from mortcli.tables.table_set import Record, TableSet
 from mortcli.wording import counted
 
@@ -95,11 +98,11 @@ def _movements(tables: TableSet, new: int) -> Iterator[str]:
             return
 
 
-def in_brief(tables: TableSet, manifest: Mapping[str, Any]) -> Iterator[str]:
+def in_brief(tables: TableSet, manifest: Manifest) -> Iterator[str]:
     on_basis = bool(manifest["spec"].get("basis"))
     for row in _leading(_totals(tables)):
         yield _scheme_in_brief(row, _totals(tables), manifest["spec"]["scheme"])
-    yield from _movements(tables, manifest.get("new_movements", 0))
+    yield from _movements(tables, manifest["new_movements"])
     annuities = _leading(tables.records("annuities"))
     for row in annuities:
         when = f"at age {row['age']:g} in {row['year']}"
@@ -110,7 +113,7 @@ def in_brief(tables: TableSet, manifest: Mapping[str, Any]) -> Iterator[str]:
     for row in _leading(_cohorts(tables)):
         years = _stated(row, ".1f", " more years" + (f" before age {row['to_age']:.0f}" if row["to_age"] else ""))
         yield f"{_who(row, on_basis)}: the cohort aged {row['age']:g} in {row['year']} can expect to live {years}."
-    yield from (note for note in manifest.get("notes", ()) if note.startswith("Basis for"))
+    yield from (one["message"] for one in manifest["messages"] if one["code"] == "basis")
     ranked = tables.records("backtest_summary")
     ranked = [row for row in ranked if row["population"] == "all"] or ranked
     if ranked and (best := ranked[0])["mape"] is not None:
@@ -122,7 +125,7 @@ def in_brief(tables: TableSet, manifest: Mapping[str, Any]) -> Iterator[str]:
             yield f"Its {levels[-1] - levels[0]:.0%} intervals held {best['coverage']:.0%} of the observed rates."
 
 
-def uncertainty(tables: TableSet, manifest: Mapping[str, Any]) -> Iterator[str]:
+def uncertainty(tables: TableSet, manifest: Manifest) -> Iterator[str]:
     if not manifest["models"]:
         yield "The improvements are given, so there are no intervals: every value rests on the basis above."
     yield from _scheme_risks(tables)
@@ -177,7 +180,7 @@ def _scheme_risks(tables: TableSet) -> Iterator[str]:
             yield f"The assumptions move it too: {changes}. {_GLOSS}"
 
 
-def _coverage(manifest: Mapping[str, Any]) -> str:
+def _coverage(manifest: Manifest) -> str:
     forecasts = [model["forecast"] for model in manifest["models"]]
     held = ["ordinary yearly changes in mortality"] + ["doubt about its trend"] * all(
         one["drift_uncertainty"] for one in forecasts

@@ -20,6 +20,9 @@ from mortcli.report.plots import values as value_plots
 from mortcli.report.plots.canvas import Drawing, Palette, Plot, house_style
 from mortcli.report.privacy import without_folders
 from mortcli.report.summaries import listings
+from mortcli.runs.manifest import (
+    Manifest,
+)
 from mortcli.tables.table_set import TableSet
 
 _PAGE, _PLOTS = "report.html", "plots/"
@@ -34,17 +37,14 @@ def is_report_file(name: str) -> bool:
     return name == _PAGE or name.startswith(_PLOTS)
 
 
-def render(tables: Tables, manifest: Mapping[str, Any], run_all: RunAll) -> dict[str, bytes]:
+def render(tables: Tables, manifest: Manifest, run_all: RunAll) -> dict[str, bytes]:
     """The page, and each plot as a file too, by name within the run folder. Any table may be missing."""
     run, known, tables = (
         without_folders(manifest),
         TableSet(tables),
         {name: table for name, table in tables.items() if len(table)},
     )
-    valued, names = (
-        run.get("valued", "life_expectancy" in known),
-        {model["label"]: model["name"] for model in run["models"]},
-    )
+    valued, names = run["valued"], {model["label"]: model["name"] for model in run["models"]}
     many = len(run["series"]) * len(run["models"]) > _FEW_FITS and run["command"] != "backtest"
     drawn = {name: table for name, table in tables.items() if name in THUMBNAIL_TABLES or not many}
     fits = {keys: own for keys, own in by_fit(drawn).items() if keys[2] in names and own.keys() & set(THUMBNAIL_TABLES)}
@@ -71,10 +71,10 @@ def render(tables: Tables, manifest: Mapping[str, Any], run_all: RunAll) -> dict
         many=many,
         populations=list(dict.fromkeys(one["population"] for one in run["series"])),
         brief=list(findings.in_brief(known, run)),
-        statements=describe_run(run, valued),
+        statements=describe_run(run),
         uncertainty=list(findings.uncertainty(known, run)) if valued else [],
-        failures=run.get("failures") or known.failures,
-        listings=list(listings(known, _MOST_ROWS, run.get("new_movements", 0))),
+        failures=run["failures"] or [one.message for one in known.failures],
+        listings=list(listings(known, _MOST_ROWS, run["new_movements"])),
         plots=plots,
         by_series=by_series,
         chosen=_yaml(run["given"]),
@@ -84,9 +84,7 @@ def render(tables: Tables, manifest: Mapping[str, Any], run_all: RunAll) -> dict
     return {_PAGE: page.encode("utf-8", "replace")} | {f"{_PLOTS}{plot.name}.png": plot.png for plot in every}
 
 
-def _pictures(
-    tables: Tables, run: Mapping[str, Any], valued: bool, many: bool
-) -> Iterator[tuple[str, Callable[[], Any]]]:
+def _pictures(tables: Tables, run: Manifest, valued: bool, many: bool) -> Iterator[tuple[str, Callable[[], Any]]]:
     """Those of the whole run, each with only the tables that it needs."""
 
     def among(*names: str) -> Tables:

@@ -1,14 +1,18 @@
 """A report is meant to be sent, so it names files without the folders that lead to them."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import PurePosixPath, PureWindowsPath
-from typing import Any
+from typing import Any, cast
 
-_SHOWN = ("spec", "given", "failures", "inputs", "warnings", "notes", "lead")
+from mortcli.runs.manifest import (
+    Manifest,
+)
+
+_SHOWN = ("spec", "given", "inputs", "messages", "failures", "warnings", "notes", "lead")
 
 
-def without_folders(manifest: Mapping[str, Any]) -> dict[str, Any]:
+def without_folders(manifest: Manifest) -> Manifest:
     named = {
         text for text in _texts([manifest["spec"], manifest["given"], manifest.get("folder")]) if _is_absolute(text)
     }
@@ -24,7 +28,7 @@ def without_folders(manifest: Mapping[str, Any]) -> dict[str, Any]:
             return [shortened(item) for item in node]
         return pattern.sub(lambda found: PureWindowsPath(found[0]).name, node) if isinstance(node, str) else node
 
-    return dict(manifest) | {key: shortened(manifest[key]) for key in _SHOWN if key in manifest}
+    return cast(Manifest, {key: shortened(value) if key in _SHOWN else value for key, value in manifest.items()})
 
 
 def _is_absolute(text: str) -> bool:

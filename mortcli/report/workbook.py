@@ -14,6 +14,9 @@ from openpyxl.utils import get_column_letter
 
 from mortcli.report.descriptions import describe_run
 from mortcli.report.privacy import without_folders
+from mortcli.runs.manifest import (
+    Manifest,
+)
 
 FILE = "results.xlsx"
 _MOST_ROWS = 1_000_000  # on a sheet, which Excel ends at 1,048,576
@@ -30,7 +33,7 @@ _BY_SEX = {"q_table": "q", "improvement_scale": "Scale"}
 _WIDE = {"population": 14, "model": 14, "annuity": 18, "sensitivity": 30, "fractional_age": 16, "terms": 60}
 
 
-def to_workbook(tables: Mapping[str, pd.DataFrame], manifest: Mapping[str, Any]) -> bytes:
+def to_workbook(tables: Mapping[str, pd.DataFrame], manifest: Manifest) -> bytes:
     book, output = Workbook(write_only=True), io.BytesIO()
     _add_basis(book.create_sheet("Basis"), without_folders(manifest))
     for title, table in _sheets(tables):
@@ -60,10 +63,10 @@ def _text(sheet: Any, words: str, **style: Any) -> Any:
     return cell
 
 
-def _add_basis(sheet: Any, manifest: Mapping[str, Any]) -> None:
+def _add_basis(sheet: Any, manifest: Manifest) -> None:
     sheet.column_dimensions["A"].width, sheet.column_dimensions["B"].width = 12, 130
     lines = [("Run", f"mortcli {manifest['versions']['mortcli']}, on {manifest['created'][:10]}")]
-    lines += [*describe_run(manifest, valued=True), *(("Note", note) for note in manifest["notes"])]
+    lines += [*describe_run(manifest), *(("Note", note) for note in manifest["notes"])]
     lines += [("Warning", warning) for warning in manifest["warnings"]]
     lines += [("File", f"{one['path']}, SHA-256 {one['sha256'][:16]}") for one in manifest["inputs"]]
     top = Alignment(wrap_text=True, vertical="top")

@@ -3,13 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
+from mortcli.diagnostics import Diagnostic
 from mortcli.errors import InputError
 from mortcli.fitting.result import FitResult
-from mortcli.pipeline.plan import lasting_shocks
 from mortcli.runs import run_folder, stored_fits
-from mortcli.runs.stored_run import StoredRun, encode_fits
+from mortcli.runs.manifest import (
+    Manifest,
+    diagnostics_of,
+    with_diagnostics,
+)
+from mortcli.runs.stored_run import StoredRun, encode_fits, lasting_shocks
 from mortcli.spec.entries import Entry, resolve
 from mortcli.spec.loading import Loaded, Request
 from mortcli.tables.table_set import TableSet
@@ -18,7 +22,7 @@ from mortcli.tables.table_set import TableSet
 @dataclass(frozen=True)
 class FinishedRun:
     tables: TableSet
-    manifest: dict[str, Any]
+    manifest: Manifest
     loaded: Loaded | None = None
     entries: Sequence[Entry] = ()
     fit_results: Sequence[FitResult] = ()
@@ -42,36 +46,20 @@ class FinishedRun:
         loaded = run.load(Request())
         entries = resolve(loaded, run.has_exposures)
         fit_results = run.fit_results(loaded, entries, whole=False)
-        lasting = [
-            line
-            for line in lasting_shocks(loaded, [one.surface for one in fit_results])
-            if line not in manifest["warnings"]
-        ]
-        told = run.manifest | {"warnings": manifest["warnings"] + run.warnings + lasting}
+        found = run.diagnostics + lasting_shocks(loaded, [one.surface for one in fit_results])
+        new = [one for one in found if one.message not in manifest["warnings"]]
+        told = with_diagnostics(run.manifest, diagnostics_of(manifest) + new)
         return cls(tables, told, loaded, entries, fit_results, folder, stored=run)
 
     @property
-    def warnings(self) -> list[str]:
-        return list(self.manifest["warnings"])
-
-    @property
-    def notes(self) -> list[str]:
-        return list(self.manifest.get("notes", []))
-
-    @property
-    def failures(self) -> list[str]:
-        """A line for each fit that failed or did not converge."""
-        return list(self.manifest.get("failures") or self.tables.failures)
+    def diagnostics(self) -> list[Diagnostic]:
+        """Format 1 kept its failures only in its tables."""
+        return diagnostics_of(self.manifest) + ([] if self.manifest["failures"] else self.tables.failures)
 
     def is_in(self, folder: Path) -> bool:
         """Whether that folder still holds this very run."""
         stored, own = run_folder.stored_manifest(folder), self.stored.manifest if self.stored else self.manifest
-        return bool(stored and stored["files"] == own.get("files"))
-
-    @property
-    def serious_warnings(self) -> list[str]:
-        """Those about a result."""
-        return [line for line in self.warnings if line not in self.manifest.get("remarks", ())]
+        return bool(stored and stored["files"] == own["files"])
 
     def as_stored_run(self) -> StoredRun:
         """Through the stored format, so that going on from memory and from a folder cannot differ."""

@@ -1,15 +1,17 @@
 """Bringing a run stored in an earlier format up to the present one, in memory. The folder is never changed."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from mortcli import limits
+from mortcli.diagnostics import Diagnostic
+from mortcli.runs.manifest import (
+    Json,
+    Manifest,
+)
 from mortcli.wording import spans
 
-Json = dict[str, Any]
 
-
-def migrate(manifest: Json, content: Json) -> list[str]:
+def migrate(manifest: Manifest, content: Json) -> list[Diagnostic]:
     """Changes `run.json` and `fits.json` as they were read. Returns what their user should be told."""
     if manifest["format_version"] > 1:
         return []
@@ -49,18 +51,23 @@ def _weighted_years(surface: Json) -> Iterator[int]:
     return (year for year, *weights in zip(surface["years"], *surface["weights"], strict=True) if any(weights))
 
 
-def _drop_garbled_years(manifest: Json) -> list[str]:
+def _drop_garbled_years(manifest: Manifest) -> list[Diagnostic]:
     """Format 1 read the range 2020-2022 as the year 20202022, and so weighted nothing."""
     garbled = []
-    for section in ("spec", "given"):
-        weights = manifest[section].get("data", {}).get("year_weights") or {}
+    for section in (manifest["spec"], manifest["given"]):
+        weights = section.get("data", {}).get("year_weights") or {}
         garbled = [key for key in weights if not _is_year(key)]
         for key in garbled:
             del weights[key]
     if not garbled:
         return []
     keys = ", ".join(key.replace("_", "-") for key in garbled)
-    return [f"data.year_weights had no effect on {keys} in the stored fit. To weight those years, fit again."]
+    return [
+        Diagnostic.warning(
+            "stored-weights-ignored",
+            f"data.year_weights had no effect on {keys} in the stored fit. To weight those years, fit again.",
+        )
+    ]
 
 
 def _is_year(key: str) -> bool:

@@ -5,12 +5,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from mortcli.runs.manifest import (
+    Manifest,
+)
 from mortcli.spec.document import map_paths
 
 _NEAR = 3  # folders up
 
 
-def relocated(given: Mapping[str, Any], manifest: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+def relocated(given: Mapping[str, Any], manifest: Manifest, folder: Path) -> dict[str, Any]:
     """Each path, as it lies from the run's present place if there is a file there, and otherwise as it was."""
     earlier = manifest.get("folder") or _folder_of_format_1(manifest)
 
@@ -24,7 +27,7 @@ def relocated(given: Mapping[str, Any], manifest: Mapping[str, Any], folder: Pat
     return dict(map_paths(given, find))
 
 
-def _folder_of_format_1(manifest: Mapping[str, Any]) -> str | None:
+def _folder_of_format_1(manifest: Manifest) -> str | None:
     output = manifest["spec"].get("output")
     return os.path.realpath(output) if output else None
 

@@ -16,11 +16,15 @@ from filelock import FileLock, Timeout
 
 from mortcli.errors import InputError
 from mortcli.runs import atomic_write
+from mortcli.runs.manifest import (
+    FORMAT_VERSION,
+    Manifest,
+    completed,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT_VERSION = 2
 MANIFEST = "run.json"
 _SECTIONS = {
     "command": str,
@@ -33,7 +37,7 @@ _SECTIONS = {
 }
 
 
-def read_manifest(folder: Path) -> dict[str, Any]:
+def read_manifest(folder: Path) -> Manifest:
     path = folder / MANIFEST
     if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a folder that cannot be entered)
         raise InputError(f"{folder} is not a run folder: it has no {MANIFEST}. Give a folder that mortcli wrote.")
@@ -48,14 +52,14 @@ def read_manifest(folder: Path) -> dict[str, Any]:
             raise ValueError
         if any(PurePosixPath(name).is_absolute() or ".." in name or "\\" in name for name in manifest["files"]):
             raise ValueError
-    except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
+        return completed(manifest)
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(
             f"{path} is damaged, or was not written by mortcli. Restore it, or use another folder."
         ) from error
-    return dict(manifest)
 
 
-def read_file(folder: Path, manifest: Mapping[str, Any], name: str, verify: bool = False) -> bytes:
+def read_file(folder: Path, manifest: Manifest, name: str, verify: bool = False) -> bytes:
     try:
         content = (folder / name).read_bytes()
     except OSError as error:
@@ -65,9 +69,7 @@ def read_file(folder: Path, manifest: Mapping[str, Any], name: str, verify: bool
     return content
 
 
-def read_tables(
-    folder: Path, manifest: Mapping[str, Any], names: Sequence[str] | None = None
-) -> dict[str, pd.DataFrame]:
+def read_tables(folder: Path, manifest: Manifest, names: Sequence[str] | None = None) -> dict[str, pd.DataFrame]:
     from mortcli.tables.data_frames import from_csv
 
     return {
@@ -107,11 +109,11 @@ def check_destination(folder: Path) -> None:
         raise InputError(f"{existing} is not writable. Choose another folder with --out.")
 
 
-def stored_manifest(folder: Path) -> dict[str, Any] | None:
+def stored_manifest(folder: Path) -> Manifest | None:
     return read_manifest(folder) if (folder / MANIFEST).exists() else None
 
 
-def edited_files(folder: Path, manifest: Mapping[str, Any], names: Sequence[str]) -> list[str]:
+def edited_files(folder: Path, manifest: Manifest, names: Sequence[str]) -> list[str]:
     """The tables that are gone, or differ from what was written by more than their line ends and quotes."""
 
     def is_intact(name: str) -> bool:
@@ -158,7 +160,7 @@ def unwritable(folder: Path, error: OSError) -> InputError:
 def publish(
     folder: Path,
     files: Mapping[str, bytes | Iterable[bytes]],
-    manifest: Mapping[str, Any],
+    manifest: Manifest,
     hashes: Mapping[str, str] | None = None,
 ) -> dict[str, str]:
     """Replace the earlier run, and nothing else. The caller holds the folder's lock. Returns each file's hash.
@@ -185,7 +187,7 @@ def publish(
         listed[name] = (hashes or {}).get(name, digest.hexdigest())
 
     def last_of_all() -> Iterator[bytes]:
-        yield (json.dumps({**manifest, "files": listed}, indent=2) + "\n").encode()
+        yield (json.dumps(manifest | {"files": listed}, indent=2) + "\n").encode()
 
     contents = {name: hashed(name, content) for name, content in files.items()} | {MANIFEST: last_of_all()}
     try:

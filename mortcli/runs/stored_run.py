@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from mortcli.data.series import Sample, Series
 from mortcli.data.surface import Surface
+from mortcli.diagnostics import Diagnostic
 from mortcli.errors import InputError
 from mortcli.fitting.result import FitResult
 from mortcli.fitting.shock_years import ShockFreeFit
@@ -17,8 +18,13 @@ from mortcli.frames import Frames
 from mortcli.rows import Keys
 from mortcli.runs import run_folder, stored_fits
 from mortcli.runs.history import HISTORY
+from mortcli.runs.manifest import (
+    InputRecord,
+    Manifest,
+)
 from mortcli.runs.migration import migrate
 from mortcli.runs.relocation import relocated
+from mortcli.settings.forecast_settings import PANDEMIC
 from mortcli.spec.document import Document, Key, from_mapping
 from mortcli.spec.entries import Entry
 from mortcli.spec.loading import Loaded, Request, load
@@ -33,9 +39,9 @@ _DEFINING = ("data", "model", "estimator", "tolerance", "max_iterations")
 @dataclass(frozen=True)
 class StoredRun:
     folder: Path | None  # None for results that are still in memory
-    manifest: dict[str, Any]
+    manifest: Manifest
     content: dict[str, Any]
-    warnings: list[str]
+    diagnostics: list[Diagnostic]
     held_tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     frames: Frames = field(default_factory=dict)
     edited: Sequence[str] = ()  # tables of its history that are no longer as they were written
@@ -80,7 +86,7 @@ class StoredRun:
 
     @property
     def has_values(self) -> bool:
-        return bool(self.manifest.get("valued", "life_expectancy.csv" in self.manifest.get("files", ())))
+        return self.manifest["valued"]
 
     @cached_property
     def given(self) -> dict[str, Any]:
@@ -124,7 +130,7 @@ class StoredRun:
         return [self._surfaces[one["surface"]] for one in records] if result.recipe.pools else []
 
     @property
-    def data_inputs(self) -> list[dict[str, Any]]:
+    def data_inputs(self) -> list[InputRecord]:
         return [one for one in self.manifest["inputs"] if "key" not in one]
 
     def _settings(self, whole_spec: bool, updating: bool) -> Document:
@@ -249,3 +255,17 @@ def encode_fits(fit_results: Sequence[FitResult], entries: Sequence[Entry]) -> b
     for result in fit_results:
         encoder.add(record_fit(result, definitions[result.keys[2:]]))
     return b"".join(encoder.content())
+
+
+def lasting_shocks(loaded: Loaded, surfaces: Sequence[Surface]) -> list[Diagnostic]:
+    years = {year for surface in surfaces for year in surface.weighted_among(PANDEMIC)}
+    if not (loaded.predates_shocks and years) or all(loaded.spec.own_shocks):
+        return []
+    return [
+        Diagnostic.warning(
+            "shocks-taken-as-lasting",
+            f"The stored run has no forecast.shocks, so its forecasts take the pandemic of {spans(years)} as lasting. "
+            f"To let it pass, add forecast: {{shocks: auto}} to the spec or --set forecast.shocks=auto to the "
+            "command. shocks: none keeps these numbers without this warning.",
+        )
+    ]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mortcli.actuarial.contracts.single_life import Life
+from mortcli.diagnostics import Diagnostic
 from mortcli.rows import Columns, Rows
 from mortcli.valuation.capital import Capital
 
@@ -23,22 +24,37 @@ class Valued(NamedTuple):
 def describe_capital(annuities: Sequence[Valued], capital: Capital, level: float, widening: float) -> Rows:
     rows, failures = Rows(), capital.failures
     if failures:
-        rows.warnings.append(f"{len(failures)} value-at-risk refits failed and are left out. The first: {failures[0]}")
-    rows.warnings += [
-        f"{life.name} at {life.age} is worth 0, since nobody lives to be paid, so its capital in percent is empty. "
-        "Shorten its deferral."
+        rows.diagnostics.append(
+            Diagnostic.warning(
+                "refits-failed",
+                f"{len(failures)} value-at-risk refits failed and are left out. The first: {failures[0]}",
+            )
+        )
+    rows.diagnostics += [
+        Diagnostic.warning(
+            "worthless-annuity",
+            f"{life.name} at {life.age} is worth 0, since nobody lives to be paid, so its capital in percent is empty. "
+            "Shorten its deferral.",
+        )
         for life, value in zip(annuities, capital.central, strict=True)
         if value == 0 and np.isfinite(life.age)
     ]
     if widening >= 1.2:
-        rows.notes.append(
-            "One-year capital is for one year's change in mortality. The data end in a gap or a shock, so the next "
-            "ordinary year will also settle those years, and may move values further: after three, about twice as far."
+        rows.diagnostics.append(
+            Diagnostic.note(
+                "capital-after-gap",
+                "One-year capital is for one year's change in mortality. The data end in a gap or a shock, so the next "
+                "ordinary year will also settle those years, and may move values further: after three, about twice "
+                "as far.",
+            )
         )
     if (shift := capital.off_centre / np.where(capital.central > 0, capital.central, 1)).any():
-        rows.warnings.append(
-            f"Next year's refit moves a value by {100 * shift[np.abs(shift).argmax()]:+.2g}% on average, "
-            "whatever the year brings, and one-year capital includes that. Compare with another model."
+        rows.diagnostics.append(
+            Diagnostic.warning(
+                "capital-off-centre",
+                f"Next year's refit moves a value by {100 * shift[np.abs(shift).argmax()]:+.2g}% on average, "
+                "whatever the year brings, and one-year capital includes that. Compare with another model.",
+            )
         )
     base = np.where(capital.central > 0, capital.central, np.nan)
     columns: Columns = {

@@ -8,6 +8,7 @@ from mortcli.actuarial.mortality.checks import cap_caution
 from mortcli.actuarial.mortality.fractional_age import FractionalAge
 from mortcli.actuarial.mortality.life_table import death_probability
 from mortcli.arrays import Array
+from mortcli.diagnostics import Diagnostic
 from mortcli.distributions.goodness_of_fit import moments
 from mortcli.models import statistics
 from mortcli.models.family import Fit
@@ -29,7 +30,7 @@ def describe_fit(fit: Fit, basis: FractionalAge, errors: tuple[Array, Array] | N
         estimated = np.isfinite(columns["value"])
         rows.add("parameters", {name: np.asarray(column)[estimated] for name, column in columns.items()})
     residuals, q = statistics.residuals(fit), death_probability(rates.T, surface.widths, basis).T
-    rows.warnings += cap_caution(surface.ages, surface.widths, rates, basis)
+    rows.diagnostics += cap_caution(surface.ages, surface.widths, rates, basis)
     data = {
         "deaths": surface.deaths,
         "exposure": surface.exposures,
@@ -66,13 +67,20 @@ def _diagnostics(fit: Fit, residuals: Array) -> Columns:
 def describe_bootstrap(fit: Fit, failures: Sequence[str] | None) -> Rows:
     rows, settings = Rows(), fit.recipe.forecast
     if failures is None:
-        rows.warnings.append("It has no parameters to bootstrap, so its intervals are as without one.")
+        rows.diagnostics.append(
+            Diagnostic.warning(
+                "nothing-to-bootstrap", "It has no parameters to bootstrap, so its intervals are as without one."
+            )
+        )
         return rows
     scheme = settings.bootstrap_method if fit.surface.exposures is not None else "residual"
     rows.add("bootstrap", {"method": scheme, "replicates": settings.bootstrap, "failed": len(failures)})
     if failures:
-        rows.warnings.append(
-            f"{len(failures)} of {settings.bootstrap} bootstrap refits failed and are left out of the intervals. "
-            f"The first: {failures[0]}"
+        rows.diagnostics.append(
+            Diagnostic.warning(
+                "refits-failed",
+                f"{len(failures)} of {settings.bootstrap} bootstrap refits failed and are left out of the intervals. "
+                f"The first: {failures[0]}",
+            )
         )
     return rows

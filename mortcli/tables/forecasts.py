@@ -11,6 +11,7 @@ from mortcli.actuarial.mortality.life_table import death_probability, life_expec
 from mortcli.actuarial.mortality.rates import MAIN, RateTable
 from mortcli.arrays import Array, Integers
 from mortcli.data.surface import Surface
+from mortcli.diagnostics import Diagnostic
 from mortcli.rows import Columns, Rows, by_cell, quantile_columns
 from mortcli.valuation.model_rates import Projection
 
@@ -18,7 +19,7 @@ from mortcli.valuation.model_rates import Projection
 def describe_central(surface: Surface, central: Array, basis: FractionalAge) -> Rows:
     """Over the fitted ages."""
     rows, q = Rows(), death_probability(central.T, surface.widths, basis).T
-    rows.warnings += cap_caution(surface.ages, surface.widths, central, basis)
+    rows.diagnostics += cap_caution(surface.ages, surface.widths, central, basis)
     rows.add("forecast", by_cell(surface.ages, surface.years[-1] + 1 + np.arange(q.shape[1]), m=central, q=q))
     return rows
 
@@ -28,7 +29,7 @@ def describe_closed(projection: Projection, levels: Sequence[float], quantiles: 
     rows, projected = Rows(), projection.projected
     closure, basis = projected.closure, projected.basis
     q = death_probability(projected.future.T, closure.widths, basis).T
-    rows.warnings += cap_caution(closure.ages, closure.widths, projection.closed, basis)
+    rows.diagnostics += cap_caution(closure.ages, closure.widths, projection.closed, basis)
     forecast = by_cell(closure.ages, projected.first_year + np.arange(q.shape[1]), m=projected.future, q=q)
     if quantiles is not None:
         forecast |= quantile_columns(levels, quantiles.transpose(1, 0, 2).reshape(-1, len(levels)), "m_")
@@ -88,12 +89,15 @@ def describe_paths(rates: Array, ages: Integers, first_year: int) -> Rows:
     return rows
 
 
-def long_term_note(long_term: LongTermRate | None, start: str) -> list[str]:
+def long_term_note(long_term: LongTermRate | None, start: str) -> list[Diagnostic]:
     if long_term is None:
         return []
     rates = [f"{100 * rate:g}%" for rate in long_term.rates]
     by_age = ", ".join(f"{rate} at {age}" for rate, age in zip(rates, long_term.ages, strict=True))
     return [
-        f"Improvements converge from {start} to a long-term rate of {by_age if len(rates) > 1 else rates[0]}, over "
-        f"{long_term.along_age} years along ages and {long_term.along_cohort} along cohorts."
+        Diagnostic.note(
+            "long-term-rate",
+            f"Improvements converge from {start} to a long-term rate of {by_age if len(rates) > 1 else rates[0]}, over "
+            f"{long_term.along_age} years along ages and {long_term.along_cohort} along cohorts.",
+        )
     ]

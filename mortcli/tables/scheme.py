@@ -6,6 +6,7 @@ import numpy as np
 
 from mortcli.arrays import Array
 from mortcli.attempts import attempt
+from mortcli.diagnostics import Diagnostic
 from mortcli.quantiles import quantiles_in_place
 from mortcli.rows import Keys, Rows, quantile_columns
 from mortcli.tables.capital import Valued, describe_capital
@@ -26,7 +27,11 @@ def describe_scheme(
         next(iter(by_sex))._replace(sex="all"),
     )
     if len(parts) < len(by_sex):
-        rows.warnings.append(f"{whole}: The scheme has no total, since a fit that its members need has failed.")
+        rows.diagnostics.append(
+            Diagnostic.warning(
+                "no-scheme-total", f"{whole}: The scheme has no total, since a fit that its members need has failed."
+            )
+        )
     if not parts:
         return rows
     total = added_up(list(parts.values()))
@@ -45,9 +50,13 @@ def _describe(part: SchemeResult, levels: Sequence[float], level: float) -> Rows
     risks = {"duration": part.timed / base, "individual_sd": part.variance**0.5}
     rows.add("scheme", {"members": len(part.rows)} | summarise_paths(np.array([value]), paths[None], levels) | risks)
     if (furthest := np.abs(paths / base - 1).max(initial=0)) > _FURTHEST:
-        rows.warnings.append(
-            f"Some paths move the scheme's value by {furthest:.0%}. So far out, grouping its members is only rough, "
-            "and so are its outer quantiles. The model's uncertainty is implausibly wide; compare with another."
+        rows.diagnostics.append(
+            Diagnostic.warning(
+                "implausible-interval",
+                f"Some paths move the scheme's value by {furthest:.0%}. So far out, grouping its members is only "
+                "rough, and so are its outer quantiles. The model's uncertainty is implausibly wide; compare with "
+                "another.",
+            )
         )
     if bins := histogram(paths):
         rows.add("scheme_distribution", bins)
@@ -69,7 +78,10 @@ def _describe(part: SchemeResult, levels: Sequence[float], level: float) -> Rows
     rows.add("scheme_sensitivities", changes)
     if not np.isnan(part.shocked):
         capital, error = attempt(lambda: _capital(part, level))
-        rows.extend(capital or Rows(warnings=[f"The scheme has no capital figure. {error}"]))
+        rows.extend(
+            capital
+            or Rows(diagnostics=[Diagnostic.warning("no-capital", f"The scheme has no capital figure. {error}")])
+        )
     return rows
 
 

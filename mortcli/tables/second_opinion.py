@@ -6,6 +6,7 @@ import numpy as np
 
 from mortcli.actuarial.contracts.single_life import Life
 from mortcli.arrays import Array
+from mortcli.diagnostics import Diagnostic
 from mortcli.models.catalogue import SECOND_OPINION
 from mortcli.rows import Rows
 from mortcli.validation.second_opinion import Opinion
@@ -24,9 +25,12 @@ def describe_opinion(lives: Sequence[Life], values: Array, opinion: Opinion, las
     if (judged & ~agrees).any():
         at = int(np.where(judged, np.maximum(lower - values, values - upper), -np.inf).argmax())
         what = "Without the base table, the population's cohort" if on_basis else "Cohort"
-        rows.warnings.append(
-            f"{what} life expectancy at {lives[at].age} in {lives[at].year} is {values[at]:.1f}, but "
-            f"{SECOND_OPINION} gives {reference[at]:.1f}, with a 90% interval of {lower[at]:.1f} to {upper[at]:.1f}. "
-            f"Find out why before you rely on it, or value on model: {SECOND_OPINION}."
+        rows.diagnostics.append(
+            Diagnostic.warning(
+                "second-opinion-differs",
+                f"{what} life expectancy at {lives[at].age} in {lives[at].year} is {values[at]:.1f}, but "
+                f"{SECOND_OPINION} gives {reference[at]:.1f}, with a 90% interval of {lower[at]:.1f} to "
+                f"{upper[at]:.1f}. Find out why before you rely on it, or value on model: {SECOND_OPINION}.",
+            )
         )
     return rows

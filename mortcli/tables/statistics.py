@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mortcli.diagnostics import Diagnostic
 from mortcli.fitting.result import FitResult
 from mortcli.models.family import Fit, Shared
 from mortcli.models.statistics import summarise
@@ -36,7 +37,7 @@ def fit_statistics(result: FitResult) -> FitStatistics:
 
 
 def statistics_rows(fits: Sequence[FitStatistics]) -> Rows:
-    rows = Rows(warnings=[f"{one.keys}: {note}" for one in fits for note in one.notes])
+    rows = Rows(diagnostics=[Diagnostic.warning("fit", f"{one.keys}: {note}") for one in fits for note in one.notes])
     add_joint_figures([(one.keys, one if one.is_fitted else None, one.record) for one in fits])
     groups: dict[tuple[str, ...], list[Columns]] = defaultdict(list)
     for one in fits:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from mortcli.diagnostics import Diagnostic, ErrorCode
 from mortcli.tables.columns import KEYS, Table, joined
 
 Record = dict[str, Any]
@@ -60,13 +61,12 @@ class TableSet(Mapping[str, Any]):
         ]
 
     @property
-    def failures(self) -> list[str]:
-        """A line for each fit that failed or did not converge."""
-        lines = [
-            " ".join(row[key] for key in KEYS)
-            + (f", origin {row['origin']}" if "origin" in row else "")
-            + f": {row['status']}. {row['message']}"
-            for row in self.records("statistics" if "statistics" in self else "backtest")
-            if row["status"] != "converged"
-        ]
-        return list(dict.fromkeys(lines))
+    def failures(self) -> list[Diagnostic]:
+        """An error for each fit that failed or did not converge."""
+        errors = []
+        for row in self.records("statistics" if "statistics" in self else "backtest"):
+            if row["status"] != "converged":
+                fit = " ".join(row[key] for key in KEYS) + (f", origin {row['origin']}" if "origin" in row else "")
+                code: ErrorCode = "failed" if row["status"] == "failed" else "not-converged"
+                errors.append(Diagnostic.error(code, f"{fit}: {row['status']}. {row['message']}"))
+        return list(dict.fromkeys(errors))

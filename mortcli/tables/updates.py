@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mortcli.data.surface import Surface
+from mortcli.diagnostics import Diagnostic
 from mortcli.fitting.result import FitResult
 from mortcli.fitting.revisions import find_revision
 from mortcli.fitting.updating import Step
@@ -67,8 +68,11 @@ def describe_revisions(fit_results: Sequence[FitResult], surfaces: dict[tuple[st
         rows.add(
             "revisions", result.keys._asdict() | columns | {"largest_change": largest, "last_year": int(new.years[-1])}
         )
-        rows.warnings.append(
-            f"{new.name}: the data for {spans(revision.years, most=20)} have been revised since the stored run. "
-            f"The largest change in a rate is {largest[worst]:+.3g}%, in {revision.years[worst]}."
+        rows.diagnostics.append(
+            Diagnostic.warning(
+                "data-revised",
+                f"{new.name}: the data for {spans(revision.years, most=20)} have been revised since the stored run. "
+                f"The largest change in a rate is {largest[worst]:+.3g}%, in {revision.years[worst]}.",
+            )
         )
     return rows

@@ -9,6 +9,7 @@ from mortcli.actuarial.contracts.single_life import Life, Portfolio
 from mortcli.actuarial.mortality.life_table import life_table, single_ages
 from mortcli.actuarial.mortality.rates import RateTable
 from mortcli.arrays import Array, Integers
+from mortcli.diagnostics import Diagnostic
 from mortcli.quantiles import quantiles_in_place
 from mortcli.rows import Columns, Rows, quantile_columns
 
@@ -31,7 +32,7 @@ def describe_values(
 ) -> Rows:
     """The lives after the first `asked` are those of the trend."""
     rows, lives, summary = Rows(), portfolio.lives, summarise_paths(values, paths, levels)
-    rows.warnings += _beyond_belief(lives, summary)
+    rows.diagnostics += _beyond_belief(lives, summary)
     _add_values(rows, lives, asked, summary, portfolio.basis.fractional_age)
     _add_distributions(rows, lives, paths)
     _add_life_tables(rows, lives[:asked], mortality)
@@ -55,13 +56,16 @@ def histogram(paths: Array) -> Columns:
     return {"low": edges[:-1], "high": edges[1:], "share": counts / len(paths)}
 
 
-def _beyond_belief(lives: Sequence[Life], summary: Columns) -> list[str]:
+def _beyond_belief(lives: Sequence[Life], summary: Columns) -> list[Diagnostic]:
     ages = np.array([np.nan if life.kind == "annuity" else life.age for life in lives])
     if not any((ages + column > _UNBELIEVABLE_AGE)[ages < 100].any() for column in summary.values()):
         return []
     return [
-        f"A life expectancy, its mean or its interval runs past age {_UNBELIEVABLE_AGE}. The "
-        "model's uncertainty grows too fast for a valuation; compare with another model."
+        Diagnostic.warning(
+            "implausible-interval",
+            f"A life expectancy, its mean or its interval runs past age {_UNBELIEVABLE_AGE}. The "
+            "model's uncertainty grows too fast for a valuation; compare with another model.",
+        )
     ]
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from mortcli.diagnostics import Diagnostic
 from mortcli.rows import Keys, Rows
 from mortcli.wording import spans
 
@@ -23,11 +24,14 @@ def describe_scoring(scores: pd.DataFrame) -> Rows:
     if len(left_out):
         note += f" backtest.csv marks the shock years, {spans(left_out)}, and the ranking leaves them out."
     if ranked["shock"].any():
-        rows.warnings.append(
-            f"For some series only shock years, {spans(years[ranked['shock']])}, were forecast, so the ranking rests "
-            "on those and says little about the models. Choose other backtest.origins."
+        rows.diagnostics.append(
+            Diagnostic.warning(
+                "ranked-on-shock-years",
+                f"For some series only shock years, {spans(years[ranked['shock']])}, were forecast, so the ranking "
+                "rests on those and says little about the models. Choose other backtest.origins.",
+            )
         )
-    rows.notes.append(note)
+    rows.diagnostics.append(Diagnostic.note("backtest-years", note))
     return rows
 
 

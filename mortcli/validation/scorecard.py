@@ -10,6 +10,7 @@ from mortcli.actuarial.mortality.fractional_age import FractionalAge
 from mortcli.actuarial.mortality.life_table import life_expectancy, single_ages
 from mortcli.arrays import Array
 from mortcli.data.surface import Surface
+from mortcli.diagnostics import Diagnostic
 from mortcli.fitting.result import keys_of
 from mortcli.forecasting.life_table_rules import fractional_age_for
 from mortcli.rows import Rows, by_cell
@@ -40,18 +41,23 @@ class Scorecard:
         place = source | {"horizon": future.years - trial.origin}
         shock = {"shock": np.isin(future.years, self.shock_years)}
         if trial.underlying.fallback:
-            rows.warnings.append(f"At origin {trial.origin}: {trial.underlying.fallback}")
+            rows.diagnostics.append(
+                Diagnostic.warning("shocks-taken-as-lasting", f"At origin {trial.origin}: {trial.underlying.fallback}")
+            )
         if compared is None:
             rows.add("backtest", place | {"status": trial.status, "message": trial.message} | shock)
             return rows
         if trial.failed_refits:
-            rows.warnings.append(
-                f"{trial.failed_refits} bootstrap refits failed at origin {trial.origin} and are left out."
+            rows.diagnostics.append(
+                Diagnostic.warning(
+                    "refits-failed",
+                    f"{trial.failed_refits} bootstrap refits failed at origin {trial.origin} and are left out.",
+                )
             )
         basis, own_basis = (
             fractional_age_for(self.fractional_age, future, recipe) for recipe in (None, backtest.recipe)
         )
-        rows.warnings += cap_caution(future.ages, future.widths, np.fmax(compared.central, compared.observed), basis)
+        rows.diagnostics += cap_caution(future.ages, future.widths, np.fmax(compared.central, compared.observed), basis)
         expected = self._life_expectancy(compared.central, future, own_basis)
         errors = {"life_expectancy_error": expected - self._life_expectancy(compared.observed, future, basis)}
         cells = cell_scores(compared, future.widths, (levels[0], levels[-1]))

@@ -12,7 +12,7 @@ from mortcli.planning.dataset import load_dataset
 from mortcli.readers.plausibility import implausible
 from mortcli.readers.sources import Reader
 from mortcli.spec.loading import Request, load
-from tests.support import cli, table, write_country
+from tests.support import cli, table, texts, write_country
 
 AGES, YEARS = np.arange(60, 90), np.arange(2000, 2012)
 RATES = (0.01 * 1.1 ** (AGES[:, None] - 60) * 0.98 ** (YEARS - 2000)).round(5)
@@ -138,7 +138,7 @@ def one_cell(factor):
     ],
 )
 def test_rates_unlike_human_mortality_are_warned_of_and_not_refused(rates, ages, message):
-    assert any(message in warning for warning in read(rates=wide(rates, ages), rate_type="m").warnings)
+    assert any(message in warning for warning in texts(read(rates=wide(rates, ages), rate_type="m").diagnostics))
 
 
 def test_no_real_population_is_called_implausible(shared):
@@ -153,14 +153,14 @@ def test_each_of_several_populations_takes_the_years_that_it_has(tmp_path):
     write_country(tmp_path / "XYZ", 2005)
     found = read(hmd=tmp_path, years="1985-2009", sex="male")
     assert [(one.years[0], one.years[-1]) for one in found.surfaces] == [(1985, 2009), (1985, 2005)]
-    assert found.warnings == ["XYZ has only 1985-2005 of data.years, and those are used."]
+    assert texts(found.diagnostics) == ["XYZ has only 1985-2005 of data.years, and those are used."]
     with pytest.raises(mortcli.InputError, match="do not cover"):
         read(hmd=tmp_path / "XYZ", years="1985-2009")
 
 
 def test_an_exposure_that_causes_of_death_share_is_not_added_up_in_silence():
     causes = pd.concat(long(deaths=RATES * 5e3, exposure=1e4, cause=cause) for cause in "AB")
-    assert "the same exposure" in read(table=causes, sum_over="cause").warnings[0]
+    assert "the same exposure" in texts(read(table=causes, sum_over="cause").diagnostics)[0]
     found = read(deaths={"file": causes, "sum_over": "cause"}, exposures={"file": causes, "where": {"cause": "A"}})
     np.testing.assert_allclose(found.surfaces[0].rates, RATES)
 
@@ -184,7 +184,7 @@ def saved(path, title, frame):
 )
 def test_m_is_told_from_q_on_evidence(tmp_path, name, title, columns, keys, is_q):
     found = read(rates=saved(tmp_path / f"{name}.csv", title, long(**columns)), **keys)
-    assert (found.surfaces[0].from_q, found.warnings) == (is_q, [])
+    assert (found.surfaces[0].from_q, texts(found.diagnostics)) == (is_q, [])
 
 
 @pytest.mark.parametrize(
@@ -219,7 +219,7 @@ def by_part(**sizes):
     ],
 )
 def test_parts_that_may_not_add_up_are_warned_of(data, message):
-    assert any(message in warning for warning in read(**data, sum_over="part").warnings)
+    assert any(message in warning for warning in texts(read(**data, sum_over="part").diagnostics))
 
 
 def test_each_sheet_keeps_its_own_kind_of_rate(tmp_path):
@@ -242,5 +242,5 @@ def test_labels_in_blocks_a_row_of_units_and_numbered_footnotes(tmp_path):
 def test_a_column_of_numbers_without_a_heading_is_not_dropped_in_silence():
     assert (
         "column 2 has numbers but no year"
-        in read(rates=wide(RATES).rename(columns={2000: ""}), rate_type="m").warnings[0]
+        in texts(read(rates=wide(RATES).rename(columns={2000: ""}), rate_type="m").diagnostics)[0]
     )

@@ -9,7 +9,7 @@ import yaml
 from mortcli import InputError
 from mortcli.planning.dataset import load_dataset
 from mortcli.spec.loading import Request, load
-from tests.support import ROOT
+from tests.support import ROOT, texts
 
 ALIKE = """q_ssa_deathprobs rownumbers_r_X percent_heading sex_columns_M_F open_interval_column camelcase_sex footnotes
 wonder age_words cell_says_period name_has_population life_table_without_lx r_write_table wide_two_sexes gzip
@@ -49,7 +49,7 @@ def assert_same_cells(found, expected):
 def test_a_case_reads_as_its_twin(case):
     found, twin = case("spec.yaml"), case("twin.yaml")
     assert_same_cells(found, twin)
-    assert len(found.warnings) == len(twin.warnings), found.warnings
+    assert len(texts(found.diagnostics)) == len(texts(twin.diagnostics)), texts(found.diagnostics)
 
 
 @pytest.mark.parametrize("name", TO_BE_TOLD)
@@ -83,4 +83,4 @@ def test_an_offices_download_reads_as_documented(shared, monkeypatch, office, se
     for name, value in expected.items():
         found_value = surface.from_q if name == "from_q" else getattr(surface, name)[65, year - surface.years[0]]
         assert found_value == pytest.approx(value, rel=1e-6)
-    assert not [warning for warning in found.warnings if "Check" in warning or "assumed" in warning]
+    assert not [warning for warning in texts(found.diagnostics) if "Check" in warning or "assumed" in warning]

@@ -13,7 +13,7 @@ def test_a_range_of_years_that_was_read_as_one_year_is_dropped_with_a_warning():
     manifest["given"]["data"]["year_weights"] = {"1990_1992": "0", "1985": "0.5"}
     manifest["spec"]["data"]["year_weights"] = {"19901992": 0.0, "1985": 0.5}
     (warning,) = migrate(manifest, content)
-    assert "no effect on 1990-1992" in warning
+    assert "no effect on 1990-1992" in warning.message
     assert manifest["given"]["data"]["year_weights"] == {"1985": "0.5"}
     assert manifest["spec"]["data"]["year_weights"] == {"1985": 0.5}
 

@@ -7,6 +7,7 @@ from mortcli.actuarial.mortality.anchor import SOUND_AGE
 from mortcli.actuarial.mortality.closure import FULL_AGE, Closure
 from mortcli.actuarial.mortality.fractional_age import FractionalAge
 from mortcli.arrays import Array, Integers
+from mortcli.diagnostics import Diagnostic
 
 # By the age that a law starts from: the usual and the worst overstatement of an annuity at 65, in percent.
 # docs/life-tables.md has the measurements.
@@ -66,13 +67,16 @@ def early_end_caution(portfolio: Portfolio, values: Array, whole: Array) -> str:
     )
 
 
-def cap_caution(ages: Integers, widths: Integers, rates: Array, basis: FractionalAge) -> list[str]:
+def cap_caution(ages: Integers, widths: Integers, rates: Array, basis: FractionalAge) -> list[Diagnostic]:
     """For rates by (age, year) that are too high for deaths to be spread evenly."""
     capped = (rates * widths[:, None] > 2).any(axis=1)
     if not basis.uniform or basis.from_q or not capped.any():
         return []
     remedy = ", or data.expand" if (widths[capped] > 1).any() else ""
     return [
-        f"fractional_age: uniform caps q at 1 in some years, first at age {ages[capped][0]}, where m times the width "
-        f"of the age group passes 2. Nobody then lives longer. Use constant_force{remedy}."
+        Diagnostic.warning(
+            "q-capped",
+            f"fractional_age: uniform caps q at 1 in some years, first at age {ages[capped][0]}, where m times the "
+            f"width of the age group passes 2. Nobody then lives longer. Use constant_force{remedy}.",
+        )
     ]

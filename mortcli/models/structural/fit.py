@@ -10,6 +10,7 @@ import numpy as np
 from mortcli.arrays import Array, from_plain, reindex, to_plain
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
+from mortcli.diagnostics import Diagnostic
 from mortcli.errors import FitError
 from mortcli.models.family import Fit, Forecaster, Json, Meaning, Recipe, RefitEach, TableRequest, Vector, one_by_one
 from mortcli.models.forecast_checks import trend_caution
@@ -219,7 +220,7 @@ class StructuralForecaster(Forecaster):
 
     def tables(self, request: TableRequest, prefix: str = "") -> Rows:
         note = "structural found other unusual years itself, and treated them as passing too. shocks.csv lists them."
-        return Rows(notes=[note] * bool(self._found_years))
+        return Rows(diagnostics=[Diagnostic.note("shock-years-found", note)] if self._found_years else [])
 
 
 def _weigh(surface: Surface, recipe: Recipe) -> Surface:
