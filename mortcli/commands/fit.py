@@ -2,10 +2,11 @@
 
 from mortcli.diagnostics import Diagnostic
 from mortcli.parallel.runner import Runner
-from mortcli.pipeline.plan import FIT_TABLES, Plan, RunResults, cases_of, check_saved_paths, prepare
+from mortcli.pipeline.plan import Plan, RunResults, cases_of, check_saved_paths, prepare
 from mortcli.pipeline.stages import tabulate
 from mortcli.runs.writer import RunWriter
 from mortcli.spec.loading import Request, load
+from mortcli.tables.registry import FIT_TABLES
 
 
 def plan_fit(request: Request, runner: Runner) -> Plan:

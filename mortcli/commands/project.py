@@ -9,13 +9,14 @@ from mortcli.fitting.result import FitResult
 from mortcli.fitting.updating import restate
 from mortcli.parallel.runner import Runner
 from mortcli.pipeline.plan import Plan, RunResults, cases_of, prepare
-from mortcli.pipeline.valuing import VALUED_TABLES, plan_values, value
+from mortcli.pipeline.valuing import plan_values, value
 from mortcli.planning.portfolios import Planner
 from mortcli.runs.stored_run import StoredRun
 from mortcli.runs.writer import RunWriter
 from mortcli.spec.data_keys import ReadingSpec
 from mortcli.spec.entries import resolve
 from mortcli.spec.loading import Loaded, Request, load
+from mortcli.tables.registry import FIT_TABLES, VALUE_TABLES
 from mortcli.wording import counted
 
 
@@ -49,7 +50,9 @@ def plan_project(request: Request, runner: Runner, run: StoredRun | None = None)
     portfolios = plan_values(planner, fits)
 
     def work(writer: RunWriter) -> RunResults:
-        return RunResults.of(*value(planner, cases_of(tasks, fits, entries, portfolios), runner, writer), VALUED_TABLES)
+        return RunResults.of(
+            *value(planner, cases_of(tasks, fits, entries, portfolios), runner, writer), FIT_TABLES + VALUE_TABLES
+        )
 
     notes = [
         f"project: {counted(len(portfolios[0].lives), 'valuation')} for each fit, on up to "

@@ -12,9 +12,9 @@ from mortcli.fitting.revisions import find_revision, is_same_population
 from mortcli.fitting.updating import Step, restate, update
 from mortcli.parallel.runner import Runner
 from mortcli.pipeline.movements import describe_movements
-from mortcli.pipeline.plan import FIT_TABLES, Plan, RunResults, cases_of, check_saved_paths, unholdable
+from mortcli.pipeline.plan import Plan, RunResults, cases_of, check_saved_paths, unholdable
 from mortcli.pipeline.stages import tabulate
-from mortcli.pipeline.valuing import VALUED_TABLES, plan_values, value
+from mortcli.pipeline.valuing import plan_values, value
 from mortcli.planning.changed_settings import changed_settings
 from mortcli.planning.data_files import data_paths
 from mortcli.planning.dataset import Dataset, load_dataset
@@ -27,6 +27,7 @@ from mortcli.spec.entries import resolve
 from mortcli.spec.loading import Loaded, Request
 from mortcli.spec.schema import UpdateSpec
 from mortcli.tables import data_frames
+from mortcli.tables.registry import FIT_TABLES, VALUE_TABLES
 from mortcli.tables.table_set import TableSet
 from mortcli.tables.updates import Steps, describe_revisions, describe_steps
 from mortcli.wording import spans
@@ -145,7 +146,7 @@ def plan_update(request: Request, runner: Runner, run: StoredRun | None) -> Plan
         awaited = {one.keys for one in fit_results if find_revision(one.surface, surfaces[one.keys[:2]])}
         taken_in = describe_revisions([one for one in stored if one.keys not in awaited], surfaces)
         rows.extend(replace(taken_in, diagnostics=revisions.diagnostics))
-        results = RunResults.of(rows, conclusions, (*(VALUED_TABLES if planner else FIT_TABLES), "updates"))
+        results = RunResults.of(rows, conclusions, (*(FIT_TABLES + VALUE_TABLES if planner else FIT_TABLES), "updates"))
         moved = len(results.tables.get("movement", ()))
         for name, earlier in history.items():
             results.tables[name] = data_frames.append(name, earlier, results.tables.get(name))

@@ -15,7 +15,7 @@ from mortcli.pipeline.plan import Plan
 from mortcli.pipeline.run_record import make_manifest
 from mortcli.runs import run_folder, stored_fits
 from mortcli.runs.finished_run import FinishedRun
-from mortcli.runs.history import HISTORY, protect_history, relative_source
+from mortcli.runs.history import protect_history, relative_source
 from mortcli.runs.manifest import (
     Command,
     Manifest,
@@ -23,9 +23,10 @@ from mortcli.runs.manifest import (
     with_diagnostics,
 )
 from mortcli.runs.stored_run import StoredRun
-from mortcli.runs.writer import LONG_TABLES, Retention, RunWriter
+from mortcli.runs.writer import Retention, RunWriter
 from mortcli.spec.loading import Request
 from mortcli.tables.csv_text import header, lines_of
+from mortcli.tables.registry import HISTORY, TABLES
 from mortcli.tables.table_set import TableSet
 
 
@@ -110,9 +111,10 @@ def execute(command: Command, request: Request, options: Options) -> FinishedRun
 
 
 def _retention(chosen: str | Sequence[str], options: Options) -> Retention:
-    wanted = LONG_TABLES if chosen == "all" else LONG_TABLES.intersection(chosen)
+    long_tables = frozenset(name for name, table in TABLES.items() if table.is_long)
+    wanted = long_tables if chosen == "all" else long_tables.intersection(chosen)
     kept = frozenset() if options.is_command else wanted
-    kept |= LONG_TABLES if options.report else {"q_table", "improvement_scale"} if options.workbook else set()
+    kept |= {name for name in long_tables if options.report or (options.workbook and TABLES[name].sheet)}
     return Retention(wanted if options.write else frozenset(), kept, options.write, not options.is_command)
 
 

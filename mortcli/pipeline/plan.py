@@ -22,8 +22,6 @@ from mortcli.spec.entries import Entry, resolve
 from mortcli.spec.loading import Loaded
 from mortcli.tables.table_set import TableSet
 
-FIT_TABLES = ("statistics", "parameters", "fitted", "forecast", "diagnostics")
-
 
 @dataclass(frozen=True)
 class RunResults:

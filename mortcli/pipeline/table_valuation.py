@@ -26,6 +26,7 @@ from mortcli.spec.loading import Loaded
 from mortcli.spec.schema import Spec
 from mortcli.tables.capital import Valued, describe_capital
 from mortcli.tables.forecasts import describe_mortality, long_term_note
+from mortcli.tables.registry import VALUE_TABLES
 from mortcli.tables.scheme import describe_scheme
 from mortcli.tables.values import describe_values
 from mortcli.valuation.capital import SHOCK, shock_alone
@@ -67,7 +68,7 @@ def plan_tables(loaded: Loaded, runner: Runner) -> Plan:
             rows.extend(writer.take(writer.retention.pack(part.rows)))
         if by_sex := {_keys(sex): part.scheme for sex, part in zip(sexes, parts, strict=True) if part.scheme}:
             rows.extend(describe_scheme(by_sex, planner.member_ids, spec.forecast.quantiles, spec.value_at_risk.level))
-        return RunResults.of(rows, (), ("life_expectancy", "annuities"))
+        return RunResults.of(rows, (), VALUE_TABLES)
 
     count = len(portfolios[sexes[0]].lives)
     notes = [f"project: {counted(count, 'valuation')} for {' and '.join(sexes)}, with nothing to fit"]

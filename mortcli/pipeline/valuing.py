@@ -7,14 +7,12 @@ from mortcli.data.surface import Surface
 from mortcli.models.family import Recipe
 from mortcli.parallel.runner import Runner
 from mortcli.pipeline.forecast_task import years_needed
-from mortcli.pipeline.plan import FIT_TABLES, check_saved_paths
+from mortcli.pipeline.plan import check_saved_paths
 from mortcli.pipeline.second_opinions import review
 from mortcli.pipeline.series_task import Case
 from mortcli.pipeline.stages import Tabulated, tabulate
 from mortcli.planning.portfolios import Planner
 from mortcli.runs.writer import RunWriter
-
-VALUED_TABLES = (*FIT_TABLES, "life_expectancy", "annuities")
 
 
 def plan_values(planner: Planner, fits: Sequence[tuple[Surface, Recipe]]) -> list[Portfolio]:

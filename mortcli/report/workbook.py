@@ -17,42 +17,34 @@ from mortcli.report.privacy import without_folders
 from mortcli.runs.manifest import (
     Manifest,
 )
+from mortcli.tables.registry import TABLES
 
 FILE = "results.xlsx"
 _MOST_ROWS = 1_000_000  # on a sheet, which Excel ends at 1,048,576
 _UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_HEADLINES = {
-    "scheme": "Scheme",
-    "scheme_sensitivities": "Sensitivities",
-    "annuities": "Annuities",
-    "life_expectancy": "Life expectancy",
-    "value_at_risk": "Capital",
-    "scheme_cash_flows": "Cash flows",
-}
-_BY_SEX = {"q_table": "q", "improvement_scale": "Scale"}
 _WIDE = {"population": 14, "model": 14, "annuity": 18, "sensitivity": 30, "fractional_age": 16, "terms": 60}
 
 
 def to_workbook(tables: Mapping[str, pd.DataFrame], manifest: Manifest) -> bytes:
     book, output = Workbook(write_only=True), io.BytesIO()
     _add_basis(book.create_sheet("Basis"), without_folders(manifest))
-    for title, table in _sheets(tables):
+    for title, table, rounded in _sheets(tables):
         for number, first in enumerate(range(0, len(table), _MOST_ROWS), start=1):
-            sheet = book.create_sheet(title + f" {number}" * (number > 1))
-            _add_table(
-                sheet, table.iloc[first : first + _MOST_ROWS].dropna(axis=1, how="all"), title in _HEADLINES.values()
-            )
+            sheet = book.create_sheet(f"{title} {number}" if number > 1 else title)
+            _add_table(sheet, table.iloc[first : first + _MOST_ROWS].dropna(axis=1, how="all"), rounded)
     book.save(output)
     return output.getvalue()
 
 
-def _sheets(tables: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, pd.DataFrame]]:
-    yield from ((title, tables[name]) for name, title in _HEADLINES.items() if name in tables)
-    for name, title in _BY_SEX.items():
-        for sex, own in tables[name].groupby("sex", sort=False) if name in tables else ():
-            yield f"{title} {sex}", own
-    if "scheme_members" in tables:
-        yield "Members", tables["scheme_members"]
+def _sheets(tables: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, pd.DataFrame, bool]]:
+    """Each one's title and rows, and whether its numbers are shown rounded."""
+    for name, spec in TABLES.items():
+        if not (spec.sheet and name in tables):
+            continue
+        if spec.has_year_columns:
+            yield from ((f"{spec.sheet} {sex}", own, False) for sex, own in tables[name].groupby("sex", sort=False))
+        else:
+            yield spec.sheet, tables[name], name != "scheme_members"
 
 
 def _text(sheet: Any, words: str, **style: Any) -> Any:

@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING
 
 from mortcli.errors import InputError
 from mortcli.runs import run_folder
+from mortcli.tables.registry import HISTORY
 
 if TYPE_CHECKING:
     import pandas as pd
-
-HISTORY = ("updates", "update_indices", "revisions", "movement")
 
 
 def relative_source(folder: Path, source: Path) -> str:

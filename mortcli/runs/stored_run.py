@@ -17,7 +17,6 @@ from mortcli.fitting.shock_years import ShockFreeFit
 from mortcli.frames import Frames
 from mortcli.rows import Keys
 from mortcli.runs import run_folder, stored_fits
-from mortcli.runs.history import HISTORY
 from mortcli.runs.manifest import (
     InputRecord,
     Manifest,
@@ -28,6 +27,7 @@ from mortcli.settings.forecast_settings import PANDEMIC
 from mortcli.spec.document import Document, Key, from_mapping
 from mortcli.spec.entries import Entry
 from mortcli.spec.loading import Loaded, Request, load
+from mortcli.tables.registry import HISTORY
 from mortcli.wording import spans
 
 if TYPE_CHECKING:

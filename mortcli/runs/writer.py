@@ -10,13 +10,7 @@ from mortcli.rows import Lines, Rows
 from mortcli.runs import run_folder, stored_fits
 from mortcli.runs.spool import TableSpool
 from mortcli.tables.csv_text import lines_of
-
-# The tables that grow with the ages and years, and that no summary needs.
-LONG_TABLES = frozenset(
-    {"fitted", "forecast", "parameters", "diagnostics", "indices", "components", "qq", "paths", "life_tables"}
-    | {"q_table", "improvement", "improvement_scale", "annuity_distribution", "life_expectancy_trend"}
-    | {"life_expectancy_history", "backtest_forecasts", "backtest_ages"}
-)
+from mortcli.tables.registry import spec_of
 
 
 class TableChunk(NamedTuple):
@@ -34,7 +28,7 @@ class Retention:
     keeps_fits: bool
 
     def pack(self, rows: Rows) -> TableChunk:
-        kept = [piece for piece in rows.pieces if piece[0] in self.kept or piece[0] not in LONG_TABLES]
+        kept = [piece for piece in rows.pieces if piece[0] in self.kept or not spec_of(piece[0]).is_long]
         return TableChunk(
             replace(rows, pieces=kept), [lines_of(*piece) for piece in rows.pieces if piece[0] in self.written]
         )

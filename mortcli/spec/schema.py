@@ -39,6 +39,7 @@ from mortcli.spec.valuation_keys import (
     LifeExpectancySpec,
     SchemeSpec,
 )
+from mortcli.tables.registry import TABLES
 
 
 class _Naming(Section):
@@ -78,23 +79,6 @@ class ValueAtRiskSpec(Section):
 
 class DistributionsSpec(Section):
     bootstrap: Refits = 0
-
-
-TABLES = (
-    *("statistics", "parameters", "fitted", "forecast", "diagnostics", "processes", "indices", "distributions", "qq"),
-    *("ensemble", "components", "shocks", "paths", "bootstrap", "life_expectancy", "life_expectancy_trend"),
-    *("annuities", "annuity_distribution", "value_at_risk", "second_opinion", "life_tables", "q_table", "improvement"),
-    *("improvement_scale", "scheme", "scheme_members", "scheme_cash_flows", "scheme_sensitivities"),
-    *(
-        "life_expectancy_history",
-        "scheme_distribution",
-        "backtest",
-        "backtest_ages",
-        "backtest_forecasts",
-        "backtest_summary",
-    ),
-    *("backtest_horizons", "updates", "update_indices", "movement", "revisions"),
-)
 
 
 def _tables(value: Any) -> str | list[str]:

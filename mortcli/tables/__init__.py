@@ -1,1 +1,1 @@
-"""Results as rows of the output tables, with the warnings that go with them."""
+"""The output tables: one registry of them, results laid out as rows, and rows as CSV. Nothing is computed here."""

@@ -6,49 +6,16 @@ from typing import Any
 import numpy as np
 
 from mortcli.rows import Keys
+from mortcli.tables.registry import WHOLE_COLUMNS, spec_of
 
 KEYS = list(Keys._fields)
 Table = dict[str, np.ndarray]
 
-# The columns that come first, after the keys. Any others follow in the order in which they were made.
-_LEADING = {
-    "statistics": "status cohort iterations n_obs n_params l2 loglik deviance aic bic mape cohort_trend_share message "
-    "likelihood bic_group bic_rank",
-    "parameters": "parameter index value",
-    "fitted": "age year deaths exposure weight observed m q residual filled",
-    "forecast": "age year m q",
-    "diagnostics": "statistic index value",
-    "life_expectancy": "kind age year value mean sd",
-    "annuities": "annuity age year value mean sd",
-    "scheme": "members value mean sd",
-    "backtest": "strategy origin horizon status mape cumulative_mape rmse bias coverage",
-    "backtest_summary": "strategy rank origins failed mape naive_mape worst_mape rmse bias coverage",
-    "updates": "strategy last_year n_params loglik bic mape",
-    "movement": "last_year kind annuity age year before after change cause",
-    "distributions": "series law selected loglik aic bic ks ad cvm",
-}
-_WHOLE = {
-    "age",
-    "deferral",
-    "term",
-    "iterations",
-    "n_obs",
-    "n_params",
-    "index",
-    "to_age",
-    "bic_group",
-    "bic_rank",
-    "cells",
-    "first_year",
-    "lookback",
-    "joint_n_params",
-}
-
 
 def in_order(name: str, columns: Iterable[str]) -> list[str]:
-    leading = KEYS + _LEADING.get(name, "").split()
+    leading = KEYS + spec_of(name).leading.split()
     others = [column for column in dict.fromkeys(columns) if column not in leading]
-    if name in ("q_table", "improvement_scale"):  # populations can start their forecasts in different years
+    if spec_of(name).has_year_columns:  # populations can start their forecasts in different years
         others.sort(key=lambda column: (column != "age", column))
     return leading + others
 
@@ -77,7 +44,7 @@ def joined(name: str, pieces: Sequence[Mapping[str, Any]]) -> Table:
 def is_whole(name: str, column: np.ndarray) -> bool:
     """Whether a column of floats is written without decimals."""
     return (
-        name in _WHOLE
+        name in WHOLE_COLUMNS
         and column.dtype.kind == "f"
         and bool((np.isnan(column) | (np.abs(column) < 1e15) & (column == np.round(column))).all())
     )

@@ -9,9 +9,9 @@ import numpy as np
 import orjson
 
 from mortcli.rows import Lines
-from mortcli.tables.columns import KEYS, in_order, is_whole, length_of
+from mortcli.tables.columns import in_order, is_whole, length_of
+from mortcli.tables.registry import TEXT_COLUMNS
 
-TEXT = {*KEYS, "id", "annuity", "yield_curve", "member", "message", "series", "parameter"}
 # Spreadsheets take a cell that starts with one of these as a formula. An apostrophe keeps it text.
 FORMULA = r"'*[=+\-@\t\r]"
 _ROWS = 20_000  # at a time
@@ -80,7 +80,7 @@ def _cell(value: Any, name: str) -> bytes:
         return b""
     if not isinstance(value, str):
         return (str(value).lower() if name == "agrees" else str(value)).encode()
-    text = f"'{value}" if name in TEXT and re.match(FORMULA, value) else value
+    text = f"'{value}" if name in TEXT_COLUMNS and re.match(FORMULA, value) else value
     if re.search('[,"\r\n]', text):
         text = '"' + text.replace('"', '""') + '"'
     return text.encode("utf-8", "replace")

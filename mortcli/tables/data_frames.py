@@ -9,7 +9,8 @@ import pandas as pd
 
 from mortcli.errors import InputError
 from mortcli.tables.columns import KEYS, Table, in_order, is_whole
-from mortcli.tables.csv_text import FORMULA, TEXT, header, lines_of
+from mortcli.tables.csv_text import FORMULA, header, lines_of
+from mortcli.tables.registry import TEXT_COLUMNS
 
 # pandas reads floats exactly by default from 3.1, where it deprecates the option.
 _PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
@@ -50,7 +51,7 @@ def from_csv(content: bytes, name: str) -> pd.DataFrame:
     try:
         table = pd.read_csv(
             io.BytesIO(content),
-            dtype=dict.fromkeys(TEXT, str),
+            dtype=dict.fromkeys(TEXT_COLUMNS, str),
             keep_default_na=False,
             na_values=[""],
             **EXACT_FLOATS,
@@ -62,7 +63,7 @@ def from_csv(content: bytes, name: str) -> pd.DataFrame:
             f"{name} is damaged, or was saved by another program. Restore it, or run the command again."
         ) from error
     table["estimator"] = table["estimator"].fillna("")  # a table's rows have none
-    for column in TEXT.intersection(table.columns):
+    for column in TEXT_COLUMNS.intersection(table.columns):
         guarded = [text for text in table[column].unique() if isinstance(text, str) and re.match("'" + FORMULA, text)]
         table[column] = table[column].replace({text: text[1:] for text in guarded}) if guarded else table[column]
     return table
