@@ -1,5 +1,9 @@
 """The two kinds of failure that users are told about."""
 
+from contextvars import ContextVar
+
+AT_COMMAND_LINE = ContextVar("at_command_line", default=False)
+
 
 class InputError(Exception):
     """A bad spec, data file or output folder. The message names the place and the remedy."""
@@ -15,3 +19,8 @@ def is_lack_of_memory(error: BaseException) -> bool:
     if isinstance(error, MemoryError) or any(sign in str(error).lower() for sign in signs):
         return True
     return error.__cause__ is not None and is_lack_of_memory(error.__cause__)
+
+
+def option(flag: str, in_python: str) -> str:
+    """How an error should name an option: by its flag for a command, and by its argument for a function."""
+    return flag if AT_COMMAND_LINE.get() else in_python

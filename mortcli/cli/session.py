@@ -11,7 +11,7 @@ from typing import Any, Literal
 from mortcli import __version__
 from mortcli.cli.console import Console
 from mortcli.diagnostics import Diagnostic
-from mortcli.errors import InputError, is_lack_of_memory
+from mortcli.errors import AT_COMMAND_LINE, InputError, is_lack_of_memory
 from mortcli.runs.manifest import (
     Command,
 )
@@ -34,6 +34,7 @@ def _guarded(work: Callable[[Console], int], quiet: bool, log: Path | None) -> i
     # Under nohup, SIGHUP stays ignored.
     numbers = [number for number in STOPPING_SIGNALS[1:] if signal.getsignal(number) is not signal.SIG_IGN]
     earlier = {number: signal.signal(number, _terminate) for number in numbers}
+    interface = AT_COMMAND_LINE.set(True)
     try:
         if log:
             console.open_log(log)
@@ -53,6 +54,7 @@ def _guarded(work: Callable[[Console], int], quiet: bool, log: Path | None) -> i
         console.fail("Interrupted. The output folder holds either the earlier run or this one, whole.")
         code = 128 + (stop.args[0] if isinstance(stop, Terminated) else signal.SIGINT)
     finally:
+        AT_COMMAND_LINE.reset(interface)
         for number, handler in earlier.items():
             signal.signal(number, handler)
     console.record(f"exit code {code}")

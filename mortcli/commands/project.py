@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from mortcli.diagnostics import Diagnostic
-from mortcli.errors import InputError
+from mortcli.errors import InputError, option
 from mortcli.fitting.result import FitResult
 from mortcli.fitting.updating import restate
 from mortcli.parallel.runner import Runner
@@ -75,7 +75,12 @@ def _ignored_data(loaded: Loaded, run: StoredRun) -> list[Diagnostic]:
     keys = ("hmd", "deaths", "exposures", "rates", "table", "january_counts", "years", *ReadingSpec.model_fields)
     changed = " and ".join(f"data.{key}" for key in keys if getattr(now, key) != getattr(before, key))
     return (
-        [Diagnostic.remark("unused-setting", f"--from uses the stored fit and its data, so {changed} had no effect.")]
+        [
+            Diagnostic.remark(
+                "unused-setting",
+                f"{option('--from', 'from_run')} uses the stored fit and its data, so {changed} had no effect.",
+            )
+        ]
         if changed
         else []
     )

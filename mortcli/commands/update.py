@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.diagnostics import Diagnostic
-from mortcli.errors import InputError
+from mortcli.errors import InputError, option
 from mortcli.fitting.result import FitResult, keys_of
 from mortcli.fitting.revisions import find_revision, is_same_population
 from mortcli.fitting.updating import Step, restate, update
@@ -73,7 +73,7 @@ class Update:
 
 def plan_update(request: Request, runner: Runner, run: StoredRun | None) -> Plan:
     if run is None:
-        raise InputError("update needs a stored run. Add --from FOLDER.")
+        raise InputError(f"update needs a stored run. Add {option('--from FOLDER', 'from_run=')}.")
     loaded = run.load(request, updating=True)
     spec, entries = loaded.spec, resolve(loaded, run.has_exposures)
     stored, history = run.fit_results(loaded, entries, whole=True), run.history()

@@ -9,7 +9,7 @@ from mortcli.data.selection import describe_holes, select_ages, select_years
 from mortcli.data.series import Series
 from mortcli.data.surface import Surface
 from mortcli.diagnostics import Diagnostic
-from mortcli.errors import FitError, InputError
+from mortcli.errors import FitError, InputError, option
 from mortcli.fitting.filling import fill_missing
 from mortcli.parallel.runner import Runner
 from mortcli.planning.data_files import data_record, named_files, shared_directions
@@ -46,7 +46,8 @@ def load_dataset(loaded: Loaded, runner: Runner | None = None, only: list[str] |
     paths = named_files(data)
     if not data.hmd and not paths:
         raise InputError(
-            "No data is named. Give a spec with data.hmd, or --hmd FOLDER. mortcli init writes an example."
+            f"No data is named. Give a spec with data.hmd{option(', or --hmd FOLDER', '')}. mortcli init writes an "
+            "example."
         )
     surfaces = reader.from_hmd(Path(data.hmd), wanted or only or []) if data.hmd else reader.from_files(paths)
     try:

@@ -6,7 +6,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from mortcli import limits
-from mortcli.errors import InputError
+from mortcli.errors import InputError, option
 from mortcli.readers.files import Location, zip_members
 
 _FILE = re.compile(r"(?:(.+?)[._])?(deaths|exposures|mx)_(1x1|lexis|5x1)\.(txt|csv|xlsx)", re.IGNORECASE)
@@ -27,7 +27,7 @@ Found = dict[str, list[Location]]
 def discover(root: Path) -> dict[str, Found]:
     """By population, its files by kind. A stacked file stands under its folder's name until it is read."""
     if not root.exists():
-        raise InputError(f"{root} does not exist. Point data.hmd (or --hmd) at an HMD folder or zip.")
+        raise InputError(f"{root} does not exist. Point data.hmd{option(' (or --hmd)', '')} at an HMD folder or zip.")
     locations = _walk(root) if root.is_dir() else zip_members(root)
     if root.is_dir() and not any(_FILE.fullmatch(location.pure.name) for location in locations):
         locations = [member for path in sorted(root.glob("*.[zZ][iI][pP]")) for member in zip_members(path)]

@@ -8,7 +8,7 @@ import numpy as np
 
 from mortcli.arrays import Array, Integers
 from mortcli.data.surface import Surface
-from mortcli.errors import InputError
+from mortcli.errors import InputError, option
 from mortcli.readers import counts, vocabulary
 from mortcli.readers.grids import AgeAxis, Grid
 from mortcli.readers.options import found_headings, spec_lines
@@ -84,7 +84,8 @@ def _settle_roles(given: Mapping[str, Table]) -> dict[str, Table]:
             )
     if "deaths" in tables and "exposures" not in tables:
         raise InputError(
-            f"{main.location} holds deaths, which need exposures. Add data.exposures (or --exposures).{_offer(main)}"
+            f"{main.location} holds deaths, which need exposures. Add "
+            f"data.exposures{option(' (or --exposures)', '')}.{_offer(main)}"
         )
     return tables
 

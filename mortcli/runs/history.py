@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mortcli.errors import InputError
+from mortcli.errors import InputError, option
 from mortcli.runs import run_folder
 from mortcli.tables.registry import HISTORY
 
@@ -39,5 +39,5 @@ def protect_history(folder: Path, updated: Path | None, tables: Mapping[str, pd.
     if not repeated:
         raise InputError(
             f"{folder} holds an update history, whose published indices cannot be recomputed. Choose another "
-            "folder with --out, or replace it with --overwrite."
+            f"folder with {option('--out', 'out=')}, or replace it with {option('--overwrite', 'overwrite=True')}."
         )

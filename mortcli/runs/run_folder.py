@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from filelock import FileLock, Timeout
 
-from mortcli.errors import InputError
+from mortcli.errors import InputError, option
 from mortcli.runs import atomic_write
 from mortcli.runs.manifest import (
     FORMAT_VERSION,
@@ -104,9 +104,12 @@ def nearest_existing(folder: Path) -> Path:
 def check_destination(folder: Path) -> None:
     existing = nearest_existing(folder)
     if not existing.is_dir():
-        raise InputError(f"{existing} is a file, so the output cannot go in {folder}. Choose a folder with --out.")
+        raise InputError(
+            f"{existing} is a file, so the output cannot go in {folder}. Choose a folder with "
+            f"{option('--out', 'out=')}."
+        )
     if not os.access(existing, os.W_OK | os.X_OK):
-        raise InputError(f"{existing} is not writable. Choose another folder with --out.")
+        raise InputError(f"{existing} is not writable. Choose another folder with {option('--out', 'out=')}.")
 
 
 def stored_manifest(folder: Path) -> Manifest | None:

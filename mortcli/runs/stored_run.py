@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from mortcli.data.series import Sample, Series
 from mortcli.data.surface import Surface
 from mortcli.diagnostics import Diagnostic
-from mortcli.errors import InputError
+from mortcli.errors import InputError, option
 from mortcli.fitting.result import FitResult
 from mortcli.fitting.shock_years import ShockFreeFit
 from mortcli.frames import Frames
@@ -72,7 +72,8 @@ class StoredRun:
         if self.edited and not self.accept_edits:
             raise InputError(
                 f"{self.name}/{self.edited[0]} has been changed or removed since mortcli wrote it, and the history "
-                "cannot be recomputed. Restore it from a backup, or accept it as it is with --overwrite."
+                "cannot be recomputed. Restore it from a backup, or accept it as it is with "
+                f"{option('--overwrite', 'overwrite=True')}."
             )
         gone = [name for name in self.edited if self.folder and not (self.folder / name).exists()]
         return self.tables([name for name in HISTORY if f"{name}.csv" not in gone])
@@ -185,10 +186,10 @@ class StoredRun:
             named = [", ".join(" by ".join(name) for name in names) for names in (new, old)]
             yield ("model",), f"the model is {named[0]} here, but {named[1]}"
         for name in (name for name in new if name in old):
-            for option, value in new[name].definition().items():
-                if value != old[name].get(option, value):
-                    shown = ("different", "others") if option == "members" else (value, old[name][option])
-                    yield ((*new[name].key, option), f"model {name[0]} has {option} {shown[0]} here, but {shown[1]}")
+            for key, value in new[name].definition().items():
+                if value != old[name].get(key, value):
+                    shown = ("different", "others") if key == "members" else (value, old[name][key])
+                    yield ((*new[name].key, key), f"model {name[0]} has {key} {shown[0]} here, but {shown[1]}")
 
         sexes = list(dict.fromkeys(record["sex"] for record in records))
         if data.given("sex") and (not set(data.sex) <= set(sexes) or (whole and set(data.sex) != set(sexes))):
@@ -198,9 +199,9 @@ class StoredRun:
             yield (("data", "populations"), f"the population is {absent[0]} here, but {', '.join(self.populations)}")
 
         before, now = self.manifest["spec"]["data"], data.model_dump(mode="json")
-        for option in ("clip_cohorts", "expand", "fill"):
-            if now[option] != before.get(option, now[option]):
-                yield ("data", option), f"{option} is {now[option]} here, but {before[option]}"
+        for key in ("clip_cohorts", "expand", "fill"):
+            if now[key] != before.get(key, now[key]):
+                yield ("data", key), f"{key} is {now[key]} here, but {before[key]}"
         stored_ages = {
             f"{surface['ages'][0]}-{surface['ages'][-1] + surface['widths'][-1] - 1}"
             for surface in self.content["surfaces"]

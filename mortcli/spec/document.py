@@ -13,7 +13,7 @@ import yaml
 
 from mortcli import limits
 from mortcli.decoding import decode, read_bytes
-from mortcli.errors import InputError
+from mortcli.errors import InputError, option
 from mortcli.frames import Frames, hold_frame, is_frame_name
 
 Key = tuple[str | int, ...]
@@ -166,16 +166,21 @@ def _anchor_paths(node: Any, folder: Path, key: str = "") -> Any:
 def _refuse_other_than_a_spec(path: Path) -> None:
     shown, is_folder = shlex.quote(str(path)), os.path.isdir(path)  # noqa: PTH112 (Path.is_dir can raise)
     if is_folder and os.path.lexists(path / "run.json"):
-        raise InputError(
-            f"{path} is a stored run, not a spec. To go on from it, use project or update with --from {shown}."
-        )
+        source = option(f"--from {shown}", f"from_run={str(path)!r}")
+        raise InputError(f"{path} is a stored run, not a spec. To go on from it, use project or update with {source}.")
     if is_folder or path.suffix.lower() == ".zip" or re.search(r"_\dx\d", path.name):
-        place = shown if is_folder or path.suffix.lower() == ".zip" else shlex.quote(str(path.parent))
+        place = path if is_folder or path.suffix.lower() == ".zip" else path.parent
         raise InputError(
-            f"{path} is {'a folder' if is_folder else 'data'}, not a spec. For HMD data, use --hmd {place}."
+            f"{path} is {'a folder' if is_folder else 'data'}, not a spec. For HMD data, use {_as_hmd(str(place))}."
         )
     if not path.suffix and not os.path.lexists(path):
-        raise InputError(f"{path} cannot be read: there is no such spec. For a folder of HMD data, use --hmd FOLDER.")
+        raise InputError(
+            f"{path} cannot be read: there is no such spec. For a folder of HMD data, use {_as_hmd('FOLDER')}."
+        )
+
+
+def _as_hmd(place: str) -> str:
+    return option(f"--hmd {shlex.quote(place)}", f"the spec { ({'data': {'hmd': place}})!r}")
 
 
 def from_file(path: Path) -> Document:
