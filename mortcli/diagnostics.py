@@ -45,6 +45,7 @@ WarningCode = Literal[
     "fit",
     "refits-failed",
     "nothing-to-bootstrap",
+    "second-failure",
     # Forecasts
     "forecast",
     "last-year-outlier",

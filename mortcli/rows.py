@@ -18,6 +18,11 @@ class Keys(NamedTuple):
     model: str
     estimator: str
 
+    @property
+    def for_all_sexes(self) -> "Keys":
+        """Those of the same model and population, as a total over the sexes has them."""
+        return self._replace(sex="all")
+
     def __str__(self) -> str:
         return " ".join(self)
 
@@ -60,3 +65,8 @@ def by_cell(ages: Integers, years: Integers, **grids: Any) -> Columns:
 def quantile_columns(levels: Sequence[float], values: Array, prefix: str = "") -> Columns:
     """`values` has the levels along its last axis. 0.995 is named p99.5."""
     return {f"{prefix}p{100 * level:.10g}": values[..., at] for at, level in enumerate(levels)}
+
+
+def stacked(records: Sequence[Columns]) -> Columns:
+    """Rows that have the same columns, each with single values, as one piece."""
+    return {name: np.array([record[name] for record in records]) for name in records[0]}

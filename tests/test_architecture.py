@@ -23,6 +23,7 @@ ALLOWED = {
     "commands": {
         "data",
         "fitting",
+        "forecasting",
         "parallel",
         "pipeline",
         "planning",
@@ -32,11 +33,12 @@ ALLOWED = {
         "spec",
         "tables",
         "validation",
+        "valuation",
     },
     "data": set(),
     "distributions": set(),
-    "fitting": {"data", "models", "settings", "solvers"},
-    "forecasting": {"actuarial", "data", "fitting", "models", "settings", "valuation"},
+    "fitting": {"data", "distributions", "models", "settings", "solvers"},
+    "forecasting": {"actuarial", "data", "fitting", "models", "settings"},
     "models": {"data", "distributions", "settings", "solvers", "timeseries"},
     "parallel": set(),
     "pipeline": {
@@ -66,6 +68,8 @@ ALLOWED = {
         "settings",
         "solvers",
         "spec",
+        "validation",
+        "valuation",
     },
     "readers": {"data"},
     "report": {"models", "runs", "tables"},
@@ -73,10 +77,10 @@ ALLOWED = {
     "settings": set(),
     "solvers": {"data", "distributions", "settings"},
     "spec": {"models", "settings", "tables"},
-    "tables": {"actuarial", "data", "distributions", "fitting", "models", "solvers", "validation", "valuation"},
+    "tables": {"actuarial", "distributions", "forecasting", "models", "solvers", "valuation"},
     "timeseries": {"distributions"},
     "validation": {"actuarial", "data", "fitting", "forecasting", "models", "settings", "valuation"},
-    "valuation": {"actuarial", "fitting", "forecasting"},
+    "valuation": {"actuarial", "fitting", "forecasting", "models", "settings"},
 }
 
 

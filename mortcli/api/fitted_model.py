@@ -10,21 +10,19 @@ import numpy as np
 import pandas as pd
 
 from mortcli import limits
-from mortcli.actuarial.mortality.closure import Closure
+from mortcli.actuarial.mortality.basis import MortalityBasis
 from mortcli.api.arguments import checked, flag, whole_number
 from mortcli.arrays import Array
 from mortcli.attempts import attempt
 from mortcli.errors import InputError
 from mortcli.fitting.result import FitResult
 from mortcli.forecasting.bootstrap import bootstrap_tasks
-from mortcli.forecasting.central import CentralProjection
-from mortcli.forecasting.life_table_rules import fractional_age_for
-from mortcli.forecasting.path_allocation import allocate_paths
+from mortcli.forecasting.path_allocation import allocate_paths, stream_of
+from mortcli.forecasting.projection import Projection
 from mortcli.forecasting.simulation import Simulation
 from mortcli.models.family import Fit
 from mortcli.parallel.runner import Runner
-from mortcli.planning.portfolios import closure_for
-from mortcli.spec.schema import Spec
+from mortcli.planning.run_settings import RunSettings
 from mortcli.tables.columns import KEYS
 from mortcli.tables.data_frames import rows_of_fit
 
@@ -39,9 +37,14 @@ class FittedModel:
     """One model fitted to one population and sex. It forecasts with the settings of its run."""
 
     def __init__(
-        self, result: FitResult, spec: Spec, tables: Mapping[str, pd.DataFrame], partner: FitResult | None = None
+        self,
+        result: FitResult,
+        settings: RunSettings,
+        tables: Mapping[str, pd.DataFrame],
+        group: Mapping[str, FitResult],
     ) -> None:
-        self._result, self._spec, self._all_tables, self._partner = result, spec, tables, partner
+        """`group` has the sound fits, by sex, whose paths are drawn in step with this one's."""
+        self._result, self._settings, self._all_tables, self._group = result, settings, tables, group
         self.population: str = result.keys.population
         self.sex: str = result.keys.sex
         self.model: str = result.keys.model
@@ -70,29 +73,27 @@ class FittedModel:
     @checked
     def forecast(self, years: int | None = None, *, closed: bool = False) -> "DataArray":
         """Central m by age and year, for so many years after the data. `closed` carries it to the end of life."""
-        count, closure = self._years(years), self._closure(closed)
-        return self._labelled(self._compute(lambda fit, _: self._projection_of(fit, count, closure).future), closure)
+        count, basis = self._years(years), self._basis(closed)
+        return self._labelled(self._compute(lambda fit, _: self._projection(count, basis).future), basis)
 
     @checked
     def simulate(
         self, years: int | None = None, paths: int | None = None, seed: int | None = None, *, closed: bool = False
     ) -> "DataArray":
         """m by path, age and year: for the run's own `paths` and `seed`, the ones behind `project`'s quantiles."""
-        count, closure, settings = self._years(years), self._closure(closed), self._result.recipe.forecast
+        count, basis, settings = self._years(years), self._basis(closed), self._result.recipe.forecast
         paths = whole_number("paths", (settings.simulations or 1000) if paths is None else paths, 1, limits.PATHS)
-        seed = whole_number("seed", self._spec.seed if seed is None else seed, 0)
-        if (size := paths * count * len((closure or self._result.surface).ages)) > limits.HELD_RATES:
+        seed = whole_number("seed", self._settings.seed if seed is None else seed, 0)
+        if (size := paths * count * len(basis.closure.ages)) > limits.HELD_RATES:
             raise InputError(f"{size:,} rates are beyond the limit of {limits.HELD_RATES:,}. Ask for fewer paths.")
 
         def draw(fit: Fit, runner: Runner) -> Array:
-            allocation = allocate_paths(self._result, seed, self._partner if self._spec.joins_sexes else None)
-            blocks = list(
-                chain.from_iterable(runner.run("Bootstrapping", bootstrap_tasks(fit, count, paths, allocation)))
-            )
-            projected = self._projection_of(fit, count, closure)
-            return Simulation(projected.forecaster, count, paths, allocation, blocks).first(paths, projected)
+            allocation = allocate_paths(self._group, self.sex, stream_of(fit.recipe, seed))
+            tasks = bootstrap_tasks(fit, count, paths, allocation)
+            blocks = list(chain.from_iterable(runner.run("Bootstrapping", tasks)))
+            return Simulation(self._projection(count, basis), paths, allocation, blocks).first(paths)
 
-        return self._labelled(self._compute(draw), closure)
+        return self._labelled(self._compute(draw), basis)
 
     @checked
     def plot(self, kind: str | None = None) -> "Figure":
@@ -118,14 +119,12 @@ class FittedModel:
             "years", self._result.recipe.forecast.horizon if years is None else years, 1, limits.HORIZON
         )
 
-    def _closure(self, closed: bool) -> Closure | None:
-        result = self._result
-        return closure_for(self._spec, result.surface, result.recipe) if flag("closed", closed) else None
+    def _basis(self, closed: bool) -> MortalityBasis:
+        rules, surface, recipe = self._settings.rules, self._result.surface, self._result.recipe
+        return rules.whole_life(surface, recipe) if flag("closed", closed) else rules.fitted_ages(surface, recipe)
 
-    def _projection_of(self, fit: Fit, years: int, closure: Closure | None) -> CentralProjection:
-        return CentralProjection(
-            fit.forecaster(), years, fractional_age_for(self._spec.fractional_age, fit.surface, fit.recipe), closure
-        )
+    def _projection(self, years: int, basis: MortalityBasis) -> Projection:
+        return Projection(self._result, basis, self._result.last_year + years)
 
     def _compute(self, work: Callable[[Fit, Runner], Array]) -> Array:
         result, rates = self._result, None
@@ -137,12 +136,12 @@ class FittedModel:
             raise InputError(f"{result.keys} has no forecast. {reason}")
         return rates
 
-    def _labelled(self, rates: Array, closure: Closure | None) -> "DataArray":
+    def _labelled(self, rates: Array, basis: MortalityBasis) -> "DataArray":
         from xarray import DataArray
 
         surface = self._result.surface
         axes: dict[str, Array] = {"path": np.arange(1, len(rates) + 1)} if rates.ndim == 3 else {}
-        axes |= {"age": (closure or surface).ages, "year": surface.years[-1] + 1 + np.arange(rates.shape[-1])}
+        axes |= {"age": basis.closure.ages, "year": surface.years[-1] + 1 + np.arange(rates.shape[-1])}
         return DataArray(rates, coords=axes, dims=list(axes), name="m", attrs=self._result.keys._asdict())
 
     def _summary(self) -> dict[str, str]:

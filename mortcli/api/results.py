@@ -10,7 +10,8 @@ from mortcli.api.arguments import checked
 from mortcli.api.fitted_model import FittedModel
 from mortcli.diagnostics import Diagnostic, Message
 from mortcli.errors import InputError
-from mortcli.forecasting.path_allocation import partner_keys
+from mortcli.forecasting.path_allocation import joined_groups
+from mortcli.planning.run_settings import RunSettings
 from mortcli.report.summaries import listings
 from mortcli.rows import Keys
 from mortcli.runs.finished_run import FinishedRun
@@ -38,11 +39,9 @@ class Results(Mapping[str, pd.DataFrame]):
         """Every fit, failed ones too, in the order of the statistics table. A backtest keeps none."""
         if not (loaded := self._finished.loaded):
             return []
-        fit_results = {one.keys: one for one in self._finished.fit_results}
-        return [
-            FittedModel(one, loaded.spec, self._tables, fit_results.get(partner_keys(keys)))
-            for keys, one in fit_results.items()
-        ]
+        fits, settings = self._finished.fit_results, RunSettings.of(loaded.spec)
+        groups = {fit.keys: group for group in joined_groups(fits, settings.joins_sexes) for fit in group.values()}
+        return [FittedModel(fit, settings, self._tables, groups.get(fit.keys, {})) for fit in fits]
 
     @checked
     def one(

@@ -2,29 +2,26 @@
 
 from mortcli.diagnostics import Diagnostic
 from mortcli.parallel.runner import Runner
-from mortcli.pipeline.plan import Plan, RunResults, cases_of, check_saved_paths, prepare
-from mortcli.pipeline.stages import tabulate
+from mortcli.pipeline.plan import Plan, RunResults
+from mortcli.pipeline.stages import run_jobs
+from mortcli.planning.fit_jobs import check_saved_paths, fit_jobs, load_data_and_models
+from mortcli.planning.registry import ADJUSTMENTS, liability_keys
+from mortcli.planning.run_settings import RunSettings
 from mortcli.runs.writer import RunWriter
 from mortcli.spec.loading import Request, load
-from mortcli.tables.registry import FIT_TABLES
 
 
 def plan_fit(request: Request, runner: Runner) -> Plan:
     loaded = load(request)
-    dataset, entries, jobs = prepare(loaded, runner)
-    fits = [(surface, entry.recipe) for surface in dataset.surfaces for entry in entries]
-    check_saved_paths(loaded, [(recipe, len(surface.ages), recipe.forecast.horizon) for surface, recipe in fits])
+    dataset, entries = load_data_and_models(loaded, runner)
+    jobs = fit_jobs(dataset, entries)
+    check_saved_paths(loaded, jobs)
 
     def work(writer: RunWriter) -> RunResults:
-        cases = cases_of([job.run for job in jobs], fits, entries)
-        rows, conclusions = tabulate(loaded.spec, cases, runner, writer)
-        if unused := [key for key in ("annuities", "scheme", "basis") if getattr(loaded.spec, key)]:
-            rows.diagnostics.append(
-                Diagnostic.note(
-                    "nothing-valued",
-                    f"fit values nothing, so it ignored {' and '.join(unused)}. To value, use project.",
-                )
-            )
-        return RunResults.of(rows, conclusions, FIT_TABLES)
+        results = run_jobs(jobs, RunSettings.of(loaded.spec), runner, writer).results()
+        if unused := [key for key in (*liability_keys(), "basis", *ADJUSTMENTS) if getattr(loaded.spec, key)]:
+            words = f"fit values nothing, so it ignored {' and '.join(unused)}. To value, use project."
+            results.diagnostics.append(Diagnostic.note("nothing-valued", words))
+        return results
 
     return Plan(loaded, entries, dataset.surfaces, dataset.inputs, dataset.diagnostics, work)

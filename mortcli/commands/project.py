@@ -1,6 +1,6 @@
-"""`project`: fit, or open stored fits; then simulate and value."""
+"""`project`: value on new fits, on stored ones, or on a published basis."""
 
-from collections.abc import Callable
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 from mortcli.diagnostics import Diagnostic
@@ -8,79 +8,98 @@ from mortcli.errors import InputError, option
 from mortcli.fitting.result import FitResult
 from mortcli.fitting.updating import restate
 from mortcli.parallel.runner import Runner
-from mortcli.pipeline.plan import Plan, RunResults, cases_of, prepare
-from mortcli.pipeline.valuing import plan_values, value
-from mortcli.planning.portfolios import Planner
+from mortcli.pipeline.plan import Plan, RunResults
+from mortcli.pipeline.published_valuation import value_published
+from mortcli.pipeline.stages import run_jobs
+from mortcli.pipeline.valuing import ValueTables
+from mortcli.planning.data_files import data_paths
+from mortcli.planning.fit_jobs import FitJob, check_saved_paths, fit_jobs, load_data_and_models
+from mortcli.planning.portfolios import PortfolioPlanner
+from mortcli.planning.run_settings import RunSettings
 from mortcli.runs.stored_run import StoredRun
 from mortcli.runs.writer import RunWriter
 from mortcli.spec.data_keys import ReadingSpec
-from mortcli.spec.entries import resolve
+from mortcli.spec.entries import Entry, entry_of, resolve
 from mortcli.spec.loading import Loaded, Request, load
-from mortcli.tables.registry import FIT_TABLES, VALUE_TABLES
+from mortcli.tables.registry import VALUE_TABLES
+from mortcli.tables.table_set import TableSet
+from mortcli.valuation.portfolio import Portfolio
+from mortcli.valuation.published_rates import PublishedRates
 from mortcli.wording import counted
 
 
 def plan_project(request: Request, runner: Runner, run: StoredRun | None = None) -> Plan:
-    tasks: list[Callable[[], FitResult]]
     loaded = run.load(request) if run else load(request)
     if not loaded.spec.needs_a_fit:
-        from mortcli.pipeline.table_valuation import plan_tables
-
-        return plan_tables(loaded, runner)
+        return _plan_on_published_basis(loaded, runner)
     if run is None:
-        dataset, entries, jobs = prepare(loaded, runner)
-        tasks, inputs, warnings = [job.run for job in jobs], dataset.inputs, dataset.diagnostics
-        fits = [(surface, entry.recipe) for surface in dataset.surfaces for entry in entries]
+        dataset, entries = load_data_and_models(loaded, runner)
+        jobs, inputs, diagnostics = fit_jobs(dataset, entries), dataset.inputs, dataset.diagnostics
     else:
-        entries, weights = resolve(loaded, run.has_exposures), loaded.spec.data.year_weights
-        if not (stored := run.fit_results(loaded, entries, whole=False)):
-            raise InputError(
-                f"{run.name} holds no fit for that population and sex. Leave them out to use all that it has."
-            )
-        samples = [run.sample(one, weights) for one in stored]
-        if empty := [sample.surface.name for sample in samples if not sample.surface.weights.any()]:
-            loaded.refuse([(("data", "year_weights"), f"leaves {empty[0]} no weighted year")])
-        tasks = [
-            partial(restate, one, sample, _held_by(one), run.is_reweighted(one, weights))
-            for one, sample in zip(stored, samples, strict=True)
-        ]
-        fits = [(sample.surface, one.recipe) for one, sample in zip(stored, samples, strict=True)]
-        inputs, warnings = run.data_inputs, run.diagnostics + _ignored_data(loaded, run)
-    planner = Planner(loaded, entries)
-    portfolios = plan_values(planner, fits)
+        entries = resolve(loaded, run.has_exposures)
+        jobs, inputs = _stored_jobs(loaded, entries, run), run.data_inputs
+        diagnostics = [*run.diagnostics, *_ignored_data(loaded, run)]
+    planner = PortfolioPlanner(loaded, entries)
+    jobs = planner.with_portfolios(jobs)
+    check_saved_paths(loaded, jobs)
 
     def work(writer: RunWriter) -> RunResults:
-        return RunResults.of(
-            *value(planner, cases_of(tasks, fits, entries, portfolios), runner, writer), FIT_TABLES + VALUE_TABLES
-        )
+        return run_jobs(jobs, RunSettings.of(loaded.spec), runner, writer, planner.member_ids).results()
 
-    notes = [
-        f"project: {counted(len(portfolios[0].lives), 'valuation')} for each fit, on up to "
-        f"{counted(planner.paths, 'path')}",
-    ]
-    surfaces = [surface for surface, _ in fits]
-    return Plan(
-        loaded, entries, surfaces, inputs + planner.inputs, warnings + planner.diagnostics, work, notes, values=True
-    )
+    outline = [f"project: {_valuations(jobs[0].portfolio)} for each fit, on up to {counted(planner.paths, 'path')}"]
+    surfaces, inputs = [job.surface for job in jobs], inputs + planner.inputs
+    return Plan(loaded, entries, surfaces, inputs, diagnostics + planner.diagnostics, work, outline, values=True)
 
 
-def _held_by(result: FitResult) -> str:
-    """The strategy of the update that made it, whose indices other weights must not move."""
+def _plan_on_published_basis(loaded: Loaded, runner: Runner) -> Plan:
+    spec, planner = loaded.spec, PortfolioPlanner(loaded, [])
+    assert spec.basis
+    portfolios, diagnostics = planner.on_published_basis(), planner.diagnostics
+    if data_paths(spec.data) or spec.given("model"):
+        words = "basis.improvements is not model, so the data and the model were not used."
+        diagnostics.append(Diagnostic.remark("unused-setting", words))
+    if spec.value_at_risk.scenarios:
+        words = "One-year capital needs basis.improvements: model. Only the 20% fall in q is given."
+        diagnostics.append(Diagnostic.remark("capital-needs-model", words))
+    series = [(one, PublishedRates.covering(one, spec.forecast, spec.basis.jump_off_year)) for one in portfolios]
+    tables = ValueTables(spec.forecast.quantiles, RunSettings.of(spec).capital_level)
+
+    def work(writer: RunWriter) -> RunResults:
+        rows = value_published(series, tables, planner.member_ids, runner, writer)
+        return RunResults(TableSet.assembled(rows.pieces, VALUE_TABLES), rows.diagnostics)
+
+    sexes = " and ".join(portfolio.sex for portfolio in portfolios)
+    outline = [f"project: {_valuations(portfolios[0])} for {sexes}, with nothing to fit"]
+    return Plan(loaded, [], [], planner.inputs, diagnostics, work, outline, values=True)
+
+
+def _valuations(portfolio: Portfolio | None) -> str:
+    return counted(sum(not contract.has_total for contract in portfolio.contracts) if portfolio else 0, "valuation")
+
+
+def _stored_jobs(loaded: Loaded, entries: Sequence[Entry], run: StoredRun) -> list[FitJob]:
+    """The stored fits that the spec names. They are fitted again only if their years' weights have changed."""
+    weights, jobs = loaded.spec.data.year_weights, []
+    for stored in run.fit_results(loaded, entries, whole=False):
+        sample = run.sample(stored, weights)
+        if not sample.surface.weights.any():
+            loaded.refuse([(("data", "year_weights"), f"leaves {sample.surface.name} no weighted year")])
+        restated = partial(restate, stored, sample, _strategy_of(stored), run.is_reweighted(stored, weights))
+        jobs.append(FitJob(entry_of(stored.recipe, entries), sample.surface, restated))
+    if not jobs:
+        raise InputError(f"{run.name} holds no fit for that population and sex. Leave them out to use all that it has.")
+    return jobs
+
+
+def _strategy_of(result: FitResult) -> str:
+    """That of the update which made it, whose indices other weights must not move."""
     strategies = [part.strategy for _, part in result.fit.parts] if result.fit else []
     return next((strategy for strategy in strategies if strategy != "refit"), "refit")
 
 
-def _ignored_data(loaded: Loaded, run: StoredRun) -> list[Diagnostic]:
+def _ignored_data(loaded: Loaded, run: StoredRun) -> Iterator[Diagnostic]:
     before, now = run.load(Request()).spec.data, loaded.spec.data
     keys = ("hmd", "deaths", "exposures", "rates", "table", "january_counts", "years", *ReadingSpec.model_fields)
-    changed = " and ".join(f"data.{key}" for key in keys if getattr(now, key) != getattr(before, key))
-    return (
-        [
-            Diagnostic.remark(
-                "unused-setting",
-                f"{option('--from', 'from_run')} uses the stored fit and its data, so {changed} had no effect.",
-            )
-        ]
-        if changed
-        else []
-    )
+    if changed := " and ".join(f"data.{key}" for key in keys if getattr(now, key) != getattr(before, key)):
+        words = f"{option('--from', 'from_run')} uses the stored fit and its data, so {changed} had no effect."
+        yield Diagnostic.remark("unused-setting", words)

@@ -1,4 +1,4 @@
-"""A fit's central forecast as it is used: closed, and led to any long-term rate. Its paths are moved with it."""
+"""A fit's central forecast as it is used: closed, and converging to any long-term rate. Its paths move with it."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -15,13 +15,11 @@ from mortcli.models.family import Forecaster
 from mortcli.settings.forecast_settings import ForecastSettings
 
 
-def long_term_of(settings: ForecastSettings, extra: float = 0.0) -> LongTermRate | None:
-    """With `extra` added at every age."""
+def long_term_of(settings: ForecastSettings) -> LongTermRate | None:
     if (given := settings.long_term_rate) is None:
         return None
     by_age = given if isinstance(given, dict) else {0: given}
-    rates = tuple(rate + extra for rate in by_age.values())
-    return LongTermRate(tuple(by_age), rates, settings.convergence.age, settings.convergence.cohort)
+    return LongTermRate(tuple(by_age), tuple(by_age.values()), settings.convergence.age, settings.convergence.cohort)
 
 
 def central_forecast(forecaster: Forecaster, years: int) -> Array:
@@ -41,15 +39,17 @@ class CentralProjection:
         self,
         forecaster: Forecaster,
         years: int,
-        basis: FractionalAge,
+        fractional_age: FractionalAge,
         closure: Closure | None = None,
         extra: float = 0.0,
     ) -> None:
         surface = forecaster.fit.surface
-        self.forecaster, self.years, self.basis = forecaster, years, basis
+        self.forecaster, self.years, self.fractional_age = forecaster, years, fractional_age
         self.closure = closure or Closure(surface.ages, surface.widths, method="none")
         self.start, self.first_year = int(surface.years[0]), forecaster.first_year
-        self.long_term = long_term_of(forecaster.settings, extra)
+        self.long_term = long_term_of(forecaster.settings)
+        if self.long_term and extra:
+            self.long_term = self.long_term.raised(extra)
         self.models_own = central_forecast(forecaster, years)  # the model's own, over the fitted ages
 
     @cached_property
@@ -59,7 +59,7 @@ class CentralProjection:
         past = np.hstack([forecaster.underlying()[:, :-1], forecaster.start()])
         least = rough_years(self.closure)
         future = self.models_own if self.years >= least else central_forecast(forecaster, least)
-        scale = model_scale(self.start, past, future, self.closure, self.basis)
+        scale = model_scale(self.start, past, future, self.closure, self.fractional_age)
         return replace(scale, rates=scale.rates[:, : past.shape[1] - 1 + self.years])
 
     @cached_property
@@ -79,13 +79,15 @@ class CentralProjection:
             return self._closed(self.models_own)
         years = self.first_year + np.arange(self.years)
         factors = by_group(self.scale.factors(self.scale.ages, years, self.first_year - 1), self.closure.widths)
-        return self.basis.rate(self.basis.probability(self._closed(self.forecaster.start())) * factors)
+        return self.fractional_age.rate(
+            self.fractional_age.probability(self._closed(self.forecaster.start())) * factors
+        )
 
     def _closed(self, rates: Array) -> Array:
         return self.closure.close(rates.T).T
 
     @cached_property
-    def _lead(self) -> Array:
+    def _long_term_ratios(self) -> Array:
         return self.future / self._closed(self.models_own)
 
     def of_paths(self, ahead: int, rates: Array) -> Array:
@@ -99,4 +101,4 @@ class CentralProjection:
     def of_refits(self, ahead: int, rates: Array) -> Array:
         """Each column keeps its ratio to the central forecast. A past year's rates are only closed."""
         closed = self._closed(rates)
-        return closed if self.long_term is None or ahead < 0 else closed * self._lead[:, ahead, None]
+        return closed if self.long_term is None or ahead < 0 else closed * self._long_term_ratios[:, ahead, None]

@@ -1,12 +1,51 @@
-"""The basis on which a series' rates, or a model's, become probabilities."""
+"""The closure and the fractional-age assumption that suit a series and its model."""
 
+from dataclasses import dataclass
+
+import numpy as np
+
+from mortcli.actuarial.mortality.anchor import find_anchor
+from mortcli.actuarial.mortality.base_tables import BaseTables
+from mortcli.actuarial.mortality.basis import MortalityBasis
+from mortcli.actuarial.mortality.closure import FINAL_RATES, Closure
 from mortcli.actuarial.mortality.fractional_age import FractionalAge
 from mortcli.data.surface import Surface
+from mortcli.fitting.shock_years import passing_years
 from mortcli.models.family import Recipe
 
 
-def fractional_age_for(fractional_age: str, surface: Surface, recipe: Recipe | None = None) -> FractionalAge:
+def fractional_age_for(assumption: str, surface: Surface, recipe: Recipe | None = None) -> FractionalAge:
     """For the rates of a model; without one, for the observed rates."""
     from_birth = surface.ages[0] == 0 and surface.widths[0] == 1
     models_q = recipe is not None and all(part.model.link != "log" for part in recipe.parts)
-    return FractionalAge(fractional_age, surface.sex if from_birth else "", surface.from_q or models_q)
+    return FractionalAge(assumption, surface.sex if from_birth else "", surface.from_q or models_q)
+
+
+@dataclass(frozen=True)
+class LifeTableRules:
+    """As the user chose them, for every series."""
+
+    fractional_age: str
+    closure_method: str
+    max_age: int
+    final_rate: float | None
+
+    def fitted_ages(self, surface: Surface, recipe: Recipe) -> MortalityBasis:
+        """For a forecast that values nothing, and so needs no closure."""
+        closure = Closure(surface.ages, surface.widths, method="none")
+        return MortalityBasis(closure, fractional_age_for(self.fractional_age, surface, recipe))
+
+    def whole_life(self, surface: Surface, recipe: Recipe, tables: BaseTables | None = None) -> MortalityBasis:
+        """Closed to the end of life, and anchored on the data's older ages in its ordinary years."""
+        ordinary, anchor = surface.without_years(passing_years(surface, recipe)), None
+        if older := ordinary.older:
+            names = ("ages", "widths", "rates", "weights")
+            ages, widths, rates, weights = (
+                np.concatenate([getattr(ordinary, name), getattr(older, name)]) for name in names
+            )
+            anchor = find_anchor(ages, widths, rates, weights, len(surface.ages), recipe.model.moves_in_step)
+        final_rate = self.final_rate or FINAL_RATES[surface.sex]
+        closure = Closure(
+            surface.ages, surface.widths, surface.open_ended, self.closure_method, self.max_age, final_rate, anchor
+        )
+        return MortalityBasis(closure, fractional_age_for(self.fractional_age, surface, recipe), tables)

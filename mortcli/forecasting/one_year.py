@@ -1,19 +1,16 @@
-"""One-year value-at-risk by recalibration, as in section 1 of Guo & Li.
+"""Next year's scenarios for value-at-risk by recalibration, as in section 1 of Guo & Li.
 
-Simulate next year's rates and deaths, refit on the longer data, project again and revalue.
+Simulate next year's rates and deaths, refit on the longer data, and project again.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import repeat
 from typing import Any
 
 import numpy as np
 
-from mortcli.actuarial.contracts.scheme.model_points import ModelPoints
-from mortcli.actuarial.contracts.scheme.path_values import ModelPointProjection
-from mortcli.actuarial.contracts.single_life import Portfolio, Walk
 from mortcli.arrays import Array, interpolate_gaps
 from mortcli.attempts import attempt
 from mortcli.data.surface import GRIDS, Surface
@@ -22,87 +19,37 @@ from mortcli.fitting.result import FitResult
 from mortcli.forecasting.bootstrap import BLOCK, in_tasks
 from mortcli.forecasting.path_allocation import PathAllocation
 from mortcli.models.family import Fit
-from mortcli.models.paths import CHUNK
 from mortcli.randomness import Stream
-from mortcli.valuation.model_rates import Projection
 
 
 @dataclass(frozen=True)
-class Scenarios:
-    values: Array  # (annuities, scenarios that converged)
+class OneYearDraws:
+    rates: dict[int, Array]  # m by (fitted age, year) after the refit, by the scenario's number
     failures: list[str]
-    rates: dict[int, Array] = field(default_factory=dict)  # instead: m by (age, year), by the scenario's number
-    scheme_changes: Array = field(default_factory=lambda: np.empty(0))
+
+    @classmethod
+    def join(cls, parts: Sequence["OneYearDraws"]) -> "OneYearDraws":
+        rates = {number: table for part in parts for number, table in part.rates.items()}
+        return cls(rates, [failure for part in parts for failure in part.failures])
 
 
-def scenario_tasks(
-    result: FitResult, portfolio: Portfolio, years: range, count: int, allocation: PathAllocation
-) -> list[Callable[[], list[Scenarios]]]:
-    """Over `years`. With a scheme, or the sexes in step, valuing is left to `value_jointly`."""
+def one_year_tasks(
+    result: FitResult, years: range, count: int, allocation: PathAllocation
+) -> list[Callable[[], OneYearDraws]]:
+    """Between them they draw `count` scenarios, each with rates for `years`."""
     blocks = [range(first, min(first + BLOCK, count)) for first in range(0, count, BLOCK)]
-    return [partial(_run_blocks, result, portfolio.annuities, years, allocation, own) for own in in_tasks(blocks)]
+    return [partial(_run_blocks, result, years, allocation, own) for own in in_tasks(blocks)]
 
 
-def _run_blocks(
-    result: FitResult, portfolio: Portfolio, years: range, allocation: PathAllocation, blocks: Sequence[range]
-) -> list[Scenarios]:
+def _run_blocks(result: FitResult, years: range, allocation: PathAllocation, blocks: Sequence[range]) -> OneYearDraws:
     prepare = cache(partial(_NextYear, result, years, allocation))
-    results: dict[int, tuple[Array | None, str]] = {}
+    drawn: dict[int, tuple[Array | None, str]] = {}
     for numbers in blocks:
         streams = [allocation.stream.child("scenarios", numbers[0], at) for at in range(len(numbers))]
         pending, error = attempt(lambda: prepare().reproject(streams))  # noqa: B023 (it is called at once)
-        results |= zip(numbers, map(attempt, pending) if pending else repeat((None, error)), strict=False)
-    rates = {number: table for number, (table, _) in results.items() if table is not None}
-    unvalued, failures = np.empty((len(portfolio.lives), 0)), [failure for _, failure in results.values() if failure]
-    if allocation.is_joint or portfolio.partner or portfolio.scheme or not rates:
-        return [Scenarios(unvalued, failures, rates)]
-    valued, error = attempt(lambda: _revalue(Projection(result, portfolio, 2), years, list(rates.values()), [], None))
-    return [replace(valued, failures=failures) if valued else Scenarios(unvalued, [error] * len(results))]
-
-
-def value_jointly(
-    projection: Projection,
-    years: range,
-    own: Sequence[Scenarios],
-    theirs: Sequence[Scenarios],
-    model_points: ModelPoints | None,
-) -> list[Scenarios]:
-    """The scenarios in which both sexes' refits converged."""
-    ours, others = (
-        {number: table for one in blocks for number, table in one.rates.items()} for blocks in (own, theirs)
-    )
-    numbers, asked = sorted(ours.keys() & others.keys()), len(ours) + sum(len(block.failures) for block in own)
-    failures = [failure for block in (*own, *theirs) for failure in block.failures][: asked - len(numbers)]
-    valued = [Scenarios(np.empty((len(projection.portfolio.annuities.lives), 0)), failures)]
-    for chunk in (numbers[first : first + CHUNK] for first in range(0, len(numbers), CHUNK)):
-        valued.append(
-            _revalue(projection, years, [ours[at] for at in chunk], [others[at] for at in chunk], model_points)
-        )
-    return valued
-
-
-def _revalue(
-    projection: Projection,
-    years: range,
-    own: Sequence[Array],
-    theirs: Sequence[Array],
-    model_points: ModelPoints | None,
-) -> Scenarios:
-    def closed(one: Projection, tables: Sequence[Array]) -> Iterator[Array]:
-        for year, rates in zip(years, np.array(tables).transpose(2, 1, 0), strict=False):
-            yield one.projected.of_refits(year - one.projected.first_year, rates)
-
-    portfolio, mortality = projection.portfolio.annuities, projection.mortality
-    walk, others = Walk(portfolio), closed(projection.partner, theirs) if projection.partner else repeat(None)
-    scheme = ModelPointProjection(model_points, mortality, len(own)) if model_points else None
-    needed = range(years[0], portfolio.last_year + 1)
-    for year, ours, beside in zip(needed, closed(projection, own), others, strict=False):
-        rates = mortality.in_year(year, ours, beside)
-        walk.advance(year, rates)
-        if scheme:
-            scheme.advance(year, rates)
-    changes = scheme.changes().sum(axis=0, dtype=float) if scheme else np.empty(0)
-    return Scenarios(walk.values(len(own)), [], scheme_changes=changes)
+        drawn |= zip(numbers, map(attempt, pending) if pending else repeat((None, error)), strict=False)
+    rates = {number: table for number, (table, _) in drawn.items() if table is not None}
+    return OneYearDraws(rates, [failure for _, failure in drawn.values() if failure])
 
 
 class _NextYear:
@@ -130,7 +77,7 @@ class _NextYear:
         return [partial(self._rates, surface, parts) for surface, *parts in zip(surfaces, *pending, strict=True)]
 
     def _draw(self, stream: Stream) -> tuple[Surface, int, Any]:
-        """The data with a year more, the part that drew it, and what that hid."""
+        """The data with a simulated year added, the number of the part that drew it, and that part's hidden state."""
         surface, parts = self.surface, [part for _, part in self.forecaster.parts]
         rng = stream.child(surface.population, surface.sex, "deaths").generator()
         lots = stream.child(surface.population, "lot").generator() if self.allocation.is_joint else rng

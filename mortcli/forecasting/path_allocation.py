@@ -1,7 +1,7 @@
-"""How one sex's paths are drawn so as to move with the other's."""
+"""Which random numbers and which ensemble member each path gets, so that the two sexes' paths move together."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -9,18 +9,18 @@ import numpy as np
 from mortcli.arrays import Array
 from mortcli.data.surface import Surface
 from mortcli.fitting.result import FitResult
-from mortcli.models.family import Fit
+from mortcli.models.family import Fit, Recipe
 from mortcli.randomness import Stream
 from mortcli.rows import Keys
+from mortcli.sexes import OTHER_SEX
 
-OTHER_SEX = {"female": "male", "male": "female"}
 _FEWEST_CHANGES = 8
 _USUAL_CORRELATION = 0.8  # for data too short to show their own
 
 
 @dataclass(frozen=True)
 class PathAllocation:
-    """The source of a fit's paths. They are drawn in lots, each with a share of them and one part of the fit."""
+    """A fit's paths are drawn in lots. Each lot has a share of the paths, and follows one of the fit's `parts`."""
 
     stream: Stream
     parts: tuple[int, ...]
@@ -32,20 +32,31 @@ class PathAllocation:
         return cls(stream, tuple(range(len(fit.parts))), tuple(weight for weight, _ in fit.parts))
 
 
-def partner_keys(keys: Keys) -> Keys:
-    return keys._replace(sex=OTHER_SEX.get(keys.sex, ""))
+def joined_groups(fits: Iterable[FitResult], joins_sexes: bool) -> list[dict[str, FitResult]]:
+    """The sound fits whose paths are drawn in step, by sex. Each is alone unless the run joins the sexes."""
+    groups: dict[Keys, dict[str, FitResult]] = {}
+    for fit in (fit for fit in fits if fit.sound_fit):
+        is_joined = joins_sexes and fit.keys.sex in OTHER_SEX
+        groups.setdefault(fit.keys.for_all_sexes if is_joined else fit.keys, {})[fit.keys.sex] = fit
+    return list(groups.values())
 
 
-def allocate_paths(result: FitResult, seed: int, partner: FitResult | None = None) -> PathAllocation:
-    fit = result.forecast_fit
+def allocate_paths(fits: Mapping[str, FitResult], sex: str, stream: Stream) -> PathAllocation:
+    """For one of a group's sound fits, which are by sex. If the group has both sexes, their paths are in step."""
+    own, other = fits[sex], fits.get(OTHER_SEX.get(sex, ""))
+    fit = own.forecast_fit
     assert fit
-    names = (fit.recipe.label, fit.recipe.estimator)
-    if not (partner and partner.forecast_fit):
-        return PathAllocation.alone(fit, Stream(seed, names))
-    correlation = past_correlation(result.ordinary_data, partner.ordinary_data, fit.recipe.forecast.lookback)
-    lots = _shared_lots(*([weight for weight, _ in one.parts] for one in (fit, partner.forecast_fit)))
+    if not (other and other.forecast_fit):
+        return PathAllocation.alone(fit, stream)
+    correlation = past_correlation(own.ordinary_data, other.ordinary_data, fit.recipe.forecast.lookback)
+    lots = _shared_lots(*([weight for weight, _ in one.parts] for one in (fit, other.forecast_fit)))
     parts, shares = zip(*lots, strict=True)
-    return PathAllocation(Stream(seed, names, correlation), parts, shares, is_joint=True)
+    return PathAllocation(replace(stream, correlation=correlation), parts, shares, is_joint=True)
+
+
+def stream_of(recipe: Recipe, seed: int) -> Stream:
+    """The random numbers of one model in a run."""
+    return Stream(seed, (recipe.label, recipe.estimator))
 
 
 def _shared_lots(own: Sequence[float], theirs: Sequence[float]) -> list[tuple[int, float]]:

@@ -1,6 +1,6 @@
 """All the simulated paths of one fit, read a year at a time."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import chain, groupby, islice
 
@@ -12,7 +12,6 @@ from mortcli.errors import FitError
 from mortcli.forecasting.bootstrap import BootstrapBlock
 from mortcli.forecasting.central import CentralProjection
 from mortcli.forecasting.path_allocation import PathAllocation
-from mortcli.models.family import Forecaster
 from mortcli.models.paths import CHUNK, Paths, SideBySide, apportion
 from mortcli.threads import Spread, in_turn
 
@@ -22,19 +21,13 @@ class Simulation:
 
     def __init__(
         self,
-        forecaster: Forecaster,
-        years: int,
+        projection: CentralProjection,
         paths: int,
         allocation: PathAllocation,
         blocks: Sequence[BootstrapBlock] = (),
     ) -> None:
-        self.forecaster, self.years, self.asked, self.allocation, self.blocks = (
-            forecaster,
-            years,
-            paths,
-            allocation,
-            blocks,
-        )
+        self.projection, self.asked, self.allocation, self.blocks = projection, paths, allocation, blocks
+        self.forecaster, self.years = projection.forecaster, projection.years
 
     def _by_lot(self) -> Iterator[list[Paths]]:
         allocation = self.allocation
@@ -62,17 +55,31 @@ class Simulation:
                 chunks.append(SideBySide(group) if len(group) > 1 else group[0])
         return chunks
 
-    def first(self, count: int, projected: CentralProjection) -> Array:
+    def by_year(self, spread: Spread = in_turn) -> Iterator[Array]:
+        """Each year's closed m by (age, path), over all the paths, in one array that is reused."""
+        chunks = self.chunks()
+        ends, streams = np.cumsum([0] + [chunk.paths for chunk in chunks]), [chunk.rates() for chunk in chunks]
+        # Single precision halves the one large array; its error is far below the Monte Carlo error.
+        together = np.empty((len(self.projection.future), ends[-1]), dtype=np.float32)
+
+        def advance(year: int, at: int) -> None:
+            together[:, ends[at] : ends[at + 1]] = self.projection.of_paths(year, next(streams[at]))
+
+        for year in range(self.years):
+            spread(partial(advance, year), len(chunks))
+            yield together
+
+    def first(self, count: int) -> Array:
         """m by (path, age, year). An ensemble's members take turns, so that any first few are a fair sample."""
         parts = list(self._by_lot())
         sizes = [sum(chunk.paths for chunk in chunks) for chunks in parts]
         turns = np.concatenate([(np.arange(size) + 0.5) / max(size, 1) for size in sizes])
         wanted: Integers = np.argsort(turns, kind="stable")[:count]
-        rates, start = np.empty((len(wanted), len(projected.closure.ages), self.years)), 0
+        rates, start = np.empty((len(wanted), len(self.projection.closure.ages), self.years)), 0
         for chunk in (chunk for chunks in parts for chunk in chunks):
             rows = np.flatnonzero((wanted >= start) & (wanted < start + chunk.paths))
             for year, drawn in enumerate(chunk.rates() if len(rows) else ()):
-                rates[rows, :, year] = projected.of_paths(year, drawn)[:, wanted[rows] - start].T
+                rates[rows, :, year] = self.projection.of_paths(year, drawn)[:, wanted[rows] - start].T
             start += chunk.paths
         require_finite("rates", rates)
         return rates
@@ -85,27 +92,3 @@ def _gather(parts: Sequence[Paths]) -> Iterator[Paths]:
         if sum(draws.paths for draws in waiting) >= CHUNK or part is parts[-1]:
             yield part.join(waiting) if len(waiting) > 1 else part
             waiting = []
-
-
-def by_year(
-    chunks: Sequence[Paths],
-    years: int,
-    n_ages: int,
-    through: Callable[[int, int, Array], Array] | None = None,
-    spread: Spread = in_turn,
-) -> Iterator[Array]:
-    """Each year's (age, path) over all chunks, in one array that is reused.
-
-    `through` is given each chunk's number, the years ahead less one, and its rates, and returns what to keep.
-    """
-    ends, streams = np.cumsum([0] + [chunk.paths for chunk in chunks]), [chunk.rates() for chunk in chunks]
-    # Single precision halves the one large array; its error is far below the Monte Carlo error.
-    together = np.empty((n_ages, ends[-1]), dtype=np.float32)
-
-    def advance(year: int, at: int) -> None:
-        rates = next(streams[at])
-        together[:, ends[at] : ends[at + 1]] = through(at, year, rates) if through else rates
-
-    for year in range(years):
-        spread(partial(advance, year), len(chunks))
-        yield together

@@ -1,117 +1,102 @@
-"""What each step of an update did to the values."""
+"""Revaluing at each step of an update, for movement.csv."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import pairwise
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+import numpy as np
+
+from mortcli.actuarial.contracts.contract import Contract
 from mortcli.arrays import Array
 from mortcli.attempts import attempt
 from mortcli.diagnostics import Diagnostic
 from mortcli.fitting.result import FitResult
-from mortcli.forecasting.path_allocation import partner_keys
 from mortcli.parallel.runner import Runner
-from mortcli.planning.portfolios import Planner
+from mortcli.planning.portfolios import PortfolioPlanner
 from mortcli.rows import Keys, Rows
-from mortcli.tables.movement import PublishedValues, describe_movement, describe_scheme_movement
-from mortcli.valuation.movement import Stage, before_and_after, scheme_total
+from mortcli.tables.movement import PublishedValues, describe_movement
+from mortcli.valuation.movement import Cause, Movement, Vintage, central_values, vintages
+from mortcli.valuation.portfolio import Portfolio
 
-if TYPE_CHECKING:
-    import pandas as pd
+Chain = Sequence[FitResult]  # one series' fit to the stored years under today's settings, and then each step's
 
 
-class _Move(NamedTuple):
-    cause: str
+class _Revaluation(NamedTuple):
+    name: Hashable  # the same for any that must give the same values
+    values: Callable[[], Array]
+
+
+class _Step(NamedTuple):
+    keys: Keys
+    cause: Cause
     last_year: int
-    rows: Rows
+    contracts: Sequence[Contract]
+    before: _Revaluation
+    after: _Revaluation
 
 
 def describe_movements(
-    chains: Sequence[Sequence[FitResult]], planner: Planner, published: Mapping[str, pd.DataFrame], runner: Runner
+    chains: Sequence[Chain], planner: PortfolioPlanner, published: PublishedValues | None, runner: Runner
 ) -> Rows:
-    """A chain runs from the stored years, under today's settings, through each step.
-
-    `published` holds the stored run's values if its settings were others, and is otherwise empty.
-    """
-    tasks, earlier_values = [], PublishedValues(published)
-    # A failure repeats the fit before it, which at the start of a chain is the one that stands.
-    sound = {
-        chain[0].keys: [result for at, result in enumerate(chain) if result.sound_fit and not (at and result.error)]
-        for chain in chains
-    }
+    """For each series' single lives, and then for each total. `published` is for a run whose settings have changed."""
+    groups: dict[Keys, dict[str, Chain]] = {}
     for chain in chains:
-        keys = chain[0].keys
-        stages = _stages(sound[keys], sound.get(partner_keys(keys), []), planner)
-        if published and stages and chain[0].sound_fit:
-            before = earlier_values.of(keys, stages[0].portfolio.lives)
-            tasks.append(partial(_move, stages[0], "settings", partial(_restated, before, stages[0])))
-        tasks += [partial(_move, new, "data", partial(before_and_after, old, new)) for old, new in pairwise(stages)]
-    moves = runner.run("Revaluing", tasks)
-    if planner.spec.scheme:
-        for whole in dict.fromkeys(keys._replace(sex="all") for keys in sound):
-            sexes = [chain[0] for chain in chains if chain[0].keys._replace(sex="all") == whole]
-            if all(first.sound_fit for first in sexes):
-                moves += _scheme_moves(whole, [sound[first.keys] for first in sexes], planner, earlier_values, runner)
-    rows = Rows()
+        groups.setdefault(chain[0].keys.for_all_sexes, {})[chain[0].keys.sex] = chain
+    subjects = [chain[0].keys for chain in chains if any(fit.sound_fit for fit in chain)]
+    subjects += [keys for keys, group in groups.items() if all(chain[0].sound_fit for chain in group.values())]
+    steps = [step for keys in subjects for step in _steps(keys, groups[keys.for_all_sexes], planner, published)]
     # By year, so that yearly updates and one long one write the same table.
-    for move in sorted(moves, key=lambda move: (move.cause == "data", move.last_year)):
-        rows.extend(move.rows)
+    steps.sort(key=lambda step: (step.cause == "data", step.last_year))
+
+    tasks = {one.name: partial(attempt, one.values) for step in steps for one in (step.before, step.after)}
+    rows, found = Rows(), dict(zip(tasks, runner.run("Revaluing", list(tasks.values())), strict=True))
+    for step in steps:
+        (before, earlier_error), (after, error) = found[step.before.name], found[step.after.name]
+        if before is None or after is None:
+            words = f"movement.csv has no row for {step.last_year}. {earlier_error or error}"
+            rows.diagnostics.append(Diagnostic.warning("no-movement", words).about(step.keys))
+        else:
+            movement = Movement(step.cause, step.last_year, [one.label for one in step.contracts], before, after)
+            rows.extend(describe_movement(movement).labelled(step.keys))
     return rows
 
 
-def _scheme_moves(
-    whole: Keys, sexes: Sequence[Sequence[FitResult]], planner: Planner, published: PublishedValues, runner: Runner
-) -> list[_Move]:
-    """Of its total. At each step, a sex that has no such year keeps its latest fit."""
-    assert planner.spec.scheme
-    steps, states = sorted({one.last_year for chain in sexes for one in chain[1:]}), [[chain[0] for chain in sexes]]
-    states += [
-        [[chain[0], *(one for one in chain[1:] if one.last_year <= year)][-1] for chain in sexes] for year in steps
-    ]
-    tasks = []
-    for fit_results in states:
-        portfolios, by_keys = (
-            planner.portfolios([(one.surface, one.recipe) for one in fit_results]),
-            {one.keys: one for one in fit_results},
-        )
-        partners = (by_keys.get(partner_keys(one.keys)) for one in fit_results)
-        tasks.append(partial(attempt, partial(scheme_total, list(map(Stage, fit_results, portfolios, partners)))))
-    totals = [(published.schemes.get(whole), ""), *runner.run("Revaluing the scheme", tasks)]
-    occasions = [("settings", max(one.last_year for one in states[0])), *(("data", year) for year in steps)]
-    moves, valued_in = [], planner.spec.scheme.valuation_date.year
-    for (cause, last), ((before, _), (after, error)) in zip(occasions, pairwise(totals), strict=True):
-        if after is None:
-            moves.append(_Move(cause, last, _no_row(last, error).labelled(whole)))
-        elif before is not None:
-            rows = describe_scheme_movement(valued_in, before, after, last, cause)
-            moves.append(_Move(cause, last, rows.labelled(whole)))
-    return moves
+def _steps(
+    keys: Keys, group: Mapping[str, Chain], planner: PortfolioPlanner, published: PublishedValues | None
+) -> Iterator[_Step]:
+    """Each step values the later vintage's contracts, whose default year may have moved, on both vintages' rates."""
+    is_total = keys == keys.for_all_sexes
+    sexes = list(group) if is_total else [keys.sex]
+    history = vintages({sex: _sound_fits(chain) for sex, chain in group.items()}, sexes)
+    planned = [_portfolios(vintage, planner, sexes, is_total) for vintage in history]
+    if not planned[0]:
+        return
+
+    def revaluation(rates_at: int, contracts_at: int) -> _Revaluation:
+        pairs = zip(planned[rates_at], planned[contracts_at], strict=True)
+        portfolios = [basis.holding(later.contracts) for basis, later in pairs]
+        labels = tuple(contract.label for contract in portfolios[0].contracts)
+        return _Revaluation((keys, rates_at, labels), partial(central_values, portfolios, history[rates_at]))
+
+    if published and all(group[sex][0].sound_fit for sex in sexes):
+        contracts = planned[0][0].contracts
+        before = _Revaluation((keys, "published"), partial(np.array, [published.of(keys, one) for one in contracts]))
+        yield _Step(keys, "settings", history[0].last_year, contracts, before, revaluation(0, 0))
+    for earlier, later in pairwise(range(len(history))):
+        before, after = revaluation(earlier, later), revaluation(later, later)
+        yield _Step(keys, "data", history[later].last_year, planned[later][0].contracts, before, after)
 
 
-def _stages(own: Sequence[FitResult], theirs: Sequence[FitResult], planner: Planner) -> list[Stage]:
-    """The other sex keeps in step, and starts and ends where its own chain does."""
-    partners: Sequence[FitResult | None] = [None] * len(own)
-    if own and planner.spec.needs_other_sex(own[0].keys.sex):
-        if not theirs:
-            return []
-        reached = [[one for one in theirs if one.last_year <= step.last_year] or theirs[:1] for step in own[1:-1]]
-        partners = [theirs[0], *(so_far[-1] for so_far in reached), theirs[-1]][: len(own)]
-    fits = [(one.surface, one.recipe) for one in own]
-    portfolios = planner.portfolios(fits, [(one.surface, one.recipe) if one else None for one in partners])
-    return list(map(Stage, own, portfolios, partners))
+def _sound_fits(chain: Chain) -> Chain:
+    """A step that failed repeats the fit before it, and is left out. A chain with no sound fit keeps its first."""
+    return [fit for at, fit in enumerate(chain) if fit.sound_fit and not (at and fit.error)] or chain[:1]
 
 
-def _restated(before: Array, stage: Stage) -> tuple[Array, Array]:
-    return before, stage.values()
-
-
-def _move(stage: Stage, cause: str, work: Callable[[], tuple[Array, Array]]) -> _Move:
-    (result, portfolio, _), (values, error), last = stage, attempt(work), stage.result.last_year
-    rows = _no_row(last, error) if values is None else describe_movement(portfolio.lives, *values, last, cause)
-    return _Move(cause, last, rows.labelled(result.keys))
-
-
-def _no_row(last_year: int, error: str) -> Rows:
-    return Rows(diagnostics=[Diagnostic.warning("no-movement", f"movement.csv has no row for {last_year}. {error}")])
+def _portfolios(vintage: Vintage, planner: PortfolioPlanner, sexes: Sequence[str], is_total: bool) -> list[Portfolio]:
+    """Of those sexes, with either their parts of a total or their other contracts."""
+    whole = planner.on_fits([(fit.surface, fit.recipe) for fit in vintage.fits.values()])
+    chosen = (
+        one.holding(part for part in one.contracts if part.has_total == is_total) for one in whole if one.sex in sexes
+    )
+    return [portfolio for portfolio in chosen if portfolio.contracts]

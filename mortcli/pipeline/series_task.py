@@ -1,82 +1,186 @@
-"""All that is left to do for one fit, in one task, and the little that the rest of the run needs of it."""
+"""The task that a worker runs for each series and model: fit, forecast, value and tabulate."""
 
-from collections.abc import Callable
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from mortcli.actuarial.contracts.single_life import Portfolio
-from mortcli.arrays import Array
-from mortcli.attempts import attempt
-from mortcli.data.surface import Surface
-from mortcli.fitting.result import FitResult, keys_of
+import numpy as np
+
+from mortcli.actuarial.contracts.life_expectancy import LifeExpectancyTrend, PeriodLifeExpectancy
+from mortcli.actuarial.mortality.checks import check_q_cap
+from mortcli.actuarial.mortality.life_table import q_by_age
+from mortcli.arrays import Array, Integers
+from mortcli.attempts import attempt, require_finite
+from mortcli.diagnostics import Diagnostic
+from mortcli.fitting.residuals import residual_statistics
+from mortcli.fitting.result import FitResult
+from mortcli.fitting.statistics import FitStatistics, fit_statistics
 from mortcli.forecasting.life_table_rules import fractional_age_for
-from mortcli.models.family import Recipe
-from mortcli.pipeline.forecast_task import ForecastTask
-from mortcli.rows import Keys, Rows
+from mortcli.forecasting.projection import Projection
+from mortcli.forecasting.shock_excess import describe_shocks
+from mortcli.models import statistics
+from mortcli.models.family import Fit, TableRequest
+from mortcli.pipeline.groups import group_rates
+from mortcli.pipeline.refits import Refits
+from mortcli.pipeline.valuing import Valued, ValueTables
+from mortcli.planning.fit_jobs import FitJob
+from mortcli.planning.run_settings import RunSettings
+from mortcli.rows import Rows
 from mortcli.runs.stored_fits import Record
 from mortcli.runs.stored_run import record_fit
 from mortcli.runs.writer import Retention, TableChunk
-from mortcli.spec.schema import Spec
-from mortcli.tables.fits import describe_fit
-from mortcli.tables.statistics import FitStatistics, fit_statistics
+from mortcli.tables.fits import describe_bootstrap, describe_fit
+from mortcli.tables.forecasts import describe_forecast, describe_history, describe_paths
 from mortcli.validation.second_opinion import values_to_check
-from mortcli.valuation.scheme_study import SchemeResult
+from mortcli.valuation.checks import check_last_age, long_term_note
+from mortcli.valuation.model_paths import SimulatedPaths
+from mortcli.valuation.model_rates import ModelRates
+from mortcli.valuation.portfolio import Portfolio
+from mortcli.valuation.result import Valuation
+from mortcli.valuation.valuer import Valuer
+
+_TREND_STEP = 5  # years
+
+
+class SeriesResult(NamedTuple):
+    """The little that the rest of the run needs of one fit."""
+
+    statistics: FitStatistics
+    shock_years: tuple[int, ...] | None  # None without a sound fit
+    seconds: float  # that fitting took
+    part_of_total: Valuation | None
+    to_check: Array | None  # the values for a second opinion
+    fit: FitResult | None  # only if the fits are kept in memory
+
+
+class SeriesOutput(NamedTuple):
+    result: SeriesResult
+    tables: TableChunk
+    stored_fit: Record | None
 
 
 @dataclass(frozen=True)
-class Case:
-    """One fit of a run."""
-
-    source: FitResult | Callable[[], FitResult]
-    surface: Surface
-    recipe: Recipe
-    definition: dict[str, Any]  # of its model, to be stored
-    portfolio: Portfolio | None = None
+class SeriesTask:
+    job: FitJob
+    settings: RunSettings
+    retention: Retention
+    refits: Refits | None = None  # where earlier stages have made any, or have joined the sexes
 
     @property
-    def keys(self) -> Keys:
-        return keys_of(self.surface, self.recipe)
+    def seconds(self) -> float:
+        """A guess at its time, for the quickest models."""
+        if not (portfolio := self.job.portfolio):
+            return 0.005
+        cells = (self.job.last_year - int(self.job.surface.years[-1])) * len(portfolio.basis.closure.ages)
+        rates = self.job.recipe.forecast.simulations * cells * len(portfolio.sexes)
+        return 1e-8 * rates + 1e-4 * sum(contract.lives for contract in portfolio.contracts)
 
-    def result(self) -> FitResult:
-        return self.source if isinstance(self.source, FitResult) else self.source()
+    def run(self) -> SeriesOutput:
+        """Only a converged fit is forecast, since the forecast's tables have no status to warn by."""
+        result, rows, portfolio = self.job.fit(), Rows(), self.job.portfolio
+        fit, shown = result.fit, result.forecast_fit or result.fit
+        forecast, forecast_error = attempt(lambda: self._forecast(result)) if result.sound_fit else (None, "")
+        described, table_error = attempt(lambda: self._describe(fit)) if fit else (None, "")
+        for part in (described, shown.tables() if shown else None, forecast.rows if forecast else None):
+            rows.extend(part or Rows())
+        error, *more = dict.fromkeys(filter(None, (result.error, table_error, forecast_error))) or [""]
+        rows.diagnostics += [Diagnostic.warning("second-failure", f"It has another failure too. {one}") for one in more]
+        to_check = None
+        if forecast and portfolio and self.settings.second_opinion:
+            to_check, check_error = attempt(lambda: values_to_check(result, portfolio))
+            if check_error:
+                words = f"{result.surface.name} has no second opinion. {check_error}"
+                rows.diagnostics.append(Diagnostic.note("no-second-opinion", words))
+        summary = SeriesResult(
+            fit_statistics(replace(result, error=error)),
+            result.underlying.years if result.sound_fit else None,
+            result.seconds,
+            forecast.part_of_total if forecast else None,
+            to_check,
+            result if self.retention.keeps_fits else None,
+        )
+        stored = record_fit(result, self.job.entry.definition()) if self.retention.stores_fits else None
+        return SeriesOutput(summary, self.retention.pack(rows.labelled(result.keys)), stored)
+
+    def _describe(self, fit: Fit) -> Rows:
+        surface, rates, residuals = fit.surface, fit.rates(), statistics.residuals(fit)
+        fractional_age = fractional_age_for(self.settings.rules.fractional_age, self.job.surface, fit.recipe)
+        errors = self.refits.parameter_errors if self.refits else None
+        rows = describe_fit(fit, q_by_age(rates, surface.widths, fractional_age), residuals, errors)
+        rows.add("diagnostics", residual_statistics(fit, residuals))
+        rows.diagnostics += check_q_cap(surface.ages, surface.widths, rates, fractional_age)
+        return rows
+
+    def _forecast(self, result: FitResult) -> Valued:
+        """Without a portfolio, it is the central forecast alone, over the fitted ages."""
+        portfolio, sex, settings = self.job.portfolio, result.surface.sex, result.recipe.forecast
+        # A copy starts with no projections, so that tasks which share a group keep nothing of each other's.
+        rates = (
+            replace(self.refits.rates)
+            if self.refits
+            else group_rates([replace(self.job, source=result)], self.settings)
+        )
+        basis = portfolio.basis if portfolio else self.settings.rules.fitted_ages(result.surface, result.recipe)
+        projection = rates.projection(sex, basis)
+        rows = self._models_tables(projection, rates, paths=rates.simulations if portfolio else 0)
+        valued = self._value(portfolio, projection, rates) if portfolio else Valued(_central_only(projection))
+        rows.extend(valued.rows)
+        if settings.save_paths:
+            paths = rates.simulation(sex, basis).first(settings.save_paths)
+            rows.extend(describe_paths(paths, basis.closure.ages, projection.first_year))
+        if settings.bootstrap and self.refits:
+            rows.extend(describe_bootstrap(projection.forecaster.fit, self.refits.bootstrap_failures))
+        return valued._replace(rows=rows)
+
+    def _models_tables(self, projection: Projection, rates: ModelRates, paths: int) -> Rows:
+        forecaster, surface = projection.forecaster, projection.result.surface
+        replicates, stream = self.settings.distribution_replicates, rates.allocation(surface.sex).stream
+        rows = forecaster.tables(
+            TableRequest(projection.years, paths, forecaster.settings.quantiles, replicates, stream)
+        )
+        central = projection.future[: len(surface.ages)]
+        rows.diagnostics += [
+            Diagnostic.warning("forecast", line)
+            for line in forecaster.cautions(projection.history, central, intervals=paths > 0)
+        ]
+        rows.extend(describe_shocks(projection.result, projection.history))
+        return rows
+
+    def _value(self, portfolio: Portfolio, projection: Projection, rates: ModelRates) -> Valued:
+        settings, closure = projection.forecaster.settings, projection.closure
+        first = portfolio.of_type(PeriodLifeExpectancy)[0]
+        trend = _trend(first, projection.result.surface.years, settings.horizon)
+        valuer = Valuer(portfolio.holding([*portfolio.contracts, *trend]), rates)
+        quantiles = valuer.paths.rate_quantiles(settings.quantiles) if isinstance(valuer.paths, SimulatedPaths) else []
+        tables = ValueTables(settings.quantiles, self.settings.capital_level)
+        valued = tables.of_series(valuer, self.refits.next_year if self.refits else None)
+        require_finite("rates", *quantiles)
+        rows = describe_forecast(projection, settings.quantiles, quantiles)
+        rows.diagnostics += check_q_cap(closure.ages, closure.widths, projection.closed, projection.fractional_age)
+        rows.extend(describe_history(projection, first, settings.horizon))
+        rows.extend(valued.rows)
+        rows.diagnostics += [*_joined_sexes_note(projection.result, rates), *check_last_age(portfolio, rates.fits)]
+        return valued._replace(rows=rows)
 
 
-class Conclusion(NamedTuple):
-    standing: FitStatistics
-    shock_years: tuple[int, ...] | None  # None without a sound fit
-    seconds: float  # that fitting took
-    scheme: SchemeResult | None
-    to_check: Array | None  # the values for a second opinion
-    result: FitResult | None  # only if it was asked for
+def _central_only(projection: Projection) -> Rows:
+    rows, closure = describe_forecast(projection), projection.closure
+    rows.diagnostics += long_term_note(projection.long_term, "the model's current ones")
+    rows.diagnostics += check_q_cap(closure.ages, closure.widths, projection.future, projection.fractional_age)
+    return rows
 
 
-Concluded = tuple[Conclusion, TableChunk, Record | None]
+def _trend(life: PeriodLifeExpectancy, past: Integers, horizon: int) -> Sequence[LifeExpectancyTrend]:
+    """The same life expectancy every few years, through the data and to the horizon."""
+    future = past[-1] + 1 + np.arange(horizon)
+    years = (*past[::-_TREND_STEP][::-1], *np.union1d(future[::_TREND_STEP], future[-1]))
+    point = LifeExpectancyTrend(**vars(life))
+    return [replace(point, year=int(year)) for year in years]
 
 
-def conclude(
-    case: Case,
-    spec: Spec,
-    retention: Retention,
-    task: ForecastTask | None = None,
-    errors: tuple[Array, Array] | None = None,
-) -> Concluded:
-    """`task` and `errors` hold any refits. Only a converged fit is forecast: its tables have no status to warn by."""
-    result, rows = case.result(), Rows()
-    forecast, failure = (task or ForecastTask(result, spec, case.portfolio)).run() if result.sound_fit else (None, "")
-    basis = fractional_age_for(spec.fractional_age, result.surface, result.recipe)
-    described, error = attempt(partial(describe_fit, result.fit, basis, errors)) if result.fit else (None, "")
-    shown = result.forecast_fit or result.fit
-    for part in (described, shown.tables() if shown else None, forecast.rows if forecast else None):
-        rows.extend(part or Rows())
-    checked = forecast and case.portfolio and spec.second_opinion
-    conclusion = Conclusion(
-        fit_statistics(replace(result, error=result.error or error or failure)),
-        result.underlying.years if result.sound_fit else None,
-        result.seconds,
-        forecast.scheme if forecast else None,
-        attempt(partial(values_to_check, result, case.portfolio))[0] if checked and case.portfolio else None,
-        result if retention.keeps_fits else None,
-    )
-    record = record_fit(result, case.definition) if retention.stores_fits else None
-    return conclusion, retention.pack(rows.labelled(result.keys)), record
+def _joined_sexes_note(result: FitResult, rates: ModelRates) -> Iterator[Diagnostic]:
+    allocation = rates.allocation(result.surface.sex)
+    is_pooled = all(part.poolings & {"sexes", "all"} for part in result.recipe.parts)
+    if rates.simulations and allocation.is_joint and not is_pooled:
+        words = f"The sexes' shocks correlate at {allocation.stream.correlation:.2f}, as their past changes do"
+        yield Diagnostic.note("joined-sexes", f"{words} in {result.surface.population}.")

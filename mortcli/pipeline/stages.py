@@ -1,62 +1,110 @@
-"""From fits to all their tables: the stages that fit, project and update share."""
+"""From a run's jobs to all their tables: the stages that fit, project and update share."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
+
+import numpy as np
 
 from mortcli.arrays import Array
 from mortcli.diagnostics import Diagnostic
-from mortcli.fitting.outliers import outlier_cautions
+from mortcli.fitting.outliers import check_last_years
+from mortcli.fitting.statistics import statistics_rows
+from mortcli.forecasting.path_allocation import joined_groups
+from mortcli.forecasting.shock_excess import shocks_note
 from mortcli.parallel.runner import Runner
-from mortcli.pipeline.forecast_task import seconds_to_value
-from mortcli.pipeline.refits import batches, conclude_in_stages
-from mortcli.pipeline.series_task import Case, Concluded, Conclusion, conclude
+from mortcli.pipeline.plan import RunResults
+from mortcli.pipeline.refits import batches, refit_groups
+from mortcli.pipeline.second_opinions import second_opinions
+from mortcli.pipeline.series_task import SeriesOutput, SeriesResult, SeriesTask
+from mortcli.pipeline.valuing import ValueTables
+from mortcli.planning.fit_jobs import FitJob
+from mortcli.planning.run_settings import RunSettings
 from mortcli.rows import Keys, Rows
 from mortcli.runs.writer import Retention, RunWriter
-from mortcli.spec.schema import Spec
-from mortcli.tables.scheme import describe_scheme
-from mortcli.tables.shocks import shocks_note
-from mortcli.tables.statistics import statistics_rows
-from mortcli.valuation.scheme_study import SchemeResult
+from mortcli.tables.registry import FIT_TABLES, VALUE_TABLES
+from mortcli.tables.table_set import TableSet
+
+_NO_MEMBERS = np.empty(0)
 
 
 class Tabulated(NamedTuple):
+    """A command may add to the `rows` before it takes the `results`."""
+
     rows: Rows
-    conclusions: list[Conclusion]
+    series: list[SeriesResult]
+    always: tuple[str, ...]  # the tables that are written even without rows
+
+    def results(self) -> RunResults:
+        fits = [one.fit for one in self.series if one.fit]
+        seconds = [(one.statistics.keys, one.seconds) for one in self.series if one.seconds]
+        tables = TableSet.assembled(self.rows.pieces, self.always)
+        return RunResults(tables, self.rows.diagnostics, fits, fit_seconds=seconds)
 
 
-def tabulate(
-    spec: Spec, cases: Sequence[Case], runner: Runner, writer: RunWriter, member_ids: Array | None = None
+def run_jobs(
+    jobs: Sequence[FitJob], settings: RunSettings, runner: Runner, writer: RunWriter, member_ids: Array = _NO_MEMBERS
 ) -> Tabulated:
-    details, conclusions, notes = Rows(), [], dict[str, list[Diagnostic]]()
-    for case, (conclusion, chunk, record) in zip(cases, _concluded(spec, cases, runner, writer.retention), strict=True):
-        conclusions.append(conclusion)
-        _gather(details, notes, writer.take(chunk), case.keys.model)
-        if record:
-            writer.store(record)
-    for keys, part in _schemes(spec, cases, conclusions, member_ids) if member_ids is not None else ():
-        _gather(details, notes, part, keys.model)
-    rows = statistics_rows([one.standing for one in conclusions])
-    rows.extend(details)
-    rows.diagnostics += _attributed(notes)
+    """Long tables and stored fits go to the `writer` as they arrive."""
+    parts, series = [], []
+    for job, output in zip(jobs, _outputs(jobs, settings, runner, writer.retention), strict=True):
+        series.append(output.result)
+        parts.append((job.recipe.label, writer.take(output.tables)))
+        if output.stored_fit:
+            writer.store(output.stored_fit)
+    parts += _totals(jobs, series, settings, member_ids)
 
-    sound = [
-        (case, one.shock_years) for case, one in zip(cases, conclusions, strict=True) if one.shock_years is not None
-    ]
-    rows.diagnostics[:0] = shocks_note([(case.recipe.label, years) for case, years in sound], spec.shocks_key)
+    passing = [(job, one.shock_years) for job, one in zip(jobs, series, strict=True) if one.shock_years is not None]
+    rows = statistics_rows([one.statistics for one in series])
+    rows.diagnostics += shocks_note([(job.recipe.label, years) for job, years in passing], settings.shocks_key)
+    notes: dict[str, list[Diagnostic]] = {}
+    for model, part in parts:
+        rows.extend(replace(part, diagnostics=[one for one in part.diagnostics if one.is_warning]))
+        notes.setdefault(model, []).extend(one for one in part.diagnostics if not one.is_warning)
+    rows.diagnostics += _attributed(notes)
     judged = {
-        (case.surface.name, years): case.surface for case, years in sound if not case.recipe.family.discounts_shocks
+        (job.surface.name, years): job.surface for job, years in passing if not job.recipe.family.discounts_shocks
     }
     ordinary = [surface.without_years(years) for (_, years), surface in judged.items()]
-    named = {year for case in cases for year in case.recipe.forecast.shock_years}
-    rows.diagnostics += outlier_cautions(ordinary, named, spec.shocks_key)
-    return Tabulated(rows, conclusions)
+    named = {year for job in jobs for year in job.recipe.forecast.shock_years}
+    rows.diagnostics += check_last_years(ordinary, named, settings.shocks_key)
+    rows.extend(second_opinions(jobs, series, settings, runner))
+    return Tabulated(rows, series, FIT_TABLES + VALUE_TABLES if jobs[0].portfolio else FIT_TABLES)
 
 
-def _gather(rows: Rows, notes: dict[str, list[Diagnostic]], part: Rows, model: str) -> None:
-    rows.extend(replace(part, diagnostics=[one for one in part.diagnostics if one.is_warning]))
-    notes.setdefault(model, []).extend(one for one in part.diagnostics if one.severity == "note")
+def _outputs(
+    jobs: Sequence[FitJob], settings: RunSettings, runner: Runner, retention: Retention
+) -> Iterator[SeriesOutput]:
+    """One task does all of a job, unless it has refits to share out or another sex to keep in step with."""
+
+    def stream(stage: str, tasks: Sequence[SeriesTask]) -> Iterator[SeriesOutput]:
+        return runner.stream(stage, [task.run for task in tasks], sum(task.seconds for task in tasks))
+
+    valued, bootstrapped = bool(jobs[0].portfolio), any(job.recipe.forecast.bootstrap for job in jobs)
+    if not (settings.joins_sexes or bootstrapped or (valued and settings.scenarios)):
+        yield from stream("Projecting" if valued else "Fitting", [SeriesTask(job, settings, retention) for job in jobs])
+        return
+    for batch in batches(jobs, settings):
+        fits = runner.run("Fitting", [job.fit for job in batch])
+        fitted = {job.keys: replace(job, source=fit) for job, fit in zip(batch, fits, strict=True)}
+        groups = [[fitted[fit.keys] for fit in group.values()] for group in joined_groups(fits, settings.joins_sexes)]
+        refits = refit_groups(groups, settings, runner)
+        yield from stream(
+            "Projecting", [SeriesTask(job, settings, retention, refits.pop(keys, None)) for keys, job in fitted.items()]
+        )
+
+
+def _totals(
+    jobs: Sequence[FitJob], series: Sequence[SeriesResult], settings: RunSettings, member_ids: Array
+) -> Iterator[tuple[str, Rows]]:
+    """A scheme's tables for each population and model, with the model's label."""
+    groups: dict[Keys, list[tuple[FitJob, SeriesResult]]] = {}
+    for job, result in zip(jobs, series, strict=True):
+        if job.portfolio and any(contract.has_total for contract in job.portfolio.contracts):
+            groups.setdefault(job.keys.for_all_sexes, []).append((job, result))
+    for keys, group in groups.items():
+        tables = ValueTables(group[0][0].recipe.forecast.quantiles, settings.capital_level)
+        yield keys.model, tables.of_total({job.keys: result.part_of_total for job, result in group}, member_ids)
 
 
 def _attributed(by_model: Mapping[str, Sequence[Diagnostic]]) -> Iterator[Diagnostic]:
@@ -64,30 +112,3 @@ def _attributed(by_model: Mapping[str, Sequence[Diagnostic]]) -> Iterator[Diagno
     for note in dict.fromkeys(note for notes in by_model.values() for note in notes):
         models = [model for model, notes in by_model.items() if note in notes]
         yield note if len(models) == len(by_model) else note.about(f"For {', '.join(models)} only")
-
-
-def _concluded(spec: Spec, cases: Sequence[Case], runner: Runner, retention: Retention) -> Iterator[Concluded]:
-    valued = any(case.portfolio for case in cases)
-    if (
-        spec.joins_sexes
-        or any(case.recipe.forecast.bootstrap for case in cases)
-        or (valued and spec.value_at_risk.scenarios)
-    ):
-        for batch in batches(spec, cases):
-            yield from conclude_in_stages(spec, batch, runner, retention)
-        return
-    seconds = sum(seconds_to_value(case.surface, case.recipe, case.portfolio) for case in cases)
-    tasks = [partial(conclude, case, spec, retention) for case in cases]
-    yield from runner.stream("Projecting" if valued else "Fitting", tasks, seconds)
-
-
-def _schemes(
-    spec: Spec, cases: Sequence[Case], conclusions: Sequence[Conclusion], member_ids: Array
-) -> Iterator[tuple[Keys, Rows]]:
-    groups = dict[Keys, dict[Keys, SchemeResult | None]]()
-    for case, conclusion in zip(cases, conclusions, strict=True):
-        if case.portfolio and case.portfolio.scheme:
-            groups.setdefault(case.keys._replace(sex=""), {})[case.keys] = conclusion.scheme
-    levels = {case.keys._replace(sex=""): case.recipe.forecast.quantiles for case in cases}
-    for keys, by_sex in groups.items():
-        yield keys, describe_scheme(by_sex, member_ids, levels[keys], spec.value_at_risk.level)

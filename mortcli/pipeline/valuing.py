@@ -1,31 +1,97 @@
-"""What `project` does with its fits, and `update` with those of a folder that was valued."""
+"""From a portfolio and any source of rates to the tables of its values."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
-from mortcli.actuarial.contracts.single_life import Portfolio
-from mortcli.data.surface import Surface
-from mortcli.models.family import Recipe
-from mortcli.parallel.runner import Runner
-from mortcli.pipeline.forecast_task import years_needed
-from mortcli.pipeline.plan import check_saved_paths
-from mortcli.pipeline.second_opinions import review
-from mortcli.pipeline.series_task import Case
-from mortcli.pipeline.stages import Tabulated, tabulate
-from mortcli.planning.portfolios import Planner
-from mortcli.runs.writer import RunWriter
-
-
-def plan_values(planner: Planner, fits: Sequence[tuple[Surface, Recipe]]) -> list[Portfolio]:
-    portfolios = planner.portfolios(fits)
-    sizes = [
-        (recipe, len(portfolio.closure.ages), years_needed(surface, recipe, portfolio))
-        for (surface, recipe), portfolio in zip(fits, portfolios, strict=True)
-    ]
-    check_saved_paths(planner.loaded, sizes)
-    return portfolios
+from mortcli.actuarial.contracts.contract import Contract, LifeContract
+from mortcli.actuarial.contracts.life_expectancy import LifeExpectancy
+from mortcli.arrays import Array
+from mortcli.attempts import attempt
+from mortcli.diagnostics import Diagnostic
+from mortcli.rows import Columns, Keys, Rows, stacked
+from mortcli.tables.capital import describe_capital
+from mortcli.tables.forecasts import describe_valued_rates
+from mortcli.tables.scheme import describe_members, describe_scheme
+from mortcli.tables.values import describe_histogram, describe_life_tables, no_annuities, value_row
+from mortcli.valuation.capital import measure_capital
+from mortcli.valuation.checks import check_capital, check_life_expectancy, check_model_points, long_term_note
+from mortcli.valuation.life_tables import life_tables
+from mortcli.valuation.result import OneYearValues, Valuation
+from mortcli.valuation.totals import add_up
+from mortcli.valuation.valuer import Valuer
 
 
-def value(planner: Planner, cases: Sequence[Case], runner: Runner, writer: RunWriter) -> Tabulated:
-    rows, conclusions = tabulate(planner.spec, cases, runner, writer, planner.member_ids)
-    rows.extend(review(planner.spec, cases, conclusions, runner))
-    return Tabulated(rows, conclusions)
+class Valued(NamedTuple):
+    rows: Rows
+    part_of_total: Valuation | None = None  # a scheme's, whose rows wait for the other sex
+
+
+@dataclass(frozen=True)
+class ValueTables:
+    quantiles: Sequence[float]
+    capital_level: float | None  # None if no capital is wanted
+
+    def of_series(self, valuer: Valuer, next_year: Sequence[OneYearValues] | None = None) -> Valued:
+        """Value a portfolio, and lay out its rates, values and capital. Raises FitError."""
+        portfolio, source = valuer.portfolio, valuer.source
+        valued = list(zip(portfolio.contracts, valuer.valuations(bool(self.capital_level), next_year), strict=True))
+        table, improvements = valuer.central.tables[portfolio.sex], source.improvements(portfolio.sex, portfolio.basis)
+        rows = describe_valued_rates(table, improvements)
+        rows.diagnostics += long_term_note(source.long_term, improvements.converging_from)
+        rows.extend(self._single_lives(valued, table.fractional_age.assumption))
+        asked = [life for life in portfolio.of_type(LifeExpectancy) if life.table == LifeExpectancy.table]
+        rows.extend(describe_life_tables(life_tables(asked, table)))
+        rows.extend(self._capital([one for contract, one in valued if not contract.has_total]))
+        return Valued(rows, next((one for contract, one in valued if contract.has_total), None))
+
+    def of_total(self, by_sex: Mapping[Keys, Valuation | None], member_ids: Array) -> Rows:
+        """A scheme's tables, for one population and model. A sex whose fit failed has None, and leaves no total."""
+        rows, all_sexes = Rows(), next(iter(by_sex)).for_all_sexes
+        parts = {keys: part for keys, part in by_sex.items() if part}
+        if len(parts) < len(by_sex):
+            words = "The scheme has no total, since a fit that its members need has failed."
+            rows.diagnostics.append(Diagnostic.warning("no-scheme-total", words).about(all_sexes))
+        if parts:
+            total = add_up(list(parts.values()))
+            for keys, part in (parts | {all_sexes: total} if len(parts) == len(by_sex) else parts).items():
+                rows.extend(self._scheme(part).labelled(keys))
+            rows.extend(describe_members(parts, total, member_ids))
+        return rows
+
+    def _single_lives(self, valued: Sequence[tuple[Contract, Valuation]], fractional_age: str) -> Rows:
+        records: dict[str, list[Columns]] = {}
+        rows, histograms = Rows(), Rows()
+        for contract, valuation in _of_single_lives(valued):
+            distribution = valuation.distribution(self.quantiles)
+            row = value_row(contract, valuation.value, distribution, self.quantiles, fractional_age)
+            records.setdefault(contract.table, []).append(row)
+            histograms.extend(describe_histogram(contract.distribution_table, contract.identity(), valuation))
+            if isinstance(contract, LifeExpectancy):
+                rows.diagnostics += check_life_expectancy(valuation, distribution)
+        pieces = {table: stacked(own) for table, own in records.items()}
+        pieces.setdefault("annuities", no_annuities(self.quantiles))
+        rows.pieces += [*pieces.items(), *histograms.pieces]
+        return rows
+
+    def _scheme(self, valuation: Valuation) -> Rows:
+        rows = describe_scheme(valuation, self.quantiles)
+        rows.diagnostics += check_model_points(valuation)
+        capital, error = attempt(lambda: self._capital([valuation]))
+        if capital is None:
+            capital = Rows(diagnostics=[Diagnostic.warning("no-capital", f"The scheme has no capital figure. {error}")])
+        rows.extend(capital)
+        return rows
+
+    def _capital(self, valuations: Sequence[Valuation]) -> Rows:
+        liabilities = [valuation for valuation in valuations if valuation.shocked is not None]
+        if not (liabilities and self.capital_level):
+            return Rows()
+        capitals = [measure_capital(valuation, self.capital_level) for valuation in liabilities]
+        rows = describe_capital(capitals)
+        rows.diagnostics += check_capital(capitals)
+        return rows
+
+
+def _of_single_lives(valued: Sequence[tuple[Contract, Valuation]]) -> Iterator[tuple[LifeContract, Valuation]]:
+    return ((contract, valuation) for contract, valuation in valued if isinstance(contract, LifeContract))

@@ -13,7 +13,8 @@ from mortcli.readers.options import ReadOptions
 from mortcli.runs.manifest import (
     InputRecord,
 )
-from mortcli.spec.data_keys import SEXES, FileSpec
+from mortcli.sexes import SEXES
+from mortcli.spec.data_keys import FileSpec
 from mortcli.spec.loading import Loaded
 from mortcli.spec.valuation_keys import BasisSpec
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from mortcli.planning.registry import ADJUSTMENTS, CONTRACTS
 from mortcli.runs.manifest import (
     InputRecord,
 )
@@ -12,7 +13,6 @@ from mortcli.spec.entries import resolve
 from mortcli.spec.loading import Loaded, Request
 
 _OF_ANY_RUN = ("seed", "join_sexes", "fractional_age", "distributions")
-_OF_VALUES = ("basis", "closure", "life_expectancy", "annuities", "scheme", "value_at_risk", "second_opinion")
 
 
 def changed_settings(run: StoredRun, loaded: Loaded, inputs: Sequence[InputRecord], valued: bool) -> list[str]:
@@ -32,7 +32,8 @@ def changed_settings(run: StoredRun, loaded: Loaded, inputs: Sequence[InputRecor
 
 def _bearing(loaded: Loaded, has_exposures: bool, valued: bool) -> dict[str, Any]:
     spec = loaded.spec.model_dump(mode="json")
-    bearing = (*_OF_ANY_RUN, *(_OF_VALUES if valued else ()))
+    of_values = ("basis", "closure", *ADJUSTMENTS, *CONTRACTS, "value_at_risk", "second_opinion")
+    bearing = _OF_ANY_RUN + of_values if valued else _OF_ANY_RUN
     kept: dict[str, Any] = map_paths({key: spec[key] for key in bearing}, lambda _: "a file")
     parts = sorted(
         (one.label, one.estimator, at, part)

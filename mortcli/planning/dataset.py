@@ -6,11 +6,12 @@ from pathlib import Path
 
 from mortcli.actuarial.mortality.anchor import SOUND_AGE
 from mortcli.data.selection import describe_holes, select_ages, select_years
-from mortcli.data.series import Series
+from mortcli.data.series import Sample, Series
 from mortcli.data.surface import Surface
 from mortcli.diagnostics import Diagnostic
 from mortcli.errors import FitError, InputError, option
 from mortcli.fitting.filling import fill_missing
+from mortcli.models.family import Recipe
 from mortcli.parallel.runner import Runner
 from mortcli.planning.data_files import data_record, named_files, shared_directions
 from mortcli.readers.plausibility import implausible
@@ -34,6 +35,14 @@ class Dataset:
     @property
     def has_exposures(self) -> bool:
         return all(surface.exposures is not None for surface in self.surfaces)
+
+    @property
+    def by_series(self) -> dict[tuple[str, str], Surface]:
+        return {(surface.population, surface.sex): surface for surface in self.surfaces}
+
+    def sample(self, series: Series, recipe: Recipe) -> Sample:
+        """What that model is given to fit: one series, and the others too if it pools them."""
+        return Sample(series, tuple(self.series) if recipe.pools else ())
 
 
 def load_dataset(loaded: Loaded, runner: Runner | None = None, only: list[str] | None = None) -> Dataset:

@@ -35,6 +35,21 @@ class PublishedBasis:
             self._compare_the_sexes()
         return self._made[sex]
 
+    def check_scale(self, sex: str, first_year: int, has_long_term: bool) -> None:
+        """Refuses given improvements that cannot lead from the base year to valuations from `first_year` on."""
+        files, scale, jump_off = self.files, self.files.table("improvements", sex), self.spec.jump_off_year
+        needed = min(self.spec.year, first_year) + 1
+        if scale and scale.first_year and scale.first_year > needed:
+            problem = f"{scale.name} starts in {scale.first_year}, and {needed} is needed. Add the years between."
+            files.refuse("improvements", problem)
+        if jump_off and not has_long_term:
+            files.refuse("jump_off_year", "is the year to converge from. Add forecast.long_term_rate, or remove it.")
+        if jump_off and scale and scale.first_year and not 0 <= jump_off - scale.first_year < scale.values.shape[1]:
+            files.refuse("jump_off_year", f"is not a year of {scale.name}. Choose one that is.")
+        if has_long_term and files.setting("improvements", sex) == "none":
+            problem = "is none, but there is a forecast.long_term_rate. Remove that, or converge from 0%."
+            files.refuse("improvements", problem)
+
     def _make(self, sex: str) -> BaseTables:
         files, given = self.files, {key: self.files.table(key, sex) for key in TABLES}
         shift, multiplier = files.setting("age_shift", sex), files.setting("multiplier", sex)
@@ -119,8 +134,11 @@ class PublishedBasis:
 
     def _in_words(self, sex: str, given: dict[str, AgeTable | None], multiplier: float, shift: int) -> str:
         parts = [_USES[key] + _named(table) for key, table in given.items() if table]
-        parts += [f"base year {self.spec.year}"] + [f"q times {multiplier:g}"] * (multiplier != 1)
-        parts += [f"lives taken as {abs(shift)} years {'older' if shift > 0 else 'younger'}"] * bool(shift)
+        parts.append(f"base year {self.spec.year}")
+        if multiplier != 1:
+            parts.append(f"q times {multiplier:g}")
+        if shift:
+            parts.append(f"lives taken as {abs(shift)} years {'older' if shift > 0 else 'younger'}")
         improvements, scale = self.files.setting("improvements", sex), self.files.table("improvements", sex)
         if scale:
             edges = f"ages outside {spans(scale.ages)} take the nearest row"

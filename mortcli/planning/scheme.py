@@ -1,20 +1,23 @@
-"""A spec's scheme as each sex's members, checked against the rates that there are."""
+"""The spec's `scheme` and its member file, as a contract for each sex."""
 
-from collections.abc import Collection
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from mortcli.actuarial.contracts.annuity_terms import AnnuityTerms, YieldCurve
-from mortcli.actuarial.contracts.scheme.members import Members, Scheme
+from mortcli.actuarial.contracts.annuity_terms import AnnuityTerms
+from mortcli.actuarial.contracts.scheme.contract import Scheme
+from mortcli.actuarial.contracts.scheme.members import Members
 from mortcli.arrays import Array, Mask
 from mortcli.dates import into_year
 from mortcli.diagnostics import Diagnostic
-from mortcli.planning.annuities import Coverage, Problems
+from mortcli.planning.contract_planner import ContractPlanner, Coverage, SeriesToValue
 from mortcli.planning.data_files import input_record
 from mortcli.readers.files import Location
 from mortcli.readers.member_file import read_member_file
 from mortcli.readers.member_rows import named_lines
 from mortcli.readers.options import ReadOptions
+from mortcli.spec.document import Key
 from mortcli.spec.loading import Loaded
 from mortcli.spec.valuation_keys import SchemeSpec, SpouseSpec
 from mortcli.wording import counted
@@ -22,25 +25,68 @@ from mortcli.wording import counted
 _KEY = ("scheme", "members")
 
 
-class Membership:
-    def __init__(self, loaded: Loaded, spec: SchemeSpec, curve: YieldCurve) -> None:
-        self.spec, day = spec, spec.valuation_date
+class SchemePlanner(ContractPlanner):
+    asked: SchemeSpec
+
+    def __init__(self, loaded: Loaded, key: str) -> None:
+        super().__init__(loaded, key)
+        spec, curve = self.asked, self.yield_curve(self.asked)
         location = Location.named(spec.members.file, loaded.document.frames)
-        directions = ReadOptions(role="scheme.members", **spec.members.model_dump(exclude={"file"}))
-        self.file = read_member_file(location, directions, day, spec.date_order)
-        self.input = input_record(location, "scheme.members")
-        self.diagnostics = [Diagnostic.warning("member-file", line) for line in self.file.warnings]
+        options = ReadOptions(role="scheme.members", **spec.members.model_dump(exclude={"file"}))
+        self.file = read_member_file(location, options, spec.valuation_date, spec.date_order)
+        self.inputs.append(input_record(location, "scheme.members"))
+        self.diagnostics += [Diagnostic.warning("member-file", line) for line in self.file.warnings]
+        self.member_ids = self.file.ids
         self.female: Mask = self.file.values["sex"] == 1
         self.members = self._members()
+        self.diagnostics.append(self._summary())
         self.terms = AnnuityTerms(curve, spec.timing, spec.frequency, woolhouse=spec.approximation == "woolhouse")
-        self.into_year = into_year(day)
-        self._schemes: dict[str, Scheme] = {}
+        self._by_sex: dict[str, Members] = {}
+
+    def count(self) -> int:
+        return 0
+
+    def first_years(self) -> list[tuple[Key, int | None]]:
+        return [((self.key, "valuation_date"), self.asked.valuation_date.year)]
+
+    def contracts(self, series: SeriesToValue) -> list[Scheme]:
+        """Each sex values its own members. If a sex that has members is not valued, `total` values them all."""
+        sexes, day = series.valued_sexes, self.asked.valuation_date
+        lacking = [sex for sex in ("female", "male") if sex not in sexes and len(self._of(sex))]
+        if lacking and "total" not in sexes:
+            problem = f"has {lacking[0]} members, and no rates for them. Add {lacking[0]} to data.sex"
+            series.problems.append((_KEY, problem))
+        if (series.sex == "total") != bool(lacking) or not len(members := self._of(series.sex)):
+            return []
+        series.problems.extend(self._uncovered(series.coverage, members.ages, members.rows, ""))
+        for other_sex in (False, True):
+            married = members.has_spouse & (members.other_sex == other_sex)
+            if married.any() and (coverage := series.spouses_coverage(other_sex, _KEY)):
+                ages, rows = members.spouse_ages[married], members.rows[married]
+                series.problems.extend(self._uncovered(coverage, ages, rows, "a spouse's "))
+        return [Scheme(sex=series.sex, year=day.year, members=members, terms=self.terms, into_year=into_year(day))]
+
+    def _of(self, sex: str) -> Members:
+        """`total` has everyone, and their spouses are on its rates too."""
+        if sex not in self._by_sex:
+            chosen = {"female": self.female, "male": ~self.female, "total": np.ones_like(self.female)}[sex]
+            members = self.members.take(chosen)
+            self._by_sex[sex] = replace(members, other_sex=members.other_sex & (sex != "total"))
+        return self._by_sex[sex]
+
+    def _uncovered(self, coverage: Coverage, ages: Array, rows: Array, whose: str) -> Iterator[tuple[Key, str]]:
+        if problem := coverage.lacks_year(self.asked.valuation_date.year):
+            yield (self.key, "valuation_date"), problem
+        for outside, extreme in ((ages < coverage.first_age, ages.min()), (ages >= coverage.last_age + 1, ages.max())):
+            if outside.any():
+                lines = named_lines(self.file.lines[rows[outside]], 20)
+                yield _KEY, f"{self.file.name}, {lines}: {whose}{coverage.lacks_age(np.floor(extreme))}"
 
     def _own_or(self, column: str, otherwise: Array | float) -> Array:
         return np.where(np.isnan(self.file.values[column]), otherwise, self.file.values[column])
 
     def _members(self) -> Members:
-        values, spouse, female = self.file.values, self.spec.spouse or SpouseSpec(), self.female
+        values, spouse, female = self.file.values, self.asked.spouse or SpouseSpec(), self.female
         ages, is_named = values["age"], np.isfinite(values["spouse_age"])
         gaps, other_sex = (
             np.where(female, rule("female"), rule("male")) for rule in (spouse.years_older, spouse.differs_from)
@@ -51,7 +97,7 @@ class Membership:
             ages,
             np.maximum(self._own_or("retirement_age", 0) - ages, 0),
             self._own_or("guarantee", 0),
-            self._own_or("escalation", self.spec.escalation),
+            self._own_or("escalation", self.asked.escalation),
             self._own_or("multiplier", 1),
             self._own_or("spouse_age", ages + gaps),
             self._own_or("spouse_fraction", spouse.fraction or 0),
@@ -60,7 +106,7 @@ class Membership:
         )
         if spouse.fraction is None:
             is_meant = is_named | np.isfinite(values["spouse_sex"]) | (values["spouse_probability"] > 0)
-            by_spec = bool(self.spec.spouse) and "spouse_fraction" not in self.file.columns
+            by_spec = bool(self.asked.spouse) and "spouse_fraction" not in self.file.columns
             cause = "scheme.spouse is set, but there is" if by_spec else "there is a spouse but"
             self._warn(
                 (is_meant | by_spec) & np.isnan(values["spouse_fraction"]),
@@ -81,8 +127,7 @@ class Membership:
                 )
             )
 
-    @property
-    def note(self) -> Diagnostic:
+    def _summary(self) -> Diagnostic:
         members, women = self.members, int(self.female.sum())
         spouses = f"{int(members.has_spouse.sum()):,} with a spouse's pension"
         blanks = int((members.has_spouse & np.isnan(self.file.values["spouse_fraction"])).sum())
@@ -96,39 +141,3 @@ class Membership:
             f"pensions of {members.amounts.sum():,.0f} a year: {int((members.starts > 0).sum()):,} deferred, and "
             f"{spouses}. Columns read: {', '.join(self.file.columns)}.",
         )
-
-    def needs_other_sex(self, sex: str) -> bool:
-        return self._of(sex).needs_other_sex
-
-    def _of(self, sex: str) -> Scheme:
-        """`total` has everyone, on its own rates, and any other name nobody."""
-        if sex not in self._schemes:
-            chosen = {"female": self.female, "male": ~self.female}.get(sex, np.full(len(self.female), sex == "total"))
-            members = self.members.take(chosen)
-            members.other_sex[:] &= sex != "total"
-            self._schemes[sex] = Scheme(members, self.terms, self.spec.valuation_date.year, self.into_year)
-        return self._schemes[sex]
-
-    def scheme(self, cover: Coverage, sexes: Collection[str], problems: Problems) -> Scheme | None:
-        """The members whom that series values, among the run's `sexes`. Adds to `problems` what is wrong with them."""
-        lacking = [sex for sex in ("female", "male") if sex not in sexes and len(self._of(sex).members)]
-        if lacking and "total" not in sexes:
-            problems.append((_KEY, f"has {lacking[0]} members, and no rates for them. Add {lacking[0]} to data.sex"))
-        scheme = self._of(cover.sex if (cover.sex == "total") == bool(lacking) else "")
-        if not len(members := scheme.members):
-            return None
-        self._check(cover, members.ages, members.rows, "", problems)
-        for other_sex, theirs in ((False, cover), (True, cover.partner)):
-            if (married := members.has_spouse & (members.other_sex == other_sex)).any() and theirs:
-                self._check(theirs, members.spouse_ages[married], members.rows[married], "a spouse's ", problems)
-            elif married.any():
-                problems.append((_KEY, cover.lacks_partner))
-        return scheme
-
-    def _check(self, cover: Coverage, ages: Array, rows: Array, whose: str, problems: Problems) -> None:
-        if problem := cover.lacks_year(self.spec.valuation_date.year):
-            problems.append((("scheme", "valuation_date"), problem))
-        for outside, extreme in ((ages < cover.first_age, ages.min()), (ages >= cover.last_age + 1, ages.max())):
-            if outside.any():
-                lines = named_lines(self.file.lines[rows[outside]], 20)
-                problems.append((_KEY, f"{self.file.name}, {lines}: {whose}{cover.lacks(np.floor(extreme))}"))

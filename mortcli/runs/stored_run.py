@@ -78,9 +78,8 @@ class StoredRun:
         gone = [name for name in self.edited if self.folder and not (self.folder / name).exists()]
         return self.tables([name for name in HISTORY if f"{name}.csv" not in gone])
 
-    def published_values(self) -> dict[str, pd.DataFrame]:
-        """Its life expectancies, annuities and scheme, as far as they are still as written."""
-        names = ["life_expectancy", "annuities", "scheme"]
+    def intact_tables(self, names: Sequence[str]) -> dict[str, pd.DataFrame]:
+        """Those of them that are still as they were written."""
         if self.folder and not self.held_tables:
             names = [name for name in names if not run_folder.edited_files(self.folder, self.manifest, [f"{name}.csv"])]
         return self.tables(names)

@@ -21,8 +21,8 @@ from mortcli.settings.values import (
     one_of,
     text,
 )
+from mortcli.sexes import SEXES
 
-SEXES = ("female", "male", "total")
 SEX_ALIASES = {"f": "female", "females": "female", "women": "female", "m": "male", "males": "male", "men": "male"}
 
 

@@ -1,6 +1,6 @@
 """The spec's models, one for each estimator, with everything that they inherit filled in."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -100,6 +100,10 @@ def resolve(loaded: Loaded, has_exposures: bool = True) -> list[Entry]:
             ]
     loaded.refuse(problems + _collisions(entries))
     return entries
+
+
+def entry_of(recipe: Recipe, entries: Iterable[Entry]) -> Entry:
+    return next(entry for entry in entries if (entry.label, entry.estimator) == (recipe.label, recipe.estimator))
 
 
 def _entry(

@@ -120,10 +120,6 @@ class Spec(Section):
         """Whether their paths are drawn in step. Otherwise neither's results depend on the other's data."""
         return self.join_sexes or bool(self.scheme) or any(annuity.spouse for annuity in self.annuities)
 
-    def needs_other_sex(self, sex: str) -> bool:
-        """For its annuities."""
-        return any(annuity.spouse and annuity.spouse.differs_from(sex) for annuity in self.annuities)
-
     @property
     def own_shocks(self) -> list[bool]:
         """For each model, whether it sets forecast.shocks itself."""

@@ -1,68 +1,50 @@
-"""movement.csv: each value before and after a year's data, or a change of settings."""
+"""movement.csv, and the values that an earlier run published."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mortcli.actuarial.contracts.single_life import Life
-from mortcli.arrays import Array
+from mortcli.actuarial.contracts.contract import Contract
 from mortcli.rows import Keys, Rows
+from mortcli.valuation.movement import Movement
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def describe_movement(lives: Sequence[Life], before: Array, after: Array, last_year: int, cause: str) -> Rows:
-    """A life without a value before has no row."""
-    rows, known = Rows(), np.isfinite(before)
-    with np.errstate(all="ignore"):
-        change = np.where(before > 0, 100 * (after / before - 1), np.nan)
+def describe_movement(movement: Movement) -> Rows:
+    """A contract that had no value before has no row."""
+    labels, known = movement.labels, np.isfinite(movement.before)
     columns = {
-        "kind": [life.kind for life in lives],
-        "annuity": [life.name for life in lives],
-        "age": [life.age for life in lives],
-        "year": [life.year for life in lives],
-        "before": before,
-        "after": after,
-        "change": change,
+        # Released scripts find a scheme's row by the kind annuity and the name scheme.
+        "kind": ["annuity" if label.kind == "scheme" else label.kind for label in labels],
+        "annuity": [label.name for label in labels],
+        "age": [np.nan if label.age is None else label.age for label in labels],
+        "year": [label.year for label in labels],
+        "before": movement.before,
+        "after": movement.after,
+        "change": movement.change,
     }
-    if known.any():
-        kept = {name: np.asarray(column)[known] for name, column in columns.items()}
-        rows.add("movement", {"last_year": last_year, **kept, "cause": cause})
-    return rows
-
-
-def describe_scheme_movement(year: int, before: float, after: float, last_year: int, cause: str) -> Rows:
-    """Named as in value_at_risk.csv: an annuity called scheme, with no age."""
-    rows, change = Rows(), 100 * (after / before - 1) if before > 0 else np.nan
-    columns = {"last_year": last_year, "kind": "annuity", "annuity": "scheme", "age": np.nan, "year": year}
-    rows.add("movement", columns | {"before": [before], "after": after, "change": change, "cause": cause})
-    return rows
+    kept = {name: np.asarray(column)[known] for name, column in columns.items()}
+    row = {"last_year": movement.last_year, **kept, "cause": movement.cause}
+    return Rows([("movement", row)] if known.any() else [])
 
 
 class PublishedValues:
-    """Those of a stored run's life_expectancy, annuities and scheme tables."""
+    """Finds a contract's central value in a stored run's tables."""
 
-    def __init__(self, tables: Mapping[str, pd.DataFrame]) -> None:
-        schemes = tables["scheme"].to_dict("records") if "scheme" in tables else []
-        self.schemes = {Keys(*(row[key] for key in Keys._fields)): row["value"] for row in schemes}
-        self._values = {
-            (
-                *(row[key] for key in Keys._fields),
-                row.get("kind", "annuity"),
-                row.get("annuity", ""),
-                row["age"],
-                row["year"],
-            ): row["value"]
-            for name, table in tables.items()
-            if name != "scheme"
-            for row in table.to_dict("records")
-        }
+    def __init__(self, read: Callable[[list[str]], Mapping[str, pd.DataFrame]]) -> None:
+        """`read` gives those of the named tables that the run has."""
+        self._read = read
+        self._values: dict[str, dict[tuple[Any, ...], float]] = {}
 
-    def of(self, keys: Keys, lives: Sequence[Life]) -> Array:
-        return np.array(
-            [self._values.get((*keys, life.kind, life.name, life.age, life.year), np.nan) for life in lives]
-        )
+    def of(self, keys: Keys, contract: Contract) -> float:
+        """NaN if it has none."""
+        wanted, name = keys._asdict() | contract.identity(), contract.table
+        if name not in self._values:
+            rows = [row for table in self._read([name]).values() for row in table.to_dict("records")]
+            self._values[name] = {tuple(row[column] for column in wanted): row["value"] for row in rows}
+        return self._values[name].get(tuple(wanted.values()), np.nan)

@@ -18,7 +18,7 @@ from mortcli.forecasting.bootstrap import bootstrap_tasks
 from mortcli.forecasting.central import CentralProjection
 from mortcli.forecasting.life_table_rules import fractional_age_for
 from mortcli.forecasting.path_allocation import PathAllocation
-from mortcli.forecasting.simulation import Simulation, by_year
+from mortcli.forecasting.simulation import Simulation
 from mortcli.models.family import Fit, Recipe
 from mortcli.quantiles import quantiles_in_place
 from mortcli.randomness import Stream
@@ -72,8 +72,8 @@ class Backtest:
 
     def _compare(self, origin: int, fit: Fit, future: Surface) -> Trial:
         recipe, settings, years, forecaster = self.recipe, self.recipe.forecast, len(future.years), fit.forecaster()
-        projected = CentralProjection(forecaster, years, fractional_age_for(self.fractional_age, fit.surface, recipe))
-        central, failed, by_path = projected.future, 0, PathErrors(years)
+        projection = CentralProjection(forecaster, years, fractional_age_for(self.fractional_age, fit.surface, recipe))
+        central, failed, by_path = projection.future, 0, PathErrors(years)
         observed = np.where(future.weights > 0, future.rates, np.nan)
         simulated = {one.name: np.full(central.shape, np.nan) for one in fields(Comparison)}
         if paths := settings.simulations if settings.given("simulations") else DEFAULT_PATHS:
@@ -81,11 +81,9 @@ class Backtest:
             allocation = PathAllocation.alone(fit, stream)
             blocks = [block for task in bootstrap_tasks(fit, years, paths, allocation) for block in task()]
             failed = sum(len(block.failures) for block in blocks)
-            chunks = Simulation(forecaster, years, paths, allocation, blocks).chunks()
+            simulation = Simulation(projection, paths, allocation, blocks)
             variance, rng = cell_error_variance(fit), stream.child(future.population, future.sex).generator()
-            for year, rates in enumerate(
-                by_year(chunks, years, len(central), lambda _, *one: projected.of_paths(*one))
-            ):
+            for year, rates in enumerate(simulation.by_year()):
                 by_path.add(year, rates, observed[:, year])
                 exposures = None if future.exposures is None else future.exposures[:, year]
                 seen = observe(rates[:, :: 1 + rates.shape[1] // _OBSERVED_PATHS], exposures, variance, rng)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mortcli.actuarial.mortality.checks import cap_caution
+from mortcli.actuarial.mortality.checks import check_q_cap
 from mortcli.actuarial.mortality.fractional_age import FractionalAge
 from mortcli.actuarial.mortality.life_table import life_expectancy, single_ages
 from mortcli.arrays import Array
@@ -54,12 +54,14 @@ class Scorecard:
                     f"{trial.failed_refits} bootstrap refits failed at origin {trial.origin} and are left out.",
                 )
             )
-        basis, own_basis = (
+        fractional_age, models_own = (
             fractional_age_for(self.fractional_age, future, recipe) for recipe in (None, backtest.recipe)
         )
-        rows.diagnostics += cap_caution(future.ages, future.widths, np.fmax(compared.central, compared.observed), basis)
-        expected = self._life_expectancy(compared.central, future, own_basis)
-        errors = {"life_expectancy_error": expected - self._life_expectancy(compared.observed, future, basis)}
+        rows.diagnostics += check_q_cap(
+            future.ages, future.widths, np.fmax(compared.central, compared.observed), fractional_age
+        )
+        expected = self._life_expectancy(compared.central, future, models_own)
+        errors = {"life_expectancy_error": expected - self._life_expectancy(compared.observed, future, fractional_age)}
         cells = cell_scores(compared, future.widths, (levels[0], levels[-1]))
         scores = by_horizon(cells, np.ones(len(future.ages), dtype=bool))
         rows.add(
@@ -72,11 +74,11 @@ class Scorecard:
         rows.add("backtest_forecasts", source | by_cell(future.ages, future.years, **grids))
         return rows
 
-    def _life_expectancy(self, rates: Array, future: Surface, basis: FractionalAge) -> Array:
+    def _life_expectancy(self, rates: Array, future: Surface, fractional_age: FractionalAge) -> Array:
         """Within the fitted ages, so that the observed figure owes nothing to a closure."""
         age = int(np.clip(self.age, future.ages[0], future.ages[-1]))
-        singles = single_ages(rates.T, future.widths, basis)[:, age - future.ages[0] :]
-        return life_expectancy(singles, basis.after(age), singles.shape[1])
+        singles = single_ages(rates.T, future.widths, fractional_age)[:, age - future.ages[0] :]
+        return life_expectancy(singles, fractional_age.after(age), singles.shape[1])
 
     def _bands(self, future: Surface) -> list[tuple[int, int]]:
         youngest, oldest = int(future.ages[0]), future.last_age

@@ -1,24 +1,30 @@
 """Cohort life expectancies under the reference model, to check any other model against."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from mortcli.actuarial.contracts.single_life import Life, Portfolio
+from mortcli.actuarial.contracts.life_expectancy import CohortLifeExpectancy
+from mortcli.actuarial.mortality.basis import MortalityBasis
 from mortcli.arrays import Array
+from mortcli.data.expansion import expand
 from mortcli.data.surface import Surface
+from mortcli.diagnostics import Diagnostic
 from mortcli.fitting.result import FitResult
-from mortcli.forecasting.path_allocation import PathAllocation
-from mortcli.forecasting.simulation import Simulation
+from mortcli.forecasting.life_table_rules import LifeTableRules
 from mortcli.models import catalogue
 from mortcli.models.family import Recipe
 from mortcli.randomness import Stream
-from mortcli.valuation.model_rates import Projection
-from mortcli.valuation.path_values import along_paths
+from mortcli.rows import Rows
+from mortcli.valuation.model_rates import ModelRates
+from mortcli.valuation.portfolio import Portfolio
+from mortcli.valuation.valuer import Valuer
 
 _PATHS = 1000
 _LEVELS = (0.05, 0.95)
+_LEAST_WIDTH = 0.04  # of the value: about half of a wholly future life's at 65
 
 
 class Opinion(NamedTuple):
@@ -29,30 +35,56 @@ class Opinion(NamedTuple):
     upper: Array
 
 
-def reference_recipe(surface: Surface) -> Recipe:
+def _reference_recipe(surface: Surface) -> Recipe:
     """With its own defaults, whatever the run's settings."""
     return catalogue.recipe(catalogue.SECOND_OPINION, "ls" if surface.exposures is None else "mle")
 
 
-def populations_own(portfolio: Portfolio) -> Portfolio:
-    """Its cohort life expectancies, as near as the population's rates have them: a basis is not what is checked."""
-    own = Portfolio([], portfolio.closure, portfolio.basis)
-    asked = [life for life in portfolio.lives if life.kind == "cohort"]
-    lives = [life for life in asked if own.first_age <= life.age <= own.last_age]
-    return replace(own, lives=lives or [Life.expectancy("cohort", own.first_age, asked[0].year, None)])
+def lives_to_check(portfolio: Portfolio) -> list[CohortLifeExpectancy]:
+    """Its cohort life expectancies, as near as the population's own ages allow."""
+    asked, ages = portfolio.of_type(CohortLifeExpectancy), replace(portfolio.basis, tables=None)
+    lives = [life for life in asked if ages.first_age <= life.age <= ages.last_age]
+    return lives or [CohortLifeExpectancy.at(portfolio.sex, ages.first_age, asked[0].year)]
 
 
 def values_to_check(result: FitResult, portfolio: Portfolio) -> Array | None:
-    """None for the reference model itself."""
-    if result.recipe.family is reference_recipe(result.surface).family:
+    """On the population's rates, since a base table is not what is checked. None for the reference model itself."""
+    if result.recipe.family is _reference_recipe(result.surface).family:
         return None
-    return Projection(result, populations_own(portfolio)).values
+    own = _portfolio(lives_to_check(portfolio), replace(portfolio.basis, tables=None))
+    return Valuer(own, ModelRates.covering(own, {own.sex: result})).central_values()
 
 
-def form_opinion(surface: Surface, portfolio: Portfolio, seed: int) -> Opinion:
-    recipe = reference_recipe(surface)
-    projection = Projection(FitResult(recipe, surface, recipe.fit(surface)), portfolio)
-    projected = projection.projected
-    allocation = PathAllocation.alone(projected.forecaster.fit, Stream(seed).child("second opinion"))
-    simulation = Simulation(projected.forecaster, projected.years, _PATHS, allocation)
-    return Opinion(projection.values, *np.quantile(along_paths(projection, simulation).values, _LEVELS, axis=1))
+def _portfolio(lives: Sequence[CohortLifeExpectancy], basis: MortalityBasis) -> Portfolio:
+    return Portfolio(lives[0].sex, lives, {lives[0].sex: basis})
+
+
+def form_opinion(data: Surface, lives: Sequence[CohortLifeExpectancy], rules: LifeTableRules, seed: int) -> Opinion:
+    surface, recipe = expand(data, "spline"), _reference_recipe(data)
+    portfolio = _portfolio(lives, rules.whole_life(surface, recipe))
+    rates = ModelRates.covering(portfolio, {surface.sex: FitResult(recipe, surface, recipe.fit(surface))})
+    rates = replace(rates, simulations=_PATHS, stream=Stream(seed).child("second opinion"))
+    valuations = Valuer(portfolio, rates).valuations()
+    lower, upper = np.quantile([one.paths.values for one in valuations], _LEVELS, axis=1)
+    return Opinion(np.array([one.value for one in valuations]), lower, upper)
+
+
+def compare_with_opinion(portfolio: Portfolio, values: Array, opinion: Opinion, last_year: int) -> Rows:
+    """A life that has been lived mostly within the data is not judged: the interval holds none of the fit's error."""
+    rows, lives, (reference, lower, upper) = Rows(), lives_to_check(portfolio), opinion
+    judged = np.array([life.year > last_year for life in lives]) | (upper - lower > _LEAST_WIDTH * reference)
+    agrees = (values >= lower) & (values <= upper)
+    columns = {"age": [life.age for life in lives], "year": [life.year for life in lives], "value": values}
+    columns |= opinion._asdict() | {"agrees": agrees}
+    rows.add("second_opinion", {name: np.asarray(column)[judged] for name, column in columns.items()})
+    if (judged & ~agrees).any():
+        at = int(np.where(judged, np.maximum(lower - values, values - upper), -np.inf).argmax())
+        what = "Without the base table, the population's cohort" if portfolio.basis.tables else "Cohort"
+        model = catalogue.SECOND_OPINION
+        words = (
+            f"{what} life expectancy at {lives[at].age} in {lives[at].year} is {values[at]:.1f}, but {model} gives "
+            f"{reference[at]:.1f}, with a 90% interval of {lower[at]:.1f} to {upper[at]:.1f}. Find out why before you "
+            f"rely on it, or value on model: {model}."
+        )
+        rows.diagnostics.append(Diagnostic.warning("second-opinion-differs", words))
+    return rows

@@ -4,12 +4,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mortcli.actuarial.contracts.annuity_terms import AnnuityTerms, YieldCurve, annuity_value
+from mortcli.actuarial.contracts.annuity_terms import AnnuityTerms, YieldCurve
 from mortcli.actuarial.mortality.closure import Closure
 from mortcli.actuarial.mortality.life_table import life_expectancy, life_table, single_ages
+from tests.actuarial.engines import CONSTANT_FORCE, UNIFORM, annuity_value
 
 schedules = st.lists(st.floats(1e-4, 3), min_size=1, max_size=40).map(np.array)
-bases = st.sampled_from(["constant_force", "uniform"])
+bases = st.sampled_from([CONSTANT_FORCE, UNIFORM])
 timings = st.sampled_from(["advance", "arrears", "continuous"])
 frequencies = st.sampled_from([1, 2, 12])
 curves = st.sampled_from(
@@ -62,7 +63,7 @@ def test_advance_less_arrears_is_the_first_payment(rates, basis, frequency, curv
 def test_uniform_deaths_give_the_textbook_monthly_annuity():
     rates, i = np.append(0.01 * 1.1 ** np.arange(60), 2.0), 0.04
     yearly, monthly = (
-        annuity_value(rates, AnnuityTerms(YieldCurve.flat(i), frequency=frequency), "uniform") for frequency in (1, 12)
+        annuity_value(rates, AnnuityTerms(YieldCurve.flat(i), frequency=frequency), UNIFORM) for frequency in (1, 12)
     )
     i12, d12 = 12 * ((1 + i) ** (1 / 12) - 1), 12 * (1 - (1 + i) ** (-1 / 12))
     assert monthly == pytest.approx((i * i / (1 + i) * yearly - (i - i12)) / (i12 * d12), rel=1e-9)
@@ -76,7 +77,9 @@ def test_a_yield_curve_discounts_each_payment_at_its_spot_rate():
 
 
 def test_the_last_age_is_open_and_is_not_dropped():
-    assert life_expectancy(np.array([0.5, 0.25])) == pytest.approx(-np.expm1(-0.5) / 0.5 + np.exp(-0.5) * 4)
+    assert life_expectancy(np.array([0.5, 0.25]), CONSTANT_FORCE) == pytest.approx(
+        -np.expm1(-0.5) / 0.5 + np.exp(-0.5) * 4
+    )
 
 
 @given(schedules, bases)
@@ -86,18 +89,18 @@ def test_nothing_in_a_life_table_is_negative(rates, basis):
     assert table.dx.sum() == pytest.approx(1)
 
 
-@pytest.mark.parametrize("basis", ["constant_force", "uniform"])
+@pytest.mark.parametrize("basis", [CONSTANT_FORCE, UNIFORM])
 def test_grouped_ages_respect_their_widths(basis):
     rates, widths = np.array([0.02, 0.004, 0.05, 0.3, 0.5]), np.array([1, 4, 5, 5, 1])
     grouped = life_table(rates, widths, basis)
-    assert grouped.qx[2] == pytest.approx(-np.expm1(-0.25) if basis == "constant_force" else 0.25 / 1.125)
+    assert grouped.qx[2] == pytest.approx(-np.expm1(-0.25) if basis == CONSTANT_FORCE else 0.25 / 1.125)
     assert life_expectancy(single_ages(rates, widths, basis), basis) == pytest.approx(grouped.ex[0])
 
 
 def test_hmds_own_life_table_is_reproduced(shared):
     published = pd.read_csv(shared / "samples/AUS/STATS/mltper_1x1.txt", sep=r"\s+", skiprows=2)
     rates, expected = (published[name].to_numpy().reshape(-1, 111) for name in ("mx", "ex"))
-    assert np.abs(life_table(rates, 1, "uniform").ex - expected)[:, 1:101].max() < 0.01
+    assert np.abs(life_table(rates, 1, UNIFORM).ex - expected)[:, 1:101].max() < 0.01
 
 
 AGES = np.arange(60, 90)

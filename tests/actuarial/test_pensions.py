@@ -7,13 +7,13 @@ from hypothesis import strategies as st
 
 from mortcli.actuarial.contracts.annuity_terms import AnnuityTerms, YieldCurve
 from mortcli.actuarial.contracts.payment_by_payment import PensionProjection, Pensions
-from mortcli.actuarial.contracts.single_life import Life, Portfolio
 from mortcli.actuarial.mortality.base_tables import BaseTables
 from mortcli.actuarial.mortality.closure import Closure
 from mortcli.actuarial.mortality.fractional_age import FractionalAge
 from mortcli.actuarial.mortality.improvement_scale import ImprovementScale
 from mortcli.actuarial.mortality.rates import DEFERRED, MAIN, RateTable
 from tests.actuarial import plain_loop
+from tests.actuarial.engines import value_on
 
 AGES = np.arange(80, 101)
 Q = np.append(0.05 * 1.11 ** (AGES[:-1] - 80), 1) * np.array([[1], [0.6], [1.2]])
@@ -28,8 +28,7 @@ def q(age, year, deferred):
 
 def value(age, terms, fractional_age="constant_force"):
     mortality = TABLES.improved(ImprovementScale(0, 2021, np.array([[0.03]])), np.arange(2020, 2060), fractional_age)
-    portfolio = Portfolio([Life("annuity", age, 2025, terms, "", age + terms.start)], None, FractionalAge(), TABLES)
-    return portfolio.value(mortality).item()
+    return value_on(mortality, age, 2025, terms)
 
 
 @given(
@@ -59,12 +58,12 @@ def test_both_walks_agree_on_a_plain_annuity_with_an_open_age_group(timing, frac
     closure, basis = Closure(ages, np.ones_like(ages), method="none"), FractionalAge(fractional_age)
     mortality = RateTable(2025, ages, closure.widths, basis, rates[None])
     terms = AnnuityTerms(YieldCurve((1.0, 8.0), (0.01, 0.04)), timing, 4, 2, None, 0.01)
-    walk, year = PensionProjection(Pensions.single(1, terms), terms), 2025
+    walk, year = PensionProjection(Pensions.single(1, terms), terms, "male"), 2025
     while not walk.finished:
-        walk.live_a_year(mortality.in_year(year))
+        walk.live_a_year({"male": mortality.in_year(year)})
         year += 1
-    plain = Portfolio([Life("annuity", 1, 2025, terms)], closure, basis).value(mortality)
-    assert walk.values.item() == pytest.approx(plain.item(), rel=1e-11)
+    plain = value_on(mortality, 1, 2025, terms)
+    assert walk.values.item() == pytest.approx(plain, rel=1e-11)
 
 
 @pytest.mark.parametrize("age", [80, 81.4])

@@ -4,12 +4,10 @@ import numpy as np
 import pytest
 
 from mortcli.actuarial.contracts.annuity_terms import AnnuityTerms, YieldCurve
-from mortcli.actuarial.contracts.scheme.central_value import total_value, value_in_full
-from mortcli.actuarial.contracts.scheme.members import Members, Scheme
-from mortcli.actuarial.contracts.scheme.model_points import ModelPointBuilder
-from mortcli.actuarial.contracts.scheme.path_values import ModelPointProjection
+from mortcli.actuarial.contracts.scheme.contract import Scheme
+from mortcli.actuarial.contracts.scheme.members import Members
 from mortcli.actuarial.mortality.fractional_age import FractionalAge, hazard_of
-from mortcli.actuarial.mortality.rates import RateTable
+from mortcli.actuarial.mortality.rates import CentralRates, RateTable
 from tests.actuarial import plain_loop
 
 AGES, YEARS = np.arange(30, 111), np.arange(2027, 2120)
@@ -28,11 +26,15 @@ OWN, OTHER = q_of(0.012), q_of(0.008)
 
 
 def on_tables(uniform=False):
-    def one(q, partner=None):
+    def one(q):
         basis = FractionalAge("uniform" if uniform else "constant_force", from_q=True)
-        return RateTable(2027, AGES, np.ones_like(AGES), basis, hazard_of(q), partner=partner)
+        return RateTable(2027, AGES, np.ones_like(AGES), basis, hazard_of(q))
 
-    return one(OWN, one(OTHER))
+    return CentralRates({"male": one(OWN), "female": one(OTHER)})
+
+
+def scheme_of(members, terms, into_year=0):
+    return Scheme(sex="male", year=2027, members=members, terms=terms, into_year=into_year)
 
 
 def random_members(count, seed, whole=False):
@@ -74,8 +76,8 @@ def payments_of(members, at, date, **terms):
 )
 def test_random_schemes_match_a_plain_loop(whole, into_year, frequency, arrears, uniform):
     members = random_members(16, frequency, whole)
-    scheme = Scheme(members, AnnuityTerms(CURVE, "arrears" if arrears else "advance", frequency), 2027, into_year)
-    found = value_in_full(scheme, on_tables(uniform), [CURVE.shifted(0.01)])
+    scheme = scheme_of(members, AnnuityTerms(CURVE, "arrears" if arrears else "advance", frequency), into_year)
+    _, found = scheme.analyse(on_tables(uniform), for_paths=False)
     amounts, timed, dearer = np.zeros(120), 0, 0
     for at, pension in enumerate(members.amounts):
         times, own, left = payments_of(
@@ -88,11 +90,9 @@ def test_random_schemes_match_a_plain_loop(whole, into_year, frequency, arrears,
         timed += pension * (own + left) * times @ 1.03**-times
         dearer += pension * (own + left) @ 1.04**-times
     assert found.amounts == pytest.approx(amounts[: len(found.amounts)], rel=1e-9, abs=1e-6)
-    assert (found.timed, *found.on_other_curves) == pytest.approx((timed, dearer), rel=1e-9)
+    assert (found.timed, found.sensitivities["interest up 1 point"]) == pytest.approx((timed, dearer), rel=1e-9)
     total = found.own.sum() + found.spouses.sum()
-    assert (found.present_values.sum(), total_value(scheme, on_tables(uniform))) == pytest.approx(
-        (total, total), rel=1e-12
-    )
+    assert (found.present_values.sum(), scheme.value(on_tables(uniform))) == pytest.approx((total, total), rel=1e-12)
 
 
 def test_individual_variance_matches_a_sum_over_every_pair_of_deaths():
@@ -112,18 +112,18 @@ def test_individual_variance_matches_a_sum_over_every_pair_of_deaths():
         chance = members.spouse_chances[at]
         mean, square = (chance * his @ both**power @ hers + (1 - chance) * his @ own**power for power in (1, 2))
         expected += pension**2 * (square - mean**2)
-    scheme = Scheme(members, AnnuityTerms(CURVE), 2027, 0)
-    assert value_in_full(scheme, on_tables(), []).variance == pytest.approx(expected, rel=1e-9)
+    scheme = scheme_of(members, AnnuityTerms(CURVE), 0)
+    assert scheme.analyse(on_tables(), for_paths=False)[1].variance == pytest.approx(expected, rel=1e-9)
 
 
 def on_population(uniform, last_age):
     ages = AGES[: last_age - 29]
 
-    def one(q, partner=None):
+    def one(q):
         basis = FractionalAge("uniform" if uniform else "constant_force")
-        return RateTable(2027, ages, np.ones_like(ages), basis, q[:1, : len(ages)], partner=partner)
+        return RateTable(2027, ages, np.ones_like(ages), basis, q[:1, : len(ages)])
 
-    return one(OWN, one(OTHER))
+    return CentralRates({"male": one(OWN), "female": one(OTHER)})
 
 
 @pytest.mark.parametrize("count", [1, 30, 600])
@@ -133,40 +133,38 @@ def test_grouping_moves_no_path_by_as_much_as_five_in_ten_thousand(count, rates)
     central = (
         on_tables("uniform" in rates) if "tables" in rates else on_population(False, 100 if "100" in rates else 109)
     )
-    scheme, ages = Scheme(members, AnnuityTerms(CURVE, frequency=4), 2027, 0.4), len(central.ages)
+    scheme, ages = scheme_of(members, AnnuityTerms(CURVE, frequency=4), 0.4), len(central.tables["male"].ages)
     # Far wider than a real model's paths, and rough across ages.
     drifts = np.array([-0.012, -0.005, 0.005, 0.012]) * (YEARS - 2020)[:, None]
     shocks = np.cumsum(rng.normal(0, 0.025, (2, 1, len(YEARS), paths)), axis=2)
     ratios = np.exp(drifts + shocks + rng.normal(0, 0.02, (2, ages, len(YEARS), paths)))
-    recorder = ModelPointBuilder(scheme)
-    value = value_in_full(scheme, central, [], recorder).present_values.sum()
-
-    def following(one):
-        return replace(one, population=np.ones(ratios.shape[1:3]), groups=np.arange(ages))
-
-    followed = replace(following(central), partner=following(central.partner))
-    walk, levels = ModelPointProjection(recorder.model_points(), followed, paths), np.ones((2, ages, len(YEARS), 1))
-    if "tables" not in rates:
-        levels = np.array([central.central[0], central.partner.central[0]])[..., None]
-    for year in range(2027, scheme.last_year(central.last_age) + 1):
-        walk.advance(year, followed.in_year(year, *(levels * ratios)[:, :, year - 2027]))
-    for path, change in enumerate(walk.changes().sum(axis=0)):
-        own, other = (
-            replace(one, central=one.central * ratios[at, ..., path])
-            for at, one in enumerate((central, central.partner))
-        )
-        assert value + change == pytest.approx(total_value(scheme, replace(own, partner=other)), rel=5e-4)
+    scheme, found = scheme.analyse(central, for_paths=True)
+    value, tables = found.present_values.sum(), list(central.tables.values())
+    followed, levels = central, np.array([table.central[0] for table in tables])[..., None]
+    if "tables" in rates:
+        population = {"population": np.ones(ratios.shape[1:3]), "groups": np.arange(ages)}
+        followed = CentralRates({sex: replace(table, **population) for sex, table in central.tables.items()})
+        levels = np.ones_like(levels)
+    walk = scheme.start(followed, paths)
+    for year in range(2027, scheme.last_year(tables[0].last_age) + 1):
+        closed = dict(zip(central.tables, (levels * ratios)[:, :, year - 2027], strict=True))
+        walk.advance(year, followed.on_paths(year, closed))
+    for path, change in enumerate(walk.result(paths).parts.sum(axis=0)):
+        moved = {
+            sex: replace(table, central=table.central * ratios[at, ..., path])
+            for at, (sex, table) in enumerate(central.tables.items())
+        }
+        assert value + change == pytest.approx(scheme.value(CentralRates(moved)), rel=5e-4)
 
 
 def test_a_path_without_deaths_pays_no_more_than_everyone_for_ever():
     members = replace(random_members(5, 2), multipliers=np.full(5, 1.6), escalations=np.zeros(5))
-    scheme, central = Scheme(members, AnnuityTerms(CURVE), 2027, 0), on_population(False, 109)
-    recorder = ModelPointBuilder(scheme)
-    flows = value_in_full(scheme, central, [], recorder).present_values
-    walk = ModelPointProjection(recorder.model_points(), central, 1)
+    scheme, central = scheme_of(members, AnnuityTerms(CURVE), 0), on_population(False, 109)
+    scheme, found = scheme.analyse(central, for_paths=True)
+    flows, walk = found.present_values, scheme.start(central, 1)
     for year in range(2027, scheme.last_year(109) + 1):
-        walk.advance(year, central.in_year(year, *np.full((2, 80, 1), 1e-9)))
-    paid = (flows + walk.changes()[:, 0]) * 1.03 ** np.arange(len(flows))
+        walk.advance(year, central.on_paths(year, dict.fromkeys(central.tables, np.full((80, 1), 1e-9))))
+    paid = (flows + walk.result(1).parts[:, 0]) * 1.03 ** np.arange(len(flows))
     # From the last retirement, until the oldest member's central chance of life is too small to be followed.
     assert paid[18:25] == pytest.approx(members.amounts.sum(), rel=0.003)
 
@@ -178,6 +176,6 @@ def test_lives_that_hardly_die_have_the_value_of_a_perpetuity():
         ages * 0, ones, 60 * ones, 0 * ones, 0 * ones, 0.025 * ones, ones, 60 * ones, ones, ones, ones < 0
     )
     single, joint = (1 / (1 - 1.025 / 1.03 * np.exp(-force)) for force in (0.001, 0.002))
-    assert total_value(Scheme(members, AnnuityTerms(CURVE), 2027, 0), rates) == pytest.approx(
+    assert scheme_of(members, AnnuityTerms(CURVE), 0).value(CentralRates({"male": rates})) == pytest.approx(
         2 * single - joint, rel=0.01
     )

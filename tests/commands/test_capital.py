@@ -3,10 +3,11 @@ import pytest
 
 import mortcli
 from mortcli.actuarial.contracts.annuity_terms import AnnuityTerms, YieldCurve
-from mortcli.actuarial.contracts.single_life import Life, Portfolio
+from mortcli.actuarial.mortality.adjustments import QMultiplier
 from mortcli.actuarial.mortality.closure import Closure
 from mortcli.actuarial.mortality.fractional_age import FractionalAge
 from mortcli.actuarial.mortality.rates import RateTable
+from tests.actuarial.engines import value_on
 
 SPEC = {"model": "lc", "forecast": {"simulations": 0}, "value_at_risk": {"scenarios": 3}}
 
@@ -23,12 +24,12 @@ def test_the_shock_cuts_every_q_by_a_fifth(country, basis):
 
 def test_in_age_groups_the_shock_cuts_each_years_q():
     closure = Closure(np.array([60, 65]), np.array([5, 5]), method="none")
-    portfolio = Portfolio(
-        [Life("annuity", 60, 2000, AnnuityTerms(YieldCurve.flat(0), stop=10))], closure, FractionalAge()
-    )
+    terms = AnnuityTerms(YieldCurve.flat(0), stop=10)
     survival = 1 - 0.8 * (1 - np.exp(-0.1))
     mortality = RateTable(2000, closure.ages, closure.widths, FractionalAge(), np.full((1, 2, 10), 0.1))
-    assert portfolio.value(mortality.with_q_scaled(0.8)) == pytest.approx(sum(survival ** np.arange(10)))
+    assert value_on(QMultiplier(0.8).apply(mortality, "male"), 60, 2000, terms) == pytest.approx(
+        sum(survival ** np.arange(10))
+    )
 
 
 @pytest.mark.parametrize("model", ["lc", "ensemble", "li-lee", {"name": "lc", "forecast": {"period": "linear"}}])

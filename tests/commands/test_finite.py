@@ -5,23 +5,25 @@ import pytest
 
 import mortcli
 from mortcli.actuarial.contracts.annuity_terms import AnnuityTerms, YieldCurve
-from mortcli.actuarial.contracts.single_life import Life, Portfolio
-from mortcli.actuarial.mortality.closure import Closure
+from mortcli.actuarial.contracts.contract import Label
+from mortcli.actuarial.contracts.year_loop import PathValues
+from mortcli.actuarial.mortality.adjustments import QMultiplier
 from mortcli.actuarial.mortality.fractional_age import FractionalAge
 from mortcli.actuarial.mortality.rates import RateTable
 from mortcli.errors import FitError
-from mortcli.forecasting.one_year import Scenarios
-from mortcli.tables import fits as fit_tables
+from mortcli.pipeline import series_task
 from mortcli.valuation.capital import measure_capital
+from mortcli.valuation.result import OneYearValues, Valuation
+from tests.actuarial.engines import value_on
 from tests.support import cli, write_country
 
 
 def capital(scenarios, escalation=0.0):
-    life = Life("annuity", 60, 2000, AnnuityTerms(YieldCurve.flat(0), escalation=escalation))
-    portfolio = Portfolio([life], Closure(np.array([60]), np.array([1]), method="none"), FractionalAge())
-    mortality = RateTable(2000, np.array([60]), np.array([1]), FractionalAge(), np.full((1, 1, 1), 0.1))
-    blocks = [Scenarios(np.array([scenarios]), [])]
-    return measure_capital(portfolio, mortality, np.empty((1, 0)), blocks, 0.9)
+    terms = AnnuityTerms(YieldCurve.flat(0), escalation=escalation)
+    table = RateTable(2000, np.array([60]), np.array([1]), FractionalAge(), np.full((1, 1, 1), 0.1))
+    value, shocked = (value_on(one, 60, 2000, terms) for one in (table, QMultiplier(0.8).apply(table, "male")))
+    next_year = OneYearValues(PathValues(np.array([scenarios])), [])
+    return measure_capital(Valuation(Label("annuity", "", 60, 2000), value, shocked=shocked, next_year=next_year), 0.9)
 
 
 @pytest.mark.parametrize("wild", [np.inf, np.nan])
@@ -63,7 +65,7 @@ def test_quantiles_that_overflow_fail_the_fit(tmp_path):
 
 
 def test_any_other_infinity_is_named(country, monkeypatch, tmp_path):
-    monkeypatch.setattr(fit_tables, "_diagnostics", lambda *_: {"statistic": ["sd"], "value": [np.inf]})
+    monkeypatch.setattr(series_task, "residual_statistics", lambda *_: {"statistic": ["sd"], "value": [np.inf]})
     results, named = (
         mortcli.fit({"data": {"hmd": country}, "model": "lc"}, jobs=1),
         "diagnostics.csv has infinite values in value",

@@ -3,7 +3,7 @@ import pytest
 
 import mortcli
 from mortcli.errors import FitError
-from mortcli.validation import second_opinion
+from mortcli.pipeline import second_opinions, series_task
 from tests.support import EXAMPLE, ROOT, cli
 
 CENTRAL = {"simulations": 0}
@@ -39,14 +39,17 @@ def test_the_table_and_turning_it_off(country, tmp_path):
     assert not (tmp_path / "run/second_opinion.csv").exists()
 
 
-def test_it_never_fails_a_run(country, monkeypatch):
+@pytest.mark.parametrize(("module", "step"), [(second_opinions, "form_opinion"), (series_task, "values_to_check")])
+@pytest.mark.parametrize("error", [FitError, ZeroDivisionError])
+def test_it_never_fails_a_run_and_never_fails_in_silence(country, monkeypatch, module, step, error):
     def broken(*_):
-        raise FitError("No.")
+        raise error("No.")
 
-    monkeypatch.setattr(second_opinion, "along_paths", broken)
+    monkeypatch.setattr(module, step, broken)
     results = mortcli.project({"data": {"hmd": country}, "forecast": CENTRAL}, jobs=1)
     assert not results.failures
     assert "has no second opinion" in results.notes[0]
+    assert "no-second-opinion" in [message["code"] for message in results.messages]
 
 
 def test_a_life_lived_mostly_within_the_data_is_not_judged(country):

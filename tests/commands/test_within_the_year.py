@@ -6,9 +6,10 @@ import pytest
 from scipy.special import expit
 
 import mortcli
-from mortcli.actuarial.contracts.annuity_terms import AnnuityTerms, YieldCurve, annuity_value
+from mortcli.actuarial.contracts.annuity_terms import AnnuityTerms, YieldCurve
 from mortcli.actuarial.mortality.fractional_age import FractionalAge
 from mortcli.actuarial.mortality.life_table import life_expectancy, life_table, single_ages
+from tests.actuarial.engines import annuity_value
 from tests.support import EXAMPLE, vector
 
 BASES = ["constant_force", "uniform"]
@@ -75,7 +76,7 @@ def test_the_backtest_scores_life_expectancy_at_birth_likewise(shared):
     def by_hand(rates):
         return (1 - 0.70085 * rates[0] / (1 + 0.70085 * rates[0])) + (
             1 - rates[0] / (1 + 0.70085 * rates[0])
-        ) * life_expectancy(rates[1:], years=9)
+        ) * life_expectancy(rates[1:], FractionalAge(), years=9)
 
     forecast, observed = (by_hand(results.backtest_forecasts[name].to_numpy()) for name in ("m", "observed"))
     assert results.backtest["life_expectancy_error"].item() == pytest.approx(forecast - observed)

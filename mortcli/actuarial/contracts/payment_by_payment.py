@@ -10,8 +10,9 @@ import numpy as np
 
 from mortcli.actuarial.contracts.annuity_terms import AnnuityTerms
 from mortcli.actuarial.contracts.survival import INSTANT, Lived, Survival
-from mortcli.actuarial.mortality.rates import MAIN, SPOUSE, YearRates
+from mortcli.actuarial.mortality.rates import MAIN, SPOUSE, Rates
 from mortcli.arrays import Array
+from mortcli.sexes import OTHER_SEX
 
 _NEGLIGIBLE = 1e-13  # of a year's pension
 _LONGEST = 500  # years. Payments that still count by then go on as a geometric series
@@ -42,7 +43,7 @@ class Pensions:
         return cls(ages, starts, guarantees, escalations, multipliers, *spouses, spouse.other_sex)
 
 
-class Due(NamedTuple):
+class Payments(NamedTuple):
     """A calendar year's payments, in order. Those that do not fall in it have no size."""
 
     times: Array
@@ -51,13 +52,13 @@ class Due(NamedTuple):
     guaranteed: Array  # the part of each
 
 
-class Year(NamedTuple):
+class PensionYear(NamedTuple):
     """Each `Lived` has two times more than `due`: the start of payments, and the end of the year."""
 
-    due: Due
+    due: Payments
     member: Lived
     spouse: Lived | None
-    certain: Due | None  # while any guarantee runs
+    certain: Payments | None  # while any guarantee runs
 
 
 class _Points(NamedTuple):
@@ -66,10 +67,13 @@ class _Points(NamedTuple):
 
 
 class PensionProjection:
-    """`terms` gives the interest, the timing and any end. The valuation date is `into_year` after 1 January."""
+    """For members of one `sex`. `terms` gives the interest, the timing and any end.
 
-    def __init__(self, pensions: Pensions, terms: AnnuityTerms, into_year: float = 0.0) -> None:
-        self.pensions, self.terms, self.january = pensions, terms, -into_year
+    The valuation date is `into_year` after 1 January.
+    """
+
+    def __init__(self, pensions: Pensions, terms: AnnuityTerms, sex: str, into_year: float = 0.0) -> None:
+        self.pensions, self.terms, self.sex, self.january = pensions, terms, sex, -into_year
         self.starts, self.guarantees, self.growth = (
             # Where all lives agree, so do their payments.
             (values[:1] if (values == values[0]).all() else values)[:, None]
@@ -99,20 +103,19 @@ class PensionProjection:
         left = alive * np.exp(self.growth * time) * self.terms.curve.discounts(np.array([max(time, 0.0)]))
         return time > (self.starts + self.guarantees).max() and not (left > _NEGLIGIBLE).any()
 
-    def live_a_year(self, rates: YearRates) -> Year:
+    def live_a_year(self, rates: Rates) -> PensionYear:
         guaranteed = ((self.starts + self.guarantees > self.january) & (self.guarantees > 0)).any()
         exact = self._exact() if guaranteed or not self.terms.woolhouse else None
         due = self._woolhouse() if self.terms.woolhouse or exact is None else exact
         times = np.concatenate([due.times, [self.starts, np.full_like(self.starts, self.january + 1)]])
-        member, spouse = self.member.through(rates, self.january, times), None
+        member, spouse = self.member.through(rates[self.sex], self.january, times), None
         self.reached = np.where(self.starts >= self.january, member.alive[-2], self.reached)
         own, survivors = ((due.sizes - due.guaranteed) * due.discounts * member.alive[:-2]).sum(axis=0), np.zeros(1)
         self.own = self.own + own
         if certain := exact if guaranteed else None:
             self.own = self.own + (certain.guaranteed * certain.discounts).sum(axis=0) * self.reached
         if self.spouse:
-            theirs = rates.partner if self.pensions.other_sex else rates
-            assert theirs
+            theirs = rates[OTHER_SEX[self.sex] if self.pensions.other_sex else self.sex]
             spouse = self.spouse.through(theirs, self.january, times)
             left = spouse.alive[:-2] * (1 - member.alive[:-2])
             survivors = (due.sizes * due.discounts * left).sum(axis=0)
@@ -120,7 +123,7 @@ class PensionProjection:
         self.january += 1
         if self.january > _LONGEST - 1:
             self._sum_the_rest(own, survivors)
-        return Year(due, member, spouse, certain)
+        return PensionYear(due, member, spouse, certain)
 
     def _sum_the_rest(self, *gains: Array) -> None:
         """From the last two years' gains in value. It is infinite if they do not shrink."""
@@ -149,18 +152,18 @@ class PensionProjection:
         sizes = sizes if self.terms.stop is None else sizes * (instants < self.terms.stop)
         return sizes, sizes * (instants < self.starts + self.guarantees)
 
-    def _exact(self) -> Due:
+    def _exact(self) -> Payments:
         if self.starts.min() > self.january + 1:
-            return Due(*np.zeros((4, 0, *self.starts.shape)))
+            return Payments(*np.zeros((4, 0, *self.starts.shape)))
         began, numbers, falls = self._in_this_year(self.points)
         times = np.maximum(began + self.points.offsets[numbers], 0)
         sizes = self._sizes(began + self.points.nudged[numbers], self.shares[numbers] * falls)
-        return Due(times, self.terms.curve.discounts(times), *sizes)
+        return Payments(times, self.terms.curve.discounts(times), *sizes)
 
-    def _woolhouse(self) -> Due:
+    def _woolhouse(self) -> Payments:
         """Two terms of Woolhouse's formula share each payment between the ends of its year."""
         began, ends, falls = self._in_this_year(_Points(np.array([0.0, 1.0]), np.array([INSTANT, 1 - INSTANT])))
         offsets, nudged, shares = (values[:, None, None, None] for values in (*self.points, self.shares))
         sizes = self._sizes(began + nudged, shares * np.where(ends, offsets, 1 - offsets) * falls)
         times = np.maximum(began + ends, 0)
-        return Due(times, self.terms.curve.discounts(times), *(size.sum(axis=0) for size in sizes))
+        return Payments(times, self.terms.curve.discounts(times), *(size.sum(axis=0) for size in sizes))

@@ -58,7 +58,7 @@ class Survival:
             spans = np.clip(times - first, 0, last - first)
             own = self._hazard(rates, table, age + older, last > first + INSTANT)
             hazard = own if self.multipliers is None else self._multiplied(own, self.multipliers)
-            into_age = first - birthday + 1 - older if rates.basis.uniform else None
+            into_age = first - birthday + 1 - older if rates.fractional_age.uniform else None
             stretches.append(Stretch(older, spans, own, hazard, into_age))
             if into_age is not None:
                 q = -np.expm1(-hazard)

@@ -22,10 +22,8 @@ class BaseTables:
     def ages(self) -> Integers:
         return self.first_age + np.arange(self.q.shape[1])
 
-    def improved(self, scale: ImprovementScale, years: Integers, fractional_age: str) -> RateTable:
+    def improved(self, scale: ImprovementScale, years: Integers, assumption: str) -> RateTable:
         """A q of 1 closes its table, and stays."""
         ages, base = self.ages, self.q[:, :, None]
         q = np.where(base == 1, 1.0, self.multiplier * base * scale.factors(ages, years, self.year))
-        return RateTable(
-            int(years[0]), ages, np.ones_like(ages), FractionalAge(fractional_age, from_q=True), hazard_of(q)
-        )
+        return RateTable(int(years[0]), ages, np.ones_like(ages), FractionalAge(assumption, from_q=True), hazard_of(q))

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from mortcli.actuarial.contracts.single_life import Portfolio
 from mortcli.actuarial.mortality.anchor import SOUND_AGE
-from mortcli.actuarial.mortality.closure import FULL_AGE, Closure
+from mortcli.actuarial.mortality.closure import Closure
 from mortcli.actuarial.mortality.fractional_age import FractionalAge
 from mortcli.arrays import Array, Integers
 from mortcli.diagnostics import Diagnostic
@@ -17,10 +16,9 @@ _EXCESS = {
     "coale-kisker": ((5, 5, 3, 1, 0.2), (11, 9, 8, 4, 0.7)),
 }
 _OLD_ENOUGH_TO_ANCHOR = 79
-_NEGLIGIBLE = 0.1  # percent
 
 
-def closure_caution(closure: Closure, bends: bool = False) -> str:
+def check_closure(closure: Closure, bends: bool = False) -> str:
     """How far a closure that starts young is likely to be out, or nothing. `bends`: the age curve changes shape."""
     last = int(closure.added_ages[0]) - 1
     reach = last + (len(closure.anchor.levels) if closure.anchor else 0)
@@ -46,31 +44,10 @@ def closure_caution(closure: Closure, bends: bool = False) -> str:
     return ""
 
 
-def early_end_caution(portfolio: Portfolio, values: Array, whole: Array) -> str:
-    """`whole` holds the values under a table that runs to the end of life."""
-    excess = 100 * (np.divide(values, whole, out=np.ones_like(values), where=whole > 0) - 1)
-    if not (np.abs(excess) > _NEGLIGIBLE).any():
-        return ""
-    worst = {
-        life.kind: (life, size)
-        for life, size in sorted(zip(portfolio.lives, excess, strict=True), key=lambda pair: abs(pair[1]))
-    }
-    sizes = " and ".join(
-        f"{words} at {worst[kind][0].age} by {worst[kind][1]:+.1f}%"
-        for kind, words in (("annuity", "an annuity"), ("cohort", "cohort life expectancy"))
-        if kind in worst
-    )
-    remedy = "Use closure: kannisto" if portfolio.closure.method == "none" else "Raise closure.max_age"
-    return (
-        f"The table ends at age {portfolio.last_age}, whose rate stands for every older age. Against a table to "
-        f"{FULL_AGE}, that changes {sizes}. {remedy}."
-    )
-
-
-def cap_caution(ages: Integers, widths: Integers, rates: Array, basis: FractionalAge) -> list[Diagnostic]:
+def check_q_cap(ages: Integers, widths: Integers, rates: Array, fractional_age: FractionalAge) -> list[Diagnostic]:
     """For rates by (age, year) that are too high for deaths to be spread evenly."""
     capped = (rates * widths[:, None] > 2).any(axis=1)
-    if not basis.uniform or basis.from_q or not capped.any():
+    if not fractional_age.uniform or fractional_age.from_q or not capped.any():
         return []
     remedy = ", or data.expand" if (widths[capped] > 1).any() else ""
     return [

@@ -13,17 +13,15 @@ CERTAIN_DEATH = 1e6  # the hazard that stands for q = 1
 
 @dataclass(frozen=True)
 class FractionalAge:
-    fractional_age: str = CONSTANT_FORCE
+    """The assumption for deaths within a year of age, and with it the relation between m and q."""
+
+    assumption: str = CONSTANT_FORCE  # or uniform
     infants: str = ""  # their sex, if the first rate is for the first year of life alone
     from_q: bool = False  # the rates stand for probabilities, fitted or read, as -ln(1 - q) a year
 
-    @classmethod
-    def of(cls, basis: "FractionalAge | str") -> "FractionalAge":
-        return cls(basis) if isinstance(basis, str) else basis
-
     @property
     def uniform(self) -> bool:
-        return self.fractional_age != CONSTANT_FORCE
+        return self.assumption != CONSTANT_FORCE
 
     def after(self, years: int) -> "FractionalAge":
         """For rates that start so many years of age later."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from mortcli.actuarial.mortality.closure import Closure
 from mortcli.actuarial.mortality.fractional_age import FractionalAge
-from mortcli.actuarial.mortality.improvement_scale import ImprovementScale
+from mortcli.actuarial.mortality.improvement_scale import ImprovementScale, yearly_improvements
 from mortcli.arrays import Array
 
 # Weights on second differences. Each averages over about four ages, or three years, on either side.
@@ -19,7 +19,7 @@ def rough_years(closure: Closure) -> int:
 
 
 def model_scale(
-    first_year: int, past: Array, future: Array, closure: Closure, basis: FractionalAge
+    first_year: int, past: Array, future: Array, closure: Closure, fractional_age: FractionalAge
 ) -> ImprovementScale:
     """From m over the fitted ages: `past` from `first_year` to where the forecast starts, and then `future`.
 
@@ -27,7 +27,7 @@ def model_scale(
     depends on how far `future` runs beyond `rough_years`. The closure's ages improve as they would on those levels.
     """
     widths, last = closure.fitted_widths, past.shape[1] - 1
-    logs = np.log(basis.probability(np.repeat(np.hstack([past, future]), widths, axis=0)))
+    logs = np.log(fractional_age.probability(np.repeat(np.hstack([past, future]), widths, axis=0)))
     change = np.linalg.solve(_whittaker(len(logs), _ACROSS_AGES), logs - logs[:, [last]])
     times = np.arange(_CURRENT_YEARS) - (_CURRENT_YEARS - 1) / 2
     change[:, last - 1] = -change[:, last + 1 : last + 1 + _CURRENT_YEARS] @ times / (times @ times)
@@ -39,9 +39,9 @@ def model_scale(
     window[:, ~held] = np.linalg.solve(system[:, ~held], window[:, ~held].T - system[:, held] @ window[:, held].T).T
 
     q = np.exp(logs[:, [last]] + change)
-    added = closure.close(by_group(basis.rate(q), widths).T).T[len(widths) :]
-    q = np.vstack([q, basis.probability(added)])
-    return ImprovementScale(int(closure.fitted_ages[0]), first_year + 1, 1 - q[:, 1:] / q[:, :-1])
+    added = closure.close(by_group(fractional_age.rate(q), widths).T).T[len(widths) :]
+    q = np.vstack([q, fractional_age.probability(added)])
+    return ImprovementScale(int(closure.fitted_ages[0]), first_year + 1, yearly_improvements(q))
 
 
 def by_group(singles: Array, widths: Array) -> Array:

@@ -1,6 +1,6 @@
 """Improvement scales, and their convergence to a long-term rate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,9 @@ class LongTermRate:
 
     def at(self, ages: Integers) -> Array:
         return np.interp(ages, self.ages, self.rates)
+
+    def raised(self, extra: float) -> "LongTermRate":
+        return replace(self, rates=tuple(rate + extra for rate in self.rates))
 
 
 @dataclass(frozen=True)
@@ -66,3 +69,8 @@ class ImprovementScale:
         by_cohort = towards(self.at(ages - ahead, jump_off), long_term.at(arrival), long_term.along_cohort)
         past = self.at(ages, np.arange(first_year, jump_off + 1))
         return ImprovementScale(int(ages[0, 0]), first_year, np.hstack([past, (by_age + by_cohort) / 2]))
+
+
+def yearly_improvements(q: Array) -> Array:
+    """1 - q(t) / q(t - 1), for a grid by (age, year)."""
+    return 1 - q[:, 1:] / q[:, :-1]

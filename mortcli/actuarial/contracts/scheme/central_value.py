@@ -1,85 +1,121 @@
-"""A scheme on one table of rates: each member's value, and the payments behind them."""
+"""A scheme on the central rates, member by member and payment by payment."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
-from itertools import count
-from typing import NamedTuple
+from typing import Self
 
 import numpy as np
 
-from mortcli.actuarial.contracts.annuity_terms import YieldCurve
-from mortcli.actuarial.contracts.payment_by_payment import Due, PensionProjection, Year
+from mortcli.actuarial.contracts.annuity_terms import AnnuityTerms, YieldCurve
+from mortcli.actuarial.contracts.payment_by_payment import Payments, PensionProjection, PensionYear
 from mortcli.actuarial.contracts.scheme.individual_risk import Moments
-from mortcli.actuarial.contracts.scheme.members import Members, Scheme
+from mortcli.actuarial.contracts.scheme.members import Members
 from mortcli.actuarial.contracts.scheme.model_points import ModelPointBuilder
-from mortcli.actuarial.mortality.rates import RateTable
+from mortcli.actuarial.contracts.year_loop import Accumulator
+from mortcli.actuarial.mortality.rates import Rates
 from mortcli.arrays import Array, Integers, padded_sum
+
+_NO_END = 10**6  # a year
 
 
 @dataclass(frozen=True)
-class SchemeValue:
-    own: Array  # by member
-    spouses: Array
+class SchemeBreakdown:
+    rows: Integers  # its members' places in their file
+    own: Array  # the value of each one's pension
+    spouses: Array  # and of its spouse's
     amounts: Array  # expected payments, by calendar year
     present_values: Array
     timed: float  # the sum of each payment's present value times its time
     variance: float  # of the total, from who happens to live long
-    on_other_curves: Array
+    sensitivities: dict[str, float]  # the value on other yield curves
+
+    @property
+    def value(self) -> float:
+        return float(self.own.sum() + self.spouses.sum())
+
+    @property
+    def by_member(self) -> Array:
+        return self.own + self.spouses
+
+    @property
+    def duration(self) -> float:
+        """Macaulay's: the mean time to payment, weighted by present value."""
+        return self.timed / (self.value or np.nan)
+
+    @property
+    def individual_sd(self) -> float:
+        return self.variance**0.5
+
+    def added_to(self, others: Sequence[Self]) -> Self:
+        parts = (self, *others)
+        return type(self)(
+            rows=np.concatenate([part.rows for part in parts]),
+            own=np.concatenate([part.own for part in parts]),
+            spouses=np.concatenate([part.spouses for part in parts]),
+            amounts=padded_sum(*(part.amounts for part in parts)),
+            present_values=padded_sum(*(part.present_values for part in parts)),
+            timed=sum(part.timed for part in parts),
+            variance=sum(part.variance for part in parts),
+            sensitivities={name: sum(part.sensitivities[name] for part in parts) for name in self.sensitivities},
+        )
 
 
-class _Batch(NamedTuple):
-    places: Integers
-    members: Members
-    walk: PensionProjection
-    years: Iterator[Year]
+class BatchValue(Accumulator):
+    """The pensions of a batch of members, followed until nothing is left to pay."""
+
+    def __init__(self, members: Members, terms: AnnuityTerms, sex: str, year: int, into_year: float) -> None:
+        super().__init__(range(year, _NO_END))
+        self.members, self.pensions = members, PensionProjection(members.pensions, terms, sex, into_year)
+
+    def advance(self, year: int, rates: Rates) -> None:
+        self.record(self.pensions.live_a_year(rates))
+        if self.pensions.finished:
+            self.years = range(self.years.start, year + 1)
+            self.value = self.members.amounts @ self.pensions.values[:, 0]
+
+    def record(self, year: PensionYear) -> None:
+        """The value alone needs no record of the year."""
 
 
-def _batches(scheme: Scheme, mortality: RateTable) -> Iterator[_Batch]:
-    rates = cache(mortality.in_year)
+class BatchInFull(BatchValue):
+    """With its cash flows, its values on `other_curves` and its variance. It feeds any `builder` of model points."""
 
-    def years(walk: PensionProjection) -> Iterator[Year]:
-        for year in count(scheme.year):
-            yield walk.live_a_year(rates(year))
-            if walk.finished:
-                return
+    def __init__(
+        self,
+        members: Members,
+        terms: AnnuityTerms,
+        sex: str,
+        year: int,
+        into_year: float,
+        other_curves: Sequence[YieldCurve],
+        builder: ModelPointBuilder | None,
+    ) -> None:
+        super().__init__(members, terms, sex, year, into_year)
+        self.other_curves, self.builder, self.moments = other_curves, builder, Moments()
+        self.flows: list[Array] = []  # each year's amount, present value, that times time, and values on other curves
 
-    for places, members in scheme.members.batches():
-        walk = PensionProjection(members.pensions, scheme.terms, scheme.into_year)
-        yield _Batch(places, members, walk, years(walk))
+    def record(self, year: PensionYear) -> None:
+        expected = _expected(year, self.members, self.pensions.reached)
+        self.flows.append(np.asarray(sum(_flows(*payments, self.other_curves) for payments in expected)))
+        self.moments.add(year, self.pensions.reached)
+        if self.builder:
+            self.builder.add(year, self.members, self.pensions)
 
+    @property
+    def own(self) -> Array:
+        return self.members.amounts * self.pensions.own[:, 0]
 
-def total_value(scheme: Scheme, mortality: RateTable) -> float:
-    total = 0.0
-    for _, members, walk, years in _batches(scheme, mortality):
-        for _ in years:
-            pass
-        total += members.amounts @ walk.values[:, 0]
-    return float(total)
+    @property
+    def spouses(self) -> Array:
+        members = self.members
+        return members.amounts * members.spouse_fractions * members.spouse_chances * self.pensions.survivors[:, 0]
 
-
-def value_in_full(
-    scheme: Scheme, mortality: RateTable, other_curves: Sequence[YieldCurve], recorder: ModelPointBuilder | None = None
-) -> SchemeValue:
-    own, spouses = np.zeros((2, len(scheme.members)))
-    flows, variance = np.zeros((0, 3 + len(other_curves))), 0.0
-    for places, members, walk, years in _batches(scheme, mortality):
-        moments, yearly = Moments(), []
-        for year in years:
-            yearly.append(sum(_flows(*payments, other_curves) for payments in _expected(year, members, walk.reached)))
-            moments.add(year, walk.reached)
-            if recorder:
-                recorder.add(year, members, walk)
-        if recorder:
-            recorder.end_batch(places)
-        own[places] = members.amounts * walk.own[:, 0]
-        spouses[places] = members.amounts * members.spouse_fractions * members.spouse_chances * walk.survivors[:, 0]
-        variance += float(members.amounts**2 @ moments.variances(walk, members))
-        flows = padded_sum(flows, np.array(yearly))
-    return SchemeValue(own, spouses, flows[:, 0], flows[:, 1], flows[:, 2].sum(), variance, flows[:, 3:].sum(axis=0))
+    @property
+    def variance(self) -> float:
+        return float(self.members.amounts**2 @ self.moments.variances(self.pensions, self.members))
 
 
-def _expected(year: Year, members: Members, reached: Array) -> Iterator[tuple[Due, Array]]:
+def _expected(year: PensionYear, members: Members, reached: Array) -> Iterator[tuple[Payments, Array]]:
     """Amounts by (payment, life)."""
     due, alive, amounts = year.due, year.member.alive[:-2], members.amounts[:, None]
     paid = (due.sizes - due.guaranteed) * alive
@@ -91,7 +127,7 @@ def _expected(year: Year, members: Members, reached: Array) -> Iterator[tuple[Du
         yield year.certain, year.certain.guaranteed * (reached * amounts)
 
 
-def _flows(due: Due, amounts: Array, other_curves: Sequence[YieldCurve]) -> Array:
+def _flows(due: Payments, amounts: Array, other_curves: Sequence[YieldCurve]) -> Array:
     if due.times.shape[1] == 1:
         amounts = amounts.sum(axis=1, keepdims=True)
     weights = [due.discounts, due.discounts * due.times, *(curve.discounts(due.times) for curve in other_curves)]

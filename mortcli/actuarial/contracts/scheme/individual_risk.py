@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mortcli.actuarial.contracts.payment_by_payment import PensionProjection, Year
+from mortcli.actuarial.contracts.payment_by_payment import PensionProjection, PensionYear
 from mortcli.actuarial.contracts.scheme.members import Members
 from mortcli.arrays import Array
 
@@ -20,7 +20,7 @@ class Moments:
         self.guarantee = self.certain_a = self.mean_a = self.certain_b = nothing
         self.aa = self.ab = self.bb = self.with_both = nothing
 
-    def add(self, year: Year, reached: Array) -> None:
+    def add(self, year: PensionYear, reached: Array) -> None:
         due, alive = year.due, year.member.alive[:-2]
         if year.certain:
             self.guarantee = self.guarantee + (year.certain.guaranteed * year.certain.discounts).sum(axis=0)

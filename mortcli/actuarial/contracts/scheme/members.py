@@ -1,4 +1,4 @@
-"""A scheme's members, of one sex, and the terms that they share."""
+"""A scheme's members, as arrays."""
 
 import math
 from collections.abc import Iterator
@@ -6,9 +6,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from mortcli.actuarial.contracts.annuity_terms import AnnuityTerms
 from mortcli.actuarial.contracts.payment_by_payment import Pensions
-from mortcli.actuarial.contracts.survival import INSTANT
 from mortcli.arrays import Array, Integers, Mask
 
 _BATCH = 2000  # members: a year of their payments stays in the processor's cache
@@ -61,20 +59,3 @@ class Members:
         if not self.has_spouse[0]:
             return Pensions(*own)
         return Pensions(*own, self.spouse_ages, self.spouse_fractions * self.spouse_chances, bool(self.other_sex[0]))
-
-
-@dataclass(frozen=True)
-class Scheme:
-    members: Members
-    terms: AnnuityTerms  # the interest and the timing
-    year: int
-    into_year: float  # the valuation date, in years after 1 January
-
-    @property
-    def needs_other_sex(self) -> bool:
-        return bool((self.members.has_spouse & self.members.other_sex).any())
-
-    def last_year(self, last_age: int) -> int:
-        """The last calendar year whose rates it needs."""
-        youngest = self.members.youngest.min(initial=last_age) - self.into_year
-        return self.year + math.floor(last_age - youngest + INSTANT)

@@ -1,4 +1,4 @@
-"""How a scheme's payments respond to other rates, in a form whose size does not grow with its members.
+"""Model points: how a scheme's payments respond to other rates, in a form that does not grow with its members.
 
 Lives of about one age and multiplier form a group. On a path, the group's chance of being alive is the central one
 times exp(-the sum of its hazards' changes). Each year's hazards are averaged over the group with the value that is
@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mortcli.actuarial.contracts.payment_by_payment import PensionProjection, Year
-from mortcli.actuarial.contracts.scheme.members import Members, Scheme
+from mortcli.actuarial.contracts.payment_by_payment import PensionProjection, PensionYear
+from mortcli.actuarial.contracts.scheme.members import Members
 from mortcli.actuarial.contracts.survival import INSTANT, Lived, whole_ages
 from mortcli.arrays import Array, Integers, Mask, padded_sum
 
@@ -34,7 +34,7 @@ class Groups:
 
 @dataclass(frozen=True)
 class ModelPoints:
-    year: int
+    value: float  # the scheme's, on the central rates
     members: Groups
     spouses: Groups
     couples: tuple[Integers, Integers]  # the pairs of groups that occur
@@ -62,11 +62,11 @@ def _by_group(values: Array, places: Integers, count: int) -> Array:
     return np.reshape(sums, (*values.shape[:-1], count))
 
 
-def _without_dust(values: Array, least: float) -> Array:
+def _without_negligible(values: Array, least: float) -> Array:
     return np.where(np.abs(values) > least, values, 0).astype(np.float32)
 
 
-class _Tally:
+class _GroupSums:
     """Sums for the members' groups, or the spouses'."""
 
     def __init__(self, ages: Array, multipliers: Array, other_sex: Mask) -> None:
@@ -108,19 +108,18 @@ class _Tally:
             for hazards, weights in ((sums[:, 2:4], sums[:, 1:2]), (sums[:, 4:6], sums[:, 8:]))
         )
         floors = -np.divide(sums[:, 6:8], sums[:, 4:6], out=np.ones(whole_year.shape), where=whole_year > 0)
-        net = _without_dust(sums[:, 0], least)
+        net = _without_negligible(sums[:, 0], least)
         return Groups(self.ages, self.other_sex, net, in_year, whole_year, floors.astype(np.float32))
 
 
 class ModelPointBuilder:
-    """Watches the central valuation, a batch of members at a time."""
+    """Gathers the model points from the central valuation, a batch of members at a time."""
 
-    def __init__(self, scheme: Scheme) -> None:
-        self.year, members = scheme.year, scheme.members
+    def __init__(self, members: Members, into_year: float) -> None:
         ones, married = np.ones(len(members)), members.has_spouse
-        self.members = _Tally(members.ages - scheme.into_year, members.multipliers, ones == 0)
-        spouse_ages = np.where(married, members.spouse_ages, members.ages.max()) - scheme.into_year
-        self.spouses = _Tally(spouse_ages, ones, members.other_sex & married)
+        self.members = _GroupSums(members.ages - into_year, members.multipliers, ones == 0)
+        spouse_ages = np.where(married, members.spouse_ages, members.ages.max()) - into_year
+        self.spouses = _GroupSums(spouse_ages, ones, members.other_sex & married)
         pairs = self.members.places * len(self.spouses.ages) + self.spouses.places
         self.couples, self.couple_of = np.unique(pairs, return_inverse=True)
         self.joint = np.zeros((0, len(self.couples)))
@@ -129,7 +128,7 @@ class ModelPointBuilder:
         self._certain: list[Array] = []
         self._starting: list[Array] = []
 
-    def add(self, year: Year, members: Members, walk: PensionProjection) -> None:
+    def add(self, year: PensionYear, members: Members, walk: PensionProjection) -> None:
         due, alive, amounts = year.due, year.member.alive[:-2], members.amounts[:, None]
         gross = (due.sizes - due.guaranteed) * due.discounts * alive * amounts
         net = gross.sum(axis=0)
@@ -162,12 +161,12 @@ class ModelPointBuilder:
         self.members.end_batch(places, lumps)
         self._joint, self._certain, self._starting = [], [], []
 
-    def model_points(self) -> ModelPoints:
+    def model_points(self, value: float) -> ModelPoints:
         years, least = len(self.members.sums), _NEGLIGIBLE * self.members.sums[:, 1].max()
-        joint = _without_dust(padded_sum(np.zeros((years, len(self.couples))), self.joint), least)
+        joint = _without_negligible(padded_sum(np.zeros((years, len(self.couples))), self.joint), least)
         couples = np.divmod(self.couples, len(self.spouses.ages))
         return ModelPoints(
-            self.year,
+            value,
             self.members.groups(years, least),
             self.spouses.groups(years, least),
             couples,

@@ -1,11 +1,13 @@
 """A scheme's payments along a chunk of paths, as changes from the central ones."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from mortcli.actuarial.contracts.scheme.model_points import Groups, ModelPoints
-from mortcli.actuarial.mortality.rates import MAIN, RateTable, YearRates
+from mortcli.actuarial.contracts.year_loop import Accumulator, PathValues
+from mortcli.actuarial.mortality.rates import MAIN, CentralRates, Rates, YearRates
 from mortcli.arrays import Array, Integers
 
 
@@ -17,8 +19,8 @@ class _Changes(NamedTuple):
     last_ages: Integers
 
     @classmethod
-    def between(cls, rates: YearRates, central: YearRates, paths: int) -> "_Changes":
-        pairs = [(rates, central), *([(rates.partner, central.partner)] if rates.partner and central.partner else [])]
+    def between(cls, rates: Rates, central: Rates, sexes: Sequence[str], paths: int) -> "_Changes":
+        pairs = [(rates[sex], central[sex]) for sex in sexes]
         ratios = [np.broadcast_to(_ratios(*pair), (pair[0].paths.shape[1], paths)) for pair in pairs]
         ages = np.array([[one.first_age, one.last_age] for one, _ in pairs])
         return cls((np.concatenate(ratios) - 1).clip(max=1e6).astype(np.float32), *ages.T)
@@ -66,26 +68,28 @@ class _Survivors:
         return np.expm1(np.minimum(exponent, 80, out=exponent), out=exponent)
 
 
-class ModelPointProjection:
-    def __init__(self, model_points: ModelPoints, central: RateTable, paths: int) -> None:
-        self.model_points, self.central, self.paths = model_points, central, paths
-        self.members, self.spouses = (
-            _Survivors(groups, paths) for groups in (model_points.members, model_points.spouses)
-        )
-        self._values = np.zeros((len(model_points.joint), paths), dtype=np.float32)
+class ModelPointProjection(Accumulator):
+    """From the valuation `year`. `sexes` are the members', and then any other that their spouses have."""
+
+    def __init__(
+        self, model_points: ModelPoints, year: int, sexes: Sequence[str], central: CentralRates, paths: int
+    ) -> None:
+        super().__init__(range(year, year + len(model_points.joint)))
+        self.model_points, self.sexes, self.central, self.paths = model_points, sexes, central, paths
+        self.members, self.spouses = _Survivors(model_points.members, paths), _Survivors(model_points.spouses, paths)
+        self._values = np.zeros((len(self.years), paths), dtype=np.float32)
         self._done = 0
         self._changes: _Changes | None = None
 
-    def advance(self, year: int, rates: YearRates) -> None:
-        if year >= self.model_points.year and self._done < len(self._values):
-            self._changes = _Changes.between(rates, self.central.in_year(year), self.paths)
-            self._live_a_year(self._changes)
+    def advance(self, year: int, rates: Rates) -> None:
+        self._changes = _Changes.between(rates, self.central.in_year(year), self.sexes, self.paths)
+        self._live_a_year(self._changes)
 
-    def changes(self) -> Array:
-        """In the present value of each year's payments, by (year, path)."""
+    def result(self, paths: int) -> PathValues:
+        """Its parts are the changes in the present value of each year's payments."""
         while self._changes and self._done < len(self._values):  # everyone is now in the open age group
             self._live_a_year(self._changes)
-        return self._values
+        return PathValues(self._values, self.model_points.value)
 
     def _live_a_year(self, changes: _Changes) -> None:
         model_points, year = self.model_points, self._done

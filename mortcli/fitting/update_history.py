@@ -10,11 +10,11 @@ from mortcli.data.surface import Surface
 from mortcli.diagnostics import Diagnostic
 from mortcli.fitting.result import FitResult
 from mortcli.fitting.revisions import find_revision
+from mortcli.fitting.statistics import add_joint_figures
 from mortcli.fitting.updating import Step
 from mortcli.models.family import Fit
 from mortcli.models.statistics import summarise
 from mortcli.rows import Columns, Keys, Rows
-from mortcli.tables.statistics import add_joint_figures
 from mortcli.wording import spans
 
 

@@ -1,0 +1,70 @@
+"""The one interface for a source of death rates: a fitted model, or a published basis."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+from mortcli.actuarial.contracts.year_loop import RatePaths
+from mortcli.actuarial.mortality.basis import MortalityBasis
+from mortcli.actuarial.mortality.improvement_scale import ImprovementScale, LongTermRate
+from mortcli.actuarial.mortality.rates import CentralRates, RateTable
+from mortcli.valuation.portfolio import Portfolio
+
+
+class NextYearPaths(NamedTuple):
+    """The rates as they might be projected in a year's time."""
+
+    batches: Sequence[RatePaths]
+    failures: list[str]  # of the scenarios that are left out
+    after_gap: bool  # whether the data end in a gap or a shock
+    widening: float  # how many times as far as usual the next year may stray, for that reason
+
+
+class Improvements(NamedTuple):
+    """For the tables and the summary."""
+
+    scale: ImprovementScale
+    first_year: int  # of the future rates
+    converging_from: str  # in words, under a long-term rate
+
+
+@dataclass(frozen=True, kw_only=True)
+class RateSource(ABC):
+    """It holds every sex of its population that a valuation may need. It may have no paths and no scenarios."""
+
+    extra_long_term: float = 0.0  # added to any long-term rate
+
+    @abstractmethod
+    def table(self, sex: str, basis: MortalityBasis) -> RateTable:
+        """One sex's central rates. Raises FitError if there are none."""
+
+    @abstractmethod
+    def improvements(self, sex: str, basis: MortalityBasis) -> Improvements: ...
+
+    @property
+    @abstractmethod
+    def long_term(self) -> LongTermRate | None:
+        """As the user gave it."""
+
+    def central(self, portfolio: Portfolio) -> CentralRates:
+        """The rates of the sexes that the portfolio needs, with its adjustments."""
+        rates = CentralRates({sex: self.table(sex, portfolio.bases[sex]) for sex in portfolio.sexes})
+        for adjustment in portfolio.adjustments:
+            rates = rates.adjusted(adjustment)
+        return rates
+
+    @property
+    def is_stochastic(self) -> bool:
+        """Whether it has `paths` or `next_year`."""
+        return False
+
+    def paths(self, portfolio: Portfolio, central: CentralRates) -> RatePaths | None:
+        """Simulated futures about those rates."""
+        return None
+
+    def next_year(self, portfolio: Portfolio, central: CentralRates) -> NextYearPaths | None:
+        return None
+
+    def with_long_term_raised(self, extra: float) -> Self:
+        return replace(self, extra_long_term=extra)
