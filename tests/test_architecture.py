@@ -77,7 +77,7 @@ ALLOWED = {
     "settings": set(),
     "solvers": {"data", "distributions", "settings"},
     "spec": {"models", "settings", "tables"},
-    "tables": {"actuarial", "distributions", "forecasting", "models", "solvers", "valuation"},
+    "tables": {"actuarial", "forecasting", "models", "valuation"},
     "timeseries": {"distributions"},
     "validation": {"actuarial", "data", "fitting", "forecasting", "models", "settings", "valuation"},
     "valuation": {"actuarial", "fitting", "forecasting", "models", "settings"},

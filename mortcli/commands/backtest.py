@@ -7,6 +7,7 @@ from mortcli.diagnostics import Diagnostic
 from mortcli.fitting.shock_years import passing_years
 from mortcli.forecasting.shock_excess import shocks_note
 from mortcli.parallel.runner import Runner
+from mortcli.pipeline.groups import pool_key, stream_by_pool
 from mortcli.pipeline.plan import Plan, RunResults
 from mortcli.planning.backtests import plan_backtests
 from mortcli.planning.fit_jobs import check_strategy, load_data_and_models
@@ -40,9 +41,15 @@ def plan_backtest(request: Request, runner: Runner) -> Plan:
     def work(writer: RunWriter) -> RunResults:
         asked, rows, beside = [part for plan in plans for part in plan.split()], Rows(), Rows()
         unwritten = replace(writer.retention, written=frozenset(), kept=frozenset())
-        tasks = [partial(writer.retention.run, partial(scorecard.run, part)) for part in asked]
-        tasks += [partial(unwritten.run, partial(scorecard.run, part)) for part in extra]
-        for at, chunk in enumerate(runner.stream("Backtesting", tasks)):
+        tasks = [
+            (
+                pool_key(part.sample.series.raw, part.recipe, *part.origins),
+                partial(retention.run, partial(scorecard.run, part)),
+            )
+            for retention, parts in ((writer.retention, asked), (unwritten, extra))
+            for part in parts
+        ]
+        for at, chunk in enumerate(stream_by_pool(runner, "Backtesting", tasks)):
             (rows if at < len(asked) else beside).extend(writer.take(chunk))
         made = TableSet.assembled(rows.pieces, ["backtest"])
         scores = TableSet.assembled(piece for piece in rows.pieces + beside.pieces if piece[0] == "backtest")

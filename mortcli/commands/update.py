@@ -9,6 +9,7 @@ from mortcli.fitting.result import FitResult
 from mortcli.fitting.revisions import find_revision
 from mortcli.fitting.update_history import Steps, describe_revisions, describe_steps
 from mortcli.parallel.runner import Runner
+from mortcli.pipeline.groups import pool_key, stream_by_pool
 from mortcli.pipeline.movements import describe_movements
 from mortcli.pipeline.plan import Plan, RunResults
 from mortcli.pipeline.stages import run_jobs
@@ -63,7 +64,8 @@ def plan_update(request: Request, runner: Runner, run: StoredRun | None) -> Plan
     def work(writer: RunWriter) -> RunResults:
         if not is_due:
             return _nothing_new(loaded, stored, revisions, run.name)
-        chains, steps = zip(*runner.run("Updating", [one.run for one in updates]), strict=True)
+        tasks = [(pool_key(one.stored.surface, one.stored.recipe), one.run) for one in updates]
+        chains, steps = zip(*stream_by_pool(runner, "Updating", tasks), strict=True)
         fits = [chain[-1] for chain in chains]
         jobs = [FitJob(one.entry, fit.surface, fit) for one, fit in zip(updates, fits, strict=True)]
         if planner:

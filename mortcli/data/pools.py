@@ -1,8 +1,14 @@
-"""Which series are fitted together under `pool`."""
+"""Which series are fitted together under `pool`, and the work that they share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, TypeVar
 
 from mortcli.data.surface import Surface
+
+T = TypeVar("T")
+_SHARED: ContextVar[dict[Hashable, Any] | None] = ContextVar("shared_work", default=None)
 
 
 def pool_name(surface: Surface, pooling: str) -> tuple[str, ...]:
@@ -19,3 +25,30 @@ def pool_members(own: Surface, surfaces: Sequence[Surface], pooling: str) -> lis
         for at, one in named.items()
         if one.sex != "total" or not {(one.population, "female"), (one.population, "male")} <= held
     ]
+
+
+def pool_of(surface: Surface, poolings: Collection[str]) -> tuple[str, ...] | None:
+    """As `pool_name`, for a model whose members may pool in different ways. None if it pools nothing."""
+    if not poolings:
+        return None
+    return pool_name(surface, next(iter(poolings)) if len(poolings) == 1 else "all")
+
+
+@contextmanager
+def sharing_work() -> Iterator[None]:
+    """While the series of one pool are fitted in turn, what they have in common is worked out only once."""
+    token = _SHARED.set({})
+    try:
+        yield
+    finally:
+        _SHARED.reset(token)
+
+
+def once_for_the_pool(inputs: Hashable, work: Callable[[], T]) -> T:
+    """The result of `work`, which must depend on nothing but `inputs`. It is kept only under `sharing_work`."""
+    if (shared := _SHARED.get()) is None:
+        return work()
+    if inputs not in shared:
+        shared[inputs] = work()
+    result: T = shared[inputs]
+    return result

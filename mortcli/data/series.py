@@ -1,6 +1,6 @@
 """What a model is given to fit: one population and sex over a window of years, and the others beside it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -21,6 +21,11 @@ class Series:
     expand: str = "none"
     fill: Callable[[Surface], Surface] | None = None
     ignored: tuple[int, ...] = ()  # years that have no weight, and inform no filling either
+
+    @property
+    def fingerprint(self) -> Hashable:
+        weights = tuple(self.year_weights.items())
+        return self.raw.fingerprint, self.ages, weights, self.expand, self.fill is not None, self.ignored
 
     def window(self, first: int | None = None, last: int | None = None, fill: bool = True) -> Surface:
         surface = self.raw.between_years(first or 0, last or limits.LAST_YEAR)
@@ -60,6 +65,13 @@ class Sample:
 
     def pool(self, pooling: str) -> list[Surface]:
         """The same window on each series of its pool that has some of those years."""
-        members = [self.peers[at] for at in pool_members(self.series.raw, [peer.raw for peer in self.peers], pooling)]
         first, last = self.first or 0, self.last or limits.LAST_YEAR
+        members = self._members(pooling)
         return [peer.window(first, last) for peer in members if len(peer.raw.between_years(first, last).years)]
+
+    def pool_fingerprint(self, pooling: str) -> Hashable:
+        """The same for two samples only if `pool` is, and much quicker to find."""
+        return self.first, self.last, tuple(peer.fingerprint for peer in self._members(pooling))
+
+    def _members(self, pooling: str) -> list[Series]:
+        return [self.peers[at] for at in pool_members(self.series.raw, [peer.raw for peer in self.peers], pooling)]

@@ -1,7 +1,9 @@
 """One population and sex: its rates, counts and weights by age and year."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -56,6 +58,14 @@ class Surface:
     @property
     def name(self) -> str:
         return f"{self.population} {self.sex}"
+
+    @cached_property
+    def fingerprint(self) -> bytes:
+        """The same for two surfaces only if their names, axes and cells are."""
+        digest = hashlib.sha256(ascii((self.name, self.open_ended, self.from_q)).encode())
+        for name in ("ages", "widths", "years", *GRIDS):
+            digest.update(b"" if (values := getattr(self, name)) is None else values.tobytes())
+        return digest.digest()
 
     @property
     def is_grouped(self) -> bool:

@@ -1,11 +1,57 @@
-"""Series that are worked on together: the sexes of a population whose paths move in step."""
+"""Series that are worked on together: those of a pool, which is fitted once, and sexes whose paths move in step."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import TypeVar
 
+from mortcli.data.pools import pool_of, sharing_work
+from mortcli.data.surface import Surface
+from mortcli.fitting.result import FitResult
 from mortcli.forecasting.path_allocation import stream_of
+from mortcli.models.family import Recipe
+from mortcli.parallel.runner import Runner
 from mortcli.planning.fit_jobs import FitJob
 from mortcli.planning.run_settings import RunSettings
 from mortcli.valuation.model_rates import ModelRates
+
+T = TypeVar("T")
+
+
+def pool_key(surface: Surface, recipe: Recipe, *more: Hashable) -> Hashable | None:
+    """The same for the fits of one model that share a pool, and `more`. None for a model that pools nothing."""
+    pool = pool_of(surface, recipe.poolings)
+    return None if pool is None else (recipe.label, recipe.estimator, pool, *more)
+
+
+def stream_by_pool(runner: Runner, stage: str, tasks: Sequence[tuple[Hashable | None, Callable[[], T]]]) -> Iterator[T]:
+    """Tasks that have the same `pool_key` run in one worker and share their work. Results keep the order of `tasks`."""
+    groups: dict[Hashable, list[int]] = {}
+    for at, (pool, _) in enumerate(tasks):
+        groups.setdefault(at if pool is None else pool, []).append(at)
+    together = [partial(_run_together, [tasks[at][1] for at in places]) for places in groups.values()]
+    waiting: dict[int, T] = {}
+    given = 0
+    for results, places in zip(runner.stream(stage, together), groups.values(), strict=True):
+        waiting.update(zip(places, results, strict=True))
+        while given in waiting:
+            yield waiting.pop(given)
+            given += 1
+
+
+def _run_together(tasks: Sequence[Callable[[], T]]) -> list[T]:
+    if len(tasks) == 1:
+        return [tasks[0]()]
+    with sharing_work():
+        return [task() for task in tasks]
+
+
+def fit_pools(jobs: Sequence[FitJob], runner: Runner) -> list[FitJob]:
+    """The jobs, with the fits of those that share a pool made already."""
+    pooled = [job for job in jobs if job.recipe.pools and not isinstance(job.source, FitResult)]
+    fits = stream_by_pool(runner, "Fitting", [(pool_key(job.surface, job.recipe), job.fit) for job in pooled])
+    made = {job.keys: fit for fit, job in zip(fits, pooled, strict=True)}
+    return [replace(job, source=made[job.keys]) if job.keys in made else job for job in jobs]
 
 
 def group_rates(group: Sequence[FitJob], settings: RunSettings) -> ModelRates:

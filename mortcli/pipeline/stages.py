@@ -13,6 +13,7 @@ from mortcli.fitting.statistics import statistics_rows
 from mortcli.forecasting.path_allocation import joined_groups
 from mortcli.forecasting.shock_excess import shocks_note
 from mortcli.parallel.runner import Runner
+from mortcli.pipeline.groups import fit_pools
 from mortcli.pipeline.plan import RunResults
 from mortcli.pipeline.refits import batches, refit_groups
 from mortcli.pipeline.second_opinions import second_opinions
@@ -46,7 +47,7 @@ def run_jobs(
     jobs: Sequence[FitJob], settings: RunSettings, runner: Runner, writer: RunWriter, member_ids: Array = _NO_MEMBERS
 ) -> Tabulated:
     """Long tables and stored fits go to the `writer` as they arrive."""
-    parts, series = [], []
+    jobs, parts, series = fit_pools(jobs, runner), [], []
     for job, output in zip(jobs, _outputs(jobs, settings, runner, writer.retention), strict=True):
         series.append(output.result)
         parts.append((job.recipe.label, writer.take(output.tables)))

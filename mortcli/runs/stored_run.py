@@ -8,6 +8,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from mortcli.data.pools import sharing_work
 from mortcli.data.series import Sample, Series
 from mortcli.data.surface import Surface
 from mortcli.diagnostics import Diagnostic
@@ -146,6 +147,7 @@ class StoredRun:
         place = str(self.folder / run_folder.MANIFEST) if self.folder else self.name
         return replace(from_mapping(given, place, (self.folder or Path()).absolute()), frames=dict(self.frames))
 
+    @sharing_work()
     def fit_results(self, loaded: Loaded, entries: Sequence[Entry], whole: bool) -> list[FitResult]:
         """The stored fits that the spec names. With `whole`, it must name them all."""
         loaded.refuse(

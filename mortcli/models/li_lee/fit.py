@@ -1,13 +1,13 @@
 """The family's answers to the interface. A refit holds the common factor as fitted."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
 from mortcli.arrays import Array, from_plain, reindex, to_plain
-from mortcli.data.pools import pool_members, pool_name
+from mortcli.data.pools import once_for_the_pool, pool_members, pool_name
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.models.family import Fit, Json, Recipe, RefitEach, Shared, one_by_one
@@ -20,7 +20,7 @@ from mortcli.models.li_lee.common_factor import (
     with_next_year,
     with_pooled_remarks,
 )
-from mortcli.models.li_lee.pooling import Pool, pool
+from mortcli.models.li_lee.pooling import pool
 from mortcli.models.terms.cold_fit import fit_terms
 from mortcli.models.terms.estimate import Estimate
 from mortcli.models.terms.fit import TermFit
@@ -54,12 +54,12 @@ class LiLeeFit(TermFit):
 
     @classmethod
     def from_data(cls, sample: Sample, recipe: Recipe) -> Fit:
-        return cls._from_pool(sample.surface, pool(sample.pool(recipe.options.pool)), recipe)
+        return cls._from_pool(sample.surface, sample, recipe)
 
     @classmethod
-    def _from_pool(cls, surface: Surface, pooled: Pool, recipe: Recipe) -> Fit:
+    def _from_pool(cls, surface: Surface, pooled: Sample, recipe: Recipe) -> Fit:
         surface = weigh_cells(surface, recipe)
-        common, shared = fit_common_factor(pooled, recipe, lambda core: fit_terms(core, recipe))
+        common, shared = _common_factor(pooled, recipe, lambda core: fit_terms(core, recipe))
         own = fit_terms(surface, recipe, common_offset(common, surface))
         return cls._from(with_pooled_remarks(with_common_factor(own, common), shared), recipe, common=common)
 
@@ -82,14 +82,14 @@ class LiLeeFit(TermFit):
         # The pool keeps the years that it had, even where this series lacks them.
         first = int(common.years[0]) if sample.first == self.surface.years[0] else sample.first
         wider = sample.between(first, max(sample.last, int(common.years[-1]))) if sample.last else sample
-        pooled = pool(wider.pool(recipe.options.pool))
         if strategy == "refit":
-            return self._from_pool(sample.surface, pooled, recipe)
+            return self._from_pool(sample.surface, wider, recipe)
 
         surface, cells = weigh_cells(sample.surface, recipe), np.ones(common.parameters.predictor().shape)
         earlier = replace(self.surface, years=common.years, weights=cells, rates=cells, deaths=None, exposures=None)
         before = Estimate(earlier, recipe, replace(common.parameters, k=common.trend), common.n_params)
-        common, shared = fit_common_factor(pooled, recipe, lambda core: extend_terms(before, core, strategy))
+        held = (strategy, repr(before.parameters.stored()), int(common.years[0]), common.n_params)
+        common, shared = _common_factor(wider, recipe, lambda core: extend_terms(before, core, strategy), held)
         # The trend takes in a year once all members have it, but what this series published for that year stays.
         published = reindex(self.parameters.k[:1], self.surface.years, common.years)
         common = replace(common, parameters=common.parameters.with_published(published))
@@ -129,6 +129,14 @@ class LiLeeFit(TermFit):
         parameters = Parameters.restored(stored["parameters"], len(stored["years"]))
         common = CommonFactor(np.array(stored["years"]), parameters, stored["n_params"], from_plain(stored["trend"]))
         return super()._restored_fields(record, surfaces, recipe) | {"common": common}
+
+
+def _common_factor(
+    sample: Sample, recipe: Recipe, fit: Callable[[Surface], Estimate], held: Hashable = None
+) -> tuple[CommonFactor, Estimate]:
+    """Of the sample's pool. `held` is whatever an update keeps from the earlier factor."""
+    inputs = (CommonFactor, repr(recipe), sample.pool_fingerprint(recipe.options.pool), held)
+    return once_for_the_pool(inputs, lambda: fit_common_factor(pool(sample.pool(recipe.options.pool)), recipe, fit))
 
 
 class LiLeeForecaster(IndexForecaster):

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from mortcli.arrays import Array, from_plain, reindex, to_plain
+from mortcli.data.pools import once_for_the_pool
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.diagnostics import Diagnostic
@@ -20,7 +21,7 @@ from mortcli.models.structural.filtering import Year
 from mortcli.models.structural.observations import yearly_counts
 from mortcli.models.structural.state_paths import Future, StatePaths
 from mortcli.models.structural.system import build_system
-from mortcli.models.structural.trajectory import Trajectory, follow
+from mortcli.models.structural.trajectory import Trajectory, filter_and_smooth
 from mortcli.randomness import Stream
 from mortcli.rows import Columns, Rows, by_cell
 from mortcli.solvers.parameters import cohort_sums
@@ -48,7 +49,7 @@ class StructuralFit(Fit):
     discounts_shocks = True
 
     constants: Constants
-    partner: Surface | None  # the other sex, if they are pooled
+    other_sex: Surface | None  # if they are pooled. fits.json has it as `partner`
     trajectory: Trajectory
     index: Array  # the filtered mean level, which no later year revises
 
@@ -58,30 +59,35 @@ class StructuralFit(Fit):
             if surface.is_grouped:
                 yield f"structural needs single ages, and {surface.population} has age groups. Set data.expand: spline"
             if recipe.options.pool == "sexes" and surface.sex in _SEXES:
-                partner = _partner(surface, surfaces)
-                if partner is None:
+                other_sex = _other_sex_of(surface, surfaces)
+                if other_sex is None:
                     yield f"pool: sexes needs both sexes of {surface.population}. Set data.sex, or remove pool"
-                elif partner.ages.tolist() != surface.ages.tolist():
+                elif other_sex.ages.tolist() != surface.ages.tolist():
                     yield f"pool: sexes needs the same ages for both sexes of {surface.population}. Set data.ages"
 
     @classmethod
     def from_data(cls, sample: Sample, recipe: Recipe, constants: Constants | None = None) -> Self:
-        partner = _partner(sample.surface, sample.pool("sexes")) if recipe.options.pool == "sexes" else None
-        surface, partner = _weigh(sample.surface, recipe), partner and _weigh(partner, recipe)
-        return cls._filtered(surface, partner, recipe, constants or shipped_constants())
+        other_sex = _other_sex_of(sample.surface, sample.pool("sexes")) if recipe.options.pool == "sexes" else None
+        surface, other_sex = _weigh(sample.surface, recipe), other_sex and _weigh(other_sex, recipe)
+        return cls._filtered(surface, other_sex, recipe, constants or shipped_constants())
 
     @classmethod
-    def _filtered(cls, surface: Surface, partner: Surface | None, recipe: Recipe, constants: Constants) -> Self:
+    def _filtered(cls, surface: Surface, other_sex: Surface | None, recipe: Recipe, constants: Constants) -> Self:
         if not (surface.weights * (surface.rates > 0)).any():
             raise FitError("There is not one death in the weighted cells. Widen data.ages or data.years.")
-        sexes = sorted([surface, partner], key=lambda one: one.sex) if partner else [surface]
-        years = yearly_counts(sexes, surface.years, recipe.forecast.shock_years, recipe.is_least_squares)
-        first = len(surface.ages) * (sexes[0] is not surface)
-        trajectory = follow(
-            build_system(constants, surface.ages, len(sexes)), years, slice(first, first + len(surface.ages))
-        )
+        sexes = sorted([surface, other_sex], key=lambda one: one.sex) if other_sex else [surface]
+
+        def run_filter() -> list[Trajectory]:
+            years = yearly_counts(sexes, surface.years, recipe.forecast.shock_years, recipe.is_least_squares)
+            return filter_and_smooth(build_system(constants, surface.ages, len(sexes)), years, len(sexes))
+
+        if other_sex:
+            inputs = (cls, repr(recipe), repr(constants), surface.years.tobytes(), *(one.fingerprint for one in sexes))
+            trajectory = once_for_the_pool(inputs, run_filter)[sexes[0] is not surface]
+        else:
+            (trajectory,) = run_filter()
         index = np.where(surface.weighted_years, trajectory.filtered_levels, np.nan)
-        return cls(surface, recipe, constants, partner, trajectory, index, n_params=trajectory.dimension)
+        return cls(surface, recipe, constants, other_sex, trajectory, index, n_params=trajectory.dimension)
 
     def rates(self) -> Array:
         return np.exp(self.trajectory.underlying + self.trajectory.shocks)
@@ -138,13 +144,13 @@ class StructuralFit(Fit):
         return _MEANINGS[vector]
 
     def _stored_fields(self, position_of: Callable[[Surface], int]) -> Json:
-        partner = self.partner and position_of(self.partner)
-        return {"constants": self.constants, "partner": partner, "index": to_plain(self.index)}
+        other_sex = self.other_sex and position_of(self.other_sex)
+        return {"constants": self.constants, "partner": other_sex, "index": to_plain(self.index)}
 
     @classmethod
     def restored(cls, record: Json, surfaces: Sequence[Surface], recipe: Recipe) -> Fit:
-        partner = None if record["partner"] is None else surfaces[record["partner"]]
-        fit = cls._filtered(surfaces[record["surface"]], partner, recipe, record["constants"])
+        other_sex = None if record["partner"] is None else surfaces[record["partner"]]
+        fit = cls._filtered(surfaces[record["surface"]], other_sex, recipe, record["constants"])
         return replace(fit, index=from_plain(record["index"]), strategy=record["strategy"])
 
 
@@ -164,7 +170,7 @@ class StructuralForecaster(Forecaster):
     def _paths(self, future: Future, years: int, paths: int, stream: Stream) -> Paths:
         surface = self.fit.surface
         stream = stream.child(surface.population)
-        stream = stream.child("both") if self.fit.partner else stream.of_sex(surface.sex)
+        stream = stream.child("both") if self.fit.other_sex else stream.of_sex(surface.sex)
         return StatePaths(future, self.first_year, years, paths, stream.child("state"))
 
     def underlying(self) -> Array:
@@ -184,15 +190,15 @@ class StructuralForecaster(Forecaster):
         return max(float(news[-1] / news[full[-1]]), 1.0) if len(full) else 1.0
 
     @cached_property
-    def _partners_future(self) -> Future:
+    def _other_sexs_future(self) -> Future:
         count = len(self.fit.surface.ages)
         return replace(self.future, rows=slice(count - self.future.rows.start, 2 * count - self.future.rows.start))
 
     def next_year(self, stream: Stream) -> tuple[Array, Array | None]:
         own, _ = super().next_year(stream)
-        if not self.fit.partner:
+        if not self.fit.other_sex:
             return own, None
-        return own, next(self._paths(self._partners_future, 1, 1, stream).rates())[:, 0]
+        return own, next(self._paths(self._other_sexs_future, 1, 1, stream).rates())[:, 0]
 
     def cautions(self, history: Array, central: Array, intervals: bool) -> list[str]:
         """A forecast that starts far from the last rates does so on purpose, and the first warning says when."""
@@ -228,6 +234,6 @@ def _weigh(surface: Surface, recipe: Recipe) -> Surface:
     return weigh_cells(surface, replace(recipe, estimator="mle"))
 
 
-def _partner(surface: Surface, surfaces: Sequence[Surface]) -> Surface | None:
+def _other_sex_of(surface: Surface, surfaces: Sequence[Surface]) -> Surface | None:
     others = (one for one in surfaces if one.population == surface.population)
     return next((one for one in others if {one.sex, surface.sex} == set(_SEXES)), None)

@@ -58,31 +58,49 @@ class Trajectory:
         return replace(self, last=last, states=states, shocks=shocks)
 
 
-def follow(system: System, years: Sequence[Year], rows: slice) -> Trajectory:
-    mean = np.zeros(len(system.design))
-    mean[rows] = 1 / len(mean[rows])
-    now = later = system.signal.T @ mean
-    for _ in range(_VALUED_AHEAD):
-        later = system.transition.T @ later
-    before, fresh, noise = system.transition.T @ now, system.innovation @ now, mean @ system.shock @ mean
+class _Watch:
+    """Records one sex's mean level after each year, and how far the next year could move its forecast."""
 
-    updates, levels, news = [], [], []
+    def __init__(self, system: System, rows: slice) -> None:
+        self.system, self.mean = system, np.zeros(len(system.design))
+        self.mean[rows] = 1 / len(self.mean[rows])
+        self.now = self.later = system.signal.T @ self.mean
+        for _ in range(_VALUED_AHEAD):
+            self.later = system.transition.T @ self.later
+        self.before, self.fresh = system.transition.T @ self.now, system.innovation @ self.now
+        self.noise = self.mean @ system.shock @ self.mean
+        self.levels: list[Array] = []
+        self.news: list[Array] = []
+
+    def add(self, state: State) -> None:
+        self.levels.append(self.mean @ self.system.level(state.mean))
+        with_next_year = self.system.step @ (state.covariance @ self.before) + self.fresh
+        self.news.append(self.later @ with_next_year / np.sqrt(self.now @ with_next_year + self.noise))
+
+
+def filter_and_smooth(system: System, years: Sequence[Year], sexes: int) -> list[Trajectory]:
+    """One for each sex, from one pass of the filter."""
+    ages = len(system.design) // sexes
+    slices = [slice(at * ages, (at + 1) * ages) for at in range(sexes)]
+    watches, updates = [_Watch(system, rows) for rows in slices], []
     for state, update in run_filter(system, years):
         updates.append(update)
-        levels.append(mean @ system.level(state.mean))
-        with_next_year = system.step @ (state.covariance @ before) + fresh
-        news.append(later @ with_next_year / np.sqrt(now @ with_next_year + noise))
+        for watch in watches:
+            watch.add(state)
     smoothed = smooth(system, updates)
-    return Trajectory(
-        system=system,
-        rows=rows,
-        last=state,
-        states=smoothed.states,
-        shocks=smoothed.shocks[rows],
-        sizes=np.array([update.observation.size for update in updates]),
-        filtered_levels=np.array(levels),
-        news=np.array(news),
-        exposures=years[-1].exposures,
-        loglik=sum(update.loglik for update in updates),
-        dimension=float(smoothed.leverages[rows].sum()),
-    )
+    return [
+        Trajectory(
+            system=system,
+            rows=rows,
+            last=state,
+            states=smoothed.states,
+            shocks=smoothed.shocks[rows],
+            sizes=np.array([update.observation.size for update in updates]),
+            filtered_levels=np.array(watch.levels),
+            news=np.array(watch.news),
+            exposures=years[-1].exposures,
+            loglik=sum(update.loglik for update in updates),
+            dimension=float(smoothed.leverages[rows].sum()),
+        )
+        for rows, watch in zip(slices, watches, strict=True)
+    ]
