@@ -1,5 +1,3 @@
-from itertools import pairwise
-
 import numpy as np
 import pytest
 from scipy import integrate, special
@@ -27,25 +25,28 @@ EXTREME = [
 
 
 def by_quad(deaths, expected, law):
+    """Each cell's range is cut into pieces about its peak and the law's, and all the pieces are integrated at once."""
+    deaths, expected = deaths[:, None], expected[:, None]
+
     def log_integrand(y):
-        y = np.atleast_1d(y)
         return deaths * (np.log(expected) + y) - expected * np.exp(y) - special.gammaln(deaths + 1) + law.logpdf(y)
 
     grid = np.linspace(-12, 6, 36_001)
     values = log_integrand(grid)
-    peak, top = grid[values.argmax()], values.max()
-    edges = {
-        centre + sign * step
-        for centre in (peak, getattr(law, "theta", 0.0))
-        for sign in (-1, 1)
-        for step in (0, 0.003, 0.02, 0.1, 0.5, 2, 8)
-    }
-    edges = sorted(edges)
-    pieces = [
-        integrate.quad(lambda y: np.exp(log_integrand(y)[0] - top), low, high, epsabs=1e-13, epsrel=1e-10)[0]
-        for low, high in pairwise(edges)
-    ]
-    return top + np.log(sum(pieces))
+    peaks, tops = grid[values.argmax(axis=1), None], values.max(axis=1, keepdims=True)
+    steps = np.array([0.003, 0.02, 0.1, 0.5, 2, 8])
+    centres = peaks, np.full_like(peaks, getattr(law, "theta", 0.0))
+    edges = np.sort(np.hstack([centre + np.r_[-steps, 0, steps] for centre in centres]))
+    lows, widths = edges[:, :-1], np.diff(edges)
+
+    def integrand(u):
+        """The substitution is flat at both ends, which smooths a cusp in the density."""
+        y, slope = lows + widths * u**2 * (3 - 2 * u), widths * 6 * u * (1 - u)
+        return (np.exp(log_integrand(y) - tops) * slope).sum(axis=1)
+
+    areas, error = integrate.quad_vec(integrand, 0, 1, epsabs=1e-12, epsrel=1e-11, norm="max")
+    assert error < 1e-8 * areas.min()
+    return tops[:, 0] + np.log(areas)
 
 
 @pytest.mark.parametrize("law", LAWS + EXTREME, ids=repr)
@@ -53,9 +54,7 @@ def test_quadrature_agrees_with_scipy(law):
     deaths = np.repeat([0, 1, 3, 40.5, 1000, 50_000, 100_000], 3)
     expected = np.maximum(deaths, 0.7) * np.exp(np.tile([0, -4, 3], 7) * np.sqrt(law.variance + 0.1 / (deaths + 1)))
     ours = marginal.integrate(deaths, expected, law.mixture()).loglik
-    np.testing.assert_allclose(
-        ours, [by_quad(*cell, law) for cell in zip(deaths, expected, strict=True)], atol=1e-6, rtol=0
-    )
+    np.testing.assert_allclose(ours, by_quad(deaths, expected, law), atol=1e-6, rtol=0)
 
 
 @pytest.mark.parametrize("law", LAWS, ids=repr)
