@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+import mortcli
 from mortcli.cli.app import app
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
@@ -45,6 +46,8 @@ POPULATIONS = [
     "USA",
 ]
 COMMAND = [sys.executable, "-m", "mortcli"]
+ONE_JOB = ["--jobs", "1"]
+QUICK = ["--set", "second_opinion=false", *ONE_JOB]  # the flags for what `quick_project` does
 
 
 def require(condition, reason):
@@ -115,16 +118,20 @@ def simulate(name="rh", seed=1, exposure=1e5, n_ages=20, n_years=30, noise=True,
 def structural_truth(system, years, rng):
     """ln m by (row, year), drawn from a structural system. The level starts on its standard curve."""
 
-    def draw(covariance):
-        """By the symmetric root, since the signs of eigenvectors differ between processors."""
+    def root(covariance):
+        """The symmetric one, since the signs of eigenvectors differ between processors."""
         variances, directions = np.linalg.eigh(covariance)
-        return directions * np.sqrt(variances.clip(0)) @ directions.T @ rng.standard_normal(len(covariance))
+        return directions * np.sqrt(variances.clip(0)) @ directions.T
 
-    state, logs = draw(system.first_covariance), []
+    def draw(scale):
+        return scale @ rng.standard_normal(len(scale))
+
+    shock, innovation = root(system.shock + system.cell_variance * np.eye(len(system.shock))), root(system.innovation)
+    state, logs = draw(root(system.first_covariance)), []
     state[system.blocks["level"]] = system.level(system.first_mean)
     for _ in range(years):
-        logs.append(system.design @ state + draw(system.shock + system.cell_variance * np.eye(len(system.shock))))
-        state = system.transition @ state + system.drift + draw(system.innovation)
+        logs.append(system.design @ state + draw(shock))
+        state = system.transition @ state + system.drift + draw(innovation)
     return np.column_stack(logs)
 
 
@@ -148,6 +155,11 @@ def write_country(folder, last_year=2009, seed=1, change=None, **options):
         grids = [getattr(surface, name.lower()) for surface in surfaces]
         (folder / f"{name}_1x1.txt").write_text(hmd_text(heading, surfaces[0].ages, surfaces[0].years, *grids))
     return folder
+
+
+def quick_project(spec, **options):
+    """In this process, and without the second opinion unless the spec asks: it costs more than most runs do."""
+    return mortcli.project({"second_opinion": False} | spec, jobs=1, **options)
 
 
 def cli(*arguments, code=0):

@@ -175,7 +175,9 @@ def test_it_projects_reloads_updates_and_reports(tmp_path, pool):
         "--hmd",
         EXAMPLE,
         "--years",
-        "1985-2019",
+        "2000-2019",
+        "--ages",
+        "65-89",
         "--set",
         model,
         *asked,
@@ -193,7 +195,7 @@ def test_it_projects_reloads_updates_and_reports(tmp_path, pool):
     np.testing.assert_allclose(np.exp(parts["level"] + parts["cohort"] + parts["shock"]), table(run, "fitted")["m"])
     assert len(list(run.glob("plots/*components.png"))) == 2
     assert not (run / "second_opinion.csv").exists()
-    cli("update", "--from", run, "--years", "1985-", "--jobs", 1)
+    cli("update", "--from", run, "--years", "2000-", "--jobs", 1)
     assert table(run, "update_indices").groupby(["sex", "index"])["value"].nunique().eq(1).all()
     assert set(table(run, "shocks")["year"]) == {2020, 2021, 2022}
 
