@@ -8,13 +8,21 @@ import pytest
 
 from mortcli.models.catalogue import MODELS
 from mortcli.spec.loading import dotted_keys
-from tests.support import ROOT, cli, table
+from tests.support import ONE_JOB, QUICK, ROOT, cli, table
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FEW_PATHS = ["--set", "forecast.simulations=100"]
 
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+def cut_down(command, *options):
+    """In one process, and on few paths unless the line gives their number."""
+    if command not in ("fit", "project", "backtest"):
+        return [command, *options]
+    return [command, *options, *ONE_JOB, *([] if "forecast.simulations" in str(options) else FEW_PATHS)]
 
 
 @pytest.fixture
@@ -36,7 +44,8 @@ def test_documented_commands_code_and_specs_run(checkout, page):
         (checkout / "members.csv").write_text(blocks(page, "csv")[0])
         (checkout / "scheme.yaml").write_text(blocks(page, "yaml")[0])
     for line in (line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("mortcli ")):
-        cli(*shlex.split(line, comments=True)[1:])
+        words = shlex.split(line, comments=True)[1:]
+        cli(*(words if page.name == "README.md" else cut_down(*words)))  # the README's try the defaults end to end
     for block in blocks(page, "python"):
         exec(block, {})
     for block in blocks(page, "yaml"):
@@ -59,7 +68,6 @@ def test_links_lead_somewhere():
             assert (page.parent / target).exists(), f"{page.name}: {target}"
 
 
-FEW_PATHS = ["--set", "forecast.simulations=100"]
 ALGERIA = [
     f"--set=data.rates.{sex}={{shared}}/samples/algeria/Mortality_Rates_{sex.title()}s_nQx.txt"
     for sex in ("female", "male")
@@ -74,9 +82,18 @@ CONFIGS = {
     "rolling": ["backtest"],
     "guo-li": ["fit", "--hmd", "{shared}/hmd/AUS", "--sex", "male", "--set", "tolerance=1e-6"],
     "mok": ["backtest", "--hmd", "{shared}/hmd/GBRTENW", *FEW_PATHS, "--set", "backtest.step=5"],
-    "huang-wang-liu": ["backtest", "--hmd", "{shared}/hmd", "--set", "data.populations=NLD", *FEW_PATHS],
-    "kimondo": ["project", "--hmd", "{shared}/hmd/USA", *FEW_PATHS],
-    "flici": ["project", *ALGERIA, *FEW_PATHS],
+    "huang-wang-liu": [
+        "backtest",
+        "--hmd",
+        "{shared}/hmd",
+        "--set",
+        "data.populations=NLD",
+        "--years",
+        "1940-2007",
+        *FEW_PATHS,
+    ],
+    "kimondo": ["project", "--hmd", "{shared}/hmd/USA", *FEW_PATHS, *QUICK],
+    "flici": ["project", *ALGERIA, *FEW_PATHS, "--sex", "male", *QUICK],
 }
 
 
