@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 import mortcli
 from mortcli import InputError
-from tests.support import ROOT, write_country
+from tests.support import ROOT, quick_project, write_country
 
 MODELS = ["rh", "li-lee", "pspline", "naive", "ensemble", {"name": "lc", "forecast": {"bootstrap": 20}}]
 NAMES = ["rh", "li-lee", "pspline", "naive", "ensemble", "lc"]
@@ -20,7 +20,7 @@ def folder(tmp_path_factory):
 def results(folder):
     data = {"hmd": write_country(folder / "ABC")}
     spec = {"data": data, "model": MODELS, "seed": 7, "forecast": {"simulations": 1100, "save_paths": 5}}
-    return mortcli.project(spec, out=folder / "run", jobs=1)
+    return quick_project(spec, out=folder / "run")
 
 
 def column(fit, name, array):

@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import mortcli
-from tests.support import COMMAND, cli, contents, process, table, write_country
+from tests.support import COMMAND, QUICK, cli, contents, process, table, write_country
 
 KEYS = "population sex model estimator"
 COLUMNS = {
@@ -168,7 +168,7 @@ def test_heavy_libraries_load_only_when_needed(tmp_path, country, arguments, unw
 
 
 def test_an_annuity_needs_only_flags_and_they_outrank_a_spec(tmp_path, country):
-    common = ["--hmd", country, "--model", "lc", "--set", "forecast.simulations=0", "--out", tmp_path / "out"]
+    common = ["--hmd", country, "--model", "lc", "--set", "forecast.simulations=0", *QUICK, "--out", tmp_path / "out"]
     flags = ["--annuity-age", "70", "--valuation-year", "2015", "--interest", "2.5%"]
     cli("project", *common, *flags)
     by_flags = table(tmp_path / "out", "annuities")

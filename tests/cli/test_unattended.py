@@ -9,12 +9,13 @@ import time
 
 import pytest
 
-from tests.support import COMMAND, cli, contents, process
+from tests.support import COMMAND, QUICK, cli, contents, process
 
 
 @pytest.fixture
 def run(tmp_path, country):
-    cli("project", "--hmd", country, "--sex", "male", "--set", "forecast.simulations=20", "--out", tmp_path / "run")
+    asked = ["--hmd", country, "--sex", "male", "--set", "forecast.simulations=20"]
+    cli("project", *asked, *QUICK, "--out", tmp_path / "run")
     return tmp_path / "run"
 
 
@@ -28,6 +29,7 @@ def test_running_out_of_memory_writes_nothing(run, country, jobs):
     before = contents(run)
     result = process(
         *("project", "--hmd", country, "--set", "forecast.simulations=2000000", "--out", run, "--jobs", jobs),
+        *("--model", "lc", "--set", "closure.max_age=150"),  # so that one year's rates are already too many
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (900_000 * 1024,) * 2),
     )
     assert "Out of memory" in one_message(result)

@@ -8,7 +8,7 @@ import yaml
 import mortcli
 from mortcli.errors import InputError
 from tests.actuarial import plain_loop
-from tests.support import EXAMPLE, ROOT, cli, process, table, write_country
+from tests.support import EXAMPLE, ONE_JOB, QUICK, ROOT, cli, table, write_country
 
 TABLE = ROOT / "data/base_table.csv"
 Q = pd.read_csv(TABLE, skiprows=1, index_col="age")
@@ -40,7 +40,7 @@ def test_every_published_figure_comes_out_of_the_command(shared, tmp_path):
         spec["annuities"] = [terms | {"name": str(rate), "interest": rate} for rate in (0.04, 0.07)]
         spec["life_expectancy"] = {"ages": "25-95 by 10", "years": 2021}
         (tmp_path / "spec.yaml").write_text(yaml.safe_dump(spec))
-        assert process("project", "spec.yaml", "--out", "out", "--strict", cwd=tmp_path).returncode == 0
+        cli("project", tmp_path / "spec.yaml", "--out", tmp_path / "out", "--strict", *ONE_JOB, code=0)
         annuities = table(tmp_path / "out", "annuities").set_index(["annuity", "sex", "age"])["value"]
         lives = table(tmp_path / "out", "life_expectancy").set_index(["kind", "sex", "age"])["value"]
         for row in rows.itertuples():
@@ -148,7 +148,7 @@ def test_an_update_notices_a_changed_table_and_a_table_run_can_be_reported(tmp_p
     write_country(tmp_path / "ABC", n_ages=30)
     settings = {"data": {"hmd": "ABC"}, "model": "lc", "forecast": {"simulations": 0}, "annuities": [PENSION]}
     spec.write_text(yaml.safe_dump(settings | {"basis": {"table": "table.csv", "year": 2005}}))
-    cli("project", spec, "--out", tmp_path / "run")
+    cli("project", spec, "--out", tmp_path / "run", *QUICK)
     assert "Nothing was changed" in cli("update", "--from", tmp_path / "run").output
     (0.9 * Q).to_csv(path)
     assert "Changed settings: basis.table" in cli("update", "--from", tmp_path / "run").output

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 import mortcli
-from tests.support import ROOT, contents, write_country
+from tests.support import ROOT, contents, quick_project, write_country
 
 SPEC = {"model": "lc", "annuities": [{"interest": 0.03, "year": 2027}], "forecast": {"simulations": 0}}
 
 
 def project(data, **spec):
-    results = mortcli.project(SPEC | {"data": data} | spec, jobs=1)
+    results = quick_project(SPEC | {"data": data} | spec)
     assert not results.failures
     return results
 
@@ -85,7 +85,7 @@ def test_a_stored_fit_keeps_its_anchor_and_an_update_refreshes_it(tmp_path):
 
     older_country(folder)
     mortcli.update({"update": {"strategy": "refit"}} | spec, from_run=tmp_path / "fit", out=tmp_path / "new", jobs=1)
-    updated = mortcli.project(from_run=tmp_path / "new", jobs=1)
+    updated = quick_project({}, from_run=tmp_path / "new")
     np.testing.assert_allclose(updated.annuities["value"], values(spec["data"]), rtol=1e-6)
 
 
@@ -98,7 +98,7 @@ def test_without_older_ages_the_likely_error_is_given(tmp_path, country):
 
 def test_a_format_1_run_has_no_anchor_and_says_so(tmp_path):
     stored = shutil.copytree(ROOT / "tests/fixtures/format-1", tmp_path / "stored")
-    results = mortcli.project({"forecast": {"simulations": 0}}, from_run=stored, jobs=1)
+    results = quick_project({"forecast": {"simulations": 0}}, from_run=stored)
     assert not results.failures
     assert "no data above 67" in closure_warnings(results)[0]
 

@@ -3,14 +3,14 @@ import pytest
 from scipy.stats import norm
 
 import mortcli
-from tests.support import EXAMPLE, POPULATIONS, contents, vector, write_country
+from tests.support import EXAMPLE, POPULATIONS, contents, quick_project, vector, write_country
 
 DATA = {"hmd": EXAMPLE, "sex": "female", "years": "1980-"}
 PENSION = {"name": "pension", "interest": 0.03}
 
 
 def project(data=DATA, **spec):
-    results = mortcli.project({"data": data, "forecast": {"simulations": 0}} | spec, jobs=1)
+    results = quick_project({"data": data, "forecast": {"simulations": 0}} | spec)
     assert not results.failures
     return results
 
@@ -89,8 +89,10 @@ def test_lee_carter_quantiles_are_the_analytic_ones(uncertain):
     ids=str,
 )
 def test_every_model_projects_alike_from_a_spec_and_from_a_stored_run(tmp_path, country, model):
+    in_full = model in ("rh", "li-lee")  # the default, and the one whose sexes share a fit
     spec = {
-        "data": {"hmd": country},
+        "data": {"hmd": country} | ({} if in_full else {"sex": "male"}),
+        "second_opinion": in_full,
         "model": model,
         "annuities": [PENSION],
         "forecast": {"simulations": 100, "bootstrap": 5},
@@ -207,7 +209,7 @@ def test_refits_that_change_shape(tmp_path):
 def test_the_history_has_each_years_observed_life_expectancy_and_annuities_their_terms(country):
     annuity = {"interest": "2%", "from_age": 67, "term": 10, "frequency": 4}
     spec = {"data": {"hmd": country, "sex": "male"}, "life_expectancy": {"to_age": 80}, "annuities": [annuity]}
-    results = mortcli.project(spec | {"forecast": {"simulations": 0}})
+    results = quick_project(spec | {"forecast": {"simulations": 0}})
     history, rates = (
         results.life_expectancy_history.set_index("year"),
         results.fitted.query("year == 1990 and age >= 65")["observed"],

@@ -3,13 +3,14 @@ import pytest
 
 import mortcli
 from mortcli import InputError
-from tests.support import cli, table
+from tests.support import QUICK, cli, table
 
 
 @pytest.mark.parametrize(("model", "bootstrap"), [("rh", 0), ("ensemble", 0), ("lc", 10)])
 def test_all_the_saved_paths_give_the_quantiles(country, tmp_path, model, bootstrap):
     forecast = f"forecast={{simulations: 40, save_paths: 40, horizon: 5, bootstrap: {bootstrap}}}"
-    cli("project", "--hmd", country, "--sex", "male", "--model", model, "--set", forecast, "--out", tmp_path / "run")
+    asked = ["--hmd", country, "--sex", "male", "--model", model, "--set", forecast]
+    cli("project", *asked, *QUICK, "--out", tmp_path / "run")
     paths, quantiles = (table(tmp_path / "run", name) for name in ("paths", "forecast"))
     assert list(paths.columns[4:]) == ["path", "age", "year", "m"]
     assert sorted(set(paths["path"])) == list(range(1, 41))

@@ -9,7 +9,7 @@ import mortcli
 from mortcli.errors import InputError
 from tests.actuarial import plain_loop
 from tests.commands.test_basis import soa_basis
-from tests.support import EXAMPLE, ROOT, cli, contents, table
+from tests.support import EXAMPLE, ONE_JOB, ROOT, cli, contents, table
 
 MEMBERS, TABLE = ROOT / "data/members.csv", ROOT / "data/base_table.csv"
 SCHEME = {
@@ -32,6 +32,14 @@ def project(scheme=None, out=None, **spec):
 
 def total(run, name="scheme"):
     return run[name].query("sex == 'all'")
+
+
+@pytest.fixture
+def few_members(tmp_path):
+    """Two pensioners and two deferred members of each sex, from the example."""
+    path, members = tmp_path / "few.csv", pd.read_csv(MEMBERS, skiprows=1, dtype=str)
+    members.groupby(["sex", members["retirement_age"].isna()]).head(2).to_csv(path, index=False)
+    return {"members": path}
 
 
 def test_a_scheme_of_the_soas_cells_totals_their_published_values(shared):
@@ -184,7 +192,7 @@ def test_a_run_keeps_no_name_or_birthday_and_an_update_sees_a_new_file(tmp_path)
     }
     (tmp_path / "s.yaml").write_text(json.dumps(spec | {"scheme": SCHEME | {"members": "m.csv"}}))
     out, log = tmp_path / "out", tmp_path / "out.log"
-    printed = cli("project", tmp_path / "s.yaml", "--out", out, "--report", "--log", log).output
+    printed = cli("project", tmp_path / "s.yaml", "--out", out, "--report", "--log", log, *ONE_JOB).output
     written = b"".join([*contents(out).values(), log.read_bytes(), printed.encode()])
     assert not any(secret in written for secret in (b"Secret", b"1950-03-04", b"1955-06-07"))
     assert (out / "scheme_members.csv").read_text().splitlines()[1].split(",")[4] == "'=1+1"
@@ -192,7 +200,7 @@ def test_a_run_keeps_no_name_or_birthday_and_an_update_sees_a_new_file(tmp_path)
     before = table(out, "scheme")["value"].iloc[-1]
     assert "Nothing was changed" in cli("update", "--from", out).output
     (tmp_path / "m.csv").write_text("\n".join(lines).replace(",100", ",200").replace("7,200", "7,400"))
-    assert "scheme.members" in cli("update", "--from", out).output
+    assert "scheme.members" in cli("update", "--from", out, *ONE_JOB).output
     assert table(out, "scheme")["value"].iloc[-1] == pytest.approx(2 * before)
 
 
@@ -215,11 +223,13 @@ def test_the_note_says_what_blanks_and_deferral_imply():
     assert "Deferred pensions rise before retirement too" in note
 
 
-def test_an_update_accounts_for_the_whole_move_in_the_total(tmp_path):
+def test_an_update_accounts_for_the_whole_move_in_the_total(tmp_path, few_members):
     central = {"forecast": {"simulations": 0}, "update": {"strategy": "refit"}}
 
     def fresh(last, interest, out=None):
-        return project({"interest": interest}, out, data={"hmd": EXAMPLE, "years": f"1980-{last}"}, **central)
+        return project(
+            few_members | {"interest": interest}, out, data={"hmd": EXAMPLE, "years": f"1980-{last}"}, **central
+        )
 
     runs = [fresh(2017, "3%", tmp_path / "run"), fresh(2017, "4%"), fresh(2018, "4%"), fresh(2019, "4%")]
     changes = ["--years", "1980-2019", "--set", "scheme.interest=4%", "--jobs", 1, "--report"]
@@ -235,9 +245,9 @@ def test_an_update_accounts_for_the_whole_move_in_the_total(tmp_path):
     assert f"value was {100 * (values[1] / values[0] - 1):+.1f}%" in (tmp_path / "run/report.html").read_text()
 
 
-def test_yearly_updates_of_a_scheme_write_what_one_long_one_does(tmp_path):
+def test_yearly_updates_of_a_scheme_write_what_one_long_one_does(tmp_path, few_members):
     for name, lasts in (("yearly", (2018, 2019)), ("long", (2019,))):
-        project(out=tmp_path / name, data={"hmd": EXAMPLE, "years": "1980-2017"}, forecast={"simulations": 0})
+        project(few_members, tmp_path / name, data={"hmd": EXAMPLE, "years": "1980-2017"}, forecast={"simulations": 0})
         for last in lasts:
             cli("update", "--from", tmp_path / name, "--years", f"1980-{last}", "--jobs", 1)
     assert contents(tmp_path / "yearly", "movement.csv") == contents(tmp_path / "long", "movement.csv")

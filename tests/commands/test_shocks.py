@@ -9,7 +9,7 @@ import yaml
 
 import mortcli
 from mortcli import InputError
-from tests.support import EXAMPLE, ROOT, cli, contents, table, write_country
+from tests.support import EXAMPLE, ONE_JOB, ROOT, cli, contents, quick_project, table, write_country
 
 EXCESS = {2003: 0.15, 2004: 0.08}
 MODELS = ["lc", "rh", "m7", "li-lee", "pspline", "naive", "ensemble"]
@@ -32,7 +32,7 @@ def hit(tmp_path):
 def project(folder, model, shocks, last=2009, **forecast):
     spec = {"data": {"hmd": folder, "years": f"1980-{last}", "ages": "60-74"}, "model": model, "annuities": ANNUITY}
     forecast = {"shocks": shocks, "simulations": 50, "jump_off": "observed"} | forecast
-    return mortcli.project(spec | {"forecast": forecast, "life_expectancy": {"years": 2003, "to_age": 75}}, jobs=1)
+    return quick_project(spec | {"forecast": forecast, "life_expectancy": {"years": 2003, "to_age": 75}})
 
 
 @pytest.mark.parametrize("last", [2004, 2009])
@@ -91,7 +91,7 @@ def test_data_before_2020_are_untouched(country, tmp_path):
 
 
 def test_the_summary_and_the_report_say_so(tmp_path):
-    said = cli("fit", "--hmd", EXAMPLE, "--sex", "male", "--report", "--out", tmp_path / "run").stdout
+    said = cli("fit", "--hmd", EXAMPLE, "--sex", "male", "--report", *ONE_JOB, "--out", tmp_path / "run").stdout
     for text in (said, (tmp_path / "run/report.html").read_text()):
         assert re.search("2020-2022 were treated as passing.*forecast.shocks=none", " ".join(text.split()))
     assert table(tmp_path / "run", "shocks")["year"].tolist() == [2020, 2021, 2022]
@@ -119,7 +119,7 @@ def test_the_bootstrap_gives_the_fits_errors_and_paths_without_the_shock(hit, co
 def test_value_at_risk_of_a_life_that_lived_through_the_shock_is_centred(hit):
     spec = {"data": {"hmd": hit}, "model": "lc", "annuities": [{"age": 70, "year": 2003, "interest": 0.03}]}
     spec |= {"forecast": {"shocks": "2003-2004", "simulations": 0}, "value_at_risk": {"scenarios": 60, "level": 0.5}}
-    assert mortcli.project(spec, jobs=1).value_at_risk["capital"].abs().max() < 0.15
+    assert quick_project(spec).value_at_risk["capital"].abs().max() < 0.15
 
 
 @pytest.mark.parametrize("strategy", ["invariant", "strict", "refit"])
@@ -156,13 +156,13 @@ def test_a_run_stored_without_the_key_keeps_its_numbers_and_its_warning(tmp_path
         return any("stored run has no forecast.shocks" in line for line in results.warnings)
 
     for spec in ({}, {"data": data}):
-        results = mortcli.project(spec | {"forecast": {"simulations": 0}}, from_run=run)
+        results = quick_project(spec | {"forecast": {"simulations": 0}}, from_run=run)
         np.testing.assert_array_equal(results.one().forecast(), before.one().forecast())
         assert warned(results)
     assert warned(mortcli.load(run))
     for last in (2022, 2023):
         assert warned(mortcli.update({"data": {"years": f"1990-{last}"}}, from_run=run, out=run))
-    mended = mortcli.project({"forecast": {"shocks": "auto", "simulations": 0}}, from_run=run)
+    mended = quick_project({"forecast": {"shocks": "auto", "simulations": 0}}, from_run=run)
     assert not warned(mended)
     assert len(mended.shocks) == 3
 
@@ -239,4 +239,5 @@ def test_a_models_own_shock_years_are_stated_and_reached_by_the_advice(shared, t
 
 def test_a_backtest_states_shocks_that_lie_in_its_training_years():
     spec = {"data": {"hmd": EXAMPLE}, "model": "lc", "backtest": {"origins": 2022, "horizon": 1}}
+    spec["forecast"] = {"simulations": 50}
     assert "2020-2022 were treated as passing" in mortcli.backtest(spec, jobs=1).notes[1]

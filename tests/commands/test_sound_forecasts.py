@@ -11,7 +11,7 @@ import mortcli
 from mortcli.data.surface import Surface
 from mortcli.models.forecast_checks import trend_caution
 from mortcli.randomness import Stream
-from tests.support import ROOT, fitted, simulate, write_country
+from tests.support import ROOT, fitted, quick_project, simulate, write_country
 
 PENSION = {"age": 65, "year": 2027, "interest": "3%"}
 
@@ -24,7 +24,7 @@ def test_bootstrapped_paths_start_from_the_real_observed_rates(tmp_path, model, 
 
     data = {"hmd": write_country(tmp_path / "ABC", change=tilt_the_last_year), "sex": "male"}
     forecast = {"jump_off": "observed", "bootstrap": 40, "bootstrap_method": scheme, "simulations": 1000}
-    first = mortcli.project({"data": data, "model": model, "forecast": forecast}, jobs=1).forecast.head(20)
+    first = quick_project({"data": data, "model": model, "forecast": forecast}).forecast.head(20)
     np.testing.assert_allclose(first["m_p50"], first["m"], rtol=0.01)
 
 
@@ -86,7 +86,7 @@ def test_a_later_year_in_sweden_leaves_the_us_annuity_and_its_capital(shared):
         risk = {"scenarios": 50, "level": 0.9}
         spec = {"model": "li-lee", "annuities": [PENSION], "value_at_risk": risk}
         spec["forecast"] = {"simulations": 0, "shocks": "none"}
-        return mortcli.project(spec | {"data": data}, jobs=1).value_at_risk
+        return quick_project(spec | {"data": data}).value_at_risk
 
     ragged, even = value("1960-"), value("1960-2023")
     assert ragged["value"][0] == pytest.approx(even["value"][0], rel=1e-6)
@@ -128,7 +128,7 @@ def test_a_ragged_update_keeps_what_was_published_and_learns_from_the_year_once_
 
 
 def warnings_of(data, words, **spec):
-    results = mortcli.project({"data": data, "forecast": {"simulations": 20}} | spec, jobs=1)
+    results = quick_project({"data": data, "forecast": {"simulations": 20}} | spec)
     return [warning for warning in results.warnings if words in warning]
 
 
@@ -178,7 +178,7 @@ def test_the_flici_config_runs_on_from_the_data(shared):
         sex: shared / f"samples/algeria/Mortality_Rates_{sex.title()}s_nQx.txt" for sex in ("female", "male")
     }
     spec["forecast"]["simulations"] = 0
-    results = mortcli.project(spec, jobs=1)
+    results = quick_project(spec)
     rates = results.forecast.merge(results.fitted.query("year == 2013"), on=["sex", "model", "age"])
     ratios = rates["m_x"] / rates["observed"]
     assert ratios[rates["model"].str.endswith("arima")].max() < 1.1
@@ -208,7 +208,7 @@ def test_an_ensemble_repeats_its_members_doubts_about_their_fits(tmp_path):
 @pytest.mark.parametrize(("model", "warned"), [("m7", True), ("lc", False)])
 def test_three_period_terms_are_a_poor_anchor(shared, model, warned):
     data = {"hmd": shared / "hmd/NLD", "sex": "male", "ages": "55-79", "years": "1960-2019"}
-    warnings = mortcli.project({"data": data, "model": model, "forecast": {"simulations": 0}}, jobs=1).warnings
+    warnings = quick_project({"data": data, "model": model, "forecast": {"simulations": 0}}).warnings
     assert any("three period terms" in line for line in warnings) == warned
 
 
@@ -216,7 +216,7 @@ def test_only_relative_weights_matter_to_one_year_capital(country):
     def capital(weights):
         data = {"hmd": country, "sex": "male", "year_weights": weights}
         spec = {"data": data, "model": "lc", "annuities": [{"interest": 0.03}], "value_at_risk": {"scenarios": 20}}
-        return mortcli.project(spec | {"forecast": {"simulations": 0}}, jobs=1).value_at_risk["capital"].item()
+        return quick_project(spec | {"forecast": {"simulations": 0}}).value_at_risk["capital"].item()
 
     assert capital({"1995-2009": 5}) == pytest.approx(capital({"1980-1994": 0.2}), rel=1e-4)
 
@@ -241,7 +241,7 @@ def test_a_tiny_weight_is_as_none_in_cohort_models(shared, population, sex, mode
     def annuity(weight):
         data = {"hmd": shared / "hmd" / population, "sex": sex, "years": "1970-2022"}
         spec = {"model": model, "forecast": {"simulations": 0}, "annuities": [{"year": 2027, "interest": 0.03}]}
-        results = mortcli.project(spec | {"data": data | {"year_weights": {"2020-2022": weight}}}, jobs=1)
+        results = quick_project(spec | {"data": data | {"year_weights": {"2020-2022": weight}}})
         return results.annuities["value"].item()
 
     assert annuity(1e-6) == pytest.approx(annuity(0), rel=1e-3)

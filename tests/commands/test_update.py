@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import mortcli
-from tests.support import ROOT, cli, contents, table, vector, write_country
+from tests.support import ROOT, cli, contents, quick_project, table, vector, write_country
 
 MODELS = ["lc", "apc", "h1", "rh", "cbd", "m7", "li-lee"]
 
@@ -37,7 +37,7 @@ def test_yearly_runs_keep_every_digit_and_agree_with_one_long_run(tmp_path, base
     cli("update", "--from", tmp_path / "once", *settings)
     for name in ("parameters", "fitted", "forecast", "statistics", "updates"):
         assert (base / f"{name}.csv").read_bytes() == (tmp_path / "once" / f"{name}.csv").read_bytes()
-    assert not mortcli.project({"forecast": {"simulations": 20, "bootstrap": 2}}, from_run=base, jobs=1).failures
+    assert not quick_project({"forecast": {"simulations": 20, "bootstrap": 2}}, from_run=base).failures
 
 
 def test_strict_freezes_only_well_seen_cohorts(tmp_path, base):
@@ -130,7 +130,7 @@ def test_a_later_format_and_a_damaged_run_are_refused(base):
 
 def test_a_run_stored_in_format_1_still_opens(tmp_path):
     stored = shutil.copytree(ROOT / "tests/fixtures/format-1", tmp_path / "stored")
-    projected = mortcli.project({"forecast": {"simulations": 0}, "closure": "none"}, from_run=stored, jobs=1)
+    projected = quick_project({"forecast": {"simulations": 0}, "closure": "none"}, from_run=stored)
     keys = ["sex", "model", "age", "year"]
     expected = table(stored, "forecast").set_index(keys)["m"]
     np.testing.assert_allclose(projected.forecast.set_index(keys)["m"][expected.index], expected, rtol=1e-6)

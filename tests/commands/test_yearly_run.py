@@ -7,7 +7,19 @@ import pandas as pd
 import pytest
 
 import mortcli
-from tests.support import EXAMPLE, ROOT, cli, contents, process, table, vector, write_country
+from tests.support import (
+    EXAMPLE,
+    ONE_JOB,
+    QUICK,
+    ROOT,
+    cli,
+    contents,
+    process,
+    quick_project,
+    table,
+    vector,
+    write_country,
+)
 
 SPEC = """
 data: {hmd: ABC, sex: male}
@@ -24,7 +36,7 @@ EVERY_FAMILY = ["lc", "cbd", "m7", "rh", "li-lee", "pspline", "naive", "ensemble
 def study(folder, last_year, *options):
     write_country(folder / "ABC", last_year, n_ages=30)
     (folder / "spec.yaml").write_text(SPEC)
-    cli("project", folder / "spec.yaml", "--jobs", 1, *options)
+    cli("project", folder / "spec.yaml", *QUICK, *options)
     return folder / "run"
 
 
@@ -33,12 +45,12 @@ def arrive(folder, last_year, **options):
 
 
 def test_sixteen_yearly_updates_are_one_long_update(tmp_path):
-    yearly = study(tmp_path / "yearly", 1993, "--report")
+    yearly = study(tmp_path / "yearly", 1993, "--set", "second_opinion=true")
     held = set(contents(yearly, "*.csv"))
     shutil.copytree(tmp_path / "yearly", tmp_path / "once")
     for year in range(1994, 2010):
         arrive(tmp_path / "yearly", year)
-        cli("update", "--from", yearly, "--jobs", 1)
+        cli("update", "--from", yearly, *ONE_JOB, *["--report"] * (year == 2008))  # which 2009 must redraw unasked
     arrive(tmp_path / "once", 2009)
     cli("update", "--from", tmp_path / "once/run", "--jobs", 1)
     assert contents(yearly, "*.csv") == contents(tmp_path / "once/run", "*.csv")
@@ -55,7 +67,7 @@ def test_before_is_the_earlier_fits_value_for_the_new_year(tmp_path):
     dated = {"annuities": [{"year": 2007, "interest": 0.03}], "life_expectancy": {"years": 2007}}
     expected = mortcli.project(dated, from_run=run, jobs=1)
     arrive(tmp_path, 2006)
-    said = cli("update", "--from", run).stdout
+    said = cli("update", "--from", run, *ONE_JOB).stdout
     assert said.startswith("Added 2006. No earlier year was revised.")
     assert said.index("What moved") < said.index("Fits")
     moved = table(run, "movement").query("annuity != 'fixed'")
@@ -71,7 +83,7 @@ def test_a_bad_year_is_mended_without_a_new_one(tmp_path, strategy):
 
     spec = {"model": EVERY_FAMILY, "annuities": [{"year": 2012, "interest": 0.03}], "update": {"strategy": strategy}}
     spec |= {"data": {"hmd": write_country(tmp_path / "ABC", 2005)}, "forecast": {"simulations": 0}}
-    good = mortcli.project(spec | {"second_opinion": False}, jobs=1)
+    good = quick_project(spec)
     write_country(tmp_path / "ABC", 2006, change=bad_year)
     bad = mortcli.update(from_run=good, jobs=1)
     weights = {"data": {"year_weights": {2006: 0}}}
@@ -106,7 +118,7 @@ def test_a_new_yield_curve_in_the_same_file_takes_effect(tmp_path, country):
     curve = tmp_path / "curve.csv"
     curve.write_text("term,rate\n1,0.03\n")
     spec = {"data": {"hmd": country}, "annuities": [{"yield_curve": curve}], "forecast": {"simulations": 0}}
-    first = mortcli.project(spec, jobs=1)
+    first = quick_project(spec)
     assert not mortcli.update(from_run=first, jobs=1)
     curve.write_text("term,rate\n1,0.02\n")
     assert mortcli.update(from_run=first, jobs=1).movement.query("kind == 'annuity'")["change"].gt(5).all()
@@ -119,14 +131,14 @@ def test_a_fit_stays_a_fit_until_it_is_given_new_annuities(tmp_path):
     arrive(tmp_path, 2006)
     cli("update", tmp_path / "spec.yaml", "--from", tmp_path / "run")
     assert not (tmp_path / "run/annuities.csv").exists()
-    cli("update", "--from", tmp_path / "run", "--set", "annuities.interest=2%")
+    cli("update", "--from", tmp_path / "run", "--set", "annuities.interest=2%", *QUICK)
     assert len(table(tmp_path / "run", "annuities")) == 2
 
 
 @pytest.mark.parametrize("model", ["cbd", "m7", "naive", "structural"])
 def test_every_family_updates_through_the_pandemic(model):
     spec = {"data": {"hmd": EXAMPLE, "sex": "male", "years": "1990-2019"}, "model": model}
-    before = mortcli.project(spec | {"annuities": [{"year": 2027, "interest": 0.03}], "forecast": {"simulations": 0}})
+    before = quick_project(spec | {"annuities": [{"year": 2027, "interest": 0.03}], "forecast": {"simulations": 0}})
     after = mortcli.update({"data": {"years": "1990-2022"}}, from_run=before, jobs=1)
     assert not after.failures
     assert after.movement.query("kind == 'annuity'")["change"].abs().max() < 0.2
@@ -154,8 +166,8 @@ def test_another_history_is_replaced_only_with_overwrite(tmp_path):
     for name in "ab":
         arrive(tmp_path / name, 2006)
     cli("update", "--from", a)
-    before, refused = contents(a), process("update", "--from", b, "--out", a)
-    assert (refused.returncode, contents(a)) == (2, before)
+    before, refused = contents(a), cli("update", "--from", b, "--out", a, code=2)
+    assert (refused.exit_code, contents(a)) == (2, before)
     assert "--overwrite" in refused.stderr
     cli("update", "--from", b, "--out", a, "--overwrite")
     arrive(tmp_path / "b", 2007)
@@ -165,7 +177,7 @@ def test_another_history_is_replaced_only_with_overwrite(tmp_path):
 
 @pytest.mark.parametrize("recorded", ["folder", "output", "nothing"])
 def test_a_copied_study_reads_its_own_data_and_says_so(tmp_path, recorded):
-    run = study(tmp_path / "study", 2005, "--report")
+    run = study(tmp_path / "study", 2005)
     manifest = json.loads((run / "run.json").read_text())
     if recorded != "folder":  # as in format 1
         del manifest["folder"]
@@ -175,7 +187,7 @@ def test_a_copied_study_reads_its_own_data_and_says_so(tmp_path, recorded):
     shutil.copytree(tmp_path / "study", tmp_path / "study2")
     arrive(tmp_path / "study", 2009)
     arrive(tmp_path / "study2", 2006)
-    said = process("update", "--from", tmp_path / "study2/run").stdout
+    said = cli("update", "--from", tmp_path / "study2/run", "--report", *ONE_JOB).stdout
     assert f"Added 2006. No earlier year was revised. Data were read from {tmp_path / 'study2/ABC'}" in " ".join(
         said.split()
     )
@@ -183,15 +195,14 @@ def test_a_copied_study_reads_its_own_data_and_says_so(tmp_path, recorded):
     (tmp_path / "far/away").mkdir(parents=True)
     moved = run.rename(tmp_path / "far/away/run")
     assert f"Added 2006-2009. No earlier year was revised. Data were read from {tmp_path / 'study/ABC'}" in " ".join(
-        cli("update", "--from", moved).stdout.split()
+        cli("update", "--from", moved, *ONE_JOB).stdout.split()
     )
 
 
 def test_data_that_end_before_the_stored_run_are_refused(tmp_path):
     run = study(tmp_path, 2005)
     arrive(tmp_path, 2001)
-    result = process("update", "--from", run)
-    assert result.returncode == 2
+    result = cli("update", "--from", run, code=2)
     assert "ends in 2001 here, but in 2005" in result.stderr
 
 
@@ -199,17 +210,16 @@ def test_data_that_end_before_the_stored_run_are_refused(tmp_path):
 def test_rows_deleted_from_the_history_are_noticed_even_after_a_report(tmp_path, name):
     run = study(tmp_path, 2005)
     arrive(tmp_path, 2007)
-    cli("update", "--from", run)
+    cli("update", "--from", run, *ONE_JOB)
     path = run / f"{name}.csv"
     path.write_bytes(b"\xef\xbb\xbf" + path.read_bytes().replace(b"\n", b"\r\n"))
     assert "No new year" in cli("update", "--from", run).stdout
     path.write_text("".join(path.read_text().splitlines(keepends=True)[:-1]))
     assert f"{name}.csv changed" in cli("report", run).stderr
-    result = process("update", "--from", run)
-    assert result.returncode == 2
+    result = cli("update", "--from", run, code=2)
     assert f"{name}.csv has been changed" in result.stderr
     arrive(tmp_path, 2008)
-    cli("update", "--from", run, "--overwrite")
+    cli("update", "--from", run, "--overwrite", *ONE_JOB)
 
 
 def test_a_format_1_folder_updates_projects_and_reports(tmp_path):
@@ -219,7 +229,7 @@ def test_a_format_1_folder_updates_projects_and_reports(tmp_path):
     cli("update", "--from", run, "--hmd", write_country(tmp_path / "ABC", 1996, n_ages=8), "--jobs", 1)
     pd.testing.assert_frame_equal(table(run, "update_indices").head(len(earlier)), earlier)
     assert "Added 1995-1996" in (run / "report.html").read_text()
-    cli("project", "--from", run, "--set", "forecast.simulations=0", "--out", tmp_path / "valued", "--report")
+    cli("project", "--from", run, "--set", "forecast.simulations=0", "--out", tmp_path / "valued", "--report", *ONE_JOB)
 
 
 def raise_2005(deaths, _):

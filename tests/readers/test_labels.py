@@ -7,7 +7,7 @@ import mortcli
 from mortcli.readers.files import Location
 from mortcli.readers.table_file import read_table
 from mortcli.tables.data_frames import KEYS, from_csv
-from tests.support import cli, write_country
+from tests.support import cli, quick_project, write_country
 
 
 @pytest.mark.parametrize("separator", [",", "\t", "  ", ";"])
@@ -46,11 +46,11 @@ def test_labels_survive_an_update_and_a_report(tmp_path, label):
         "forecast": {"simulations": 100},
         "annuities": [{"name": label, "age": 65, "interest": "3%"}],
     }
-    assert set(mortcli.project(spec, out=out).annuities["annuity"]) == {label}
+    assert set(quick_project(spec, out=out).annuities["annuity"]) == {label}
     cli("report", out)
     assert f"<td>{label}</td>" in (out / "report.html").read_text(encoding="utf-8")
     for last in (2008, 2009):
-        results = mortcli.update({"data": {"years": f"1980-{last}"}}, from_run=out, out=out)
+        results = mortcli.update({"data": {"years": f"1980-{last}"}}, from_run=out, out=out, jobs=1)
     assert set(results.updates["population"]) == set(results.updates["model"]) == {label}
     cli("report", out)
     page = (out / "report.html").read_text(encoding="utf-8")

@@ -7,7 +7,7 @@ import shutil
 import pandas as pd
 import pytest
 
-from tests.support import ROOT, cli, contents, require, write_country
+from tests.support import ONE_JOB, QUICK, ROOT, cli, contents, require, write_country
 
 NAME = "<script>alert(1)</script> $x^$ &"
 
@@ -36,7 +36,7 @@ def reports(tmp_path_factory):
     cli("report", root / "project")
     cli("backtest", *data, "--set", "backtest.origins=2003", "--out", root / "backtest", "--report")
     cli("fit", *data, "--years", "1980-2006", "--out", root / "update")
-    cli("update", "--from", root / "update", "--years", "1980-", "--report")
+    cli("update", "--from", root / "update", "--years", "1980-", "--report", *ONE_JOB)
     return root
 
 
@@ -78,9 +78,9 @@ def test_series_valued_in_different_years_are_not_ranked(tmp_path):
     for number in range(7):
         write_country(tmp_path / "hmd" / f"P{number}", seed=number, n_years=14 + number % 2)
     run = ["project", "--hmd", tmp_path / "hmd", "--model", "cbd", "--set", "forecast.simulations=0", "--report"]
-    cli(*run, "--out", tmp_path / "apart", "--jobs", 1)
+    cli(*run, "--out", tmp_path / "apart", *QUICK)
     assert "they are not ranked" in words(tmp_path / "apart")
-    cli(*run, "--out", tmp_path / "alike", "--jobs", 1, "--valuation-year", 2010)
+    cli(*run, "--out", tmp_path / "alike", *QUICK, "--valuation-year", 2010)
     assert "they are not ranked" not in words(tmp_path / "alike")
 
 
@@ -108,7 +108,7 @@ def test_a_schemes_page_gives_its_total_and_the_larger_risk(tmp_path):
 
 
 def test_any_choice_of_tables_has_a_report(tmp_path, country):
-    run = ["project", "--hmd", country, "--interest", "3%", "--set", "forecast.simulations=50", "--jobs", 1]
+    run = ["project", "--hmd", country, "--interest", "3%", "--set", "forecast.simulations=50", *QUICK]
     cli(*run, "--set", "tables=[annuities]", "--out", tmp_path / "out")
     assert "left some tables unwritten" in cli("report", tmp_path / "out").stderr
     assert "at 3% interest" in words(tmp_path / "out")
@@ -153,7 +153,7 @@ def test_totals_on_several_populations_each_name_theirs(tmp_path):
         write_country(tmp_path / "hmd" / name)
     (tmp_path / "members.csv").write_text("id,sex,age,pension\n1,M,70,20000\n")
     scheme = f"scheme={{members: '{tmp_path / 'members.csv'}', valuation_date: 2010-01-01, interest: 3%}}"
-    quick = ["--model", "lc", "--set", "forecast.simulations=50", "--set", "second_opinion=false", "--jobs", 1]
+    quick = ["--model", "lc", "--set", "forecast.simulations=50", *QUICK]
     cli("project", "--hmd", tmp_path / "hmd", "--set", scheme, *quick, "--report", "--out", tmp_path / "out")
     page = words(tmp_path / "out")
     for total in pd.read_csv(tmp_path / "out/scheme.csv").query("sex == 'all'").itertuples():

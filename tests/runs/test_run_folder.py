@@ -15,7 +15,7 @@ import pytest
 import mortcli
 from mortcli.runs import atomic_write
 from mortcli.runs.run_folder import Locks
-from tests.support import COMMAND, cli, contents, process, table, write_country
+from tests.support import COMMAND, QUICK, cli, contents, process, table, write_country
 
 # Runs a command that kills itself at its nth call of one function.
 DYING = """
@@ -168,7 +168,7 @@ def without_privileges():
 
 
 def test_a_rerun_leaves_no_stale_file(earlier):
-    cli("project", "--from", earlier, "--out", earlier, "--set", "forecast.simulations=0")
+    cli("project", "--from", earlier, "--out", earlier, "--set", "forecast.simulations=0", *QUICK)
     assert (earlier / "life_expectancy.csv").exists()
     cli(*line("fit", earlier))
     assert_whole(earlier)

@@ -6,7 +6,7 @@ import pandas as pd
 
 import mortcli
 from mortcli.tables.data_frames import to_csv
-from tests.support import EXAMPLE, cli, contents, write_country
+from tests.support import EXAMPLE, QUICK, cli, contents, write_country
 
 
 def test_streamed_pieces_with_unlike_columns_make_the_table_that_memory_would(tmp_path):
@@ -25,7 +25,7 @@ def test_tables_chooses_what_is_written_and_the_run_still_goes_on(tmp_path, coun
         ["--set", "tables=[annuities, forecast.csv]", "--set", "annuities=[{interest: 3%}]"],
     )
     line = ["--hmd", country, "--years", "-2008", "--model", "lc", "--set", "forecast.simulations=20", *settings]
-    assert "Life expectancy" in cli("project", *line, "--out", out).output
+    assert "Life expectancy" in cli("project", *line, *QUICK, "--out", out).output
     assert contents(out).keys() == {"annuities.csv", "forecast.csv", "fits.json", "run.json"}
     assert mortcli.load(out).one(sex="male").status == "converged"
     cli("update", "--from", out, "--years", "1980-")
