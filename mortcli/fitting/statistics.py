@@ -21,7 +21,7 @@ class FitStatistics(NamedTuple):
 
     keys: Keys
     record: Columns
-    notes: list[str]
+    warnings: list[Diagnostic]
     is_fitted: bool
     shared: Shared | None
     cells: str  # fits are ranked together if these agree; empty for one that is not ranked
@@ -29,15 +29,17 @@ class FitStatistics(NamedTuple):
 
 def fit_statistics(result: FitResult) -> FitStatistics:
     fit, record, cells = result.fit, _record(result), ""
-    notes = [*fit.notes, *fit.doubts(result.surface)] if fit else []
-    record["message"] = " ".join(filter(None, [result.error or (fit.trouble if fit else ""), *notes]))
+    warnings = [*fit.warnings, *fit.check(result.surface)] if fit else []
+    record["message"] = " ".join(
+        filter(None, [result.error or (fit.trouble if fit else ""), *(one.message for one in warnings)])
+    )
     if fit and result.status == "converged" and np.isfinite(record["bic"]):
         cells = fit.likelihood + hashlib.sha256(fit.surface.weights.tobytes()).hexdigest()
-    return FitStatistics(result.keys, record, notes, bool(fit), fit.shared if fit else None, cells)
+    return FitStatistics(result.keys, record, warnings, bool(fit), fit.shared if fit else None, cells)
 
 
 def statistics_rows(fits: Sequence[FitStatistics]) -> Rows:
-    rows = Rows(diagnostics=[Diagnostic.warning("fit", f"{one.keys}: {note}") for one in fits for note in one.notes])
+    rows = Rows(diagnostics=[warning.about(one.keys) for one in fits for warning in one.warnings])
     add_joint_figures([(one.keys, one if one.is_fitted else None, one.record) for one in fits])
     groups: dict[tuple[str, ...], list[Columns]] = defaultdict(list)
     for one in fits:

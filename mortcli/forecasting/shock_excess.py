@@ -6,13 +6,14 @@ from collections.abc import Iterable
 import numpy as np
 
 from mortcli.arrays import Array
-from mortcli.diagnostics import Diagnostic
+from mortcli.diagnostics import UNCODED, Diagnostic
 from mortcli.fitting.result import FitResult
 from mortcli.fitting.shock_years import excess
 from mortcli.rows import Rows
 from mortcli.wording import spans
 
-_GIST = 25  # characters: a note that starts as one of the published fit's does is not repeated
+# These name ages, years or a distribution, so another of the same code may say something new.
+_SPECIFIC = {"erratic-ages", "cohorts-fixed", "distribution-not-converged", UNCODED}
 
 
 def describe_shocks(result: FitResult, underlying_rates: Array) -> Rows:
@@ -23,14 +24,15 @@ def describe_shocks(result: FitResult, underlying_rates: Array) -> Rows:
     if years:
         rows.add("shocks", {"year": np.array(years), "excess": excess(result.surface, years, underlying_rates)})
     if underlying.fit and result.fit:
-        said = {note[:_GIST] for note in (*result.fit.notes, *result.fit.doubts(result.surface))}
-        own = (*underlying.fit.notes, *underlying.fit.doubts(result.ordinary_data))
-        rows.diagnostics += [
-            Diagnostic.warning("fit", f"Without {spans(years)}, as it is forecast: {note}")
-            for note in own
-            if note[:_GIST] not in said
-        ]
+        said = (*result.fit.warnings, *result.fit.check(result.surface))
+        for warning in (*underlying.fit.warnings, *underlying.fit.check(result.ordinary_data)):
+            if not any(_repeats(warning, earlier) for earlier in said):
+                rows.diagnostics.append(warning.about(f"Without {spans(years)}, as it is forecast"))
     return rows
+
+
+def _repeats(warning: Diagnostic, earlier: Diagnostic) -> bool:
+    return warning.message == earlier.message or (warning.code == earlier.code and warning.code not in _SPECIFIC)
 
 
 def shocks_note(passing: Iterable[tuple[str, Iterable[int]]], key: str) -> list[Diagnostic]:
@@ -42,7 +44,7 @@ def shocks_note(passing: Iterable[tuple[str, Iterable[int]]], key: str) -> list[
     for model, years in by_model.items():
         by_years[spans(years)].append(model)
     which = " and ".join(
-        named + f" ({', '.join(models)})" * (len(by_years) > 1) for named, models in by_years.items() if named
+        f"{named} ({', '.join(models)})" if len(by_years) > 1 else named for named, models in by_years.items() if named
     )
     if not which:
         return []

@@ -15,8 +15,9 @@ import numpy as np
 from mortcli.arrays import Array, Integers, from_plain, to_plain
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
+from mortcli.diagnostics import Diagnostic
 from mortcli.errors import FitError
-from mortcli.models.forecast_checks import step_caution, trend_caution
+from mortcli.models.forecast_checks import check_jump_off, check_trend
 from mortcli.models.paths import CHUNK, Paths
 from mortcli.randomness import Stream
 from mortcli.rows import Columns, Rows
@@ -100,7 +101,7 @@ class Fit(ABC):
     n_params: float
     iterations: int = 0
     trouble: str = ""  # why it did not converge
-    notes: tuple[str, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
     strategy: str = "refit"  # invariant or strict, once an update has held earlier indices
 
     @classmethod
@@ -127,8 +128,8 @@ class Fit(ABC):
         return not recipe.is_least_squares
 
     @classmethod
-    def objections(cls, recipe: Recipe, surfaces: Sequence[Surface]) -> Iterator[str]:
-        """Why these series cannot feed the model, each with its remedy."""
+    def unmet_needs(cls, recipe: Recipe, surfaces: Sequence[Surface]) -> Iterator[str]:
+        """What the model needs and these series lack, each with its remedy."""
         return iter(())
 
     # Other data
@@ -201,8 +202,8 @@ class Fit(ABC):
         """Its own columns of statistics.csv."""
         return {}
 
-    def doubts(self, data: Surface) -> list[str]:
-        """Warnings beyond `notes`. `data` is the surface before the model took any weight from it."""
+    def check(self, data: Surface) -> list[Diagnostic]:
+        """Warnings beyond those found while fitting. `data` is the surface before the model took any weight from it."""
         return []
 
     def tables(self) -> Rows:
@@ -217,7 +218,8 @@ class Fit(ABC):
 
     def stored(self, position_of: Callable[[Surface], int]) -> Json:
         """As plain JSON. Surfaces are stored once, apart."""
-        common = {name: getattr(self, name) for name in ("iterations", "trouble", "notes", "strategy")}
+        common = {name: getattr(self, name) for name in ("iterations", "trouble", "strategy")}
+        common["messages"] = [one.stored() for one in self.warnings]
         common |= {"surface": position_of(self.surface), "n_params": to_plain(self.n_params)}
         return common | self._stored_fields(position_of)
 
@@ -229,7 +231,7 @@ class Fit(ABC):
             n_params=np.nan if record["n_params"] is None else record["n_params"],
             iterations=record["iterations"],
             trouble=record["trouble"],
-            notes=tuple(record["notes"]),
+            warnings=tuple(Diagnostic(**one) for one in record["messages"]),
             strategy=record["strategy"],
             **cls._restored_fields(record, surfaces, recipe),
         )
@@ -306,9 +308,9 @@ class Forecaster(ABC):
         """One draw of next year's m by age, and anything unseen behind it that `Fit.next_years_refits` wants."""
         return next(self.draws(1, 1, stream).rates())[:, 0], None
 
-    def cautions(self, history: Array, central: Array, intervals: bool) -> list[str]:
+    def check(self, history: Array, central: Array, intervals: bool) -> list[Diagnostic]:
         surface = self.fit.surface
-        return step_caution(surface, central) + trend_caution(surface, history, central, self.start())
+        return check_jump_off(surface, central) + check_trend(surface, history, central, self.start())
 
     def tables(self, request: TableRequest, prefix: str = "") -> Rows:
         """`prefix` goes before the name of each of its series."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from mortcli.arrays import Array, slopes
 from mortcli.data.surface import Surface
+from mortcli.diagnostics import Diagnostic
 from mortcli.wording import spans
 
 _RECENT = 35
@@ -15,7 +16,7 @@ _FAR_STEP = np.log(1.3)
 _STEP_YEARS = 3
 
 
-def step_caution(surface: Surface, central: Array) -> list[str]:
+def check_jump_off(surface: Surface, central: Array) -> list[Diagnostic]:
     """Ages whose first forecast rate is far from each of the last observed ones, beyond what chance explains."""
     counted = np.flatnonzero(surface.year_presence > 0.5)[-_RECENT:]
     last = counted[-_STEP_YEARS:]
@@ -35,13 +36,16 @@ def step_caution(surface: Surface, central: Array) -> list[str]:
         return []
     ratios = (steps + carried)[ages, -1]
     return [
-        f"At ages {spans(surface.ages[ages])} the forecast starts far from the last observed rates, at up to "
-        f"{np.exp(ratios[np.abs(ratios).argmax()]):.2g} times them. Set forecast.jump_off: observed, or fit fewer "
-        "ages or years."
+        Diagnostic.warning(
+            "jump-off-far",
+            f"At ages {spans(surface.ages[ages])} the forecast starts far from the last observed rates, at up to "
+            f"{np.exp(ratios[np.abs(ratios).argmax()]):.2g} times them. Set forecast.jump_off: observed, or fit fewer "
+            "ages or years.",
+        )
     ]
 
 
-def trend_caution(surface: Surface, history: Array, central: Array, start: Array | None = None) -> list[str]:
+def check_trend(surface: Surface, history: Array, central: Array, start: Array | None = None) -> list[Diagnostic]:
     """Ages whose rate, in any year, is far from anything that its own past would suggest. `start` is the jump-off."""
     ahead = np.arange(1, central.shape[1] + 1)
     with np.errstate(all="ignore"):
@@ -50,13 +54,16 @@ def trend_caution(surface: Surface, history: Array, central: Array, start: Array
     bound = np.interp(ahead, [1, _WIDENING_YEARS], [_SOON_ABOVE, _FAR_ABOVE])
     rising = change - np.maximum(pace * ahead, 0) - bound
     plunging = np.minimum(pace * ahead, 0) - np.maximum(_FAR_BELOW * ahead, _FAR_ABOVE) - change
-    notes = []
+    warnings = []
     for beyond, what in ((rising, "rise far against"), (plunging, "fall far faster than")):
         if (ages := (beyond > 0).any(axis=1)).any():
             age, year = np.unravel_index(np.nanargmax(beyond), beyond.shape)
-            notes.append(
-                f"Forecast rates at ages {spans(surface.ages[ages])} {what} their own past trend, to "
-                f"{np.exp(change[age, year]):.3g} times today's by {surface.years[-1] + ahead[year]}. Do not rely on "
-                "them: compare with another model, or narrow data.ages."
+            warnings.append(
+                Diagnostic.warning(
+                    "forecast-off-trend",
+                    f"Forecast rates at ages {spans(surface.ages[ages])} {what} their own past trend, to "
+                    f"{np.exp(change[age, year]):.3g} times today's by {surface.years[-1] + ahead[year]}. Do not rely "
+                    "on them: compare with another model, or narrow data.ages.",
+                )
             )
-    return notes
+    return warnings

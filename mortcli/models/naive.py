@@ -8,6 +8,7 @@ import numpy as np
 from mortcli.arrays import Array, interpolate_gaps, reindex
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
+from mortcli.diagnostics import Diagnostic
 from mortcli.errors import FitError
 from mortcli.models.family import Fit, Meaning, Recipe
 from mortcli.models.indexed.fit import IndexedFit
@@ -51,10 +52,15 @@ class NaiveFit(IndexedFit):
         published = reindex(self.parameters.k, self.surface.years, fresh.surface.years)
         return replace(fresh, parameters=fresh.parameters.with_published(published))
 
-    def doubts(self, data: Surface) -> list[str]:
+    def check(self, data: Surface) -> list[Diagnostic]:
         if not (empty := int(((data.weights > 0) & (data.rates == 0)).sum())):
             return []
-        return [f"{counted(empty, 'cell')} with zero deaths counted as half a death, to have a logarithm."]
+        return [
+            Diagnostic.warning(
+                "zero-deaths",
+                f"{counted(empty, 'cell')} with zero deaths counted as half a death, to have a logarithm.",
+            )
+        ]
 
     @classmethod
     def meaning(cls, vector: str) -> Meaning | None:

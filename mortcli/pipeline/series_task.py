@@ -139,10 +139,7 @@ class SeriesTask:
             TableRequest(projection.years, paths, forecaster.settings.quantiles, replicates, stream)
         )
         central = projection.future[: len(surface.ages)]
-        rows.diagnostics += [
-            Diagnostic.warning("forecast", line)
-            for line in forecaster.cautions(projection.history, central, intervals=paths > 0)
-        ]
+        rows.diagnostics += forecaster.check(projection.history, central, intervals=paths > 0)
         rows.extend(describe_shocks(projection.result, projection.history))
         return rows
 

@@ -98,7 +98,7 @@ def check_strategy(entries: Sequence[Entry], strategy: str) -> list[Diagnostic]:
 def _mismatches(entry: Entry, surfaces: Sequence[Surface]) -> Iterator[tuple[Key, str]]:
     options, recipe, model, clip = entry.options, entry.recipe, entry.recipe.model, entry.clip_cohorts
     needs_counts = recipe.family.needs_exposures(recipe) or options.adjust != "none"
-    yield from ((entry.key, objection) for objection in recipe.family.objections(recipe, surfaces))
+    yield from ((entry.key, need) for need in recipe.family.unmet_needs(recipe, surfaces))
     for surface in surfaces:
         if needs_counts and surface.exposures is None:
             need = "adjust: deaths" if options.adjust != "none" else f"estimator {entry.estimator}"

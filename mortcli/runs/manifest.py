@@ -5,7 +5,7 @@ from typing import Any, Literal, NotRequired, TypedDict, cast
 
 from mortcli.diagnostics import UNCODED, Diagnostic, Message, Severity
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 Command = Literal["fit", "project", "backtest", "update"]
 Json = dict[str, Any]
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from mortcli import limits
-from mortcli.diagnostics import Diagnostic
+from mortcli.diagnostics import UNCODED, Diagnostic
 from mortcli.runs.manifest import (
     Json,
     Manifest,
@@ -13,8 +13,21 @@ from mortcli.wording import spans
 
 def migrate(manifest: Manifest, content: Json) -> list[Diagnostic]:
     """Changes `run.json` and `fits.json` as they were read. Returns what their user should be told."""
-    if manifest["format_version"] > 1:
-        return []
+    version = manifest["format_version"]
+    warnings = _from_format_1(manifest, content) if version < 2 else []
+    if version < 3:
+        _from_format_2(content)
+    return warnings
+
+
+def _from_format_2(content: Json) -> None:
+    """A fit's warnings were bare texts, under `notes`."""
+    for record in content["fits"]:
+        for fit in (*_with_members(record["fit"]), *_with_members((record.get("underlying") or {}).get("fit"))):
+            fit["messages"] = [Diagnostic(UNCODED, "warning", text).stored() for text in fit.pop("notes")]
+
+
+def _from_format_1(manifest: Manifest, content: Json) -> list[Diagnostic]:
     for surface in content["surfaces"]:
         surface.update(older=None, from_q=False)
     for record in content["fits"]:
@@ -27,7 +40,7 @@ def migrate(manifest: Manifest, content: Json) -> list[Diagnostic]:
 
 
 def _with_members(record: Json | None) -> list[Json]:
-    return [record, *record["members"]] if record else []
+    return [record, *record.get("members", ())] if record else []
 
 
 def _mark_partial_years(content: Json) -> None:

@@ -21,7 +21,7 @@ def best_arima(values: Array) -> Process:
     """The lowest AICc among the sound ARIMA(p,1,q). AICc compares only models of the same differencing."""
     count = int(np.isfinite(values).sum())
     walk, *others = (general_arima(values, (p, 1, q)) for p in range(3) for q in range(3) if p + q + 5 < count)
-    sound = [one for one in others if not one.caution and one.lasting_sd >= _LEAST_LASTING * walk.sd]
+    sound = [one for one in others if not one.warning and one.lasting_sd >= _LEAST_LASTING * walk.sd]
     return min([walk, *sound], key=lambda process: process.aicc)
 
 
@@ -63,7 +63,7 @@ def general_arima(values: Array, order: Order) -> Process:
         state_lever=state_lever,
         state_spread=scale * directions * np.sqrt(np.maximum(variances, 0.0)),
         aicc=float(result.aicc),
-        caution=_caution(result, order, converged),
+        warning=_warning(result, order, converged),
     )
 
 
@@ -92,7 +92,7 @@ def _drift_error(series: Array, order: Order, result: Any) -> tuple[float, Array
     return float(precision**-0.5), -filtered.filtered_state[:, -1]
 
 
-def _caution(result: Any, order: Order, converged: bool) -> str:
+def _warning(result: Any, order: Order, converged: bool) -> str:
     if not converged:
         return "did not converge, so its forecast may be wrong"
     roots = np.roots(result.polynomial_ma[::-1])

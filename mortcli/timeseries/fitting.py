@@ -92,7 +92,7 @@ def _least_squares_autoregression(values: Array, lags: int) -> Process:
         state=np.append(interpolate_gaps(values[None])[0, : -lags - 1 : -1], 1.0),
         shock=first,
         design=first,
-        caution=f"has a root of {root:.3f}, so its forecast changes ever faster" if root > _EXPLOSIVE else "",
+        warning=f"has a root of {root:.3f}, so its forecast changes ever faster" if root > _EXPLOSIVE else "",
     )
 
 

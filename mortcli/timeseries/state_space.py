@@ -29,7 +29,7 @@ class Process:
     state_lever: Array | float = 0.0  # and moves x(0) by this for each unit
     state_spread: Array | None = None  # times independent unit normals, the rest of the error in x(0)
     aicc: float = np.nan
-    caution: str = ""  # why its forecast should be doubted
+    warning: str = ""  # why its forecast should be doubted
 
     @property
     def lasting_sd(self) -> float:
@@ -94,5 +94,5 @@ def blend_processes(processes: Sequence[Process], shares: Array) -> Process:
         state_lever=np.concatenate([part * one.levers for part, one in zip(parts, processes, strict=True)]),
         # The last columns are the latest shocks, which all of them share.
         state_spread=np.vstack([np.pad(one.spread, ((0, 0), (width - one.spread.shape[1], 0))) for one in processes]),
-        caution=main.caution,
+        warning=main.warning,
     )

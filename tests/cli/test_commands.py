@@ -39,7 +39,7 @@ def test_tables_start_with_the_promised_columns_and_read_back_exactly(tmp_path, 
     assert table(tmp_path / "out", "parameters")["value"].equals(results["parameters"]["value"])
     manifest = json.loads((tmp_path / "out/run.json").read_text())
     assert (manifest["format_version"], manifest["spec"]["data"]["years"], manifest["spec"]["closure"]["max_age"]) == (
-        2,
+        3,
         "1950-",
         120,
     )

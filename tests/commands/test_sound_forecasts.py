@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 
 import mortcli
 from mortcli.data.surface import Surface
-from mortcli.models.forecast_checks import trend_caution
+from mortcli.models.forecast_checks import check_trend
 from mortcli.randomness import Stream
 from tests.support import ROOT, fitted, quick_project, simulate, write_country
 
@@ -151,8 +151,8 @@ def test_a_forecast_that_starts_far_from_the_data_warns_and_the_remedy_works(tmp
 def test_a_hump_within_the_forecast_warns():
     surface = simulate("lc")[0]
     hump = 1 + 0.44 * np.exp(-(((np.arange(50) - 6) / 3) ** 2))
-    (caution,) = trend_caution(surface, surface.rates, surface.rates[:, -1:] * hump)
-    assert "1.44 times today's by 2016" in caution
+    (caution,) = check_trend(surface, surface.rates, surface.rates[:, -1:] * hump)
+    assert "1.44 times today's by 2016" in caution.message
 
 
 @pytest.mark.parametrize(("exposure", "warned"), [(1000, True), (100_000, False)])

@@ -282,8 +282,9 @@ def test_a_repeat_that_would_lose_a_movement_is_refused(tmp_path):
     assert "update history" in cli(*repeat, "annuities.interest=5%", code=2).stderr
 
 
-def test_a_format_2_folder_goes_on_from_its_published_values(tmp_path):
-    run = shutil.copytree(ROOT / "tests/fixtures/format-2", tmp_path / "format-2")
+@pytest.mark.parametrize("name", ["format-2", "format-3"])
+def test_a_stored_folder_goes_on_from_its_published_values(tmp_path, name):
+    run = shutil.copytree(ROOT / "tests/fixtures" / name, tmp_path / name)
     published, history = table(run, "annuities"), table(run, "movement")
     np.testing.assert_allclose(mortcli.project(from_run=run, jobs=1).annuities["value"], published["value"], rtol=1e-9)
     write_country(tmp_path / "ABC", 1995, n_ages=8)

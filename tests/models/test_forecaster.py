@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 
 from mortcli.fitting.outliers import outlying_last_years
 from mortcli.models.ensemble.stacking import stack
-from mortcli.models.forecast_checks import trend_caution
+from mortcli.models.forecast_checks import check_trend
 from mortcli.quantiles import quantiles_in_place
 from mortcli.randomness import Stream
 from mortcli.settings.forecast_settings import CohortTreatment
@@ -96,8 +96,8 @@ def test_outlying_last_years(shocks, expected):
 @pytest.mark.parametrize(("pace", "words"), [(0.02, "rise far against"), (-0.08, "fall far faster")])
 def test_a_forecast_far_from_the_past_trend_is_flagged(pace, words):
     surface, _ = simulate("lc")
-    (caution,) = trend_caution(surface, surface.rates, surface.rates[:, -1:] * np.exp(pace * np.arange(1, 51)))
-    assert words in caution
+    (warning,) = check_trend(surface, surface.rates, surface.rates[:, -1:] * np.exp(pace * np.arange(1, 51)))
+    assert words in warning.message
 
 
 @given(seed=st.integers(0, 1000), size=st.integers(1, 50), level=st.floats(0.001, 0.999))

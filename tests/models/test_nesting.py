@@ -36,5 +36,5 @@ def test_a_fit_that_a_special_case_beats_says_so():
         fitted(real("FIN", "total"), "rh", estimator="ls", cohort=cohort) for cohort in ("trendless", "free")
     )
     gap = 1 - summarise(trendless).l2 / summarise(free).l2
-    assert f"rh with cohort: trendless, fits better by {gap:.2%}" in free.notes[0]
-    assert not trendless.notes
+    assert f"rh with cohort: trendless, fits better by {gap:.2%}" in free.warnings[0].message
+    assert not trendless.warnings

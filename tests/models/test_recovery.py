@@ -129,7 +129,7 @@ def test_a_cohort_without_deaths_is_fixed_at_zero_and_named():
     rates[-1, 0] = 0
     fit = fitted(surface.with_rates(rates), "apc")
     assert fit.parameters.g[0, 0] == 0
-    assert "Birth years 1901" in fit.notes[0]
+    assert "Birth years 1901" in fit.warnings[0].message
 
 
 def test_unidentified_parameters_are_not_called_converged():

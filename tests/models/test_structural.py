@@ -256,5 +256,5 @@ def test_a_last_year_that_is_discounted_is_named_with_its_size():
     forecaster = fitted(
         surface.with_rates(surface.rates * np.where(surface.years == 2009, 1.4, 1)), "structural"
     ).forecaster()
-    (caution,) = forecaster.cautions(forecaster.history(), forecaster.central(10), intervals=False)
-    assert re.search(r"2009, is far from its forecast, and \+(3[5-9]|4[0-5])%", caution)
+    (warning,) = forecaster.check(forecaster.history(), forecaster.central(10), intervals=False)
+    assert re.search(r"2009, is far from its forecast, and \+(3[5-9]|4[0-5])%", warning.message)

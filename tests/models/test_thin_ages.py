@@ -31,7 +31,7 @@ def life_expectancy(rates):
 def test_ages_without_deaths_get_their_true_rates(name, estimator, exposure):
     surface, _ = simulate(name, noise=False)
     fit = fitted(thinned(surface, [0, 7, 8, 19], exposure), name, estimator=estimator)
-    assert "a at ages 60, 67-68, 79." in fit.notes[0]
+    assert "a at ages 60, 67-68, 79." in fit.warnings[0].message
     # The first and last years of the end ages belong to cohorts that are seen nowhere else.
     np.testing.assert_allclose(fit.rates()[:, 1:-1], surface.rates[:, 1:-1], rtol=0.05)
 
@@ -56,13 +56,13 @@ def test_a_tied_fit_maximises_the_likelihood_under_its_ties():
 def test_deaths_bunched_in_the_last_years_do_not_become_a_trend():
     surface, truth = simulate("lc")
     fit = fitted(thinned(surface, 7, 5.0, [0] * 27 + [1, 1, 2]), "lc")
-    assert "b at ages 67." in fit.notes[0]
+    assert "b at ages 67." in fit.warnings[0].message
     assert fit.parameters.b[0, 7] == pytest.approx(truth.b[0, 7], rel=0.1)
 
 
 def test_few_deaths_alone_tie_nothing():
     fit = fitted(thinned(simulate("lc")[0], 7, 20.0, [1, 0, 0] * 10), "lc")
-    assert (fit.notes, fit.n_params, ties_of(fit.estimate)) == ((), 68, None)
+    assert (fit.warnings, fit.n_params, ties_of(fit.estimate)) == ((), 68, None)
 
 
 def test_rates_alone_borrow_too():
@@ -98,7 +98,7 @@ class TestIceland:
     def test_life_expectancy_is_the_observed_and_the_forecast_is_tame(self, name):
         fit, _ = self.fit(name)
         assert fit.converged
-        assert "borrow" in fit.notes[0]
+        assert "borrow" in fit.warnings[0].message
         observed = life_expectancy(fit.surface.rates).mean()
         assert life_expectancy(fit.rates()).mean() == pytest.approx(observed, abs=0.1)
         change = fit.forecaster().central(30)[:, -1] / fit.rates()[:, -1]
@@ -113,6 +113,6 @@ class TestIceland:
         (previous, _), (fresh, sample) = self.fit(name, 2019), self.fit(name)
         fit = previous.extend(sample, strategy)
         assert fit.converged
-        assert "borrow" in fit.notes[0]
+        assert "borrow" in fit.warnings[0].message
         np.testing.assert_array_equal(fit.parameters.k[:, :-2], previous.parameters.k)
         assert life_expectancy(fit.rates()).mean() == pytest.approx(life_expectancy(fresh.rates()).mean(), abs=0.1)

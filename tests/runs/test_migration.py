@@ -26,4 +26,4 @@ def test_li_lee_over_unequal_years_is_marked():
     migrate(manifest, content)
     fit = pooled[1]["fit"]
     assert fit["common"]["trend"] == [[*fit["common"]["parameters"]["k"][0][:-1], None]]
-    assert "Only some of the pool has 1994" in fit["notes"][-1]
+    assert "Only some of the pool has 1994" in fit["messages"][-1]["message"]

@@ -122,9 +122,9 @@ def test_the_drift_and_its_error_are_generalised_least_squares(theta):
 
 def test_a_moving_average_unit_root_is_flagged_and_never_chosen():
     line = -0.5 * np.arange(25) + SHOCKS[:25]
-    assert "moving-average root" in fit_process("arima(0,1,1)", line).caution
+    assert "moving-average root" in fit_process("arima(0,1,1)", line).warning
     chosen = fit_process("auto", line)
-    assert not chosen.caution
+    assert not chosen.warning
     assert chosen.drift_se > fit_process("rwd", line).drift_se / 3
 
 
@@ -135,7 +135,7 @@ def test_a_fit_that_does_not_converge_says_so(monkeypatch):
         return fit(self, *start, method_kwargs=method_kwargs | {"maxiter": 1}, **options)
 
     monkeypatch.setattr(ARIMA, "fit", hurried)
-    assert "did not converge" in fit_process("arima(2,1,2)", WALK).caution
+    assert "did not converge" in fit_process("arima(2,1,2)", WALK).warning
 
 
 @pytest.mark.parametrize(("process", "histories"), [("rwd", 200), ("arima(1,1,0)", 200), ("auto", 30)])

@@ -6,6 +6,7 @@ import numpy as np
 
 from mortcli.arrays import Array
 from mortcli.data.surface import Surface
+from mortcli.diagnostics import Diagnostic
 from mortcli.distributions.families import Law, candidates
 from mortcli.distributions.fitting import fit_law
 from mortcli.errors import FitError
@@ -59,11 +60,16 @@ def fit_cox(poisson: Estimate, method: Method) -> CoxEstimate:
     n_obs = int((surface.weights > 0).sum())
     fits.sort(key=lambda fit: (not fit.converged, bic(fit.trials[0].loglik, fit.n_params, n_obs)))
     unsettled = [fit.trials[0].law.name for fit in fits[1:] if not fit.converged]
-    notes = [f"The {name} law did not converge, so it could not be selected." for name in unsettled]
+    warnings = [
+        Diagnostic.warning(
+            "distribution-not-converged", f"The {name} law did not converge, so it could not be selected."
+        )
+        for name in unsettled
+    ]
     return replace(
         fits[0],
         trials=tuple(fit.trials[0] for fit in fits),
-        notes=tuple(dict.fromkeys([*fits[0].notes, *poisson.notes, *notes])),
+        warnings=tuple(dict.fromkeys([*fits[0].warnings, *poisson.warnings, *warnings])),
     )
 
 

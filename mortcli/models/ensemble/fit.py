@@ -9,6 +9,7 @@ import numpy as np
 from mortcli.arrays import Array
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
+from mortcli.diagnostics import Diagnostic
 from mortcli.models.ensemble.stacking import past_errors, stack
 from mortcli.models.family import Fit, Forecaster, Json, Meaning, Recipe, TableRequest
 from mortcli.models.paths import HeldPaths, Paths, apportion
@@ -43,7 +44,7 @@ class EnsembleFit(Fit):
             n_params=np.nan,
             iterations=sum(member.iterations for member in members),
             trouble=next(troubles, ""),
-            notes=tuple(dict.fromkeys(note for member in members for note in member.notes)),
+            warnings=tuple(dict.fromkeys(one for member in members for one in member.warnings)),
         )
 
     def rates(self) -> Array:
@@ -66,12 +67,12 @@ class EnsembleFit(Fit):
     def with_parts(self, surface: Surface, parts: Sequence[Fit]) -> Fit:
         return self._combine(surface, self.recipe, parts, self.member_weights)
 
-    def doubts(self, data: Surface) -> list[str]:
-        return list(self.by_member([member.doubts(data) for member in self.members]))
+    def check(self, data: Surface) -> list[Diagnostic]:
+        return list(self.by_member([member.check(data) for member in self.members]))
 
-    def by_member(self, notes: Sequence[list[str]]) -> Iterator[str]:
-        for number, ((weight, member), own) in enumerate(zip(self.parts, notes, strict=True), start=1):
-            yield from (f"Member {number} ({member.recipe.label}): {note}" for note in own if weight)
+    def by_member(self, warnings: Sequence[list[Diagnostic]]) -> Iterator[Diagnostic]:
+        for number, ((weight, member), own) in enumerate(zip(self.parts, warnings, strict=True), start=1):
+            yield from (one.about(f"Member {number} ({member.recipe.label})") for one in own if weight)
 
     def tables(self) -> Rows:
         rows = Rows()
@@ -139,10 +140,10 @@ class EnsembleForecaster(Forecaster):
         shares = enumerate(zip(self.members, apportion(paths, self.weights), strict=True))
         return Paths.join([one.draws(years, share, stream.child("member", at)) for at, (one, share) in shares if share])
 
-    def cautions(self, history: Array, central: Array, intervals: bool) -> list[str]:
+    def check(self, history: Array, central: Array, intervals: bool) -> list[Diagnostic]:
         """Its members' too, since whole paths follow each one."""
-        own = [one.cautions(one.history(), one.central(central.shape[1]), intervals) for one in self.members]
-        return [*super().cautions(history, central, intervals), *self.fit.by_member(own)]
+        own = [one.check(one.history(), one.central(central.shape[1]), intervals) for one in self.members]
+        return [*super().check(history, central, intervals), *self.fit.by_member(own)]
 
     def tables(self, request: TableRequest, prefix: str = "") -> Rows:
         rows = Rows()

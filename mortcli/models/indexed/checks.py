@@ -3,6 +3,7 @@
 import numpy as np
 
 from mortcli.arrays import Array
+from mortcli.diagnostics import Diagnostic
 from mortcli.models.indexed.fit import IndexedFit
 from mortcli.timeseries.indices import IndexModel
 
@@ -10,15 +11,18 @@ _USUAL_CHANGE = 0.02  # in a large population's yearly ln m, however little of i
 _MOSTLY_NOISE = 2.0  # the lasting variance assumed, over the most that the data can hold
 
 
-def process_cautions(model: IndexModel, key: str) -> list[str]:
+def check_processes(model: IndexModel, key: str) -> list[Diagnostic]:
     return [
-        f"The {process.name} process of {name} {process.caution}. Choose another with forecast.{key}."
+        Diagnostic.warning(
+            "index-process",
+            f"The {process.name} process of {name} {process.warning}. Choose another with forecast.{key}.",
+        )
         for name, process in zip(model.names, model.processes, strict=True)
-        if process.caution
+        if process.warning
     ]
 
 
-def noise_caution(fit: IndexedFit, model: IndexModel, presence: Array) -> list[str]:
+def check_noise(fit: IndexedFit, model: IndexModel, presence: Array) -> list[Diagnostic]:
     """Whether the period process takes chance in the count of deaths for lasting change.
 
     It looks at the mean log rate, weighted by deaths, whose Poisson variance is one over the year's deaths.
@@ -36,7 +40,10 @@ def noise_caution(fit: IndexedFit, model: IndexModel, presence: Array) -> list[s
     if times < _MOSTLY_NOISE or noise < lasting @ lasting / 2:
         return []
     return [
-        f"With about {yearly.mean():,.0f} deaths a year, much of the period index's movement is chance, which the "
-        f"forecast takes as lasting. Intervals may be {np.sqrt(times):.1f} times too wide. To borrow a larger "
-        "population's trend, fit the two with li-lee."
+        Diagnostic.warning(
+            "noisy-index",
+            f"With about {yearly.mean():,.0f} deaths a year, much of the period index's movement is chance, which the "
+            f"forecast takes as lasting. Intervals may be {np.sqrt(times):.1f} times too wide. To borrow a larger "
+            "population's trend, fit the two with li-lee.",
+        )
     ]

@@ -8,8 +8,9 @@ from typing import Protocol
 import numpy as np
 
 from mortcli.arrays import Array, Integers, slope
+from mortcli.diagnostics import Diagnostic
 from mortcli.models.family import Forecaster, TableRequest
-from mortcli.models.indexed.checks import noise_caution, process_cautions
+from mortcli.models.indexed.checks import check_noise, check_processes
 from mortcli.models.indexed.draws import Draws
 from mortcli.models.indexed.fit import IndexedFit
 from mortcli.models.indexed.index_tables import describe_indices, describe_innovations
@@ -195,15 +196,15 @@ class IndexForecaster(Forecaster):
         k = next(iter(draws.k))
         return next(replace(draws, k=[k]).rates())[:, 0], k
 
-    def cautions(self, history: Array, central: Array, intervals: bool) -> list[str]:
-        notes = super().cautions(history, central, intervals)
+    def check(self, history: Array, central: Array, intervals: bool) -> list[Diagnostic]:
+        warnings = super().check(history, central, intervals)
         for model in self.index_models:
-            notes += process_cautions(model, "cohort" if model is self.cohort else "period")
-        return notes + (self._width_cautions() if intervals else [])
+            warnings += check_processes(model, "cohort" if model is self.cohort else "period")
+        return warnings + (self._check_width() if intervals else [])
 
-    def _width_cautions(self) -> list[str]:
+    def _check_width(self) -> list[Diagnostic]:
         model = self.period[0]
-        return noise_caution(self.fit, model, self.presence) if isinstance(model, IndexModel) else []
+        return check_noise(self.fit, model, self.presence) if isinstance(model, IndexModel) else []
 
     def tables(self, request: TableRequest, prefix: str = "") -> Rows:
         rows, surface = Rows(), self.fit.surface

@@ -7,6 +7,7 @@ import numpy as np
 
 from mortcli.arrays import Array, Integers, interpolate_gaps, reindex
 from mortcli.data.surface import Surface
+from mortcli.diagnostics import Diagnostic
 from mortcli.errors import FitError
 from mortcli.models.li_lee.pooling import Pool
 from mortcli.models.terms.estimate import Estimate
@@ -72,23 +73,26 @@ def with_common_factor(own: Estimate, common: CommonFactor) -> Estimate:
     b = np.vstack([common.parameters.b, own.parameters.b])
     k = np.vstack([_common_index(common, own.surface), own.parameters.k])
     parameters = Parameters.without_cohorts(own.parameters.a, b, k)
-    notes = (*own.notes, *_partial_years(common))
-    return replace(own, parameters=parameters, n_params=own.n_params + common.n_params, notes=notes)
+    warnings = (*own.warnings, *_partial_years(common))
+    return replace(own, parameters=parameters, n_params=own.n_params + common.n_params, warnings=warnings)
 
 
-def with_pooled_remarks(fit: Estimate, pooled: Estimate) -> Estimate:
+def with_common_warnings(fit: Estimate, pooled: Estimate) -> Estimate:
     """What is amiss with a common factor is amiss with every fit that stands on it."""
-    notes = fit.notes + tuple(f"In the common factor: {note}" for note in pooled.notes)
-    return replace(fit, trouble=pooled.trouble or fit.trouble, notes=notes)
+    warnings = fit.warnings + tuple(one.about("In the common factor") for one in pooled.warnings)
+    return replace(fit, trouble=pooled.trouble or fit.trouble, warnings=warnings)
 
 
-def _partial_years(common: CommonFactor) -> list[str]:
+def _partial_years(common: CommonFactor) -> list[Diagnostic]:
     complete = np.isfinite(common.trend[0])
     if not len(partial := common.years[np.isfinite(common.parameters.k[0]) & ~complete]):
         return []
     return [
-        f"Only some of the pool has {spans(partial)}, so the common trend comes from {spans(common.years[complete])}. "
-        "Each series is forecast from its own last year."
+        Diagnostic.warning(
+            "partial-pool",
+            f"Only some of the pool has {spans(partial)}, so the common trend comes from "
+            f"{spans(common.years[complete])}. Each series is forecast from its own last year.",
+        )
     ]
 
 

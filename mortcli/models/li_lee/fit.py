@@ -10,6 +10,7 @@ from mortcli.arrays import Array, from_plain, reindex, to_plain
 from mortcli.data.pools import once_for_the_pool, pool_members, pool_name
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
+from mortcli.diagnostics import Diagnostic
 from mortcli.models.family import Fit, Json, Recipe, RefitEach, Shared, one_by_one
 from mortcli.models.indexed.forecaster import IndexForecaster
 from mortcli.models.li_lee.common_factor import (
@@ -17,8 +18,8 @@ from mortcli.models.li_lee.common_factor import (
     common_offset,
     fit_common_factor,
     with_common_factor,
+    with_common_warnings,
     with_next_year,
-    with_pooled_remarks,
 )
 from mortcli.models.li_lee.pooling import pool
 from mortcli.models.terms.cold_fit import fit_terms
@@ -42,7 +43,7 @@ class LiLeeFit(TermFit):
     common: CommonFactor
 
     @classmethod
-    def objections(cls, recipe: Recipe, surfaces: Sequence[Surface]) -> Iterator[str]:
+    def unmet_needs(cls, recipe: Recipe, surfaces: Sequence[Surface]) -> Iterator[str]:
         pooling = recipe.options.pool
         for surface in surfaces:
             members = [surfaces[at] for at in pool_members(surface, surfaces, pooling)]
@@ -61,7 +62,7 @@ class LiLeeFit(TermFit):
         surface = weigh_cells(surface, recipe)
         common, shared = _common_factor(pooled, recipe, lambda core: fit_terms(core, recipe))
         own = fit_terms(surface, recipe, common_offset(common, surface))
-        return cls._from(with_pooled_remarks(with_common_factor(own, common), shared), recipe, common=common)
+        return cls._from(with_common_warnings(with_common_factor(own, common), shared), recipe, common=common)
 
     def _like(self, estimate: Estimate, strategy: str = "refit") -> Self:
         return self._from(with_common_factor(estimate, self.common), self.recipe, common=self.common, strategy=strategy)
@@ -94,7 +95,7 @@ class LiLeeFit(TermFit):
         published = reindex(self.parameters.k[:1], self.surface.years, common.years)
         common = replace(common, parameters=common.parameters.with_published(published))
         own = extend_terms(self.estimate, surface, strategy, common_offset(common, surface))
-        whole = with_pooled_remarks(with_common_factor(own, common), shared)
+        whole = with_common_warnings(with_common_factor(own, common), shared)
         return self._from(whole, recipe, common=common, strategy=strategy)
 
     def next_years_refits(self, expected: Surface) -> RefitEach:
@@ -168,6 +169,6 @@ class LiLeeForecaster(IndexForecaster):
         names = pool if number == 0 else (self.fit.surface.population, sex)
         return stream.child(*names, f"period {number}").generator()
 
-    def _width_cautions(self) -> list[str]:
+    def _check_width(self) -> list[Diagnostic]:
         """A small population's noise goes to its own index, which reverts."""
         return []

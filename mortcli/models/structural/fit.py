@@ -14,7 +14,7 @@ from mortcli.data.surface import Surface
 from mortcli.diagnostics import Diagnostic
 from mortcli.errors import FitError
 from mortcli.models.family import Fit, Forecaster, Json, Meaning, Recipe, RefitEach, TableRequest, Vector, one_by_one
-from mortcli.models.forecast_checks import trend_caution
+from mortcli.models.forecast_checks import check_trend
 from mortcli.models.paths import HeldPaths, Paths
 from mortcli.models.structural.constants import Constants, shipped_constants
 from mortcli.models.structural.filtering import Year
@@ -54,7 +54,7 @@ class StructuralFit(Fit):
     index: Array  # the filtered mean level, which no later year revises
 
     @classmethod
-    def objections(cls, recipe: Recipe, surfaces: Sequence[Surface]) -> Iterator[str]:
+    def unmet_needs(cls, recipe: Recipe, surfaces: Sequence[Surface]) -> Iterator[str]:
         for surface in surfaces:
             if surface.is_grouped:
                 yield f"structural needs single ages, and {surface.population} has age groups. Set data.expand: spline"
@@ -200,25 +200,33 @@ class StructuralForecaster(Forecaster):
             return own, None
         return own, next(self._paths(self._other_sexs_future, 1, 1, stream).rates())[:, 0]
 
-    def cautions(self, history: Array, central: Array, intervals: bool) -> list[str]:
+    def check(self, history: Array, central: Array, intervals: bool) -> list[Diagnostic]:
         """A forecast that starts far from the last rates does so on purpose, and the first warning says when."""
-        surface, trajectory, settings, notes = self.fit.surface, self.fit.trajectory, self.settings, []
+        surface, trajectory, settings, warnings = self.fit.surface, self.fit.trajectory, self.settings, []
         last = int(np.flatnonzero(surface.weighted_years)[-1])
         passing = np.average(
             trajectory.shocks[:, last], weights=history[:, last] * trajectory.exposures[trajectory.rows] + 1e-9
         )
         if surface.years[last] in self._found_years and abs(passing) > _NOTABLE_SHOCK:
-            notes.append(
-                f"The last year, {surface.years[last]}, is far from its forecast, and {np.expm1(passing):+.0%} of its "
-                "mortality was taken for a passing shock. If the change will last, or the data have a break, fit only "
-                "the years since or use another model."
+            warnings.append(
+                Diagnostic.warning(
+                    "last-year-discounted",
+                    f"The last year, {surface.years[last]}, is far from its forecast, and {np.expm1(passing):+.0%} of "
+                    "its mortality was taken for a passing shock. If the change will last, or the data have a break, "
+                    "fit only the years since or use another model.",
+                )
             )
         defaults = type(settings)()
         if unused := [
             f"forecast.{key}" for key in _UNUSED_SETTINGS if getattr(settings, key) != getattr(defaults, key)
         ]:
-            notes.append(f"structural has no index to forecast, so it ignores {' and '.join(unused)}.")
-        return notes + trend_caution(surface, self.underlying(), central)
+            warnings.append(
+                Diagnostic.warning(
+                    "forecast-setting-ignored",
+                    f"structural has no index to forecast, so it ignores {' and '.join(unused)}.",
+                )
+            )
+        return warnings + check_trend(surface, self.underlying(), central)
 
     @property
     def _found_years(self) -> list[int]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from mortcli.arrays import Mask
 from mortcli.data.surface import Surface
+from mortcli.diagnostics import Diagnostic
 from mortcli.errors import FitError
 from mortcli.models.terms.estimate import Estimate
 from mortcli.solvers.declaration import FREE, Model
@@ -46,7 +47,7 @@ def borrowing(
         if not fit.converged:
             failures.append(fit)
         elif (wild := support.wild(fit.parameters)).any():
-            converged = replace(fit, notes=(*fit.notes, _wild_note(surface, wild)))
+            converged = replace(fit, warnings=(*fit.warnings, _erratic_ages_warning(surface, wild)))
         else:
             return fit
     result = converged or next((failure for failure in failures if isinstance(failure, Estimate)), failures[0])
@@ -68,14 +69,15 @@ def _attempts(support: Support, ties: Ties | None) -> Iterator[Ties | None]:
             yield ties
 
 
-def _wild_note(surface: Surface, wild: Mask) -> str:
-    return (
+def _erratic_ages_warning(surface: Surface, wild: Mask) -> Diagnostic:
+    return Diagnostic.warning(
+        "erratic-ages",
         f"Ages {spans(surface.ages[wild])} have few deaths, and their rates move very differently from their "
-        "neighbours'. Do not rely on their forecasts: fit more years, or choose a smaller model."
+        "neighbours'. Do not rely on their forecasts: fit more years, or choose a smaller model.",
     )
 
 
-def borrowing_notes(surface: Surface, model: Model, ties: Ties | None) -> tuple[str, ...]:
+def borrowing_warnings(surface: Surface, model: Model, ties: Ties | None) -> tuple[Diagnostic, ...]:
     if ties is None or not ties.tied.any():
         return ()
     letters = " and ".join("b" * model.has_free_period_loading + "c" * model.has_free_cohort_loading)
@@ -85,6 +87,9 @@ def borrowing_notes(surface: Surface, model: Model, ties: Ties | None) -> tuple[
         if not own.all()
     ]
     return (
-        f"Some ages have too few deaths for parameters of their own, and borrow from their neighbours: "
-        f"{'; '.join(parts)}. To need less of this, fit more years or narrow data.ages.",
+        Diagnostic.warning(
+            "ages-borrow",
+            f"Some ages have too few deaths for parameters of their own, and borrow from their neighbours: "
+            f"{'; '.join(parts)}. To need less of this, fit more years or narrow data.ages.",
+        ),
     )

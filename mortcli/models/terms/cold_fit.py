@@ -7,8 +7,9 @@ import numpy as np
 
 from mortcli.arrays import Array, Mask
 from mortcli.data.surface import Surface
+from mortcli.diagnostics import Diagnostic
 from mortcli.errors import FitError
-from mortcli.models.terms.borrowing import borrowing, borrowing_notes
+from mortcli.models.terms.borrowing import borrowing, borrowing_warnings
 from mortcli.models.terms.estimate import Estimate
 from mortcli.models.terms.nesting import nested_optimum
 from mortcli.solvers import search
@@ -33,15 +34,15 @@ def fit_terms(surface: Surface, method: Method, offset: Array | float = 0.0) -> 
 
 def _fit_under(surface: Surface, method: Method, offset: Array | float, ties: Ties | None) -> Estimate:
     problem, pivot = pose(surface, method, offset, ties), None
-    notes: tuple[str, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
     if method.model.pivoted:
         pivot, solution = solve_with_pivot(problem, method, surface.midpoints)
     elif method.options.solver == "newton":
-        problem, solution, notes = nested_optimum(surface, method, problem)
+        problem, solution, warnings = nested_optimum(surface, method, problem)
     else:
         solution = _run_reference_solver(surface, method, problem)
     fit = finish(surface, method, problem, solution, pivot)
-    return replace(fit, notes=fit.notes + notes)
+    return replace(fit, warnings=fit.warnings + warnings)
 
 
 def _run_reference_solver(surface: Surface, method: Method, problem: Problem) -> Solution:
@@ -69,7 +70,7 @@ def finish(
     n_params += method.model.pivoted and method.options.pivot_age is None
     trouble = _explain(solution, surface, method) if solution.trouble else ""
     fit = Estimate(surface, method, parameters, n_params, solution.iterations, trouble, pivot_age=pivot)
-    return replace(fit, notes=borrowing_notes(surface, method.model, problem.ties) + _unsupported_cohorts(fit))
+    return replace(fit, warnings=borrowing_warnings(surface, method.model, problem.ties) + _unsupported_cohorts(fit))
 
 
 def _match_yearly_deaths(surface: Surface, parameters: Parameters, years: Mask, centre: bool) -> Parameters:
@@ -112,12 +113,15 @@ def _explain(solution: Solution, surface: Surface, method: Method) -> str:
     return f"Not converged: {reason}. To mend it, {' or '.join(remedies)}."
 
 
-def _unsupported_cohorts(fit: Estimate) -> tuple[str, ...]:
+def _unsupported_cohorts(fit: Estimate) -> tuple[Diagnostic, ...]:
     held = np.isfinite(fit.parameters.g).any(axis=0) & ~fit.parameters.estimated_cohorts
     born = fit.surface.birth_years[held & inner_cohorts(fit.surface, fit.method.options.zero_cohorts)]
     if not len(born):
         return ()
     return (
-        f"Birth years {spans(born)} have too few deaths to support a cohort effect, so their g is fixed at "
-        "zero. To leave them out, raise clip_cohorts or narrow data.ages.",
+        Diagnostic.warning(
+            "cohorts-fixed",
+            f"Birth years {spans(born)} have too few deaths to support a cohort effect, so their g is fixed at "
+            "zero. To leave them out, raise clip_cohorts or narrow data.ages.",
+        ),
     )

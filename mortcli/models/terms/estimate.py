@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from mortcli.data.surface import Surface
+from mortcli.diagnostics import Diagnostic
 from mortcli.solvers.method import Method
 from mortcli.solvers.parameters import Parameters
 
@@ -15,7 +16,7 @@ class Estimate:
     n_params: float
     iterations: int = 0
     trouble: str = ""
-    notes: tuple[str, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
     pivot_age: float | None = None
 
     @property

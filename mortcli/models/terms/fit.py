@@ -10,6 +10,7 @@ import numpy as np
 from mortcli.arrays import Array, slope
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
+from mortcli.diagnostics import Diagnostic
 from mortcli.models.family import Fit, Json, Recipe, RefitEach, Refits, one_by_one
 from mortcli.models.indexed.fit import IndexedFit
 from mortcli.models.indexed.forecaster import IndexForecaster
@@ -133,28 +134,37 @@ class TermFit(IndexedFit):
         pivot = {} if self.pivot_age is None else {"pivot_age": self.pivot_age}
         return {"cohort_trend_share": self.cohort_trend_share} | pivot
 
-    def doubts(self, data: Surface) -> list[str]:
-        notes = []
+    def check(self, data: Surface) -> list[Diagnostic]:
+        warnings = []
         free = self.recipe.model.has_ridge and self.recipe.options.cohort == "free"
         if free and self.converged and abs(share := self.cohort_trend_share) > _LARGE_SHARE:
-            notes.append(
-                f"With cohort: free, g carries a share of {share:.1f} of the trend, which k "
-                "offsets. The forecast rests on that split; cohort: stable is safer."
+            warnings.append(
+                Diagnostic.warning(
+                    "cohort-carries-trend",
+                    f"With cohort: free, g carries a share of {share:.1f} of the trend, which k "
+                    "offsets. The forecast rests on that split; cohort: stable is safer.",
+                )
             )
         if self.pivot_age is not None and self.recipe.options.pivot_age is None:
             ages = self.surface.ages
             if not ages[-1] <= self.pivot_age <= ages[-1] + np.ptp(ages):
-                notes.append(
-                    f"The estimated pivot age, {self.pivot_age:.0f}, is not a little above the fitted ages. Such fits "
-                    "often forecast wildly; set pivot_age, or use another model."
+                warnings.append(
+                    Diagnostic.warning(
+                        "pivot-age",
+                        f"The estimated pivot age, {self.pivot_age:.0f}, is not a little above the fitted ages. Such "
+                        "fits often forecast wildly; set pivot_age, or use another model.",
+                    )
                 )
         dropped = int(((data.weights > 0) & (data.rates == 0)).sum())
         if dropped and self.recipe.is_least_squares:
-            notes.append(
-                f"Least squares gave no weight to {counted(dropped, 'cell')} with zero deaths, which biases small "
-                "rates upward. estimator: mle uses them."
+            warnings.append(
+                Diagnostic.warning(
+                    "zero-deaths",
+                    f"Least squares gave no weight to {counted(dropped, 'cell')} with zero deaths, which biases small "
+                    "rates upward. estimator: mle uses them.",
+                )
             )
-        return notes
+        return warnings
 
     def _stored_fields(self, position_of: Callable[[Surface], int]) -> Json:
         return super()._stored_fields(position_of) | {"pivot_age": self.pivot_age}

@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from mortcli.data.surface import Surface
+from mortcli.diagnostics import Diagnostic
 from mortcli.solvers import search
 from mortcli.solvers.declaration import FREE, Model, equal_shares
 from mortcli.solvers.method import Method
@@ -24,7 +25,7 @@ _ROUGH = 1e-3
 class Optimum(NamedTuple):
     problem: Problem  # as solved
     solution: Solution
-    notes: tuple[str, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
 
 
 class Case(NamedTuple):
@@ -88,7 +89,7 @@ class _Nest:
                 start = with_missing_terms(optimum, problem, method.model, self.surface.midpoints)
                 problem, best = self._challenge(problem, method, start, best)
         ahead = _ahead(problem, best, optima) if best.converged and beaten else None
-        return Optimum(problem, best, (_beaten_note(best, method, *ahead),) if ahead else ())
+        return Optimum(problem, best, (_beaten_warning(best, method, *ahead),) if ahead else ())
 
     def _special_case(self, case: Case, wider: Method) -> Solution:
         if case not in self.solved:
@@ -122,11 +123,12 @@ def _ahead(problem: Problem, best: Solution, optima: dict[Case, Parameters]) -> 
     return max((pair for pair in gaps if pair[1] > _LEVEL * best.objective), key=lambda pair: pair[1], default=None)
 
 
-def _beaten_note(best: Solution, method: Method, case: Case, gap: float) -> str:
+def _beaten_warning(best: Solution, method: Method, case: Case, gap: float) -> Diagnostic:
     margin = f"{gap / best.objective:.2%} in squared error" if method.is_least_squares else f"{gap:.1f} in loglik"
-    return (
+    return Diagnostic.warning(
+        "special-case-better",
         f"This is the best well-behaved optimum found, but a special case of the model, {_name(case)}, fits better "
-        f"by {margin}. Started from there, this model does not settle. Prefer the special case."
+        f"by {margin}. Started from there, this model does not settle. Prefer the special case.",
     )
 
 
