@@ -80,3 +80,8 @@ def test_under_woolhouse_the_guaranteed_years_are_exact():
     certain = (1 - 1.04**-5) / (12 * (1 - 1.04 ** (-1 / 12)))
     endowments = [plain_loop.alive(q, 80, 2025, time) / 1.04**time for time in range(5, 22)]
     assert value(80, terms) == pytest.approx(certain + sum(endowments) - 11 / 24 * endowments[0], rel=1e-12)
+
+
+def test_a_life_that_starts_within_the_open_age_group_is_paid():
+    table = RateTable(2025, np.array([99, 100]), np.ones(2, int), FractionalAge(), np.full((1, 2, 1), 0.5))
+    assert value_on(table, 100.5, 2025, AnnuityTerms(CURVE)) == pytest.approx(1 / (1 - np.exp(-0.5) / 1.04))

@@ -50,7 +50,8 @@ class LifeAnnuity(LifeContract):
 
     def last_year(self, last_age: int) -> int:
         spouse, stop = self.payments.spouse, self.payments.stop
-        years = math.floor(last_age - self.age - min(spouse.age_difference if spouse else 0, 0) + 1e-9)
+        youngest_by = min(spouse.age_difference if spouse else 0, 0)
+        years = max(math.floor(last_age - self.age - youngest_by + 1e-9), 0)  # a life may start in the open age group
         return self.year + (years if stop is None else min(years, math.ceil(stop) - 1))
 
     def start(self, central: CentralRates, paths: int) -> Accumulator:
