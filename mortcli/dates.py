@@ -38,7 +38,9 @@ class Written(NamedTuple):
         """A year of two digits is the last such by `latest`. Raises ValueError if there is no such day."""
         day, month = (self.month, self.day) if self.is_open and order == MONTH_FIRST else (self.day, self.month)
         year = self.year if self.has_century else latest.year - (latest.year - self.year) % 100
-        return date(year - 100 * (not self.has_century and (year, month, day) > latest.timetuple()[:3]), month, day)
+        if not self.has_century and (year, month, day) > latest.timetuple()[:3]:
+            year -= 100
+        return date(year, month, day)
 
 
 def read_date(text: str) -> Written | None:

@@ -25,8 +25,9 @@ def checked(function: Callable[P, T]) -> Callable[P, T]:
             signature.bind(*args, **kwargs)
         except TypeError as error:
             hint = next((did_you_mean(name, names) for name in kwargs if name not in names), "")
-            settings = " Settings such as the model go in the spec." * ("spec" in names and not hint)
-            raise InputError(f"{function.__name__}() {error}. It takes {', '.join(names)}.{hint}{settings}") from None
+            if "spec" in names and not hint:
+                hint = " Settings such as the model go in the spec."
+            raise InputError(f"{function.__name__}() {error}. It takes {', '.join(names)}.{hint}") from None
         return function(*args, **kwargs)
 
     return call

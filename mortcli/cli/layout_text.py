@@ -20,15 +20,18 @@ def table_lines(listing: Listing, width: int = WIDTH) -> tuple[str, str, list[st
     fitting = (
         count
         for count in range(listing.text_columns)
-        if sum(widths[count:]) + 2 * len(widths[count + 1 :]) + 2 * bool(count) <= width
+        if sum(widths[count:]) + 2 * len(widths[count + 1 :]) + (2 if count else 0) <= width
     )
     lifted = next(fitting, listing.text_columns)
+    indent = "  " if lifted else ""
 
     def line(row: list[str]) -> str:
         cells = ((cell.ljust if at < listing.text_columns else cell.rjust)(widths[at]) for at, cell in enumerate(row))
-        return ("  " * bool(lifted) + "  ".join(list(cells)[lifted:])).rstrip()
+        return (indent + "  ".join(list(cells)[lifted:])).rstrip()
 
     rows = []
     for names, group in groupby(listing.rows, lambda row: row[:lifted]):
-        rows += [wrapped(", ".join(filter(None, names)) + ":", width)] * bool(lifted) + [line(row) for row in group]
+        if lifted:
+            rows.append(wrapped(", ".join(filter(None, names)) + ":", width))
+        rows += [line(row) for row in group]
     return wrapped(listing.title, width), line(listing.headings), rows

@@ -37,7 +37,10 @@ def describe_steps(updates: Sequence[Steps], first_update: bool) -> Rows:
                 record |= {name: figures[name] for name in ("n_params", "loglik", "bic", "mape", "n_obs")}
                 record["first_year"] = int(fit.surface.years[0])
             records.setdefault(last, []).append((stored.keys, fit, record))
-        for fit in [stored.sound_fit] * first_update + [step.fit for step in steps]:
+        fits = [step.fit for step in steps]
+        if first_update:
+            fits.insert(0, stored.sound_fit)
+        for fit in fits:
             if fit and fit.converged:
                 rows.extend(_vintage(fit).labelled(stored.keys))
     for last in sorted(records):

@@ -96,7 +96,8 @@ class _Page:
         if not any(
             value == value and (value or not base_year) for cells in by_sex.values() for value in cells.values()
         ):
-            raise InputError(f"{self.name} has no values{' that where keeps' * bool(directions.where)}. Check it.")
+            kept = " that where keeps" if directions.where else ""
+            raise InputError(f"{self.name} has no values{kept}. Check it.")
 
     def _data_rows(self) -> Iterator[tuple[int, list[str]]]:
         layout, started = self.layout, False
@@ -109,7 +110,8 @@ class _Page:
             if not any(numbers.is_numeric(row[column.at]) for column in layout.values) and not is_readable(
                 read_age, row[layout.keys["age"]]
             ):
-                self.units += [" ".join(row)] * (not started)  # a row of units, or a note
+                if not started:
+                    self.units.append(" ".join(row))  # a row of units, or a note
             elif any(row[len(layout.header) :]):
                 raise InputError(f"{self.name}, line {line}: more cells than the header has. Mend the row.")
             elif all(plain(row[at]) in values for at, values in kept.items()):
@@ -150,8 +152,7 @@ class _Page:
         grid[tuple((places - first).T)] = list(cells.values())
         if (holes := np.isnan(grid)).any():
             ages, years_missing = (spans(first[axis] + np.flatnonzero(holes.any(axis=1 - axis))) for axis in (0, 1))
-            where = f"at age {ages}" + f" in {years_missing}" * bool(first[1])
-            raise InputError(
-                f"{self.name} has a gap {where}. Fill it in: a basis needs every age{', above 0' * bool(base_year)}."
-            )
+            where = f"at age {ages} in {years_missing}" if first[1] else f"at age {ages}"
+            positive = ", above 0" if base_year else ""
+            raise InputError(f"{self.name} has a gap {where}. Fill it in: a basis needs every age{positive}.")
         return int(first[0]), int(first[1]) or None, grid

@@ -82,8 +82,9 @@ class MemberCells:
         if not marks and len(others) == 1:
             return "comma" if "," in others else "point"
         first = self.rows.lines[np.array([bool(re.search("[,.]", text)) for text in amounts])[codes]][:1]
+        place = f"{self.rows.name}, {named_lines(first)}" if len(first) else self.rows.name
         raise InputError(
-            f"{self.rows.name}{f', {named_lines(first)}' * len(first)}: a mark before three digits could be for "
+            f"{place}: a mark before three digits could be for "
             "decimals or thousands. Give the file as {file: ..., decimal: point}, or with decimal: comma."
         )
 
@@ -127,9 +128,8 @@ class MemberCells:
                     text if allowed.least_percent else text.replace("%", "?"), self._convention, per
                 )
             except ValueError:
-                mark = f" with a decimal {self._convention}, like the others" * numbers.is_numeric(
-                    text.replace("%", "?")
-                )
+                is_numeric = numbers.is_numeric(text.replace("%", "?"))
+                mark = f" with a decimal {self._convention}, like the others" if is_numeric else ""
                 raise ValueError(f"is not a number{mark}. Write it like {allowed.example}.") from None
 
         def read(text: str) -> float:

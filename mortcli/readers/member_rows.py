@@ -83,7 +83,8 @@ def named_lines(lines: Iterable[int], most: int = _MOST_LINES) -> str:
     lines = list(lines)
     if len(lines) > most:
         return f"lines {spans(lines, most)} ({len(lines):,} in all)"
-    return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, lines))}"
+    noun = "lines" if len(lines) > 1 else "line"
+    return f"{noun} {', '.join(map(str, lines))}"
 
 
 class _Header(NamedTuple):
@@ -213,7 +214,9 @@ def _one_place_each(header: _Header, name: str) -> dict[str, int]:
             columns = " and ".join(str(at + 1) for at in found)
             raise InputError(f"{where}: columns {columns} could each be {role}. Rename one.")
     needed = [role for role in ("id", "sex", "pension") if role not in places]
-    if needed := needed + ["date_of_birth"] * (not places.keys() & {"age", "date_of_birth"}):
+    if not places.keys() & {"age", "date_of_birth"}:
+        needed.append("date_of_birth")
+    if needed:
         wanted = " or ".join(needed).replace("birth", "birth or age").replace("pension", "pension (a year, in units)")
         raise InputError(
             f"{where}: no column is headed {wanted}. Head one so, or give the file as "

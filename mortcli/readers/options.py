@@ -43,4 +43,5 @@ def spec_lines(*lines: str) -> str:
 
 def found_headings(header: Sequence[str], most: int = 12) -> str:
     shown = [quoted(cell.strip(), 30) for cell in header if cell.strip()]
-    return f"The headings are {', '.join(shown[:most])}{', ...' * (len(shown) > most)}."
+    more = ", ..." if len(shown) > most else ""
+    return f"The headings are {', '.join(shown[:most])}{more}."

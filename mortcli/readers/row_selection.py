@@ -94,7 +94,7 @@ def _any(columns: Collection[Labels], names: Collection[str]) -> Mask:
 def _matching(labels: Labels, heading: str, wanted: Sequence[str], name: str) -> Mask:
     held = {text.strip().casefold(): text.strip() for text in labels.texts}
     if absent := [one for one in wanted if one.casefold() not in held]:
-        shown = ", ".join(map(quoted, list(held.values())[:12])) + ", ..." * (len(held) > 12)
+        shown = ", ".join(map(quoted, list(held.values())[:12])) + (", ..." if len(held) > 12 else "")
         raise InputError(
             f"{name}: data.where finds no {quoted(absent[0])} under {quoted(heading)}. Choose from {shown}."
         )

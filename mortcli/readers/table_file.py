@@ -61,7 +61,7 @@ def _read_sheet(texts: dict[str, str], sheet: str, name: str, directions: ReadOp
     name = f"{name}, sheet {quoted(sheet)}" if len(texts) > 1 else name
     page, lettered = read_page(texts[sheet], name, directions), bool({"f", "w"}.intersection(map(plain, texts)))
     said = read_heading(sheet, lettered) if len(sheet) > 1 or lettered else Heading()
-    sex = said.sex or one_sex(sheet) * (len(with_tables(texts)) > 1)
+    sex = said.sex or (one_sex(sheet) if len(with_tables(texts)) > 1 else "")
     sex = sex if len(texts) > 1 or sex != "total" else ""
     quantity = said.quantity if said.quantity in ("m", "q") or (several and said.quantity != "counts") else ""
     if sex and (other := {grid.sex for grid in page.grids} - {"", sex}):

@@ -39,7 +39,11 @@ def choose_columns(
         sheet.columns(header.first, len(header.cells), [], dict.fromkeys(values), directions.decimal, note)
     if missing or not values:
         wanted = {"table": ["deaths", "exposure"], "rates": ["qx"], "deaths": ["deaths"], "exposures": ["exposure"]}
-        roles = missing + ["sex"] * (len(missing) == 2) + wanted.get(directions.role, ["value"]) * (not values)
+        roles = list(missing)
+        if len(missing) == 2:
+            roles.append("sex")
+        if not values:
+            roles += wanted.get(directions.role, ["value"])
         problem = f"no column is headed {missing[0].title()}" if missing else "no column of values"
         raise InputError(f"{place}: {problem}. {header.remedy(*roles)}")
     repeated = not header.across and len({one[:3] for one in values.values()}) < len(values)

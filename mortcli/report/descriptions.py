@@ -88,14 +88,14 @@ def _basis(spec: Json, fitted: bool) -> str:
 def annuity_terms(annuity: Json) -> str:
     how, *others = _payments(annuity)
     when = [f"from age {annuity['from_age']}"] if annuity.get("from_age") is not None else []
-    when += [f"after {annuity['deferral']} years"] * bool(annuity["deferral"])
-    when.append(
-        f"for at most {annuity['term']} years"
-        if annuity["term"]
-        else f"to age {annuity['to_age']}"
-        if annuity["to_age"]
-        else "for life"
-    )
+    if annuity["deferral"]:
+        when.append(f"after {annuity['deferral']} years")
+    if annuity["term"]:
+        when.append(f"for at most {annuity['term']} years")
+    elif annuity["to_age"]:
+        when.append(f"to age {annuity['to_age']}")
+    else:
+        when.append("for life")
     guarantee = [f"guaranteed for {annuity['guarantee']} years"] if annuity.get("guarantee") else []
     return ", ".join([f"1 a year {' '.join(when)}", how, *guarantee, *others])
 
@@ -128,7 +128,8 @@ def _spouse(spouse: Json) -> str:
         else [apart(gap)]
     )
     details += {"other": [], "same": ["the same sex"]}.get(spouse["sex"], [spouse["sex"]])
-    details += [f"probability {percent(spouse['probability'])}"] * (spouse["probability"] < 1)
+    if spouse["probability"] < 1:
+        details.append(f"probability {percent(spouse['probability'])}")
     return f"with {percent(spouse['fraction'] or 0)} to a spouse ({'; '.join(details)})"
 
 

@@ -63,7 +63,7 @@ def _who(row: Record, on_basis: bool) -> str:
 
 def _whose_total(row: Record, totals: Sequence[Record]) -> str:
     several = len({one["population"] for one in totals}) > 1
-    return _under(row) + f" fitted to {row['population']}" * several
+    return _under(row) + (f" fitted to {row['population']}" if several else "")
 
 
 def _scheme_in_brief(row: Record, totals: Sequence[Record], terms: Mapping[str, Any]) -> str:
@@ -148,10 +148,12 @@ def uncertainty(tables: TableSet, manifest: Manifest) -> Iterator[str]:
     if opinions := tables.records("second_opinion"):
         outside = sum(not row["agrees"] for row in opinions)
         verdict = f"{outside} of {len(opinions)} lie outside" if outside else "all lie within"
-        yield (
+        words = (
             f"A second model, structural, checks the population's cohort life expectancies: {verdict} its 90% interval."
-            + " It does not check the base table, or the values on it." * bool(manifest["spec"].get("basis"))
         )
+        if manifest["spec"].get("basis"):
+            words += " It does not check the base table, or the values on it."
+        yield words
     if widths:
         yield _coverage(manifest)
 
@@ -159,7 +161,9 @@ def uncertainty(tables: TableSet, manifest: Manifest) -> Iterator[str]:
 def _scheme_risks(tables: TableSet) -> Iterator[str]:
     totals = _totals(tables)
     for row in (row for row in _leading(totals)[:1] if row["value"]):
-        value = "The scheme's value" + f"{_whose_total(row, totals)}," * (len(totals) > 1)
+        value = "The scheme's value"
+        if len(totals) > 1:
+            value += f"{_whose_total(row, totals)},"
         luck = f"{row['individual_sd'] / row['value']:.1%} from which members happen to live long"
         if row["sd"] is None:
             yield f"{value} has a standard deviation of {luck}."
@@ -182,12 +186,14 @@ def _scheme_risks(tables: TableSet) -> Iterator[str]:
 
 def _coverage(manifest: Manifest) -> str:
     forecasts = [model["forecast"] for model in manifest["models"]]
-    held = ["ordinary yearly changes in mortality"] + ["doubt about its trend"] * all(
-        one["drift_uncertainty"] for one in forecasts
-    )
-    held += ["error in the fitted parameters"] * all(one["bootstrap"] for one in forecasts)
+    held = ["ordinary yearly changes in mortality"]
+    if all(one["drift_uncertainty"] for one in forecasts):
+        held.append("doubt about its trend")
+    if all(one["bootstrap"] for one in forecasts):
+        held.append("error in the fitted parameters")
     left = ["interest and inflation", "the chance of how long one person lives"]
-    left += ["a pandemic"] * all(one.get("shocks", "none") != "none" for one in forecasts)
+    if all(one.get("shocks", "none") != "none" for one in forecasts):
+        left.append("a pandemic")
     left.append(
         "whether the base table suits these lives"
         if manifest["spec"].get("basis")

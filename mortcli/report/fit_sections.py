@@ -58,7 +58,8 @@ def fit_section(number: int, keys: tuple[str, ...], own: Tables, model: str, in_
 
 def _figures(row: Any) -> str:
     parts = [row["status"].replace("_", " ").capitalize()]
-    parts += [f"cohort: {row['cohort']}"] * (row["cohort"] in ("stable", "trendless", "free"))
+    if row["cohort"] in ("stable", "trendless", "free"):
+        parts.append(f"cohort: {row['cohort']}")
     shown = (
         ("n_params", "{:.0f} parameters"),
         ("mape", "mean error of the fitted rates {:.1f}%"),

@@ -63,7 +63,8 @@ def listings(tables: TableSet, most: int = 40, new_movements: int = 0) -> Iterat
         common = ", ".join(filter(None, (rows[0][key] for key in shared))).replace(
             "all, all", "all populations and sexes"
         )
-        title += f": {common}" * bool(common)
+        if common:
+            title += f": {common}"
         yield Listing(
             title,
             [heading for heading, _ in columns.values()],
@@ -150,7 +151,7 @@ def _scheme(tables: TableSet) -> Iterator[_Headline]:
     money = _money(rows)
     yield _Headline(
         "scheme",
-        "Scheme value" + ", with percentiles for the rates alone" * bool(by_level(_filled(rows))),
+        "Scheme value, with percentiles for the rates alone" if by_level(_filled(rows)) else "Scheme value",
         rows,
         {"members": ("members", ",.0f")} | _interval(rows, money),
     )

@@ -68,10 +68,12 @@ class Encoder:
         text = record.text
         for mark, surface in record.surfaces.items():
             if mark not in self._positions:
-                self._surfaces.add(b"," * bool(self._positions) + _dumps(_encode_surface(surface)))
+                separator = b"," if self._positions else b""
+                self._surfaces.add(separator + _dumps(_encode_surface(surface)))
                 self._positions[mark] = len(self._positions)
             text = text.replace(f'"{mark}"'.encode(), b"%d" % self._positions[mark])
-        self._fits.add(b"," * bool(self._fits.size) + text)
+        separator = b"," if self._fits.size else b""
+        self._fits.add(separator + text)
 
     def content(self) -> Iterator[bytes]:
         return chain([b'{"surfaces":['], self._surfaces.read(), [b'],"fits":['], self._fits.read(), [b"]}"])

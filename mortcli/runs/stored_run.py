@@ -229,7 +229,8 @@ class StoredRun:
                     f"{self.name}. Check that the files are the newest and are whole, and that data.years allows them."
                 )
             elif (old.exposures is None) != (new.exposures is None):
-                problem = f"{old.name} has {'no ' * (new.exposures is None)}exposures here, unlike"
+                held = "no exposures" if new.exposures is None else "exposures"
+                problem = f"{old.name} has {held} here, unlike"
         if problem:
             raise InputError(
                 f"data: {problem} in the stored run, {self.name}. Keep the stored setting, or start a new fit."

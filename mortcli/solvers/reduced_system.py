@@ -70,7 +70,9 @@ class ReducedSystem:
 
     def _static_constraints(self, size: int) -> Array:
         years = self.problem.free_years
-        centring = (years / np.sqrt(max(years.sum(), 1)))[None, :][: int(self.problem.centre_k)]
+        centring = (years / np.sqrt(max(years.sum(), 1)))[None, :]
+        if not self.problem.centre_k:
+            centring = centring[:0]
         return np.vstack(
             [self._for_each_term(centring, False, size), self._for_each_term(self.problem.moment_rows(), True, size)]
         )

@@ -213,7 +213,11 @@ def _member_problems(entry: Entry) -> Iterator[tuple[Key, str]]:
     for member in entry.members:
         if _takes(member.options.name, "members"):
             yield member.key, "an ensemble cannot be a member of another. List its members instead"
-        for key, name in (("shocks", "shock_years"), ("long_term_rate",) * 2, ("convergence",) * 2):
+        for key, name in (
+            ("shocks", "shock_years"),
+            ("long_term_rate", "long_term_rate"),
+            ("convergence", "convergence"),
+        ):
             if getattr(member.forecast, name) != getattr(entry.forecast, name):
                 yield (*member.key, "forecast", key), "is set for a whole ensemble, not for one member. Move it there"
         yield from _problems(member)

@@ -93,8 +93,10 @@ def _apply_valuation_flags(document: Document, age: str | None, year: str | None
         document.assign("annuities", [{}], "--annuity-age" if age else "--interest")
     if age:
         document.assign("annuities.age", age, "--annuity-age")
-    for key in ("life_expectancy.years", *["annuities.year"] * bool(values.get("annuities"))) if year else ():
-        document.assign(key, year, "--valuation-year")
+    if year:
+        document.assign("life_expectancy.years", year, "--valuation-year")
+        if values.get("annuities"):
+            document.assign("annuities.year", year, "--valuation-year")
     for section in ("annuities", "scheme") if interest else ():
         if values.get(section):
             document.assign(f"{section}.yield_curve", None, "--interest")
@@ -106,7 +108,9 @@ def _refuse(problems: list[str]) -> None:
     if len(problems) == 1:
         raise InputError(problems[0])
     if problems:
-        shown = problems[:_MOST_PROBLEMS] + ["..."] * (len(problems) > _MOST_PROBLEMS)
+        shown = problems[:_MOST_PROBLEMS]
+        if len(problems) > _MOST_PROBLEMS:
+            shown.append("...")
         raise InputError("\n  ".join([f"The spec has {counted(len(problems), 'problem')}:", *shown]))
 
 

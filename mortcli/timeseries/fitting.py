@@ -18,7 +18,9 @@ def fit_process(name: str, values: Array) -> Process:
     """`values` are yearly, NaN in the gaps, and end with a number."""
     known = np.flatnonzero(np.isfinite(values))
     order = (0, 1, 0) if name == "rwd" else _order(name)
-    needed = 3 + (order[0] + order[2] + max(order[1] - 1, 0) if order else 4 * (name == "auto"))
+    needed = 7 if name == "auto" else 3
+    if order:
+        needed += order[0] + order[2] + max(order[1] - 1, 0)
     if len(known) < needed:
         raise FitError(
             f"The process {name} needs at least {needed} values of its index, and has {len(known)}. "

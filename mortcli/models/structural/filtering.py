@@ -106,7 +106,7 @@ def _observe(system: System, year: Year, used: Mask, expected: Array, doubt: Arr
     deaths, exposures = year.deaths[used], year.exposures[used]
     # With few deaths, the crude rate is a worse start than the expected one.
     mode = np.log((deaths + 3) / (exposures + 3 * np.exp(-expected)))
-    least = NAMED_SIZE * year.named
+    least = NAMED_SIZE if year.named else 0.0
     size, log_odds = least, 0.0
     for searching in (True, True, False):
         prior = doubt + Observation(used, mode, mode, year.presence, size).passing(system)

@@ -80,7 +80,8 @@ def _erratic_ages_warning(surface: Surface, wild: Mask) -> Diagnostic:
 def borrowing_warnings(surface: Surface, model: Model, ties: Ties | None) -> tuple[Diagnostic, ...]:
     if ties is None or not ties.tied.any():
         return ()
-    letters = " and ".join("b" * model.has_free_period_loading + "c" * model.has_free_cohort_loading)
+    is_free = {"b": model.has_free_period_loading, "c": model.has_free_cohort_loading}
+    letters = " and ".join(letter for letter, free in is_free.items() if free)
     parts = [
         f"{what} at ages {spans(surface.ages[~own], most=len(own))}"
         for what, own in ((letters, ties.own_loadings), ("a", ties.own_a))

@@ -67,7 +67,8 @@ def finish(
     if method.options.adjust == "deaths":
         parameters = _match_yearly_deaths(surface, parameters, problem.free_years, problem.centre_k)
     n_params = problem.count_parameters(len(parameters.k), len(parameters.g))
-    n_params += method.model.pivoted and method.options.pivot_age is None
+    if method.model.pivoted and method.options.pivot_age is None:
+        n_params += 1
     trouble = _explain(solution, surface, method) if solution.trouble else ""
     fit = Estimate(surface, method, parameters, n_params, solution.iterations, trouble, pivot_age=pivot)
     return replace(fit, warnings=borrowing_warnings(surface, method.model, problem.ties) + _unsupported_cohorts(fit))

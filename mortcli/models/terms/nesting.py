@@ -140,8 +140,9 @@ def _objective(problem: Problem, parameters: Parameters) -> float:
 
 def _name(case: Case) -> str:
     model = case.model
-    options = [f"cohort: {case.cohort}"] * bool(model.cohort)
+    options = [f"cohort: {case.cohort}"] if model.cohort else []
     for kind, terms in (("period", model.period), ("cohort", model.cohort)):
-        options += [f"{kind}_terms: {len(terms)}"] * (len(terms) > 1)
+        if len(terms) > 1:
+            options.append(f"{kind}_terms: {len(terms)}")
     name = "rh" if model.has_free_cohort_loading else "h1" if model.cohort else "lc"
     return f"{name} with {' and '.join(options)}" if options else name

@@ -124,7 +124,8 @@ def _laws(table: pd.DataFrame) -> Drawing:
             )[0]
             for law, points in laws
         ]
-        legend(one, marks, [f"{law}{' (selected)' * (at == 0)}" for at, (law, _) in enumerate(laws)], loc="upper left")
+        names = [f"{law} (selected)" if at == 0 else f"{law}" for at, (law, _) in enumerate(laws)]
+        legend(one, marks, names, loc="upper left")
         residual = str(name).endswith("residuals")
         label(
             one,

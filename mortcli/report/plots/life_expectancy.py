@@ -43,11 +43,11 @@ def life_expectancy(tables: Mapping[str, pd.DataFrame], palette: Palette, on_bas
             age, end = rows["age"].iloc[0], rows["to_age"].iloc[0]
             what = f"at {age}" if pd.isna(end) else f"from {age} to {end:.0f}"
             title = f"{names[0][:20]} {names[1]}" + (f": life expectancy {what}" if columns < 4 else f" {what}")
-            label(one, title, "Year" * (columns < 4), "Years" * (columns < 4))
+            x_label, y_label = ("Year", "Years") if columns < 4 else ("", "")
+            label(one, title, x_label, y_label)
         legend_above(axes[0], handles)
-        yield finish(
-            axes[0], "life-expectancy" + f"-{1 + first // _PANELS}" * bool(first), _caption(history, trend, on_basis)
-        )
+        name = f"life-expectancy-{1 + first // _PANELS}" if first else "life-expectancy"
+        yield finish(axes[0], name, _caption(history, trend, on_basis))
 
 
 def _draw(
@@ -80,15 +80,12 @@ def _caption(history: pd.DataFrame, trend: pd.DataFrame | None, on_basis: bool) 
     parts = [
         "Period life expectancy in years: at each year's own death rates, as observed (dots) and forecast (lines)."
     ]
-    parts += ["Only the years lived within those ages count."] * bool(history["to_age"].notna().any())
-    parts += [
-        "Dots and thin lines are the population's; dashed lines and their bands are on the base table."
-    ] * on_basis
-    parts += (
-        [f"Bands run from the {levels[0][1:]}% to the {levels[-1][1:]}% point of the simulated paths."]
-        if len(levels) > 1
-        else []
-    )
+    if history["to_age"].notna().any():
+        parts.append("Only the years lived within those ages count.")
+    if on_basis:
+        parts.append("Dots and thin lines are the population's; dashed lines and their bands are on the base table.")
+    if len(levels) > 1:
+        parts.append(f"Bands run from the {levels[0][1:]}% to the {levels[-1][1:]}% point of the simulated paths.")
     return " ".join(parts)
 
 

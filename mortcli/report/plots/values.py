@@ -38,10 +38,9 @@ def _distribution(
     step = 0.24 if len(marked) <= _MOST_LABELLED else 0.6 / len(marked)
     for number, (_, colour, own) in enumerate(marked, start=1):
         row, height = own.iloc[0], -step * number
-        points = {"value": row["value"] / unit} | {level: row[level] / unit for level in levels[:1] + levels[-1:]}
-        axes.plot(
-            [points[level] for level in levels[:1] + levels[-1:]], [height] * len(levels[:1] * 2), "|-", color=colour
-        )
+        outer = levels[:1] + levels[-1:]
+        points = {"value": row["value"] / unit} | {level: row[level] / unit for level in outer}
+        axes.plot([points[level] for level in outer], [height] * len(outer), "|-", color=colour)
         axes.plot(points["value"], height, "o", markersize=5, color=colour)
         axes.vlines(points["value"], 0, 1, color=colour, linewidth=0.7, linestyle=":")
         for level, point in points.items() if len(marked) <= _MOST_LABELLED else ():
@@ -99,7 +98,7 @@ def scheme(tables: Tables, palette: Palette) -> Iterator[Drawing]:
             label(axes[1], "Its value over the simulated paths", f"Total value{words}", "")
             caption += f" The band and the curve show uncertainty in the death rates alone. {_MARKS}"
         legend_above(axes[0], handles)
-        yield finish(axes[0], "scheme" + f"-{number + 1}" * bool(number), caption)
+        yield finish(axes[0], f"scheme-{number + 1}" if number else "scheme", caption)
 
 
 def _unit(largest: float) -> tuple[float, str]:
