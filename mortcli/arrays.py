@@ -47,7 +47,7 @@ def slopes(rows: Array) -> Array:
         return np.asarray(np.vecdot(centred, np.where(known, rows, 0)) / np.vecdot(centred, centred))
 
 
-def make_contiguous(record: Any) -> None:
+def make_contiguous(record: object) -> None:
     """Put a frozen dataclass's arrays in C order.
 
     Sums round differently in different memory layouts, and pickling changes the layout of a view. One

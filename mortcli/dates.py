@@ -4,9 +4,12 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from datetime import date, timedelta
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
-DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
+from mortcli.choices import DateOrder
+
+DAY_FIRST: DateOrder = "day-first"
+MONTH_FIRST: DateOrder = "month-first"
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june"),
     *("july", "august", "september", "october", "november", "december"),
@@ -24,7 +27,7 @@ class Written(NamedTuple):
     is_open: bool = False  # day and month are bare numbers, and are only taken to be in that order
 
     @property
-    def shown_order(self) -> str:
+    def shown_order(self) -> DateOrder | Literal[""]:
         """The only order in which it can be read, if there is one."""
         if not self.is_open or (self.day > 12) == (self.month > 12):
             return ""

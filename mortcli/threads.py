@@ -3,14 +3,13 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
-from typing import Any
 
 SPARE_CORES = ContextVar("spare_cores", default=1)  # set by whoever runs the task
 _MOST_THREADS = 4  # beyond which they only queue for the interpreter
-Spread = Callable[[Callable[[int], Any], int], None]
+Spread = Callable[[Callable[[int], object], int], None]
 
 
-def in_turn(work: Callable[[int], Any], size: int, first: int = 0, step: int = 1) -> None:
+def in_turn(work: Callable[[int], object], size: int, first: int = 0, step: int = 1) -> None:
     for number in range(first, size, step):
         work(number)
 
@@ -25,7 +24,7 @@ def spreading(most: int) -> Iterator[Spread]:
 
     with ThreadPoolExecutor(count - 1) as pool:
 
-        def spread(work: Callable[[int], Any], size: int) -> None:
+        def spread(work: Callable[[int], object], size: int) -> None:
             # Each runs in a copy of the context, which holds numpy's way with floating-point errors.
             others = [pool.submit(copy_context().run, in_turn, work, size, at, count) for at in range(1, count)]
             in_turn(work, size, 0, count)

@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable
 from numbers import Integral
 from pathlib import Path
-from typing import Any, ParamSpec, TypeVar
+from typing import ParamSpec, TypeVar
 
 from mortcli.errors import InputError
 from mortcli.wording import did_you_mean, quoted
@@ -33,26 +33,26 @@ def checked(function: Callable[P, T]) -> Callable[P, T]:
     return call
 
 
-def whole_number(name: str, value: Any, least: int, most: int | None = None) -> int:
+def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least or (most and int(value) > most):
         bounds = f"from {least} to {most:,}" if most else f"of {least} or more"
         raise InputError(f"{name} must be a whole number {bounds}, not {_shown(value)}.")
     return int(value)
 
 
-def flag(name: str, value: Any) -> bool:
+def flag(name: str, value: object) -> bool:
     if isinstance(value, str) or not (value is None or isinstance(value, Integral) or type(value).__name__ == "bool"):
         raise InputError(f"{name} must be True or False, not {_shown(value)}.")
     return bool(value)
 
 
-def path(name: str, value: Any, or_else: str = "") -> Path:
+def path(name: str, value: object, or_else: str = "") -> Path:
     if not isinstance(value, str | os.PathLike) or "\0" in str(value):
         raise InputError(f"{name} must be a path{or_else}, not {_shown(value)}.")
     return Path(value)
 
 
-def _shown(value: Any) -> str:
+def _shown(value: object) -> str:
     if isinstance(value, str):
         return quoted(value)
     return repr(value) if value is None or isinstance(value, int | float) else f"a {type(value).__name__}"

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from functools import partial
 
+from mortcli.choices import UpdateStrategy
 from mortcli.diagnostics import Diagnostic
 from mortcli.errors import InputError, option
 from mortcli.fitting.result import FitResult
@@ -91,7 +92,7 @@ def _stored_jobs(loaded: Loaded, entries: Sequence[Entry], run: StoredRun) -> li
     return jobs
 
 
-def _strategy_of(result: FitResult) -> str:
+def _strategy_of(result: FitResult) -> UpdateStrategy:
     """That of the update which made it, whose indices other weights must not move."""
     strategies = [part.strategy for _, part in result.fit.parts] if result.fit else []
     return next((strategy for strategy in strategies if strategy != "refit"), "refit")

@@ -5,18 +5,19 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
+from mortcli.choices import Pooling
 from mortcli.data.surface import Surface
 
 T = TypeVar("T")
 _SHARED: ContextVar[dict[Hashable, Any] | None] = ContextVar("shared_work", default=None)
 
 
-def pool_name(surface: Surface, pooling: str) -> tuple[str, ...]:
+def pool_name(surface: Surface, pooling: Pooling) -> tuple[str, ...]:
     """What the series of one pool have in common."""
     return {"all": (), "sexes": (surface.population,), "populations": (surface.sex,)}[pooling]
 
 
-def pool_members(own: Surface, surfaces: Sequence[Surface], pooling: str) -> list[int]:
+def pool_members(own: Surface, surfaces: Sequence[Surface], pooling: Pooling) -> list[int]:
     """Where the series that are pooled for `own` stand. A total beside its two sexes would count everyone twice."""
     named = {at: one for at, one in enumerate(surfaces) if pool_name(one, pooling) == pool_name(own, pooling)}
     held = {(one.population, one.sex) for one in named.values()}
@@ -27,7 +28,7 @@ def pool_members(own: Surface, surfaces: Sequence[Surface], pooling: str) -> lis
     ]
 
 
-def pool_of(surface: Surface, poolings: Collection[str]) -> tuple[str, ...] | None:
+def pool_of(surface: Surface, poolings: Collection[Pooling]) -> tuple[str, ...] | None:
     """As `pool_name`, for a model whose members may pool in different ways. None if it pools nothing."""
     if not poolings:
         return None

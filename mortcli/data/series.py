@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from mortcli import limits
+from mortcli.choices import Expansion, Pooling
 from mortcli.data.expansion import expand
 from mortcli.data.pools import pool_members
 from mortcli.data.selection import weigh_years
@@ -18,7 +19,7 @@ class Series:
     raw: Surface
     ages: tuple[int, int, int] | None = None  # the first and last to fit, and the oldest to keep beside them
     year_weights: Mapping[int, float] = field(default_factory=dict)
-    expand: str = "none"
+    expand: Expansion = "none"
     fill: Callable[[Surface], Surface] | None = None
     ignored: tuple[int, ...] = ()  # years that have no weight, and inform no filling either
 
@@ -63,15 +64,15 @@ class Sample:
         series, *peers = (replace(one, ignored=tuple(years)) for one in (self.series, *self.peers))
         return replace(self, series=series, peers=tuple(peers))
 
-    def pool(self, pooling: str) -> list[Surface]:
+    def pool(self, pooling: Pooling) -> list[Surface]:
         """The same window on each series of its pool that has some of those years."""
         first, last = self.first or 0, self.last or limits.LAST_YEAR
         members = self._members(pooling)
         return [peer.window(first, last) for peer in members if len(peer.raw.between_years(first, last).years)]
 
-    def pool_fingerprint(self, pooling: str) -> Hashable:
+    def pool_fingerprint(self, pooling: Pooling) -> Hashable:
         """The same for two samples only if `pool` is, and much quicker to find."""
         return self.first, self.last, tuple(peer.fingerprint for peer in self._members(pooling))
 
-    def _members(self, pooling: str) -> list[Series]:
+    def _members(self, pooling: Pooling) -> list[Series]:
         return [self.peers[at] for at in pool_members(self.series.raw, [peer.raw for peer in self.peers], pooling)]

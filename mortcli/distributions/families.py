@@ -11,6 +11,7 @@ import numpy as np
 import scipy  # its submodules load on first use
 
 from mortcli.arrays import Array
+from mortcli.choices import LawName
 
 _MIXING_NODES = 48
 _TAIL = 45.0  # a mixing density is followed until it has fallen by this many factors of e
@@ -298,5 +299,5 @@ FAMILIES: dict[str, type[Law]] = {
 }
 
 
-def candidates(choice: str) -> list[type[Law]]:
+def candidates(choice: LawName) -> list[type[Law]]:
     return list(FAMILIES.values()) if choice == "auto" else [FAMILIES[choice]]

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from mortcli.arrays import Array, xlogy
+from mortcli.choices import BootstrapMethod
 from mortcli.data.surface import Surface
 from mortcli.models.family import Fit
 from mortcli.models.statistics import count_moments, residuals
@@ -14,17 +15,17 @@ from mortcli.solvers.losses import initial_exposure, make_loss
 Replicator = Callable[[Sequence[np.random.Generator]], Sequence[Callable[[], Fit]]]
 
 
-def replicator(fit: Fit, scheme: str) -> Replicator:
+def replicator(fit: Fit, method: BootstrapMethod) -> Replicator:
     """A function that draws a replicate of `fit` from each generator. Finishing one may raise FitError."""
     about, refit_each = fit.refits()
-    resampler = Resampler(about, scheme)
+    resampler = Resampler(about, method)
     return lambda generators: refit_each([resampler.draw(rng) for rng in generators])
 
 
 class Resampler:
     """semiparametric: deaths drawn about the fitted ones. residual: the fit's own residuals, reshuffled."""
 
-    def __init__(self, fit: Fit, scheme: str) -> None:
+    def __init__(self, fit: Fit, method: BootstrapMethod) -> None:
         self.fit = fit
         self.used = fit.surface.weights > 0
         self.rates = fit.rates()[self.used]
@@ -33,7 +34,7 @@ class Resampler:
             self.mean = count_moments(fit, fit.rates())[0][self.used]
             binomial = fit.recipe.model.likelihood == "binomial"
             self.lives = initial_exposure(deaths, self.exposures) if binomial else None
-        self.scheme = scheme if fit.surface.exposures is not None else "residual"
+        self.method: BootstrapMethod = method if fit.surface.exposures is not None else "residual"
         self.pool = residuals(fit)[self.used]
         # A fit pulls its residuals towards zero; this restores their variance.
         self.inflation = np.sqrt(len(self.pool) / max(len(self.pool) - fit.n_params, 1))
@@ -41,7 +42,7 @@ class Resampler:
     def draw(self, rng: np.random.Generator) -> Surface:
         surface = self.fit.surface
         rates = surface.rates.copy()
-        rates[self.used] = self._draw_deaths(rng) if self.scheme == "semiparametric" else self._reshuffle(rng)
+        rates[self.used] = self._draw_deaths(rng) if self.method == "semiparametric" else self._reshuffle(rng)
         return surface.with_rates(rates)
 
     def _draw_deaths(self, rng: np.random.Generator) -> Array:

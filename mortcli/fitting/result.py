@@ -5,11 +5,18 @@ from dataclasses import dataclass, field, replace
 
 from mortcli.arrays import Array
 from mortcli.attempts import attempt
+from mortcli.choices import FitStatus
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.fitting.shock_years import ShockFreeFit, fit_underlying, passing_years
 from mortcli.models.family import Fit, Recipe
 from mortcli.rows import Keys
+
+
+def status_of(fit: Fit | None) -> FitStatus:
+    if fit is None:
+        return "failed"
+    return "converged" if fit.converged else "not_converged"
 
 
 def keys_of(surface: Surface, recipe: Recipe) -> Keys:
@@ -36,8 +43,8 @@ class FitResult:
         return int(self.surface.years[-1])
 
     @property
-    def status(self) -> str:
-        return "failed" if self.error or not self.fit else "converged" if self.fit.converged else "not_converged"
+    def status(self) -> FitStatus:
+        return "failed" if self.error else status_of(self.fit)
 
     @property
     def sound_fit(self) -> Fit | None:

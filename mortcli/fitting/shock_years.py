@@ -11,6 +11,7 @@ import numpy as np
 
 from mortcli.arrays import Array
 from mortcli.attempts import attempt
+from mortcli.choices import UpdateStrategy
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.models.family import Fit, Recipe
@@ -32,7 +33,9 @@ def passing_years(surface: Surface, recipe: Recipe) -> tuple[int, ...]:
     return named if enough else ()
 
 
-def fit_underlying(sample: Sample, recipe: Recipe, before: Fit | None = None, strategy: str = "refit") -> ShockFreeFit:
+def fit_underlying(
+    sample: Sample, recipe: Recipe, before: Fit | None = None, strategy: UpdateStrategy = "refit"
+) -> ShockFreeFit:
     """With `before`, as an update of it."""
     named = sample.surface.weighted_among(recipe.forecast.shock_years)
     if not named or recipe.family.discounts_shocks:

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mortcli.choices import UpdateStrategy
 from mortcli.data.surface import Surface
 from mortcli.diagnostics import Diagnostic
-from mortcli.fitting.result import FitResult
+from mortcli.fitting.result import FitResult, status_of
 from mortcli.fitting.revisions import find_revision
 from mortcli.fitting.statistics import add_joint_figures
 from mortcli.fitting.updating import Step
@@ -20,7 +21,7 @@ from mortcli.wording import spans
 
 class Steps(NamedTuple):
     stored: FitResult
-    strategy: str
+    strategy: UpdateStrategy
     steps: Sequence[Step]
 
 
@@ -30,8 +31,7 @@ def describe_steps(updates: Sequence[Steps], first_update: bool) -> Rows:
     for stored, strategy, steps in updates:
         start: list[tuple[int, Fit | None]] = [(stored.last_year, stored.fit)] if first_update and stored.fit else []
         for last, fit in start + [(step.last_year, step.fit) for step in steps]:
-            status = "failed" if fit is None else "converged" if fit.converged else "not_converged"
-            record: Columns = {"strategy": strategy, "last_year": last, "status": status}
+            record: Columns = {"strategy": strategy, "last_year": last, "status": status_of(fit)}
             if fit:
                 figures = asdict(summarise(fit))
                 record |= {name: figures[name] for name in ("n_params", "loglik", "bic", "mape", "n_obs")}

@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 from mortcli.attempts import attempt
+from mortcli.choices import UpdateStrategy
 from mortcli.data.series import Sample
 from mortcli.fitting.result import FitResult
 from mortcli.fitting.shock_years import ShockFreeFit, fit_underlying
@@ -24,7 +25,12 @@ class Step(NamedTuple):
 
 
 def fit_steps(
-    sample: Sample, recipe: Recipe, before: Step | None, lasts: Sequence[int], window: int | None, strategy: str
+    sample: Sample,
+    recipe: Recipe,
+    before: Step | None,
+    lasts: Sequence[int],
+    window: int | None,
+    strategy: UpdateStrategy,
 ) -> Iterator[Step]:
     """A step that fails is not built upon."""
     start = int((before.fit.surface if before and before.fit else sample.series.raw).years[0])
@@ -39,7 +45,7 @@ def fit_steps(
         yield step
 
 
-def restate(stored: FitResult, sample: Sample, strategy: str, refit: bool) -> FitResult:
+def restate(stored: FitResult, sample: Sample, strategy: UpdateStrategy, refit: bool) -> FitResult:
     """The same years under today's settings. If a `refit` fails, the stored fit stands, with an error."""
     first, last = stored.surface.years[[0, -1]].tolist()
     if not refit:
@@ -49,7 +55,7 @@ def restate(stored: FitResult, sample: Sample, strategy: str, refit: bool) -> Fi
 
 
 def update(
-    stored: FitResult, sample: Sample, lasts: Sequence[int], window: int | None, strategy: str
+    stored: FitResult, sample: Sample, lasts: Sequence[int], window: int | None, strategy: UpdateStrategy
 ) -> tuple[list[FitResult], list[Step]]:
     """The outcome after each step. It stops at the first that fails, which keeps the fit from before it."""
     first, known = stored.surface.years[[0, -1]].tolist()

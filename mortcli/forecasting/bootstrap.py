@@ -9,6 +9,7 @@ import numpy as np
 
 from mortcli.arrays import Array
 from mortcli.attempts import attempt
+from mortcli.choices import BootstrapMethod
 from mortcli.fitting.resampling import Replicator, replicator
 from mortcli.forecasting.path_allocation import PathAllocation
 from mortcli.models.family import Fit
@@ -55,9 +56,9 @@ def bootstrap_tasks(
 
 
 def _run_blocks(
-    lot: int, fit: Fit, scheme: str, years: int, blocks: Sequence[tuple[int, int, Stream]]
+    lot: int, fit: Fit, method: BootstrapMethod, years: int, blocks: Sequence[tuple[int, int, Stream]]
 ) -> list[BootstrapBlock]:
-    prepare = cache(partial(replicator, fit, scheme))
+    prepare = cache(partial(replicator, fit, method))
     return [_run_block(lot, fit, prepare, years, *block) for block in blocks]
 
 

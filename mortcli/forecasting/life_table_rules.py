@@ -9,12 +9,15 @@ from mortcli.actuarial.mortality.base_tables import BaseTables
 from mortcli.actuarial.mortality.basis import MortalityBasis
 from mortcli.actuarial.mortality.closure import FINAL_RATES, Closure
 from mortcli.actuarial.mortality.fractional_age import FractionalAge
+from mortcli.choices import ClosureMethod, FractionalAgeAssumption
 from mortcli.data.surface import Surface
 from mortcli.fitting.shock_years import passing_years
 from mortcli.models.family import Recipe
 
 
-def fractional_age_for(assumption: str, surface: Surface, recipe: Recipe | None = None) -> FractionalAge:
+def fractional_age_for(
+    assumption: FractionalAgeAssumption, surface: Surface, recipe: Recipe | None = None
+) -> FractionalAge:
     """For the rates of a model; without one, for the observed rates."""
     from_birth = surface.ages[0] == 0 and surface.widths[0] == 1
     models_q = recipe is not None and all(part.model.link != "log" for part in recipe.parts)
@@ -25,8 +28,8 @@ def fractional_age_for(assumption: str, surface: Surface, recipe: Recipe | None 
 class LifeTableRules:
     """As the user chose them, for every series."""
 
-    fractional_age: str
-    closure_method: str
+    fractional_age: FractionalAgeAssumption
+    closure_method: ClosureMethod
     max_age: int
     final_rate: float | None
 

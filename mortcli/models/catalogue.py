@@ -5,6 +5,7 @@ from functools import partial
 from pkgutil import resolve_name
 from typing import Any
 
+from mortcli.choices import Estimator
 from mortcli.models.family import Fit, Recipe
 from mortcli.settings.model_options import ModelOptions
 from mortcli.solvers.declaration import (
@@ -28,7 +29,7 @@ class Listed:
     family: str = _TERMS  # its module within this package, and its class; imported only when it is used
     words: str = ""  # what it is, for the summary and the report
 
-    def family_class(self, estimator: str = "mle") -> type[Fit]:
+    def family_class(self, estimator: Estimator = "mle") -> type[Fit]:
         name = _COX if (self.family, estimator) == (_TERMS, "cox-levy") else self.family
         found: type[Fit] = resolve_name(f"{__package__}.{name}")
         return found
@@ -97,7 +98,7 @@ MODELS = {
 SECOND_OPINION = "structural"
 
 
-def recipe(name: str, estimator: str = "mle", options: ModelOptions | None = None, **settings: Any) -> Recipe:
+def recipe(name: str, estimator: Estimator = "mle", options: ModelOptions | None = None, **settings: Any) -> Recipe:
     """A catalogue model with its options applied. `settings` are the other fields of a Recipe."""
     listed, options = MODELS[name], options or ModelOptions()
     model = replace(

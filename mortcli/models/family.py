@@ -8,11 +8,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
 from functools import partial
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
 from mortcli.arrays import Array, Integers, from_plain, to_plain
+from mortcli.choices import Estimator, Likelihood, Pooling, UpdateStrategy
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.diagnostics import Diagnostic
@@ -49,7 +50,7 @@ class Recipe(Method):
         return bool(self.poolings)
 
     @property
-    def poolings(self) -> set[str]:
+    def poolings(self) -> set[Pooling]:
         return {part.options.pool for part in self.parts if "pool" in part.family.takes} - {"none"}
 
     def fit(self, data: Sample | Surface) -> "Fit":
@@ -89,8 +90,8 @@ class Fit(ABC):
     """One model fitted to one surface. A family adds its own parameters as fields."""
 
     takes: ClassVar[frozenset[str]] = frozenset()  # the optional keys of a model's spec that it honours
-    pools: ClassVar[tuple[str, ...]] = ("all",)  # the choices of `pool`, if it takes that; the default first
-    estimators: ClassVar[tuple[str, ...]] = ("mle",)
+    pools: ClassVar[tuple[Pooling, ...]] = ("all",)  # the choices of `pool`, if it takes that; the default first
+    estimators: ClassVar[tuple[Estimator, ...]] = ("mle",)
     holds_indices: ClassVar[bool] = False  # whether `extend` can keep what was published
     has_sampling_error: ClassVar[bool] = True  # whether a bootstrap adds anything to its intervals
     discounts_shocks: ClassVar[bool] = False  # whether it heeds forecast.shocks itself, and needs no second fit
@@ -102,7 +103,7 @@ class Fit(ABC):
     iterations: int = 0
     trouble: str = ""  # why it did not converge
     warnings: tuple[Diagnostic, ...] = ()
-    strategy: str = "refit"  # invariant or strict, once an update has held earlier indices
+    strategy: UpdateStrategy = "refit"  # invariant or strict, once an update has held earlier indices
 
     @classmethod
     @abstractmethod
@@ -134,7 +135,7 @@ class Fit(ABC):
 
     # Other data
 
-    def extend(self, sample: Sample, strategy: str) -> "Fit":
+    def extend(self, sample: Sample, strategy: UpdateStrategy) -> "Fit":
         """Fit a sample that overlaps these years and goes beyond them."""
         return self.recipe.fit(sample)
 
@@ -173,7 +174,7 @@ class Fit(ABC):
     # Tables
 
     @property
-    def likelihood(self) -> str:
+    def likelihood(self) -> Likelihood | Literal["cox"]:
         """Fits are ranked together only under the same one."""
         return self.recipe.model.likelihood
 

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from mortcli.arrays import Array, interpolate_gaps, reindex
+from mortcli.choices import UpdateStrategy
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.diagnostics import Diagnostic
@@ -45,7 +46,7 @@ class NaiveFit(IndexedFit):
     def forecaster(self, observed: Array | None = None) -> IndexForecaster:
         return NaiveForecaster(self, observed)
 
-    def extend(self, sample: Sample, strategy: str) -> Fit:
+    def extend(self, sample: Sample, strategy: UpdateStrategy) -> Fit:
         fresh = self.from_data(sample, self.recipe)
         if strategy == "refit":
             return fresh

@@ -5,12 +5,15 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing
 from contextvars import copy_context
 from functools import cache, partial
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from threadpoolctl import threadpool_limits
 
 from mortcli.parallel.workers import Workers, can_fork, count_cores
 from mortcli.threads import SPARE_CORES
+
+if TYPE_CHECKING:
+    from mortcli.parallel.cluster import Cluster
 
 T = TypeVar("T")
 Progress = Callable[[str, int, int], None]  # the stage, tasks done, tasks in all
@@ -47,7 +50,7 @@ class Runner:
         self.jobs, self.scheduler, self.may_fork = jobs, scheduler, may_fork
         self.progress = progress or (lambda stage, done, total: None)
         self.timings: dict[str, float] = {}
-        self._cluster: Any = None
+        self._cluster: Cluster | None = None
         self._workers: Workers | None = None
         self._exits = ExitStack()
 
@@ -59,7 +62,7 @@ class Runner:
         self._exits.enter_context(_one_blas_thread())
         return self
 
-    def __exit__(self, *raised: Any) -> None:
+    def __exit__(self, *raised: object) -> None:
         self._exits.close()
 
     def run(self, stage: str, tasks: Sequence[Callable[[], T]], seconds: float = 0.0) -> list[T]:

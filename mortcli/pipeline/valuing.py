@@ -8,6 +8,7 @@ from mortcli.actuarial.contracts.contract import Contract, LifeContract
 from mortcli.actuarial.contracts.life_expectancy import LifeExpectancy
 from mortcli.arrays import Array
 from mortcli.attempts import attempt
+from mortcli.choices import FractionalAgeAssumption
 from mortcli.diagnostics import Diagnostic
 from mortcli.rows import Columns, Keys, Rows, stacked
 from mortcli.tables.capital import describe_capital
@@ -59,7 +60,9 @@ class ValueTables:
             rows.extend(describe_members(parts, total, member_ids))
         return rows
 
-    def _single_lives(self, valued: Sequence[tuple[Contract, Valuation]], fractional_age: str) -> Rows:
+    def _single_lives(
+        self, valued: Sequence[tuple[Contract, Valuation]], fractional_age: FractionalAgeAssumption
+    ) -> Rows:
         records: dict[str, list[Columns]] = {}
         rows, histograms = Rows(), Rows()
         for contract, valuation in _of_single_lives(valued):

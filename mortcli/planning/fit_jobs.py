@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from mortcli import limits
+from mortcli.choices import UpdateStrategy
 from mortcli.data.surface import Surface
 from mortcli.diagnostics import Diagnostic
 from mortcli.fitting.result import FitResult, keys_of, try_fit
@@ -85,7 +86,7 @@ def check_saved_paths(loaded: Loaded, jobs: Sequence[FitJob]) -> None:
         loaded.refuse([(key, f"would write {rows:,} rows, beyond the limit of {limits.SAVED_RATES:,}. Ask for fewer")])
 
 
-def check_strategy(entries: Sequence[Entry], strategy: str) -> list[Diagnostic]:
+def check_strategy(entries: Sequence[Entry], strategy: UpdateStrategy) -> list[Diagnostic]:
     """Remarks on the models that cannot keep their published indices, as that strategy asks."""
     return [
         Diagnostic.remark("refitted", f"{entry.label}: {part.options.name} has no indices to hold, so it is refitted.")

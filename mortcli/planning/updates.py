@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from mortcli.choices import UpdateStrategy
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.diagnostics import Diagnostic
@@ -29,7 +30,7 @@ class Update:
     superseded: Sample | None = None  # the stored data, if those years now hold others, here or in its pool
 
     @property
-    def strategy(self) -> str:
+    def strategy(self) -> UpdateStrategy:
         return self.entry.strategy(self.settings.strategy)
 
     @property

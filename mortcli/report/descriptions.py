@@ -5,18 +5,22 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import PureWindowsPath
 from typing import Any, NamedTuple
 
+from mortcli.choices import ClosureMethod, Estimator
 from mortcli.models.catalogue import MODELS
 from mortcli.runs.manifest import Manifest, SeriesRecord
 
 Json = Mapping[str, Any]
-_ESTIMATORS = {
+_ESTIMATORS: dict[Estimator, str] = {
     "mle": "maximum likelihood",
     "ls": "least squares",
     "wls": "weighted least squares",
     "cox-levy": "maximum likelihood with heavy-tailed errors",
 }
 _PROCESSES = {"rwd": "a random walk with drift", "linear": "a straight line", "auto": "the best ARIMA process"}
-_CLOSURES = {"kannisto": "Kannisto's logistic law", "coale-kisker": "Coale and Kisker's method"}
+_CLOSURES: dict[ClosureMethod, str] = {
+    "kannisto": "Kannisto's logistic law",
+    "coale-kisker": "Coale and Kisker's method",
+}
 _FREQUENCIES = {1: "yearly", 2: "half-yearly", 4: "quarterly", 12: "monthly", 52: "weekly"}
 _MOST_NAMES = 6
 

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple, get_args
 
 import pandas as pd
 
+from mortcli.choices import CohortMode
 from mortcli.models.catalogue import MODELS
 from mortcli.report.listing import Listing
 from mortcli.report.plots import fits as fit_plots
@@ -56,9 +57,9 @@ def fit_section(number: int, keys: tuple[str, ...], own: Tables, model: str, in_
     return Section(keys, figures, plots, [] if in_full else sketches(own, meanings), list(_details(own)))
 
 
-def _figures(row: Any) -> str:
+def _figures(row: pd.Series) -> str:
     parts = [row["status"].replace("_", " ").capitalize()]
-    if row["cohort"] in ("stable", "trendless", "free"):
+    if row["cohort"] in get_args(CohortMode):
         parts.append(f"cohort: {row['cohort']}")
     shown = (
         ("n_params", "{:.0f} parameters"),

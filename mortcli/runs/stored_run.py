@@ -156,7 +156,8 @@ class StoredRun:
                 for key, difference in self._differences(loaded, entries, whole)
             ]
         )
-        data, by_name = loaded.spec.data, {(entry.label, entry.estimator): entry for entry in entries}
+        data = loaded.spec.data
+        by_name: dict[tuple[str, str], Entry] = {(entry.label, entry.estimator): entry for entry in entries}
         wanted = [name.lower() for name in data.populations]
         surfaces = self._surfaces
         fit_results = []
@@ -254,7 +255,10 @@ def record_fit(result: FitResult, definition: dict[str, Any]) -> stored_fits.Rec
 
 
 def encode_fits(fit_results: Sequence[FitResult], entries: Sequence[Entry]) -> bytes:
-    encoder, definitions = stored_fits.Encoder(), {(one.label, one.estimator): one.definition() for one in entries}
+    encoder = stored_fits.Encoder()
+    definitions: dict[tuple[str, str], stored_fits.Json] = {
+        (one.label, one.estimator): one.definition() for one in entries
+    }
     for result in fit_results:
         encoder.add(record_fit(result, definitions[result.keys[2:]]))
     return b"".join(encoder.content())

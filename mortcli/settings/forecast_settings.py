@@ -4,11 +4,12 @@ from typing import Annotated
 
 from pydantic import Field, field_validator
 
+from mortcli.choices import BootstrapMethod, CohortSmoothing, JumpOff
 from mortcli.settings.section import Section
 from mortcli.settings.values import (
     Choice,
     CohortProcess,
-    LawName,
+    LawChoice,
     Level,
     LongTermRate,
     Number,
@@ -30,7 +31,7 @@ class CohortTreatment(Section):
     """Flici's repair of a cohort index before it is forecast."""
 
     cut: Range | None = None  # birth years to replace by a straight line
-    smooth: Annotated[str, Choice("none", "moving-average", "polynomial")] = "none"
+    smooth: Annotated[CohortSmoothing, Choice.of(CohortSmoothing)] = "none"
     window: Window = 5
     degree: Annotated[Whole, Field(ge=0, le=12)] = 4
     refit_ages: bool = True
@@ -56,11 +57,11 @@ class ForecastSettings(Section):
     period: ProcessName = "rwd"
     cohort: CohortProcess = "arima(1,1,0)"
     lookback: Window | None = None
-    jump_off: Annotated[str, Choice("fitted", "observed", actual="observed")] = "fitted"
+    jump_off: Annotated[JumpOff, Choice.of(JumpOff, actual="observed")] = "fitted"
     shocks: ShockYears = "auto"
     long_term_rate: LongTermRate | None = None
     convergence: Convergence = Field(default_factory=Convergence)
-    innovations: LawName = "normal"
+    innovations: LawChoice = "normal"
     drift_uncertainty: bool = True
     cohort_fade: Annotated[Number, Field(ge=0)] = 10.0
     cohort_treatment: CohortTreatment | None = None
@@ -68,7 +69,9 @@ class ForecastSettings(Section):
     save_paths: Paths = 0
     quantiles: Annotated[list[Level], OneOrMore(), Field(max_length=101)] = [0.05, 0.5, 0.95]
     bootstrap: Refits = 0
-    bootstrap_method: Annotated[str, Choice("semiparametric", "residual", poisson="semiparametric")] = "semiparametric"
+    bootstrap_method: Annotated[BootstrapMethod, Choice.of(BootstrapMethod, poisson="semiparametric")] = (
+        "semiparametric"
+    )
 
     @property
     def shock_years(self) -> tuple[int, ...]:

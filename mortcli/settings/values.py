@@ -5,11 +5,12 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import date
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, Self, get_args
 
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, WithJsonSchema
 
 from mortcli import limits
+from mortcli.choices import Estimator, LawName, ShockRule, UpdateStrategy
 from mortcli.dates import read_date
 from mortcli.wording import did_you_mean, quoted, spans
 
@@ -30,13 +31,13 @@ class Span(NamedTuple):
         return "-".join("" if end is None else str(end) for end in self)
 
 
-def text(value: Any) -> str:
+def text(value: object) -> str:
     if isinstance(value, list | dict):
         raise ValueError("must be a single value, not a list or a mapping")
     return str(value).strip()
 
 
-def number(value: Any) -> float:
+def number(value: object) -> float:
     words = text(value).replace("\u2212", "-")
     try:
         if re.search(r"_(?!\d{3}(?!\d))", words):  # Python takes any underscore, so 2020_2022 would be one number
@@ -50,7 +51,7 @@ def number(value: Any) -> float:
     return result
 
 
-def whole(value: Any) -> int:
+def whole(value: object) -> int:
     words = text(value)
     if re.fullmatch(r"[0-9]{1,30}", words):
         return int(words)
@@ -59,12 +60,12 @@ def whole(value: Any) -> int:
     return int(number(words))
 
 
-def fraction(value: Any) -> float:
+def fraction(value: object) -> float:
     words = text(value)
     return float(f"{number(words[:-1].replace(',', '.')) / 100:.15g}") if words.endswith("%") else number(words)
 
 
-def yearly_rate(value: Any) -> float:
+def yearly_rate(value: object) -> float:
     rate = fraction(value)
     if abs(rate) >= 0.5 and not text(value).endswith("%"):
         raise ValueError(f"{rate:g} means {100 * rate:g}% a year. Did you mean {rate:g}% or {rate / 100:g}?")
@@ -73,7 +74,7 @@ def yearly_rate(value: Any) -> float:
     return rate
 
 
-def improvement(value: Any) -> float:
+def improvement(value: object) -> float:
     rate = fraction(value)
     if abs(rate) > 0.1:
         hint = "" if text(value).endswith("%") else f" Did you mean {rate:g}%?"
@@ -110,7 +111,7 @@ def span(value: Any) -> Span:
     return Span(first, last)
 
 
-def whole_numbers(value: Any) -> list[int]:
+def whole_numbers(value: object) -> list[int]:
     """A number, a range (`2015-2060 by 5`), or a list of either."""
     numbers: set[int] = set()
     for item in listed(value):
@@ -126,7 +127,7 @@ def whole_numbers(value: Any) -> list[int]:
     return sorted(numbers)
 
 
-def exact_ages(value: Any) -> list[int | float]:
+def exact_ages(value: object) -> list[int | float]:
     """As `whole_numbers`, and single ages may have decimals."""
     ages: set[int | float] = set()
     for item in listed(value):
@@ -137,7 +138,7 @@ def exact_ages(value: Any) -> list[int | float]:
     return sorted(ages)
 
 
-def calendar_years(value: Any) -> list[int]:
+def calendar_years(value: object) -> list[int]:
     years = whole_numbers(value)
     if years[0] < limits.FIRST_YEAR:
         raise ValueError(f"{years[0]} is not a year. Write years in full, like 2020 or 2020-2022")
@@ -166,7 +167,7 @@ def by_year(value: Any) -> Any:
     return spread
 
 
-def calendar_date(value: Any) -> date:
+def calendar_date(value: object) -> date:
     written = None if re.fullmatch(r"\d{1,5}", text(value)) else read_date(text(value))
     if written and written.has_century and not written.is_ambiguous and written.year >= limits.FIRST_YEAR:
         with suppress(ValueError):
@@ -174,7 +175,7 @@ def calendar_date(value: Any) -> date:
     raise ValueError(f"{quoted(value)} is not one clear date. Write it as year-month-day, like 2027-01-01")
 
 
-def listed(value: Any) -> list[Any]:
+def listed(value: object) -> list[Any]:
     """One value, a list, or text with commas between its values."""
     if isinstance(value, str):
         value = [part for part in re.split(r",(?![^(]*\))", value) if part.strip()]
@@ -184,7 +185,7 @@ def listed(value: Any) -> list[Any]:
     return items
 
 
-def process(value: Any) -> str:
+def process(value: object) -> str:
     name = re.sub(r"\s", "", text(value).lower())
     if name in ("rwd", "linear", "auto") or re.fullmatch(r"arima\([0-5],[0-2],[0-5]\)|ar\([12]\)", name):
         return name
@@ -194,14 +195,14 @@ def process(value: Any) -> str:
     )
 
 
-def _cohort_process(value: Any) -> str:
+def _cohort_process(value: object) -> str:
     return "zero" if text(value).lower() == "zero" else process(value)
 
 
-def one_of(*names: str, **aliases: str) -> Callable[[Any], str]:
+def one_of(*names: str, **aliases: str) -> Callable[[object], str]:
     known = {re.sub(r"[-_ ]", "", name): name for name in names} | aliases
 
-    def choose(value: Any) -> str:
+    def choose(value: object) -> str:
         word = text(value).lower()
         if (name := known.get(re.sub(r"[-_ \u2010-\u2015]", "", word))) is None:
             raise ValueError(f"{quoted(value)} is not one of {', '.join(names)}.{did_you_mean(word, names)}")
@@ -216,6 +217,11 @@ class Choice:
     def __init__(self, *names: str, **aliases: str) -> None:
         self.validator = BeforeValidator(one_of(*names, **aliases))
         self.names = list(names)
+
+    @classmethod
+    def of(cls, literal: object, /, **aliases: str) -> Self:
+        """The names that a `Literal` type lists, in its order."""
+        return cls(*get_args(literal), **aliases)
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
         return self.validator.__get_pydantic_core_schema__(source, handler)
@@ -252,9 +258,9 @@ WholeNumbers = Annotated[list[int], BeforeValidator(whole_numbers), accepts("int
 ExactAges = Annotated[list[int | float], BeforeValidator(exact_ages), accepts("number", "string", "array")]
 ProcessName = Annotated[str, BeforeValidator(process)]
 CohortProcess = Annotated[str, BeforeValidator(_cohort_process)]
-Estimator = Annotated[str, Choice("ls", "wls", "mle", "cox-levy", **{"coxlévy": "cox-levy"})]
-Strategy = Annotated[str, Choice("refit", "invariant", "strict", a="refit", b="invariant", c="strict")]
-LawName = Annotated[str, Choice("normal", "jd", "vg", "nig", "auto")]
+EstimatorChoice = Annotated[Estimator, Choice.of(Estimator, **{"coxlévy": "cox-levy"})]
+StrategyChoice = Annotated[UpdateStrategy, Choice.of(UpdateStrategy, a="refit", b="invariant", c="strict")]
+LawChoice = Annotated[LawName, Choice.of(LawName)]
 Count = Annotated[Whole, Field(ge=0, le=limits.YEARS)]
 Years = Annotated[Whole, Field(ge=1, le=limits.HORIZON)]
 Window = Annotated[Whole, Field(ge=3, le=limits.YEARS)]
@@ -271,10 +277,9 @@ Iterations = Annotated[Whole, Field(ge=1)]
 
 def _shock_years(value: Any) -> str | list[int]:
     if value == [] or (isinstance(value, str | bool) and not re.search(r"\d", str(value))):
-        return one_of("auto", "none", true="auto", yes="auto", on="auto", false="none", no="none", off="none")(
-            value or "none"
-        )
+        choose = one_of(*get_args(ShockRule), true="auto", yes="auto", on="auto", false="none", no="none", off="none")
+        return choose(value or "none")
     return calendar_years(value)
 
 
-ShockYears = Annotated[str | list[int], BeforeValidator(_shock_years), accepts("string", "integer", "array")]
+ShockYears = Annotated[ShockRule | list[int], BeforeValidator(_shock_years), accepts("string", "integer", "array")]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mortcli.arrays import Array
+from mortcli.choices import Likelihood, LinkName
 
 # An age loading is a function of the fitted ages, or FREE to be estimated.
 Loading = Callable[[Array], Array] | None
@@ -18,8 +19,8 @@ class Model:
     cohort: tuple[Loading, ...] = ()
     intercept: bool = True
     zero_moments: int = 0  # of g over birth years s: 1 makes sum(g) zero, 2 also sum(s g), 3 also sum(s² g)
-    link: str = "log"
-    likelihood: str = "poisson"
+    link: LinkName = "log"
+    likelihood: Likelihood = "poisson"
     pivoted: bool = False  # the cohort loading is (pivot age - x)
 
     @property

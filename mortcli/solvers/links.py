@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mortcli.arrays import Array
+from mortcli.choices import LinkName
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ def _rate_from_log_q(predictor: Array) -> Array:
     return -np.log1p(-np.exp(np.minimum(predictor, -1e-9), dtype=float))
 
 
-LINKS = {
+LINKS: dict[LinkName, Link] = {
     "log": Link(np.exp, np.log),
     "logit": Link(lambda predictor: np.log1p(np.exp(predictor)), lambda m: m + np.log(-np.expm1(-m))),
     "log-q": Link(_rate_from_log_q, lambda m: np.log(-np.expm1(-m))),

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from mortcli.arrays import Array, Mask
+from mortcli.choices import LinkName
 from mortcli.data.surface import Surface
 from mortcli.solvers.links import LINKS
 from mortcli.solvers.method import Method
@@ -59,7 +60,7 @@ class Squares:
 class _Counts:
     """Weights are folded into the counts, which is exact for both likelihoods."""
 
-    def __init__(self, deaths: Array, exposures: Array, weights: Array, link: str) -> None:
+    def __init__(self, deaths: Array, exposures: Array, weights: Array, link: LinkName) -> None:
         self.link = link
         self.deaths = weights * deaths
         self.exposures = weights * exposures
@@ -74,7 +75,7 @@ def _log_ratio_sum(counts: Array, totals: Array) -> float:
 
 
 class Poisson(_Counts):
-    def __init__(self, deaths: Array, exposures: Array, weights: Array, link: str = "log") -> None:
+    def __init__(self, deaths: Array, exposures: Array, weights: Array, link: LinkName = "log") -> None:
         super().__init__(deaths, exposures, weights, link)
         self.saturated = _log_ratio_sum(self.deaths, self.exposures) - float(self.deaths.sum())
 
@@ -98,7 +99,7 @@ def initial_exposure(deaths: Array, exposures: Array) -> Array:
 
 
 class Binomial(_Counts):
-    def __init__(self, deaths: Array, exposures: Array, weights: Array, link: str = "logit") -> None:
+    def __init__(self, deaths: Array, exposures: Array, weights: Array, link: LinkName = "logit") -> None:
         super().__init__(deaths, exposures, weights, link)
         self.lives = initial_exposure(self.deaths, self.exposures)
         self.survivors = self.lives - self.deaths

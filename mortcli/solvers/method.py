@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
+from mortcli.choices import Estimator
 from mortcli.settings.model_options import TOLERANCE, ModelOptions
 from mortcli.solvers.declaration import Model
 
@@ -10,7 +11,7 @@ from mortcli.solvers.declaration import Model
 @dataclass(frozen=True)
 class Method:
     model: Model
-    estimator: str = "mle"  # ls, wls, mle or cox-levy
+    estimator: Estimator = "mle"
     options: ModelOptions = field(default_factory=ModelOptions)
     clip_cohorts: int = 0
     tolerance: float = TOLERANCE

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from mortcli.choices import Expansion, FillMethod, RateType
 from mortcli.settings.section import Section
 from mortcli.settings.values import (
     Choice,
@@ -93,7 +94,7 @@ Files = Annotated[str | FileSpec | dict[str, str | FileSpec], by_sex(file_or_sec
 class FillSpec(Section):
     shorthand = "method"
     method: Annotated[
-        str, Choice("none", "lee-carter", false="none", no="none", true="lee-carter", yes="lee-carter", lc="lee-carter")
+        FillMethod, Choice.of(FillMethod, false="none", no="none", true="lee-carter", yes="lee-carter", lc="lee-carter")
     ] = "lee-carter"
     years: Annotated[list[Range], OneOrMore()] | None = None
     ages: Annotated[list[Range], OneOrMore()] | None = None
@@ -106,7 +107,7 @@ class _Sources(Section):
     rates: Files | None = None
     table: File | None = None
     january_counts: Files | None = None
-    rate_type: Annotated[str, Choice("m", "q", mx="m", qx="q", nqx="q")] | None = None
+    rate_type: Annotated[RateType, Choice.of(RateType, mx="m", qx="q", nqx="q")] | None = None
 
 
 class DataSpec(ReadingSpec, _Sources):  # in this order, so that the files come first when it is written out
@@ -117,7 +118,7 @@ class DataSpec(ReadingSpec, _Sources):  # in this order, so that the files come 
     year_weights: Annotated[dict[int, Annotated[Fraction, Field(ge=0, le=1000)]], BeforeValidator(by_year)] = {}
     clip_cohorts: Count = 0
     expand: Annotated[
-        str, Choice("none", "flici", "spline", false="none", no="none", true="spline", yes="spline", monotone="spline")
+        Expansion, Choice.of(Expansion, false="none", no="none", true="spline", yes="spline", monotone="spline")
     ] = "none"
     fill: FillSpec = Field(default_factory=lambda: FillSpec(method="none"))
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from mortcli.choices import Estimator, UpdateStrategy
 from mortcli.models.catalogue import MODELS, recipe
 from mortcli.models.family import Recipe
 from mortcli.settings.forecast_settings import ForecastSettings
@@ -35,8 +36,8 @@ class Entry:
         return self.options.label or self.options.name
 
     @property
-    def estimator(self) -> str:
-        return (self.options.estimator or ["mle"])[0]
+    def estimator(self) -> Estimator:
+        return self.options.estimator[0] if self.options.estimator else "mle"
 
     @cached_property
     def recipe(self) -> Recipe:
@@ -52,7 +53,7 @@ class Entry:
             members=tuple(member.recipe for member in self.members),
         )
 
-    def strategy(self, default: str) -> str:
+    def strategy(self, default: UpdateStrategy) -> UpdateStrategy:
         return (self.options.strategy or default) if self.recipe.family.holds_indices else "refit"
 
     @property
@@ -78,7 +79,7 @@ class Entry:
 def resolve(loaded: Loaded, has_exposures: bool = True) -> list[Entry]:
     """Refuses models that collide, and options that a model or a solver cannot honour."""
     spec = loaded.spec
-    default = spec.estimator if has_exposures or spec.given("estimator") else ["ls"]
+    default: list[Estimator] = spec.estimator if has_exposures or spec.given("estimator") else ["ls"]
     entries = [
         _entry(
             options,
@@ -107,7 +108,7 @@ def entry_of(recipe: Recipe, entries: Iterable[Entry]) -> Entry:
 
 
 def _entry(
-    options: ModelSpec, estimator: str, parent: Spec | ModelSpec, forecast: ForecastSettings, clip: int, key: Key
+    options: ModelSpec, estimator: Estimator, parent: Spec | ModelSpec, forecast: ForecastSettings, clip: int, key: Key
 ) -> Entry:
     model = MODELS[options.name].model
     filled = options.model_copy(

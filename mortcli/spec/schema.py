@@ -5,19 +5,20 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
+from mortcli.choices import FractionalAgeAssumption
 from mortcli.models.catalogue import MODELS
 from mortcli.settings.forecast_settings import ForecastSettings
 from mortcli.settings.model_options import TOLERANCE, ModelOptions
 from mortcli.settings.section import Section
 from mortcli.settings.values import (
     Choice,
-    Estimator,
+    EstimatorChoice,
     Iterations,
     Level,
     OneOrMore,
     Range,
     Refits,
-    Strategy,
+    StrategyChoice,
     Text,
     Tolerance,
     Whole,
@@ -45,10 +46,10 @@ from mortcli.tables.registry import TABLES
 class _Naming(Section):
     name: Annotated[str, Choice(*MODELS, leecarter="lc", renshawhaberman="rh")]
     label: Annotated[Text, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")] | None = None
-    estimator: Annotated[list[Estimator], OneOrMore()] | None = None
+    estimator: Annotated[list[EstimatorChoice], OneOrMore()] | None = None
     tolerance: Tolerance | None = None
     max_iterations: Iterations | None = None
-    strategy: Strategy | None = None
+    strategy: StrategyChoice | None = None
     forecast: ForecastSettings | None = None
 
 
@@ -61,13 +62,13 @@ class BacktestSpec(Section):
     origins: WholeNumbers | None = None
     horizon: Years = 5
     window: Window | None = None
-    strategy: Strategy = "refit"
+    strategy: StrategyChoice = "refit"
     step: Years = 1
     age_bands: Annotated[list[Range], OneOrMore()] | None = None
 
 
 class UpdateSpec(Section):
-    strategy: Strategy = "invariant"
+    strategy: StrategyChoice = "invariant"
     step: Years = 1
     window: Window | None = None
 
@@ -90,7 +91,7 @@ class Spec(Section):
     version: Annotated[Whole, Field(ge=1, le=1)] = 1
     data: DataSpec = Field(default_factory=DataSpec)
     model: Annotated[list[ModelSpec], OneOrMore()] = Field(default_factory=lambda: [ModelSpec(name="rh")])
-    estimator: Annotated[list[Estimator], OneOrMore()] = ["mle"]
+    estimator: Annotated[list[EstimatorChoice], OneOrMore()] = ["mle"]
     tolerance: Tolerance = TOLERANCE
     max_iterations: Iterations | None = None
     seed: Annotated[Whole, Field(ge=0)] = 1
@@ -100,7 +101,9 @@ class Spec(Section):
     second_opinion: bool = True
     join_sexes: bool = False
     closure: ClosureSpec = Field(default_factory=ClosureSpec)
-    fractional_age: Annotated[str, Choice("constant_force", "uniform", udd="uniform")] = "constant_force"
+    fractional_age: Annotated[FractionalAgeAssumption, Choice.of(FractionalAgeAssumption, udd="uniform")] = (
+        "constant_force"
+    )
     basis: BasisSpec | None = None
     life_expectancy: LifeExpectancySpec = Field(default_factory=LifeExpectancySpec)
     annuities: Annotated[list[AnnuitySpec], BeforeValidator(lambda value: value if value == [] else listed(value))] = []

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from mortcli import limits
+from mortcli.choices import Approximation, ClosureMethod, DateOrder, PaymentTiming, SpouseSex
 from mortcli.dates import DAY_FIRST, MONTH_FIRST
 from mortcli.settings.section import Section
 from mortcli.settings.values import (
@@ -32,7 +33,7 @@ from mortcli.spec.document import is_no_path
 
 class ClosureSpec(Section):
     shorthand = "method"
-    method: Annotated[str, Choice("kannisto", "coale-kisker", "none")] = "kannisto"
+    method: Annotated[ClosureMethod, Choice.of(ClosureMethod)] = "kannisto"
     max_age: Age = 120
     final_rate: Annotated[Number, Field(gt=0, le=10)] | None = None
 
@@ -43,13 +44,13 @@ class LifeExpectancySpec(Section):
     to_age: Age | None = None
 
 
-def _share(value: Any) -> float:
+def _share(value: object) -> float:
     if not 0 <= (share := fraction(value)) <= 1:
         raise ValueError("must be from 0 to 100%, such as 50% or 0.5")
     return share
 
 
-def _age_difference(value: Any) -> float:
+def _age_difference(value: object) -> float:
     if abs(years := number(value)) > 80:
         raise ValueError("must be from -80 to 80 years: the spouse's age less the member's")
     return years
@@ -63,7 +64,7 @@ class SpouseSpec(Section):
     fraction: Share | None = None
     age_difference: Annotated[float | dict[str, float], by_sex(_age_difference), accepts("number", "object")] = 0.0
     probability: Share = 1.0
-    sex: Annotated[str, Choice("other", "same", "female", "male", opposite="other", **SEX_ALIASES)] = "other"
+    sex: Annotated[SpouseSex, Choice.of(SpouseSex, opposite="other", **SEX_ALIASES)] = "other"
 
     @field_validator("age_difference")
     @classmethod
@@ -86,10 +87,10 @@ class PaymentSpec(Section):
 
     interest: YearlyRate | None = None
     yield_curve: Text | None = None
-    timing: Annotated[str, Choice("advance", "arrears", "continuous", due="advance")] = "advance"
+    timing: Annotated[PaymentTiming, Choice.of(PaymentTiming, due="advance")] = "advance"
     frequency: Annotated[Whole, Field(ge=1, le=100_000)] = 1
     escalation: YearlyRate = 0.0
-    approximation: Annotated[str, Choice("exact", "woolhouse")] = "exact"
+    approximation: Annotated[Approximation, Choice.of(Approximation)] = "exact"
     spouse: SpouseSpec | None = None
 
     @model_validator(mode="after")
@@ -153,7 +154,7 @@ class MemberFileSpec(Section):
 class _Membership(Section):
     members: MemberFileSpec
     valuation_date: Date
-    date_order: Annotated[str, Choice(DAY_FIRST, MONTH_FIRST, dmy=DAY_FIRST, mdy=MONTH_FIRST)] | None = None
+    date_order: Annotated[DateOrder, Choice.of(DateOrder, dmy=DAY_FIRST, mdy=MONTH_FIRST)] | None = None
 
 
 class SchemeSpec(PaymentSpec, _Membership):
@@ -166,13 +167,13 @@ def _improvements(value: Any) -> str | float | FileSpec:
     return text(value).lower().replace("false", "none") if text(value).isalpha() else improvement(value)
 
 
-def _multiplier(value: Any) -> float:
+def _multiplier(value: object) -> float:
     if not 1 / limits.MULTIPLIER <= (factor := fraction(value)) <= limits.MULTIPLIER:
         raise ValueError(f"must be from {1 / limits.MULTIPLIER} to {limits.MULTIPLIER}, such as 0.95 or 95%")
     return factor
 
 
-def _age_shift(value: Any) -> int:
+def _age_shift(value: object) -> int:
     if abs(shift := whole(value)) > 30:
         raise ValueError("must be from -30 to 30 years")
     return shift

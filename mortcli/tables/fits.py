@@ -44,8 +44,8 @@ def describe_bootstrap(fit: Fit, failures: Sequence[str] | None) -> Rows:
             )
         )
         return rows
-    scheme = settings.bootstrap_method if fit.surface.exposures is not None else "residual"
-    rows.add("bootstrap", {"method": scheme, "replicates": settings.bootstrap, "failed": len(failures)})
+    method = settings.bootstrap_method if fit.surface.exposures is not None else "residual"
+    rows.add("bootstrap", {"method": method, "replicates": settings.bootstrap, "failed": len(failures)})
     if failures:
         rows.diagnostics.append(
             Diagnostic.warning(

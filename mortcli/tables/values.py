@@ -7,6 +7,7 @@ import numpy as np
 
 from mortcli.actuarial.contracts.contract import LifeContract
 from mortcli.actuarial.contracts.life_annuity import TERM_COLUMNS
+from mortcli.choices import FractionalAgeAssumption
 from mortcli.rows import Columns, Rows, quantile_columns
 from mortcli.valuation.life_tables import DatedLifeTable
 from mortcli.valuation.result import Distribution, Valuation
@@ -18,7 +19,11 @@ def value_columns(value: float, distribution: Distribution, levels: Sequence[flo
 
 
 def value_row(
-    contract: LifeContract, value: float, distribution: Distribution, levels: Sequence[float], fractional_age: str
+    contract: LifeContract,
+    value: float,
+    distribution: Distribution,
+    levels: Sequence[float],
+    fractional_age: FractionalAgeAssumption,
 ) -> Columns:
     lifetime = {"to_age": np.nan if contract.to_age is None else contract.to_age, "fractional_age": fractional_age}
     return contract.identity() | value_columns(value, distribution, levels) | lifetime | contract.terms()

@@ -8,6 +8,7 @@ from itertools import chain, count, islice
 import numpy as np
 
 from mortcli.arrays import Array, interpolate_gaps
+from mortcli.choices import LawName
 from mortcli.distributions.families import Law, candidates
 from mortcli.distributions.fitting import fit_law, loglik
 from mortcli.randomness import draw_in_step, is_tied
@@ -148,7 +149,7 @@ def model_indices(
     values: Array,
     process: str,
     lookback: int | None = None,
-    innovations: str = "normal",
+    innovations: LawName = "normal",
     drift_uncertainty: bool = True,
 ) -> IndexModel:
     """Fit `process` to each row of `values`, over the last `lookback` times up to the last known one."""
@@ -199,7 +200,7 @@ def blend_indices(parts: Sequence[tuple[float, IndexModel]]) -> IndexModel:
     )
 
 
-def _try_laws(errors: Array, choice: str, sd: float) -> Innovations:
+def _try_laws(errors: Array, choice: LawName, sd: float) -> Innovations:
     centred = errors - errors.mean()
     laws = [fit_law(family, centred) for family in candidates(choice)]
     laws.sort(key=lambda law: law.n_params * np.log(len(centred)) - 2 * loglik(law, centred))

@@ -9,6 +9,7 @@ import numpy as np
 from mortcli.actuarial.mortality.fractional_age import CONSTANT_FORCE
 from mortcli.arrays import Array
 from mortcli.attempts import attempt
+from mortcli.choices import FitStatus, FractionalAgeAssumption, UpdateStrategy
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError
@@ -36,7 +37,7 @@ class Trial:
     origin: int
     future: Surface
     compared: Comparison | None
-    status: str = "converged"
+    status: FitStatus = "converged"
     message: str = ""
     failed_refits: int = 0
     underlying: ShockFreeFit = field(default_factory=ShockFreeFit)
@@ -52,9 +53,9 @@ class Backtest:
     origins: Sequence[int]
     horizon: int
     window: int | None = None
-    strategy: str = "refit"
+    strategy: UpdateStrategy = "refit"
     seed: int = 1
-    fractional_age: str = CONSTANT_FORCE
+    fractional_age: FractionalAgeAssumption = CONSTANT_FORCE
 
     def split(self) -> list["Backtest"]:
         return [replace(self, origins=[origin]) for origin in self.origins] if self.strategy == "refit" else [self]

@@ -9,6 +9,7 @@ from mortcli.actuarial.mortality.checks import check_q_cap
 from mortcli.actuarial.mortality.fractional_age import FractionalAge
 from mortcli.actuarial.mortality.life_table import life_expectancy, single_ages
 from mortcli.arrays import Array
+from mortcli.choices import FractionalAgeAssumption
 from mortcli.data.surface import Surface
 from mortcli.diagnostics import Diagnostic
 from mortcli.fitting.result import keys_of
@@ -24,7 +25,7 @@ _BAND = 10
 @dataclass(frozen=True)
 class Scorecard:
     age: int  # of the life expectancy that is scored
-    fractional_age: str
+    fractional_age: FractionalAgeAssumption
     age_bands: Sequence[Span] | None = None
     shock_years: Sequence[int] = ()
 

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mortcli.arrays import Array
+from mortcli.choices import PaymentTiming
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class AnnuityTerms:
     """Times are years from the valuation date. Payments rise by `escalation` on each anniversary of it."""
 
     curve: YieldCurve
-    timing: str = "advance"  # or arrears, continuous
+    timing: PaymentTiming = "advance"
     frequency: int = 1
     start: float = 0
     stop: float | None = None

@@ -8,6 +8,7 @@ from mortcli.actuarial.mortality.fractional_age import FractionalAge, hazard_of
 from mortcli.actuarial.mortality.improvement_scale import ImprovementScale
 from mortcli.actuarial.mortality.rates import RateTable
 from mortcli.arrays import Array, Integers
+from mortcli.choices import FractionalAgeAssumption
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class BaseTables:
     def ages(self) -> Integers:
         return self.first_age + np.arange(self.q.shape[1])
 
-    def improved(self, scale: ImprovementScale, years: Integers, assumption: str) -> RateTable:
+    def improved(self, scale: ImprovementScale, years: Integers, assumption: FractionalAgeAssumption) -> RateTable:
         """A q of 1 closes its table, and stays."""
         ages, base = self.ages, self.q[:, :, None]
         q = np.where(base == 1, 1.0, self.multiplier * base * scale.factors(ages, years, self.year))

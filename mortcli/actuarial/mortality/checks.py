@@ -6,12 +6,13 @@ from mortcli.actuarial.mortality.anchor import SOUND_AGE
 from mortcli.actuarial.mortality.closure import Closure
 from mortcli.actuarial.mortality.fractional_age import FractionalAge
 from mortcli.arrays import Array, Integers
+from mortcli.choices import ClosureMethod
 from mortcli.diagnostics import Diagnostic
 
 # By the age that a law starts from: the usual and the worst overstatement of an annuity at 65, in percent.
 # docs/life-tables.md has the measurements.
 _STARTS = (69, 74, 79, 84, 88)
-_EXCESS = {
+_EXCESS: dict[ClosureMethod, tuple[tuple[float, ...], tuple[float, ...]]] = {
     "kannisto": ((10, 8, 5, 2, 0.3), (29, 19, 14, 6, 1)),
     "coale-kisker": ((5, 5, 3, 1, 0.2), (11, 9, 8, 4, 0.7)),
 }

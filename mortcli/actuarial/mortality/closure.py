@@ -7,6 +7,7 @@ import numpy as np
 
 from mortcli.actuarial.mortality.anchor import Anchor
 from mortcli.arrays import Array, Integers
+from mortcli.choices import ClosureMethod
 
 FULL_AGE = 120
 FINAL_RATES = {"female": 0.8, "male": 1.0, "total": 0.9}  # Coale and Kisker's m at 110
@@ -28,7 +29,7 @@ class Closure:
     fitted_ages: Integers
     fitted_widths: Integers
     open_ended: bool = False
-    method: str = "kannisto"  # or coale-kisker, none
+    method: ClosureMethod = "kannisto"
     max_age: int = FULL_AGE
     final_rate: float = 0.9  # Coale-Kisker's m at 110
     anchor: Anchor | None = None

@@ -6,8 +6,9 @@ import numpy as np
 
 from mortcli.actuarial.mortality.infancy import infant_share
 from mortcli.arrays import Array, Integers
+from mortcli.choices import FractionalAgeAssumption
 
-CONSTANT_FORCE = "constant_force"
+CONSTANT_FORCE: FractionalAgeAssumption = "constant_force"
 CERTAIN_DEATH = 1e6  # the hazard that stands for q = 1
 
 
@@ -15,7 +16,7 @@ CERTAIN_DEATH = 1e6  # the hazard that stands for q = 1
 class FractionalAge:
     """The assumption for deaths within a year of age, and with it the relation between m and q."""
 
-    assumption: str = CONSTANT_FORCE  # or uniform
+    assumption: FractionalAgeAssumption = CONSTANT_FORCE
     infants: str = ""  # their sex, if the first rate is for the first year of life alone
     from_q: bool = False  # the rates stand for probabilities, fitted or read, as -ln(1 - q) a year
 

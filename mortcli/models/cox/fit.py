@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -68,7 +68,7 @@ class CoxFit(TermFit):
         return finish(self.surface, self.recipe, problem, solve(problem, refitter.start, warm=True))
 
     @property
-    def likelihood(self) -> str:
+    def likelihood(self) -> Literal["cox"]:
         return "cox"
 
     def loglik(self) -> float:

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from mortcli.arrays import Array
+from mortcli.choices import UpdateStrategy
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.diagnostics import Diagnostic
@@ -53,7 +54,7 @@ class EnsembleFit(Fit):
     def forecaster(self, observed: Array | None = None) -> Forecaster:
         return EnsembleForecaster(self, observed)
 
-    def extend(self, sample: Sample, strategy: str) -> Fit:
+    def extend(self, sample: Sample, strategy: UpdateStrategy) -> Fit:
         members = [member.extend(sample, strategy) for member in self.members]
         return self._combine(sample.surface, self.recipe, members, _weights(sample, self.recipe))
 

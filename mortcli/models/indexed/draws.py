@@ -8,6 +8,7 @@ from itertools import islice
 import numpy as np
 
 from mortcli.arrays import Array
+from mortcli.choices import LinkName
 from mortcli.models.paths import PRECISION, Paths
 from mortcli.solvers.links import LINKS
 from mortcli.solvers.parameters import cell_cohorts
@@ -17,7 +18,7 @@ from mortcli.solvers.parameters import cell_cohorts
 class Draws(Paths):
     """A last axis runs over the paths, or has length 1 where they all agree. Can be read only once."""
 
-    link: str
+    link: LinkName
     paths: int
     level: Array  # (ages, paths): the intercept and the jump-off
     correction: Array  # (years, ages)

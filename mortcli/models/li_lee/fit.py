@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from mortcli.arrays import Array, from_plain, reindex, to_plain
+from mortcli.choices import UpdateStrategy
 from mortcli.data.pools import once_for_the_pool, pool_members, pool_name
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
@@ -64,7 +65,7 @@ class LiLeeFit(TermFit):
         own = fit_terms(surface, recipe, common_offset(common, surface))
         return cls._from(with_common_warnings(with_common_factor(own, common), shared), recipe, common=common)
 
-    def _like(self, estimate: Estimate, strategy: str = "refit") -> Self:
+    def _like(self, estimate: Estimate, strategy: UpdateStrategy = "refit") -> Self:
         return self._from(with_common_factor(estimate, self.common), self.recipe, common=self.common, strategy=strategy)
 
     @property
@@ -78,7 +79,7 @@ class LiLeeFit(TermFit):
     def forecaster(self, observed: Array | None = None) -> IndexForecaster:
         return LiLeeForecaster(self, observed)
 
-    def extend(self, sample: Sample, strategy: str) -> Fit:
+    def extend(self, sample: Sample, strategy: UpdateStrategy) -> Fit:
         recipe, common = self.recipe, self.common
         # The pool keeps the years that it had, even where this series lacks them.
         first = int(common.years[0]) if sample.first == self.surface.years[0] else sample.first

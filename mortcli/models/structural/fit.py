@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from mortcli.arrays import Array, from_plain, reindex, to_plain
+from mortcli.choices import UpdateStrategy
 from mortcli.data.pools import once_for_the_pool
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
@@ -95,7 +96,7 @@ class StructuralFit(Fit):
     def forecaster(self, observed: Array | None = None) -> "StructuralForecaster":
         return StructuralForecaster(self)
 
-    def extend(self, sample: Sample, strategy: str) -> Fit:
+    def extend(self, sample: Sample, strategy: UpdateStrategy) -> Fit:
         """Revised data or a moved window do change the filter, so the published index is held all the same."""
         if strategy == "refit":
             return self.recipe.fit(sample)

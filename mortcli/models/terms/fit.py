@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from mortcli.arrays import Array, slope
+from mortcli.choices import Estimator, UpdateStrategy
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.diagnostics import Diagnostic
@@ -31,7 +32,7 @@ _LARGE_SHARE = 2.0
 @dataclass(frozen=True)
 class TermFit(IndexedFit):
     takes = frozenset({"link", "solver", "period_terms", "adjust"})
-    estimators: ClassVar[tuple[str, ...]] = ("ls", "wls", "mle")
+    estimators: ClassVar[tuple[Estimator, ...]] = ("ls", "wls", "mle")
     holds_indices = True
 
     pivot_age: float | None
@@ -45,7 +46,7 @@ class TermFit(IndexedFit):
         solved = {one.name: getattr(estimate, one.name) for one in fields(Estimate) if one.name != "method"}
         return cls(recipe=recipe, **solved, **own)
 
-    def _like(self, estimate: Estimate, strategy: str = "refit") -> Self:
+    def _like(self, estimate: Estimate, strategy: UpdateStrategy = "refit") -> Self:
         """A fit of the same kind as this one."""
         return self._from(estimate, self.recipe, strategy=strategy)
 
@@ -70,7 +71,7 @@ class TermFit(IndexedFit):
             return self
         return replace(self, parameters=treat_cohorts(self.estimate, treatment, self.error_mean))
 
-    def extend(self, sample: Sample, strategy: str) -> Fit:
+    def extend(self, sample: Sample, strategy: UpdateStrategy) -> Fit:
         if strategy == "refit":
             return self.recipe.fit(sample)
         surface = weigh_cells(sample.surface, self.recipe)

@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from mortcli.arrays import Array, interpolate_gaps, reindex
+from mortcli.choices import UpdateStrategy
 from mortcli.data.surface import Surface
 from mortcli.models.terms.borrowing import borrowing, ties_of
 from mortcli.models.terms.cold_fit import finish
@@ -24,7 +25,11 @@ from mortcli.solvers.ties import Ties
 
 
 def extend_terms(
-    previous: Estimate, surface: Surface, strategy: str, offset: Array | float = 0.0, resolver: Resolver | None = None
+    previous: Estimate,
+    surface: Surface,
+    strategy: UpdateStrategy,
+    offset: Array | float = 0.0,
+    resolver: Resolver | None = None,
 ) -> Estimate:
     fit_under = partial(_extend_under, previous, surface, strategy, offset, resolver)
     return borrowing(surface, previous.method.model, fit_under, ties_of(previous))
@@ -33,7 +38,7 @@ def extend_terms(
 def _extend_under(
     previous: Estimate,
     surface: Surface,
-    strategy: str,
+    strategy: UpdateStrategy,
     offset: Array | float,
     resolver: Resolver | None,
     ties: Ties | None,

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
+from mortcli.choices import CohortMode
 from mortcli.data.surface import Surface
 from mortcli.diagnostics import Diagnostic
 from mortcli.solvers import search
@@ -32,7 +33,7 @@ class Case(NamedTuple):
     """What tells a model from its special cases."""
 
     model: Model
-    cohort: str
+    cohort: CohortMode
 
     def of(self, method: Method) -> Method:
         return replace(method, model=self.model).with_options(cohort=self.cohort)
