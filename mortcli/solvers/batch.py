@@ -17,12 +17,11 @@ from mortcli.solvers.hessian import Factor
 from mortcli.solvers.losses import Loss, among, stacked
 from mortcli.solvers.newton import ROUNDING, STALE_MARGIN, UNDAMPED
 from mortcli.solvers.parameters import Parameters
-from mortcli.solvers.problem import Problem, Solution
+from mortcli.solvers.problem import Problem, Solution, Stop
 from mortcli.solvers.reduced_system import ReducedSystem
 
 MOST_STEPS = 30
 _CELLS = 55_000  # in a batch: its arrays then stay in the processor's cache
-_UNFINISHED = "the batch ran out of steps"
 
 
 class _State(NamedTuple):
@@ -86,9 +85,8 @@ class BatchSolver:
             ended = done | (step == MOST_STEPS)
             for at in np.flatnonzero(ended).tolist():
                 best = now.theta[at] + now.direction[at] if done[at] else now.theta[at]
-                solved[now.rows[at]] = Solution(
-                    self._parameters(best), now.value[at], step, "" if done[at] else _UNFINISHED
-                )
+                stop = Stop.CONVERGED if done[at] else Stop.BATCH_LIMIT
+                solved[now.rows[at]] = Solution(self._parameters(best), now.value[at], step, stop)
             if ended.all():
                 break
             if ended.any():

@@ -12,11 +12,10 @@ import numpy as np
 
 from mortcli.solvers.hessian import Factor, Step
 from mortcli.solvers.parameters import Parameters
-from mortcli.solvers.problem import Problem, Solution
+from mortcli.solvers.problem import Problem, Solution, Stop
 from mortcli.solvers.reduced_system import Point, ReducedSystem
 
 MAX_ITERATIONS = 500
-UNIDENTIFIED = "the data do not identify every parameter"
 UNDAMPED = 1e-13
 _FIRST_DAMPING = 1e-5
 _MOST_DAMPING = 1e6
@@ -30,7 +29,7 @@ _SUSPECT = 1e-7  # a relative pivot this small may be rounding error, not inform
 ROUNDING = 2e-15  # of the objective, per unit of total weight
 
 # Sees each accepted point, and may name a reason to give up.
-Watch = Callable[[Parameters, Point], str]
+Watch = Callable[[Parameters, Point], Stop | None]
 
 
 def solve(
@@ -54,12 +53,14 @@ def solve(
         if guide:
             run.reuse(guide, np.inf)
         for iteration in range(1, limit + 1):
-            verdict = run.iterate()
-            if verdict is None and watch:
-                verdict = watch(run.system.unpack(run.point), run.point) or None
-            if verdict is not None:
-                return Solution(run.system.unpack(run.point), run.point.objective, iteration, verdict)
-    return Solution(run.system.unpack(run.point), run.point.objective, limit, f"stopped after {limit} iterations")
+            stop = run.iterate()
+            if stop is None and watch:
+                stop = watch(run.system.unpack(run.point), run.point)
+            if stop is not None:
+                return Solution(run.system.unpack(run.point), run.point.objective, iteration, stop)
+    return Solution(
+        run.system.unpack(run.point), run.point.objective, limit, Stop.ITERATION_LIMIT, iteration_limit=limit
+    )
 
 
 def factorise_at(problem: Problem, parameters: Parameters) -> Factor | None:
@@ -86,8 +87,8 @@ class _Run:
     def enough(self) -> float:
         return self.tolerance * self.point.objective + self.noise
 
-    def iterate(self) -> str | None:
-        """One new Hessian. Returns None to go on, nothing at a stationary point, or the trouble."""
+    def iterate(self) -> Stop | None:
+        """Take the steps that one new Hessian allows. Returns the reason to stop, or None to go on."""
         exact = self.near and self.bilinear
         hessian = self.system.linearise(self.point, exact)
         factor = hessian.factorise(self.damping)
@@ -105,7 +106,7 @@ class _Run:
         while not (factor and step and self._try(step, rescue=self.bilinear)):
             self.damping = max(self.damping * 8, _FIRST_DAMPING)
             if self.damping > _MOST_DAMPING:
-                return "no step improves the fit"
+                return Stop.NO_DESCENT
             factor = hessian.factorise(self.damping)
             step = factor and factor.step(descent)
         achieved = (before - self.point.objective) / max(step.gain, 1e-300)
@@ -156,12 +157,12 @@ class _Run:
         factor = hessian.factorise(max(self.damping, _RESCUE_DAMPING))
         return self._advance(trial, factor.step(self._spare.descent(trial, hessian))) if factor else trial
 
-    def _finish(self, factor: Factor, step: Step) -> str:
+    def _finish(self, factor: Factor, step: Step) -> Stop:
         last = self._advance(self.point, step)
         if last.objective <= self.point.objective + self.noise:
             self.point = last
         if factor.least_pivot > _SUSPECT:
-            return ""
+            return Stop.CONVERGED
         # A pivot that grows with the damping is made of nothing else.
         stiffer = factor.hessian.factorise(100 * factor.damping)
-        return "" if stiffer and stiffer.least_pivot < 20 * factor.least_pivot else UNIDENTIFIED
+        return Stop.CONVERGED if stiffer and stiffer.least_pivot < 20 * factor.least_pivot else Stop.UNIDENTIFIED

@@ -1,6 +1,7 @@
 """A constrained, penalised minimisation, as the solvers see it."""
 
 from dataclasses import dataclass, replace
+from enum import Enum
 
 import numpy as np
 
@@ -55,16 +56,38 @@ class Problem:
         return int(by_age + period_terms * per_k + cohort_terms * per_g)
 
 
+class Stop(Enum):
+    """Why a solver stopped. Each value is the phrase that messages use."""
+
+    CONVERGED = "converged"
+    ITERATION_LIMIT = "stopped after {limit} iterations"
+    NO_DESCENT = "no step improves the fit"
+    UNIDENTIFIED = "the data do not identify every parameter"
+    DIVERGED = "the sweeps diverged"
+    RIDGE = "the trend runs away between k and g"
+    CORNER = "the cohort index runs away"
+    OUTPACED = "another start is ahead"
+    PAUSED = "another start has its turn"
+    BATCH_LIMIT = "the batch ran out of steps"
+
+
 @dataclass(frozen=True)
 class Solution:
+    """Where a solver ended, and why. It is a stationary point only if it `converged`."""
+
     parameters: Parameters
     objective: float
     iterations: int
-    trouble: str = ""  # why it is not a stationary point; empty when it is
+    stop: Stop = Stop.CONVERGED
+    iteration_limit: int = 0  # for Stop.ITERATION_LIMIT. `iterations` may count other starts' steps too
 
     @property
     def converged(self) -> bool:
-        return not self.trouble
+        return self.stop is Stop.CONVERGED
+
+    @property
+    def stop_phrase(self) -> str:
+        return self.stop.value.format(limit=self.iteration_limit)
 
 
 def weigh_cells(surface: Surface, method: Method) -> Surface:

@@ -14,14 +14,9 @@ from mortcli.data.surface import Surface
 from mortcli.solvers.method import Method
 from mortcli.solvers.newton import solve
 from mortcli.solvers.parameters import Parameters
-from mortcli.solvers.problem import Problem, Solution
+from mortcli.solvers.problem import Problem, Solution, Stop
 from mortcli.solvers.reduced_system import Point
 from mortcli.solvers.starts import cold_start, mean_slope, with_share
-
-RIDGE = "the trend runs away between k and g"
-CORNER = "the cohort index runs away"
-_OUTPACED = "another start is ahead"
-_PAUSED = "another start has its turn"
 
 _SHARES = (0.0, 2.0, -1.0, 0.5)  # of the trend, started in g; both sides of the ridge are covered
 _TURN = 12  # steps that the first start gets before the others have theirs
@@ -65,7 +60,7 @@ def _stable(surface: Surface, method: Method, problem: Problem) -> tuple[Problem
             starts.append(cold_start(problem, method.model, surface.midpoints, level=True))
         scaled = _scale_prior(problem, method, starts[0])
         best = _best_of(scaled, starts, method.tolerance, method.max_iterations)
-        if best.trouble != CORNER or method.options.cohort != "stable":
+        if best.stop is not Stop.CORNER or method.options.cohort != "stable":
             break
         # With no prior, a cohort with a death or two can meet the trend constraint all by itself.
         free = problem.free_cohorts.copy()
@@ -126,8 +121,7 @@ def _best_of(
 
     def run(start: Parameters, turn: int | None = None, warm: bool = False) -> None:
         solution = solve(problem, start, tolerance, max_iterations, warm=warm, watch=Lookout(problem, leader(), turn))
-        trouble = solution.trouble if solution.trouble == _PAUSED else misbehaviour(problem, solution.parameters)
-        tried.append(replace(solution, trouble=trouble or solution.trouble))
+        tried.append(solution if solution.stop is Stop.PAUSED else _checked_for_runaway(problem, solution))
 
     # A start that runs along the ridge takes long to give itself away, but is soon seen to trail a leader.
     run(starts[0], _TURN if reserves else None)
@@ -135,9 +129,9 @@ def _best_of(
         run(start)
     for start in reserves if not tried[0].converged else ():
         run(start)
-    if tried[0].trouble == _PAUSED:
+    if tried[0].stop is Stop.PAUSED:
         run(tried[0].parameters, warm=True)
-    ended = (one for one in tried if one.trouble != _PAUSED)
+    ended = (one for one in tried if one.stop is not Stop.PAUSED)
     chosen = leader() or min(ended, key=lambda solution: np.nan_to_num(solution.objective, nan=np.inf))
     return replace(chosen, iterations=sum(solution.iterations for solution in tried))
 
@@ -146,20 +140,24 @@ def challenge(problem: Problem, method: Method, start: Parameters, best: Solutio
     """Descend from `start` itself, loadings and all, for as long as that may beat the `best` so far."""
     watch = Lookout(problem, best if best.converged else None)
     solution = solve(problem, start, method.tolerance, method.max_iterations, warm=True, watch=watch)
-    return replace(solution, trouble=misbehaviour(problem, solution.parameters) or solution.trouble)
+    return _checked_for_runaway(problem, solution)
 
 
-def misbehaviour(problem: Problem, parameters: Parameters, slack: float = 1.0) -> str:
-    """RIDGE, CORNER or nothing. A prior rules out both."""
+def _checked_for_runaway(problem: Problem, solution: Solution) -> Solution:
+    return replace(solution, stop=misbehaviour(problem, solution.parameters) or solution.stop)
+
+
+def misbehaviour(problem: Problem, parameters: Parameters, slack: float = 1.0) -> Stop | None:
+    """Stop.CORNER if a cohort effect has a spike, or Stop.RIDGE if its trend is absurd. A prior rules out both."""
     if problem.prior:
-        return ""
+        return None
     for loading, index in zip(parameters.c, parameters.g, strict=True):
         effect = index[problem.free_cohorts] * np.sqrt(loading @ loading / len(loading)) / slack
         if np.abs(effect[1:] - effect[:-1]).max(initial=0) > _SPIKE:
-            return CORNER
+            return Stop.CORNER
         if abs(slope(effect)) > _RUNAWAY_SLOPE:
-            return RIDGE
-    return ""
+            return Stop.RIDGE
+    return None
 
 
 class Lookout:
@@ -171,18 +169,18 @@ class Lookout:
         self.objectives: list[float] = []
         self.wild_steps = 0
 
-    def __call__(self, parameters: Parameters, point: Point) -> str:
+    def __call__(self, parameters: Parameters, point: Point) -> Stop | None:
         self.objectives.append(point.objective)
         wild = misbehaviour(self.problem, parameters)
         self.wild_steps = self.wild_steps + 1 if wild else 0
         if self.wild_steps > _WILD_STEPS or (wild and misbehaviour(self.problem, parameters, slack=20)):
             return wild
         if len(self.objectives) == self.turn:
-            return _PAUSED
+            return Stop.PAUSED
         if self.leader is None or point.objective < self.leader.objective:
-            return ""
+            return None
         apart = point.predictor - self.leading_predictor
         if np.vdot(point.fit.weight * apart, apart) < _SAME_OPTIMUM * point.objective:
-            return _OUTPACED
+            return Stop.OUTPACED
         pace = (self.objectives[-3] - point.objective) / 2 if len(self.objectives) > 2 else np.inf
-        return _OUTPACED if point.objective - self.leader.objective > _PATIENCE * pace else ""
+        return Stop.OUTPACED if point.objective - self.leader.objective > _PATIENCE * pace else None

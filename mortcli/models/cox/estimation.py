@@ -18,8 +18,8 @@ from mortcli.solvers.marginal import MarginalLoss
 from mortcli.solvers.method import Method
 from mortcli.solvers.newton import solve
 from mortcli.solvers.parameters import Parameters
-from mortcli.solvers.problem import Problem, Solution, pose
-from mortcli.solvers.search import CORNER, RIDGE, Lookout
+from mortcli.solvers.problem import Problem, Solution, Stop, pose
+from mortcli.solvers.search import Lookout
 
 _MOST_ROUNDS = 200
 _SCALE_BOUNDS = (np.log(1e-4), np.log(1.0))  # the lower is no error at all, for any real number of deaths
@@ -119,7 +119,7 @@ def _maximise_expected(
         if abs(_error_mean(next_law) - offset) <= max(method.tolerance, 1e-7):
             return law, replace(solution, iterations=rounds)
         law = next_law
-    return law, replace(solution, iterations=limit, trouble=f"stopped after {limit} iterations")
+    return law, replace(solution, iterations=limit, stop=Stop.ITERATION_LIMIT, iteration_limit=limit)
 
 
 def _maximise_marginal(
@@ -134,14 +134,16 @@ def _maximise_marginal(
     for rounds in range(1, limit + 1):
         solution = solve(replace(problem, loss=loss), start, method.tolerance, 1, warm=True, watch=watch)
         start = solution.parameters
-        if solution.trouble in (CORNER, RIDGE):
+        if solution.stop in (Stop.CORNER, Stop.RIDGE):
             return loss.law, solution
         moved = climber.step(loss, start.predictor(), method.tolerance * solution.objective)
         if moved is not None:
             loss, start = moved[0], replace(start, a=start.a + moved[1])
         elif solution.converged:
             return loss.law, replace(solution, iterations=rounds)
-    return loss.law, replace(solution, parameters=start, iterations=limit, trouble=f"stopped after {limit} iterations")
+    return loss.law, replace(
+        solution, parameters=start, iterations=limit, stop=Stop.ITERATION_LIMIT, iteration_limit=limit
+    )
 
 
 class _LawClimber:

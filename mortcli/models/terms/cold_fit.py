@@ -17,11 +17,10 @@ from mortcli.solvers.als import als_sweeps
 from mortcli.solvers.cyclic import cyclic_sweeps
 from mortcli.solvers.likelihoods import poisson_loglik
 from mortcli.solvers.method import Method
-from mortcli.solvers.newton import UNIDENTIFIED
 from mortcli.solvers.normalise import normalise
 from mortcli.solvers.parameters import Parameters
 from mortcli.solvers.pivot import solve_with_pivot
-from mortcli.solvers.problem import Problem, Solution, inner_cohorts, pose
+from mortcli.solvers.problem import Problem, Solution, Stop, inner_cohorts, pose
 from mortcli.solvers.starts import cold_start
 from mortcli.solvers.sweeps import run_sweeps
 from mortcli.solvers.ties import Ties
@@ -69,7 +68,7 @@ def finish(
     n_params = problem.count_parameters(len(parameters.k), len(parameters.g))
     if method.model.pivoted and method.options.pivot_age is None:
         n_params += 1
-    trouble = _explain(solution, surface, method) if solution.trouble else ""
+    trouble = "" if solution.converged else _explain(solution, surface, method)
     fit = Estimate(surface, method, parameters, n_params, solution.iterations, trouble, pivot_age=pivot)
     return replace(fit, warnings=borrowing_warnings(surface, method.model, problem.ties) + _unsupported_cohorts(fit))
 
@@ -94,16 +93,17 @@ def _match_yearly_deaths(surface: Surface, parameters: Parameters, years: Mask, 
 
 
 def _explain(solution: Solution, surface: Surface, method: Method) -> str:
-    reason, parameters = solution.trouble, solution.parameters
-    if reason == search.CORNER:
+    """The message for a solution that did not converge, with a remedy."""
+    reason, parameters = solution.stop_phrase, solution.parameters
+    if solution.stop is Stop.CORNER:
         born = surface.birth_years[search.spiked_cohort(parameters)]
         remedy = "Raise clip_cohorts" if method.options.cohort == "stable" else "Use cohort: stable"
         return f"With cohort: {method.options.cohort}, {reason} at birth year {born}. {remedy}."
-    if reason == search.RIDGE:
+    if solution.stop is Stop.RIDGE:
         return f"With cohort: {method.options.cohort}, {reason} from every start. Use cohort: stable."
-    if reason == UNIDENTIFIED:
+    if solution.stop is Stop.UNIDENTIFIED:
         return f"Not converged: {reason}. Give more years weight, use data.fill, or choose a smaller model."
-    remedies = ["raise max_iterations"] if reason.startswith("stopped") else []
+    remedies = ["raise max_iterations"] if solution.stop is Stop.ITERATION_LIMIT else []
     if method.model.has_ridge and method.options.cohort != "stable":
         remedies.append("use cohort: stable")
     elif method.model.has_free_period_loading:
