@@ -71,7 +71,7 @@ def recipe(name, **settings):
 
 def fitted(surface, name, peers=(), **settings):
     fit = recipe(name, **settings).fit(Sample.of(surface, peers))
-    assert fit.converged, fit.trouble
+    assert fit.converged, fit.convergence_failure
     return fit
 
 

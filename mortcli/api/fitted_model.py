@@ -102,7 +102,7 @@ class FittedModel:
         from mortcli.report.plots.fits import plots_of_fit
 
         recipe = self._result.recipe
-        plots = plots_of_fit(self.tables, recipe.is_least_squares, recipe.family.meaning)
+        plots = plots_of_fit(self.tables, recipe.is_least_squares, recipe.family.plot_labels)
         if not plots:
             raise InputError(f"{self._result.keys} has nothing to plot. {self._result.error}")
         if kind is None:
@@ -128,7 +128,7 @@ class FittedModel:
 
     def _compute(self, work: Callable[[Fit, Runner], Array]) -> Array:
         result, rates = self._result, None
-        reason = result.fit.trouble if result.fit else result.error
+        reason = result.fit.convergence_failure if result.fit else result.error
         if fit := result.forecast_fit:
             with Runner() as runner:
                 rates, reason = attempt(lambda: work(fit, runner))

@@ -40,13 +40,13 @@ def plan_backtest(request: Request, runner: Runner) -> Plan:
 
     def work(writer: RunWriter) -> RunResults:
         asked, rows, beside = [part for plan in plans for part in plan.split()], Rows(), Rows()
-        unwritten = replace(writer.retention, written=frozenset(), kept=frozenset())
+        unwritten = replace(writer.policy, written=frozenset(), kept=frozenset())
         tasks = [
             (
                 pool_key(part.sample.series.raw, part.recipe, *part.origins),
-                partial(retention.run, partial(scorecard.run, part)),
+                partial(policy.run, partial(scorecard.run, part)),
             )
-            for retention, parts in ((writer.retention, asked), (unwritten, extra))
+            for policy, parts in ((writer.policy, asked), (unwritten, extra))
             for part in parts
         ]
         for at, chunk in enumerate(stream_by_pool(runner, "Backtesting", tasks)):

@@ -51,7 +51,7 @@ def _lee_carter_rates(segment: Surface) -> Array:
     try:
         fit = recipe("lc", "mle" if counts else "ls").fit(replace(segment, **rows, **counts))
         if not fit.converged:
-            raise FitError(fit.trouble)
+            raise FitError(fit.convergence_failure)
     except FitError as error:
         raise FitError(f"{place}: {error}") from error
     a, b, k = (values for *_, values in fit.vectors())

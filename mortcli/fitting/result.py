@@ -8,7 +8,7 @@ from mortcli.attempts import attempt
 from mortcli.choices import FitStatus
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
-from mortcli.fitting.shock_years import ShockFreeFit, fit_underlying, passing_years
+from mortcli.fitting.shock_years import ShockFreeFit, fit_shock_free, passing_years
 from mortcli.models.family import Fit, Recipe
 from mortcli.rows import Keys
 
@@ -31,7 +31,7 @@ class FitResult:
     surface: Surface  # the data, before the model took any weight from it
     fit: Fit | None
     error: str = ""
-    underlying: ShockFreeFit = field(default_factory=ShockFreeFit)
+    shock_free: ShockFreeFit = field(default_factory=ShockFreeFit)
     seconds: float = 0.0  # that the fit took, if it was made from scratch in this run
 
     @property
@@ -52,26 +52,26 @@ class FitResult:
 
     @property
     def forecast_fit(self) -> Fit | None:
-        return self.sound_fit and (self.underlying.fit or self.fit)
+        return self.sound_fit and (self.shock_free.fit or self.fit)
 
     @property
     def ordinary_data(self) -> Surface:
-        return self.surface.without_years(self.underlying.years)
+        return self.surface.without_years(self.shock_free.years)
 
-    def past_rates(self, underlying: Array) -> Array:
-        """m over the data's years, shocks included. `underlying` is the history of `forecast_fit`."""
-        return self.fit.forecaster().history() if self.fit and self.underlying.fit else underlying
+    def past_rates(self, history: Array) -> Array:
+        """m over the data's years, shocks included. `history` is that of `forecast_fit`, which leaves them out."""
+        return self.fit.forecaster().history() if self.fit and self.shock_free.fit else history
 
-    def with_underlying(self, sample: Sample) -> "FitResult":
+    def with_shock_free_fit(self, sample: Sample) -> "FitResult":
         """One that it has already is kept, if it is for the same years."""
         if not self.sound_fit or (
-            self.underlying.fit and self.underlying.years == passing_years(self.surface, self.recipe)
+            self.shock_free.fit and self.shock_free.years == passing_years(self.surface, self.recipe)
         ):
             return self
-        return replace(self, underlying=fit_underlying(sample, self.recipe))
+        return replace(self, shock_free=fit_shock_free(sample, self.recipe))
 
 
 def try_fit(sample: Sample, recipe: Recipe) -> FitResult:
     surface, began = sample.surface, time.perf_counter()
     fit, error = attempt(lambda: recipe.fit(sample))
-    return FitResult(recipe, surface, fit, error, seconds=time.perf_counter() - began).with_underlying(sample)
+    return FitResult(recipe, surface, fit, error, seconds=time.perf_counter() - began).with_shock_free_fit(sample)

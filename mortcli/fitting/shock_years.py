@@ -33,7 +33,7 @@ def passing_years(surface: Surface, recipe: Recipe) -> tuple[int, ...]:
     return named if enough else ()
 
 
-def fit_underlying(
+def fit_shock_free(
     sample: Sample, recipe: Recipe, before: Fit | None = None, strategy: UpdateStrategy = "refit"
 ) -> ShockFreeFit:
     """With `before`, as an update of it."""
@@ -48,7 +48,9 @@ def fit_underlying(
     others = sample.without_years(recipe.forecast.shock_years)
     fit, error = attempt(partial(before.extend, others, strategy) if before else partial(recipe.fit, others))
     if fit is None or not fit.converged:
-        return ShockFreeFit(fallback=f"{lasting}: the model does not fit without them. {fit.trouble if fit else error}")
+        return ShockFreeFit(
+            fallback=f"{lasting}: the model does not fit without them. {fit.convergence_failure if fit else error}"
+        )
     return ShockFreeFit(named, fit)
 
 

@@ -31,7 +31,7 @@ def fit_statistics(result: FitResult) -> FitStatistics:
     fit, record, cells = result.fit, _record(result), ""
     warnings = [*fit.warnings, *fit.check(result.surface)] if fit else []
     record["message"] = " ".join(
-        filter(None, [result.error or (fit.trouble if fit else ""), *(one.message for one in warnings)])
+        filter(None, [result.error or (fit.convergence_failure if fit else ""), *(one.message for one in warnings)])
     )
     if fit and result.status == "converged" and np.isfinite(record["bic"]):
         cells = fit.likelihood + hashlib.sha256(fit.surface.weights.tobytes()).hexdigest()

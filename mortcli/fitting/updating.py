@@ -9,7 +9,7 @@ from mortcli.attempts import attempt
 from mortcli.choices import UpdateStrategy
 from mortcli.data.series import Sample
 from mortcli.fitting.result import FitResult
-from mortcli.fitting.shock_years import ShockFreeFit, fit_underlying
+from mortcli.fitting.shock_years import ShockFreeFit, fit_shock_free
 from mortcli.models.family import Fit, Recipe
 
 
@@ -17,31 +17,31 @@ class Step(NamedTuple):
     last_year: int
     fit: Fit | None
     error: str
-    underlying: ShockFreeFit
+    shock_free: ShockFreeFit
 
     @property
     def fit_to_extend_without_shocks(self) -> Fit | None:
-        return None if self.underlying.fallback else self.underlying.fit or self.fit
+        return None if self.shock_free.fallback else self.shock_free.fit or self.fit
 
 
 def fit_steps(
     sample: Sample,
     recipe: Recipe,
     before: Step | None,
-    lasts: Sequence[int],
+    last_years: Sequence[int],
     window: int | None,
     strategy: UpdateStrategy,
 ) -> Iterator[Step]:
     """A step that fails is not built upon."""
     start = int((before.fit.surface if before and before.fit else sample.series.raw).years[0])
-    for last in lasts:
+    for last in last_years:
         previous = before.fit if before else None
         years = sample.between(max(start, last - window + 1) if window else start if previous else None, last)
         fit, error = attempt(partial(previous.extend, years, strategy) if previous else partial(recipe.fit, years))
         step = Step(last, fit, error, ShockFreeFit())
         if fit and fit.converged:
             ordinary = before.fit_to_extend_without_shocks if before else None
-            before = step = step._replace(underlying=fit_underlying(years, recipe, ordinary, strategy))
+            before = step = step._replace(shock_free=fit_shock_free(years, recipe, ordinary, strategy))
         yield step
 
 
@@ -49,26 +49,26 @@ def restate(stored: FitResult, sample: Sample, strategy: UpdateStrategy, refit: 
     """The same years under today's settings. If a `refit` fails, the stored fit stands, with an error."""
     first, last = stored.surface.years[[0, -1]].tolist()
     if not refit:
-        return stored.with_underlying(sample.between(first, last))
+        return stored.with_shock_free_fit(sample.between(first, last))
     (restated,), _ = update(stored, sample, [last], None, strategy)
     return restated
 
 
 def update(
-    stored: FitResult, sample: Sample, lasts: Sequence[int], window: int | None, strategy: UpdateStrategy
+    stored: FitResult, sample: Sample, last_years: Sequence[int], window: int | None, strategy: UpdateStrategy
 ) -> tuple[list[FitResult], list[Step]]:
     """The outcome after each step. It stops at the first that fails, which keeps the fit from before it."""
     first, known = stored.surface.years[[0, -1]].tolist()
     fit_results: list[FitResult] = []
-    result, steps = stored.with_underlying(sample.between(first, known)), []
-    before = Step(known, result.fit, "", result.underlying) if result.sound_fit else None
-    for step in fit_steps(sample, stored.recipe, before, lasts, window, strategy):
+    result, steps = stored.with_shock_free_fit(sample.between(first, known)), []
+    before = Step(known, result.fit, "", result.shock_free) if result.sound_fit else None
+    for step in fit_steps(sample, stored.recipe, before, last_years, window, strategy):
         steps.append(step)
-        last, fit, error, underlying = step
+        last, fit, error, shock_free = step
         if result.sound_fit and not (fit and fit.converged):
             reason = f"The update to {last} failed, so the fit to {result.surface.years[-1]} stands."
-            return [*fit_results, replace(result, error=f"{reason} {fit.trouble if fit else error}")], steps
+            return [*fit_results, replace(result, error=f"{reason} {fit.convergence_failure if fit else error}")], steps
         surface = sample.series.window(int(fit.surface.years[0]) if fit else None, last)
-        result = FitResult(stored.recipe, surface, fit, error, underlying)
+        result = FitResult(stored.recipe, surface, fit, error, shock_free)
         fit_results.append(result)
     return fit_results, steps

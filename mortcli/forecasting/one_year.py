@@ -91,7 +91,7 @@ class _NextYear:
     def _rates(self, longer: Surface, parts: Sequence[Callable[[], Fit]]) -> Array:
         surface, fit = self.surface, self.fit.with_parts(longer, [finish() for finish in parts])
         if not fit.converged:
-            raise FitError(fit.trouble)
+            raise FitError(fit.convergence_failure)
         forecaster = fit.forecaster()
         table = np.hstack([forecaster.history(), forecaster.central(self.years)])
         table[:, : len(surface.years)] *= self.past_shocks

@@ -17,15 +17,15 @@ _SPECIFIC = {"erratic-ages", "cohorts-fixed", "distribution-not-converged", UNCO
 
 
 def describe_shocks(result: FitResult, underlying_rates: Array) -> Rows:
-    rows, underlying = Rows(), result.underlying
-    if underlying.fallback:
-        rows.diagnostics.append(Diagnostic.warning("shocks-taken-as-lasting", underlying.fallback))
-    years, underlying_rates = (result.fit and result.fit.own_shocks()) or (underlying.years, underlying_rates)
+    rows, shock_free = Rows(), result.shock_free
+    if shock_free.fallback:
+        rows.diagnostics.append(Diagnostic.warning("shocks-taken-as-lasting", shock_free.fallback))
+    years, underlying_rates = (result.fit and result.fit.own_shocks()) or (shock_free.years, underlying_rates)
     if years:
         rows.add("shocks", {"year": np.array(years), "excess": excess(result.surface, years, underlying_rates)})
-    if underlying.fit and result.fit:
+    if shock_free.fit and result.fit:
         said = (*result.fit.warnings, *result.fit.check(result.surface))
-        for warning in (*underlying.fit.warnings, *underlying.fit.check(result.ordinary_data)):
+        for warning in (*shock_free.fit.warnings, *shock_free.fit.check(result.ordinary_data)):
             if not any(_repeats(warning, earlier) for earlier in said):
                 rows.diagnostics.append(warning.about(f"Without {spans(years)}, as it is forecast"))
     return rows

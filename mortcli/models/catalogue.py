@@ -24,10 +24,10 @@ _TERMS, _COX = "terms.fit:TermFit", "cox.fit:CoxFit"
 
 
 @dataclass(frozen=True)
-class Listed:
+class CatalogueEntry:
     model: Model = NO_TERMS
     family: str = _TERMS  # its module within this package, and its class; imported only when it is used
-    words: str = ""  # what it is, for the summary and the report
+    description: str = ""  # what it is, for the summary and the report
 
     def family_class(self, estimator: Estimator = "mle") -> type[Fit]:
         name = _COX if (self.family, estimator) == (_TERMS, "cox-levy") else self.family
@@ -38,61 +38,66 @@ class Listed:
 _cbd_family = partial(Model, intercept=False, link="logit", likelihood="binomial")
 
 MODELS = {
-    "lc": Listed(Model(period=(FREE,)), words="Lee-Carter: one period index, which each age follows at its own pace"),
-    "apc": Listed(
+    "lc": CatalogueEntry(
+        Model(period=(FREE,)), description="Lee-Carter: one period index, which each age follows at its own pace"
+    ),
+    "apc": CatalogueEntry(
         Model(period=(equal_shares,), cohort=(equal_shares,), zero_moments=2),
-        words="Age-period-cohort: an age pattern, a period index and a cohort effect, added together",
+        description="Age-period-cohort: an age pattern, a period index and a cohort effect, added together",
     ),
-    "h1": Listed(
+    "h1": CatalogueEntry(
         Model(period=(FREE,), cohort=(equal_shares,), zero_moments=1),
-        words="Haberman and Renshaw's H1: Lee-Carter plus a cohort effect that is the same at every age",
+        description="Haberman and Renshaw's H1: Lee-Carter plus a cohort effect that is the same at every age",
     ),
-    "rh": Listed(
+    "rh": CatalogueEntry(
         Model(period=(FREE,), cohort=(FREE,), zero_moments=1),
-        words="Renshaw-Haberman: Lee-Carter plus a cohort effect, by year of birth, with its own age pattern",
+        description="Renshaw-Haberman: Lee-Carter plus a cohort effect, by year of birth, with its own age pattern",
     ),
-    "cbd": Listed(
+    "cbd": CatalogueEntry(
         _cbd_family(period=(ones, above_mean)),
-        words="Cairns-Blake-Dowd: each year's logit of q is a straight line in age",
+        description="Cairns-Blake-Dowd: each year's logit of q is a straight line in age",
     ),
-    "m5": Listed(
+    "m5": CatalogueEntry(
         _cbd_family(period=(ones, above_mean)),
-        words="Cairns-Blake-Dowd: each year's logit of q is a straight line in age",
+        description="Cairns-Blake-Dowd: each year's logit of q is a straight line in age",
     ),
-    "m6": Listed(
+    "m6": CatalogueEntry(
         _cbd_family(period=(ones, above_mean), cohort=(ones,), zero_moments=2),
-        words="Cairns et al.'s M6: a straight line in age for each year, plus a cohort effect",
+        description="Cairns et al.'s M6: a straight line in age for each year, plus a cohort effect",
     ),
-    "m7": Listed(
+    "m7": CatalogueEntry(
         _cbd_family(period=(ones, above_mean, curvature), cohort=(ones,), zero_moments=3),
-        words="Cairns et al.'s M7: a quadratic in age for each year, plus a cohort effect",
+        description="Cairns et al.'s M7: a quadratic in age for each year, plus a cohort effect",
     ),
-    "m8": Listed(
+    "m8": CatalogueEntry(
         _cbd_family(period=(ones, above_mean), cohort=(below_mean,), zero_moments=1, pivoted=True),
-        words="Cairns et al.'s M8: a straight line in age for each year, plus a cohort effect that fades with age",
+        description="Cairns et al.'s M8: a straight line in age for each year, "
+        "plus a cohort effect that fades with age",
     ),
-    "plat": Listed(
+    "plat": CatalogueEntry(
         Model(period=(ones, below_mean, below_mean_only), cohort=(ones,), zero_moments=3),
-        words="Plat's model: an age pattern, three period indices and a cohort effect",
+        description="Plat's model: an age pattern, three period indices and a cohort effect",
     ),
-    "li-lee": Listed(
+    "li-lee": CatalogueEntry(
         Model(period=(FREE,)),
         "li_lee.fit:LiLeeFit",
-        words="Li-Lee: a trend that a group of populations shares, and each one's passing deviation from it",
+        description="Li-Lee: a trend that a group of populations shares, and each one's passing deviation from it",
     ),
-    "pspline": Listed(
+    "pspline": CatalogueEntry(
         family="spline.fit:SplineFit",
-        words="P-splines: a smooth surface over age and year, carried on by its own penalty",
+        description="P-splines: a smooth surface over age and year, carried on by its own penalty",
     ),
-    "naive": Listed(family="naive:NaiveFit", words="The baseline: each age's rate is a random walk with drift"),
-    "structural": Listed(
+    "naive": CatalogueEntry(
+        family="naive:NaiveFit", description="The baseline: each age's rate is a random walk with drift"
+    ),
+    "structural": CatalogueEntry(
         family="structural.fit:StructuralFit",
-        words="The structural model: it tracks the level and the pace of improvement at each age, "
+        description="The structural model: it tracks the level and the pace of improvement at each age, "
         "apart from cohort effects and passing shocks",
     ),
-    "ensemble": Listed(
+    "ensemble": CatalogueEntry(
         family="ensemble.fit:EnsembleFit",
-        words="An ensemble: the weighted geometric mean of several models, each path following one of them",
+        description="An ensemble: the weighted geometric mean of several models, each path following one of them",
     ),
 }
 SECOND_OPINION = "structural"
@@ -100,15 +105,15 @@ SECOND_OPINION = "structural"
 
 def recipe(name: str, estimator: Estimator = "mle", options: ModelOptions | None = None, **settings: Any) -> Recipe:
     """A catalogue model with its options applied. `settings` are the other fields of a Recipe."""
-    listed, options = MODELS[name], options or ModelOptions()
+    entry, options = MODELS[name], options or ModelOptions()
     model = replace(
-        listed.model,
-        link=options.link or listed.model.link,
-        likelihood=options.likelihood or listed.model.likelihood,
-        period=listed.model.period + (FREE,) * (options.period_terms - 1),
-        cohort=listed.model.cohort + (FREE,) * (options.cohort_terms - 1),
+        entry.model,
+        link=options.link or entry.model.link,
+        likelihood=options.likelihood or entry.model.likelihood,
+        period=entry.model.period + (FREE,) * (options.period_terms - 1),
+        cohort=entry.model.cohort + (FREE,) * (options.cohort_terms - 1),
     )
-    family = listed.family_class(estimator)
+    family = entry.family_class(estimator)
     options = options if options.given("pool") else options.model_copy(update={"pool": family.pools[0]})
     settings.setdefault("label", name)
     return Recipe(model, estimator, options, family=family, **settings)

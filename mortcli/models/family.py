@@ -77,12 +77,12 @@ class Shared(NamedTuple):
     n_params: float
 
 
-class Meaning(NamedTuple):
+class PlotLabels(NamedTuple):
     """How to label a vector in a plot."""
 
-    words: str
-    across: str
-    up: str
+    description: str
+    x_label: str
+    y_label: str
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ class Fit(ABC):
     _: KW_ONLY
     n_params: float
     iterations: int = 0
-    trouble: str = ""  # why it did not converge
+    convergence_failure: str = ""  # the message that says why, or empty if it converged. fits.json has it as "trouble"
     warnings: tuple[Diagnostic, ...] = ()
     strategy: UpdateStrategy = "refit"  # invariant or strict, once an update has held earlier indices
 
@@ -120,7 +120,7 @@ class Fit(ABC):
 
     @property
     def converged(self) -> bool:
-        return not self.trouble
+        return not self.convergence_failure
 
     # Before any work
 
@@ -143,7 +143,7 @@ class Fit(ABC):
         """Fit other deaths at the same ages, perhaps with a year more. Raises FitError unless it converges."""
         fit = self.recipe.fit(surface)
         if not fit.converged:
-            raise FitError(fit.trouble)
+            raise FitError(fit.convergence_failure)
         return fit
 
     def refits(self) -> Refits:
@@ -211,15 +211,15 @@ class Fit(ABC):
         return Rows()
 
     @classmethod
-    def meaning(cls, vector: str) -> Meaning | None:
+    def plot_labels(cls, vector: str) -> PlotLabels | None:
         """None for a vector that is not worth a plot."""
-        return Meaning("parameter", "Age or year", "Value")
+        return PlotLabels("parameter", "Age or year", "Value")
 
     # The run folder
 
     def stored(self, position_of: Callable[[Surface], int]) -> Json:
         """As plain JSON. Surfaces are stored once, apart."""
-        common = {name: getattr(self, name) for name in ("iterations", "trouble", "strategy")}
+        common: Json = {"iterations": self.iterations, "trouble": self.convergence_failure, "strategy": self.strategy}
         common["messages"] = [one.stored() for one in self.warnings]
         common |= {"surface": position_of(self.surface), "n_params": to_plain(self.n_params)}
         return common | self._stored_fields(position_of)
@@ -231,7 +231,7 @@ class Fit(ABC):
             recipe,
             n_params=np.nan if record["n_params"] is None else record["n_params"],
             iterations=record["iterations"],
-            trouble=record["trouble"],
+            convergence_failure=record["trouble"],
             warnings=tuple(Diagnostic(**one) for one in record["messages"]),
             strategy=record["strategy"],
             **cls._restored_fields(record, surfaces, recipe),

@@ -11,7 +11,7 @@ from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.diagnostics import Diagnostic
 from mortcli.errors import FitError
-from mortcli.models.family import Fit, Meaning, Recipe
+from mortcli.models.family import Fit, PlotLabels, Recipe
 from mortcli.models.indexed.fit import IndexedFit
 from mortcli.models.indexed.forecaster import IndexForecaster
 from mortcli.solvers.parameters import Parameters
@@ -64,7 +64,7 @@ class NaiveFit(IndexedFit):
         ]
 
     @classmethod
-    def meaning(cls, vector: str) -> Meaning | None:
+    def plot_labels(cls, vector: str) -> PlotLabels | None:
         """Its indices are only the data again."""
         return None
 

@@ -23,7 +23,7 @@ from mortcli.runs.manifest import (
     with_diagnostics,
 )
 from mortcli.runs.stored_run import StoredRun
-from mortcli.runs.writer import Retention, RunWriter
+from mortcli.runs.writer import OutputPolicy, RunWriter
 from mortcli.spec.loading import Request
 from mortcli.tables.csv_text import header, lines_of
 from mortcli.tables.registry import HISTORY, TABLES
@@ -80,7 +80,7 @@ def execute(command: Command, request: Request, options: Options) -> FinishedRun
             options, report=options.report or "report.html" in had, workbook=options.workbook or "results.xlsx" in had
         )
         chosen = plan.loaded.spec.tables
-        writer = exits.enter_context(closing(RunWriter(folder, _retention(chosen, options))))
+        writer = exits.enter_context(closing(RunWriter(folder, _output_policy(chosen, options))))
         results = plan.work(writer)
         timings |= {stage.lower(): seconds for stage, seconds in runner.timings.items()}
         manifest = make_manifest(
@@ -110,12 +110,12 @@ def execute(command: Command, request: Request, options: Options) -> FinishedRun
     return replace(finished, folder=folder)
 
 
-def _retention(chosen: str | Sequence[str], options: Options) -> Retention:
+def _output_policy(chosen: str | Sequence[str], options: Options) -> OutputPolicy:
     long_tables = frozenset(name for name, table in TABLES.items() if table.is_long)
     wanted = long_tables if chosen == "all" else long_tables.intersection(chosen)
     kept = frozenset() if options.is_command else wanted
     kept |= {name for name in long_tables if options.report or (options.workbook and TABLES[name].sheet)}
-    return Retention(wanted if options.write else frozenset(), kept, options.write, not options.is_command)
+    return OutputPolicy(wanted if options.write else frozenset(), kept, options.write, not options.is_command)
 
 
 def _files(

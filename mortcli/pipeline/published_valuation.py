@@ -26,7 +26,7 @@ def value_published(
     tasks = [partial(_value, tables, portfolio, rates) for portfolio, rates in series]
     for (portfolio, _), valued in zip(series, runner.run("Valuing", tasks, 1e-4 * len(member_ids)), strict=True):
         keys = Keys("basis", portfolio.sex, "table", "")
-        rows.extend(writer.take(writer.retention.pack(valued.rows.labelled(keys))))
+        rows.extend(writer.take(writer.policy.pack(valued.rows.labelled(keys))))
         if valued.part_of_total:
             parts[keys] = valued.part_of_total
     if parts:

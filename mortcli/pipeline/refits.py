@@ -79,9 +79,9 @@ def refit_groups(groups: Sequence[Sequence[FitJob]], settings: RunSettings, runn
             scenarios={sex: OneYearDraws.join(parts) for sex, parts in drawn.items() if parts},
         )
         for job in group:
-            fit, published, underlying = job.fit().fit, blocks[job.keys, "parameters"], blocks[job.keys, "paths"]
+            fit, published, shock_free = job.fit().fit, blocks[job.keys, "parameters"], blocks[job.keys, "paths"]
             assert fit
-            failures = [[line for block in own for line in block.failures] for own in (published, underlying) if own]
+            failures = [[line for block in own for line in block.failures] for own in (published, shock_free) if own]
             valued = [one for one in scenarios[job.keys] if not isinstance(one, OneYearDraws)]
             refits[job.keys] = Refits(
                 rates,

@@ -28,7 +28,7 @@ from mortcli.planning.run_settings import RunSettings
 from mortcli.rows import Rows
 from mortcli.runs.stored_fits import Record
 from mortcli.runs.stored_run import record_fit
-from mortcli.runs.writer import Retention, TableChunk
+from mortcli.runs.writer import OutputPolicy, TableChunk
 from mortcli.tables.fits import describe_bootstrap, describe_fit
 from mortcli.tables.forecasts import describe_forecast, describe_history, describe_paths
 from mortcli.validation.second_opinion import values_to_check
@@ -63,7 +63,7 @@ class SeriesOutput(NamedTuple):
 class SeriesTask:
     job: FitJob
     settings: RunSettings
-    retention: Retention
+    policy: OutputPolicy
     refits: Refits | None = None  # where earlier stages have made any, or have joined the sexes
 
     @property
@@ -93,14 +93,14 @@ class SeriesTask:
                 rows.diagnostics.append(Diagnostic.note("no-second-opinion", words))
         summary = SeriesResult(
             fit_statistics(replace(result, error=error)),
-            result.underlying.years if result.sound_fit else None,
+            result.shock_free.years if result.sound_fit else None,
             result.seconds,
             forecast.part_of_total if forecast else None,
             to_check,
-            result if self.retention.keeps_fits else None,
+            result if self.policy.keeps_fits else None,
         )
-        stored = record_fit(result, self.job.entry.definition()) if self.retention.stores_fits else None
-        return SeriesOutput(summary, self.retention.pack(rows.labelled(result.keys)), stored)
+        stored = record_fit(result, self.job.entry.definition()) if self.policy.stores_fits else None
+        return SeriesOutput(summary, self.policy.pack(rows.labelled(result.keys)), stored)
 
     def _describe(self, fit: Fit) -> Rows:
         surface, rates, residuals = fit.surface, fit.rates(), statistics.residuals(fit)

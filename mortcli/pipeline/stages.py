@@ -22,7 +22,7 @@ from mortcli.pipeline.valuing import ValueTables
 from mortcli.planning.fit_jobs import FitJob
 from mortcli.planning.run_settings import RunSettings
 from mortcli.rows import Keys, Rows
-from mortcli.runs.writer import Retention, RunWriter
+from mortcli.runs.writer import OutputPolicy, RunWriter
 from mortcli.tables.registry import FIT_TABLES, VALUE_TABLES
 from mortcli.tables.table_set import TableSet
 
@@ -48,7 +48,7 @@ def run_jobs(
 ) -> Tabulated:
     """Long tables and stored fits go to the `writer` as they arrive."""
     jobs, parts, series = fit_pools(jobs, runner), [], []
-    for job, output in zip(jobs, _outputs(jobs, settings, runner, writer.retention), strict=True):
+    for job, output in zip(jobs, _outputs(jobs, settings, runner, writer.policy), strict=True):
         series.append(output.result)
         parts.append((job.recipe.label, writer.take(output.tables)))
         if output.stored_fit:
@@ -74,7 +74,7 @@ def run_jobs(
 
 
 def _outputs(
-    jobs: Sequence[FitJob], settings: RunSettings, runner: Runner, retention: Retention
+    jobs: Sequence[FitJob], settings: RunSettings, runner: Runner, policy: OutputPolicy
 ) -> Iterator[SeriesOutput]:
     """One task does all of a job, unless it has refits to share out or another sex to keep in step with."""
 
@@ -83,7 +83,7 @@ def _outputs(
 
     valued, bootstrapped = bool(jobs[0].portfolio), any(job.recipe.forecast.bootstrap for job in jobs)
     if not (settings.joins_sexes or bootstrapped or (valued and settings.scenarios)):
-        yield from stream("Projecting" if valued else "Fitting", [SeriesTask(job, settings, retention) for job in jobs])
+        yield from stream("Projecting" if valued else "Fitting", [SeriesTask(job, settings, policy) for job in jobs])
         return
     for batch in batches(jobs, settings):
         fits = runner.run("Fitting", [job.fit for job in batch])
@@ -91,7 +91,7 @@ def _outputs(
         groups = [[fitted[fit.keys] for fit in group.values()] for group in joined_groups(fits, settings.joins_sexes)]
         refits = refit_groups(groups, settings, runner)
         yield from stream(
-            "Projecting", [SeriesTask(job, settings, retention, refits.pop(keys, None)) for keys, job in fitted.items()]
+            "Projecting", [SeriesTask(job, settings, policy, refits.pop(keys, None)) for keys, job in fitted.items()]
         )
 
 

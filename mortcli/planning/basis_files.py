@@ -37,13 +37,13 @@ class BasisFiles:
         raise InputError(f"{self.loaded.document.locate(('basis', key, sex) if sex else ('basis', key))}: {problem}")
 
     def _tables_in(self, file: str | FileSpec, key: str, sex: str) -> dict[str, AgeTable]:
-        path, directions = source_of(file, ReadOptions(role=f"basis.{key}"))
-        if directions.sum_over or directions.holds:
+        path, options = source_of(file, ReadOptions(role=f"basis.{key}"))
+        if options.sum_over or options.holds:
             self.refuse(key, "sum_over and holds are for data, not for a basis. Remove them.", sex)
         try:
             location = Location.named(path, self.loaded.document.frames)
             self.inputs.append(input_record(location, f"basis.{key}"))
-            tables = read_age_tables(location, directions, None if key == "improvements" else self.spec.year)
+            tables = read_age_tables(location, options, None if key == "improvements" else self.spec.year)
             for table in tables.values():
                 found = check_scale(table) if key == "improvements" else check_base_table(table, self.spec.year)
                 self.diagnostics += [Diagnostic.warning("basis-file", line) for line in found]

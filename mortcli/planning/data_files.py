@@ -1,4 +1,4 @@
-"""The files that a spec names, each with its directions for reading."""
+"""The files that a spec names, each with its options for reading."""
 
 import hashlib
 from dataclasses import asdict, replace
@@ -14,7 +14,7 @@ from mortcli.spec.data_keys import DataSpec, FileSpec, ReadingSpec
 _ROLES = ("table", "deaths", "rates", "exposures", "january_counts")
 
 
-def shared_directions(data: DataSpec) -> ReadOptions:
+def shared_read_options(data: DataSpec) -> ReadOptions:
     return ReadOptions(**{key: getattr(data, key) for key in ReadingSpec.model_fields})
 
 
@@ -42,7 +42,7 @@ def data_record(table: Table) -> InputRecord:
 
 def named_files(data: DataSpec) -> dict[str, Source | dict[str, Source]]:
     """By role, and within that by sex if there is a file for each."""
-    shared = shared_directions(data)
+    shared = shared_read_options(data)
 
     return {
         role: {sex: source_of(one, shared) for sex, one in files.items()}

@@ -13,7 +13,7 @@ from mortcli.errors import FitError, InputError, option
 from mortcli.fitting.filling import fill_missing
 from mortcli.models.family import Recipe
 from mortcli.parallel.runner import Runner
-from mortcli.planning.data_files import data_record, named_files, shared_directions
+from mortcli.planning.data_files import data_record, named_files, shared_read_options
 from mortcli.readers.plausibility import implausible
 from mortcli.readers.sources import Reader, keep_populations
 from mortcli.runs.manifest import (
@@ -50,7 +50,7 @@ def load_dataset(loaded: Loaded, runner: Runner | None = None, only: list[str] |
     data = loaded.spec.data
     wanted = [] if [name.lower() for name in data.populations] == ["all"] else data.populations
     reader = Reader(
-        shared_directions(data), data.rate_type, loaded.document.frames, run_all=runner.run_here if runner else None
+        shared_read_options(data), data.rate_type, loaded.document.frames, run_all=runner.run_here if runner else None
     )
     paths = named_files(data)
     if not data.hmd and not paths:

@@ -66,7 +66,7 @@ def _models(models: Sequence[Json]) -> Iterator[str]:
         model, *others = (one for one in models if one["label"] == label)
         names = (one["estimator"][0] for one in (model, *others))
         estimators = " and by ".join(f"{_ESTIMATORS[name]} ({name})" for name in names)
-        parts = [f"{label} = {MODELS[model['name']].words}".removesuffix(" = ")]
+        parts = [f"{label} = {MODELS[model['name']].description}".removesuffix(" = ")]
         if members := model.get("members"):
             parts.append(f"Its members are {', '.join(member['label'] for member in members)}")
         parts.append(f"Fitted by {estimators}")

@@ -48,13 +48,13 @@ def by_fit(tables: Tables) -> dict[tuple[str, ...], dict[str, pd.DataFrame]]:
 
 def fit_section(number: int, keys: tuple[str, ...], own: Tables, model: str, in_full: bool) -> Section:
     """`model` is its name in the catalogue."""
-    meanings, title, plots = MODELS[model].family_class().meaning, " ".join(keys), []
+    labels_of, title, plots = MODELS[model].family_class().plot_labels, " ".join(keys), []
     prefix = f"{number:02d}-{re.sub(r'[^a-z0-9]+', '-', title.lower()).strip('-')[:80]}"
     with house_style():
-        for name, draw in fit_plots.plots_of_fit(own, keys[3] in ("ls", "wls"), meanings).items() if in_full else ():
+        for name, draw in fit_plots.plots_of_fit(own, keys[3] in ("ls", "wls"), labels_of).items() if in_full else ():
             plots.append(draw().rendered()._replace(name=f"{prefix}-{name}"))
     figures = _figures(own["statistics"].iloc[0]) if "statistics" in own else ""
-    return Section(keys, figures, plots, [] if in_full else sketches(own, meanings), list(_details(own)))
+    return Section(keys, figures, plots, [] if in_full else sketches(own, labels_of), list(_details(own)))
 
 
 def _figures(row: pd.Series) -> str:

@@ -170,13 +170,13 @@ class StoredRun:
             if entry and named:
                 recipe = entry.recipe
                 fit = record["fit"] and recipe.family.restored(record["fit"], surfaces, recipe)
-                underlying = ShockFreeFit()
+                shock_free = ShockFreeFit()
                 if kept := record.get("underlying"):
-                    underlying = ShockFreeFit(
+                    shock_free = ShockFreeFit(
                         tuple(kept["years"]), recipe.family.restored(kept["fit"], surfaces, recipe)
                     )
                 fit_results.append(
-                    FitResult(recipe, surfaces[record["surface"]], fit, "" if fit else record["error"], underlying)
+                    FitResult(recipe, surfaces[record["surface"]], fit, "" if fit else record["error"], shock_free)
                 )
         return fit_results
 
@@ -239,7 +239,7 @@ class StoredRun:
 
 
 def record_fit(result: FitResult, definition: dict[str, Any]) -> stored_fits.Record:
-    underlying = result.underlying
+    shock_free = result.shock_free
     return stored_fits.record_of(
         lambda place_of: (
             result.keys._asdict()
@@ -248,7 +248,7 @@ def record_fit(result: FitResult, definition: dict[str, Any]) -> stored_fits.Rec
                 "surface": place_of(result.surface),
                 "error": result.error,
                 "fit": result.fit and result.fit.stored(place_of),
-                "underlying": underlying.fit and {"years": underlying.years, "fit": underlying.fit.stored(place_of)},
+                "underlying": shock_free.fit and {"years": shock_free.years, "fit": shock_free.fit.stored(place_of)},
             }
         )
     )

@@ -19,7 +19,7 @@ class TableChunk(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Retention:
+class OutputPolicy:
     """What a task sends back, of the long tables and of its fits."""
 
     written: frozenset[str]
@@ -38,8 +38,8 @@ class Retention:
 
 
 class RunWriter:
-    def __init__(self, folder: Path | None, retention: Retention) -> None:
-        self.folder, self.retention = folder, retention
+    def __init__(self, folder: Path | None, policy: OutputPolicy) -> None:
+        self.folder, self.policy = folder, policy
         self._place: Path | None = None
         self.tables: dict[str, TableSpool] = {}
         self.fits: stored_fits.Encoder | None = None

@@ -120,7 +120,9 @@ def _best_of(
         return min((one for one in tried if one.converged), key=lambda one: one.objective, default=None)
 
     def run(start: Parameters, turn: int | None = None, warm: bool = False) -> None:
-        solution = solve(problem, start, tolerance, max_iterations, warm=warm, watch=Lookout(problem, leader(), turn))
+        solution = solve(
+            problem, start, tolerance, max_iterations, warm=warm, watch=EarlyStopping(problem, leader(), turn)
+        )
         tried.append(solution if solution.stop is Stop.PAUSED else _checked_for_runaway(problem, solution))
 
     # A start that runs along the ridge takes long to give itself away, but is soon seen to trail a leader.
@@ -138,16 +140,16 @@ def _best_of(
 
 def challenge(problem: Problem, method: Method, start: Parameters, best: Solution) -> Solution:
     """Descend from `start` itself, loadings and all, for as long as that may beat the `best` so far."""
-    watch = Lookout(problem, best if best.converged else None)
+    watch = EarlyStopping(problem, best if best.converged else None)
     solution = solve(problem, start, method.tolerance, method.max_iterations, warm=True, watch=watch)
     return _checked_for_runaway(problem, solution)
 
 
 def _checked_for_runaway(problem: Problem, solution: Solution) -> Solution:
-    return replace(solution, stop=misbehaviour(problem, solution.parameters) or solution.stop)
+    return replace(solution, stop=detect_runaway(problem, solution.parameters) or solution.stop)
 
 
-def misbehaviour(problem: Problem, parameters: Parameters, slack: float = 1.0) -> Stop | None:
+def detect_runaway(problem: Problem, parameters: Parameters, slack: float = 1.0) -> Stop | None:
     """Stop.CORNER if a cohort effect has a spike, or Stop.RIDGE if its trend is absurd. A prior rules out both."""
     if problem.prior:
         return None
@@ -160,7 +162,7 @@ def misbehaviour(problem: Problem, parameters: Parameters, slack: float = 1.0) -
     return None
 
 
-class Lookout:
+class EarlyStopping:
     """Stops a start that is running away, or that cannot beat the `leader`, or has had its `turn` of steps."""
 
     def __init__(self, problem: Problem, leader: Solution | None = None, turn: int | None = None) -> None:
@@ -171,9 +173,9 @@ class Lookout:
 
     def __call__(self, parameters: Parameters, point: Point) -> Stop | None:
         self.objectives.append(point.objective)
-        wild = misbehaviour(self.problem, parameters)
+        wild = detect_runaway(self.problem, parameters)
         self.wild_steps = self.wild_steps + 1 if wild else 0
-        if self.wild_steps > _WILD_STEPS or (wild and misbehaviour(self.problem, parameters, slack=20)):
+        if self.wild_steps > _WILD_STEPS or (wild and detect_runaway(self.problem, parameters, slack=20)):
             return wild
         if len(self.objectives) == self.turn:
             return Stop.PAUSED

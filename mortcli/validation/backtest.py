@@ -40,7 +40,7 @@ class Trial:
     status: FitStatus = "converged"
     message: str = ""
     failed_refits: int = 0
-    underlying: ShockFreeFit = field(default_factory=ShockFreeFit)
+    shock_free: ShockFreeFit = field(default_factory=ShockFreeFit)
     path_scores: dict[str, Array] = field(default_factory=dict)  # by horizon
 
 
@@ -61,15 +61,15 @@ class Backtest:
         return [replace(self, origins=[origin]) for origin in self.origins] if self.strategy == "refit" else [self]
 
     def trials(self) -> Iterator[Trial]:
-        for origin, fit, error, underlying in fit_steps(
+        for origin, fit, error, shock_free in fit_steps(
             self.sample, self.recipe, None, self.origins, self.window, self.strategy
         ):
             future, trial = self.sample.series.window(origin + 1, origin + self.horizon, fill=False), None
             if fit and not fit.converged:
-                trial = Trial(origin, future, None, "not_converged", fit.trouble)
+                trial = Trial(origin, future, None, "not_converged", fit.convergence_failure)
             elif fit:
-                trial, error = attempt(partial(self._compare, origin, underlying.fit or fit, future))
-            yield replace(trial or Trial(origin, future, None, "failed", error), underlying=underlying)
+                trial, error = attempt(partial(self._compare, origin, shock_free.fit or fit, future))
+            yield replace(trial or Trial(origin, future, None, "failed", error), shock_free=shock_free)
 
     def _compare(self, origin: int, fit: Fit, future: Surface) -> Trial:
         recipe, settings, years, forecaster = self.recipe, self.recipe.forecast, len(future.years), fit.forecaster()

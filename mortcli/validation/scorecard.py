@@ -41,9 +41,9 @@ class Scorecard:
         source = {"strategy": backtest.strategy, "origin": trial.origin}
         place = source | {"horizon": future.years - trial.origin}
         shock = {"shock": np.isin(future.years, self.shock_years)}
-        if trial.underlying.fallback:
+        if trial.shock_free.fallback:
             rows.diagnostics.append(
-                Diagnostic.warning("shocks-taken-as-lasting", f"At origin {trial.origin}: {trial.underlying.fallback}")
+                Diagnostic.warning("shocks-taken-as-lasting", f"At origin {trial.origin}: {trial.shock_free.fallback}")
             )
         if compared is None:
             rows.add("backtest", place | {"status": trial.status, "message": trial.message} | shock)

@@ -8,10 +8,9 @@ import yaml
 from scipy.signal import lfilter
 
 import mortcli
-from mortcli.data.surface import Surface
 from mortcli.models.forecast_checks import check_trend
 from mortcli.randomness import Stream
-from tests.support import ROOT, fitted, quick_project, simulate, write_country
+from tests.support import ROOT, fitted, quick_project, simulate, surface_from_counts, write_country
 
 PENSION = {"age": 65, "year": 2027, "interest": "3%"}
 
@@ -44,7 +43,7 @@ def ragged_surfaces(seed, spans):
     surfaces = []
     for (name, (rates, size)), span in zip(countries.items(), spans, strict=True):
         deaths, exposures = rng.poisson(size * rates) * 1.0, np.full(rates.shape, size)
-        whole = Surface.from_counts(name, "male", ages, 1980 + np.arange(45), deaths, exposures)
+        whole = surface_from_counts(name, "male", ages, 1980 + np.arange(45), deaths, exposures)
         surfaces.append(whole.between_years(*span))
     return surfaces, [rates for rates, _ in countries.values()]
 

@@ -7,6 +7,7 @@ from scipy import integrate, stats
 from mortcli.distributions.families import FAMILIES, JumpDiffusion, Normal, NormalInverseGaussian, VarianceGamma
 from mortcli.distributions.fitting import fit_law, loglik
 from mortcli.distributions.goodness_of_fit import distances, moments, simulated_distances
+from tests.support import mgf, mgf_domain
 
 
 @st.composite
@@ -29,8 +30,8 @@ def test_the_density_integrates_to_one_and_to_its_cdf_and_mgf(law):
     sd = np.sqrt(law.variance)
     assert expectation(law, np.zeros_like) == pytest.approx(1, abs=1e-6)
     assert expectation(law, np.zeros_like, 0.5 * sd) == pytest.approx(law.cdf(np.array(0.5 * sd)), abs=1e-4)
-    for t in (max(-0.1 / sd, law.mgf_domain[0] / 2), min(0.1 / sd, law.mgf_domain[1] / 2)):
-        assert expectation(law, lambda y, t=t: t * y) == pytest.approx(law.mgf(t), rel=1e-6)
+    for t in (max(-0.1 / sd, mgf_domain(law)[0] / 2), min(0.1 / sd, mgf_domain(law)[1] / 2)):
+        assert expectation(law, lambda y, t=t: t * y) == pytest.approx(mgf(law, t), rel=1e-6)
 
 
 @given(laws())
@@ -47,8 +48,8 @@ def test_the_log_density_is_finite_far_in_the_tails(law):
 
 def test_the_mgf_is_infinite_outside_its_domain():
     for law in (VarianceGamma(5.0, 1.0, 2.0), NormalInverseGaussian(5.0, 1.0, 2.0)):
-        assert law.mgf_domain == (-6, 4)
-        assert law.mgf(4.1) == law.mgf(-6.1) == np.inf
+        assert mgf_domain(law) == (-6, 4)
+        assert mgf(law, 4.1) == mgf(law, -6.1) == np.inf
 
 
 def test_nig_is_scipys():

@@ -6,7 +6,7 @@ from mortcli.distributions.families import JumpDiffusion, Normal, NormalInverseG
 from mortcli.distributions.goodness_of_fit import moments
 from mortcli.models.statistics import summarise
 from mortcli.solvers import marginal
-from tests.support import fitted, real, simulate
+from tests.support import fitted, mgf, real, simulate
 
 LAWS = [
     Normal(0.04),
@@ -85,7 +85,7 @@ def test_the_expected_objective_is_the_poisson_fit_shifted_by_ln_m(name):
         fitted(surface, name),
         fitted(surface, name, estimator="cox-levy", objective="expected", residuals="nig"),
     )
-    shift = np.log(cox.law.mgf(1))
+    shift = np.log(mgf(cox.law, 1))
     np.testing.assert_allclose(cox.parameters.a, poisson.parameters.a - shift, atol=1e-6)
     assert cox.figures()["expected_loglik"] == pytest.approx(
         summarise(poisson).loglik - shift * surface.deaths.sum(), rel=1e-6

@@ -19,7 +19,7 @@ value_at_risk: {scenarios: 5}
 def test_a_new_family_needs_only_its_line_in_the_catalogue(tmp_path):
     models = shutil.copytree(ROOT / "mortcli", tmp_path / "mortcli") / "models"
     shutil.copy(ROOT / "tests/models/flat_family.py", models)
-    line = 'MODELS = {\n    "flat": Listed(family="flat_family:FlatFit"),'
+    line = 'MODELS = {\n    "flat": CatalogueEntry(family="flat_family:FlatFit"),'
     (models / "catalogue.py").write_text((models / "catalogue.py").read_text().replace("MODELS = {", line))
     write_country(tmp_path / "ABC")
     (tmp_path / "spec.yaml").write_text(SPEC)

@@ -135,8 +135,8 @@ def test_a_cohort_without_deaths_is_fixed_at_zero_and_named():
 def test_unidentified_parameters_are_not_called_converged():
     surface, _ = simulate()
     alternate_years = replace(surface, weights=surface.weights * (surface.years % 2))
-    assert "identify" in recipe("apc").fit(alternate_years).trouble
+    assert "identify" in recipe("apc").fit(alternate_years).convergence_failure
 
 
 def test_running_out_of_iterations_is_not_convergence():
-    assert "max_iterations" in recipe("rh", max_iterations=1).fit(simulate()[0]).trouble
+    assert "max_iterations" in recipe("rh", max_iterations=1).fit(simulate()[0]).convergence_failure

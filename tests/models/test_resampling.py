@@ -52,7 +52,7 @@ def test_a_warm_refit_finds_what_a_cold_fit_does(name):
 
 def test_rates_alone_get_a_residual_bootstrap():
     fit = fitted(replace(simulate("lc")[0], deaths=None, exposures=None), "lc", estimator="ls")
-    assert Resampler(fit, "semiparametric").scheme == "residual"
+    assert Resampler(fit, "semiparametric").method == "residual"
 
 
 @given(mean=st.floats(0.5, 1e6), residual=st.floats(-0.9, 6))

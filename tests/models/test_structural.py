@@ -10,12 +10,11 @@ from hypothesis import strategies as st
 import mortcli
 from mortcli import InputError
 from mortcli.data.series import Sample
-from mortcli.data.surface import Surface
 from mortcli.models.structural.constants import shipped_constants
 from mortcli.models.structural.system import build_system
 from mortcli.randomness import Stream
 from mortcli.settings.forecast_settings import ForecastSettings
-from tests.support import EXAMPLE, cli, fitted, real, simulate, structural_truth, table
+from tests.support import EXAMPLE, cli, fitted, real, simulate, structural_truth, surface_from_counts, table
 
 AGES = np.arange(60, 80)
 CENTRAL = {"simulations": 0}
@@ -26,7 +25,7 @@ def from_the_model(seed, exposure, years=40, ahead=0):
     logs = structural_truth(build_system(shipped_constants(), AGES), years + ahead, rng)
     exposures = np.full((len(AGES), years), float(exposure))
     deaths = rng.poisson(exposures * np.exp(logs[:, :years])) * 1.0
-    return Surface.from_counts("ABC", "male", AGES, 1970 + np.arange(years), deaths, exposures), logs
+    return surface_from_counts("ABC", "male", AGES, 1970 + np.arange(years), deaths, exposures), logs
 
 
 def paths_of(fit, years, count):
@@ -114,7 +113,7 @@ def test_any_ages_years_zeros_and_holes_give_finite_rates(first, count, years, s
     deaths = rng.poisson(exposures * np.minimum(5e-4 + 3e-5 * np.exp(0.1 * ages), 0.8)[:, None]) * 1.0
     deaths[rng.random(deaths.shape) < 0.2] = np.nan
     deaths[0, 0] = np.nan_to_num(deaths[0, 0]) + 1
-    fit = fitted(Surface.from_counts("ABC", "male", ages, 2000 + np.arange(years), deaths, exposures), "structural")
+    fit = fitted(surface_from_counts("ABC", "male", ages, 2000 + np.arange(years), deaths, exposures), "structural")
     assert (np.isfinite(fit.rates()) & (fit.rates() > 0)).all()
     assert np.isfinite(paths_of(fit, 20, 5)).all()
 

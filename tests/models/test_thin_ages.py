@@ -7,18 +7,17 @@ import pytest
 from scipy.optimize import minimize
 
 from mortcli.data.series import Sample
-from mortcli.data.surface import Surface
 from mortcli.errors import FitError
 from mortcli.fitting.resampling import replicator
 from mortcli.models.terms.borrowing import ties_of
-from tests.support import fitted, real, recipe, simulate
+from tests.support import fitted, real, recipe, simulate, surface_from_counts
 
 
 def thinned(surface, rows, exposure, deaths=0.0):
     """The surface with other counts at some ages."""
     counts, exposures = surface.deaths.copy(), surface.exposures.copy()
     counts[rows], exposures[rows] = deaths, exposure
-    return Surface.from_counts("ABC", "male", surface.ages, surface.years, counts, exposures)
+    return surface_from_counts("ABC", "male", surface.ages, surface.years, counts, exposures)
 
 
 def life_expectancy(rates):

@@ -19,7 +19,7 @@ from mortcli.solvers.method import Method
 from mortcli.solvers.newton import solve
 from mortcli.solvers.parameters import Parameters
 from mortcli.solvers.problem import Problem, Solution, Stop, pose
-from mortcli.solvers.search import Lookout
+from mortcli.solvers.search import EarlyStopping
 
 _MOST_ROUNDS = 200
 _SCALE_BOUNDS = (np.log(1e-4), np.log(1.0))  # the lower is no error at all, for any real number of deaths
@@ -129,7 +129,7 @@ def _maximise_marginal(
     bounds = np.array([_SCALE_BOUNDS, *law.shape_bounds, (-np.inf, np.inf) if problem.free_a else (0, 0)])
     loss = MarginalLoss(surface, law.at(np.clip(law.coordinates(), *bounds[:-1].T)))
     climber = _LawClimber(surface, bounds)
-    watch = Lookout(problem) if method.model.has_ridge else None
+    watch = EarlyStopping(problem) if method.model.has_ridge else None
     limit = method.max_iterations or _MOST_ROUNDS
     for rounds in range(1, limit + 1):
         solution = solve(replace(problem, loss=loss), start, method.tolerance, 1, warm=True, watch=watch)

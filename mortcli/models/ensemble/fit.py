@@ -12,7 +12,7 @@ from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.diagnostics import Diagnostic
 from mortcli.models.ensemble.stacking import past_errors, stack
-from mortcli.models.family import Fit, Forecaster, Json, Meaning, Recipe, TableRequest
+from mortcli.models.family import Fit, Forecaster, Json, PlotLabels, Recipe, TableRequest
 from mortcli.models.paths import HeldPaths, Paths, apportion
 from mortcli.randomness import Stream
 from mortcli.rows import Rows
@@ -36,7 +36,11 @@ class EnsembleFit(Fit):
 
     @classmethod
     def _combine(cls, surface: Surface, recipe: Recipe, members: Sequence[Fit], weights: tuple[float, ...]) -> Self:
-        troubles = (f"Member {at}: {member.trouble}" for at, member in enumerate(members, start=1) if member.trouble)
+        failures = (
+            f"Member {at}: {member.convergence_failure}"
+            for at, member in enumerate(members, start=1)
+            if member.convergence_failure
+        )
         return cls(
             replace(surface, weights=np.min([member.surface.weights for member in members], axis=0)),
             recipe,
@@ -44,7 +48,7 @@ class EnsembleFit(Fit):
             weights,
             n_params=np.nan,
             iterations=sum(member.iterations for member in members),
-            trouble=next(troubles, ""),
+            convergence_failure=next(failures, ""),
             warnings=tuple(dict.fromkeys(one for member in members for one in member.warnings)),
         )
 
@@ -88,7 +92,7 @@ class EnsembleFit(Fit):
         return rows
 
     @classmethod
-    def meaning(cls, vector: str) -> Meaning | None:
+    def plot_labels(cls, vector: str) -> PlotLabels | None:
         """Its members have too many indices to show."""
         return None
 

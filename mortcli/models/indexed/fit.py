@@ -8,17 +8,17 @@ import numpy as np
 
 from mortcli.arrays import Array
 from mortcli.data.surface import Surface
-from mortcli.models.family import Fit, Json, Meaning, Recipe, Vector
+from mortcli.models.family import Fit, Json, PlotLabels, Recipe, Vector
 from mortcli.solvers.links import LINKS
 from mortcli.solvers.parameters import Parameters
 
 _VALUE, _LOADING = "Value (link scale)", "Loading (no unit)"
-_MEANINGS = {
-    "a": Meaning("age pattern", "Age (years)", _VALUE),
-    "b": Meaning("response to period", "Age (years)", _LOADING),
-    "k": Meaning("period index", "Year", _VALUE),
-    "c": Meaning("response to cohort", "Age (years)", _LOADING),
-    "g": Meaning("cohort index", "Year of birth", _VALUE),
+_PLOT_LABELS = {
+    "a": PlotLabels("age pattern", "Age (years)", _VALUE),
+    "b": PlotLabels("response to period", "Age (years)", _LOADING),
+    "k": PlotLabels("period index", "Year", _VALUE),
+    "c": PlotLabels("response to cohort", "Age (years)", _LOADING),
+    "g": PlotLabels("cohort index", "Year of birth", _VALUE),
 }
 
 
@@ -51,8 +51,8 @@ class IndexedFit(Fit):
         return (vector for vector in self.vectors() if vector[0][0] in "kg")
 
     @classmethod
-    def meaning(cls, vector: str) -> Meaning | None:
-        return _MEANINGS[vector[0]]
+    def plot_labels(cls, vector: str) -> PlotLabels | None:
+        return _PLOT_LABELS[vector[0]]
 
     def _stored_fields(self, position_of: Callable[[Surface], int]) -> Json:
         return {"parameters": self.parameters.stored()}

@@ -80,7 +80,7 @@ def with_common_factor(own: Estimate, common: CommonFactor) -> Estimate:
 def with_common_warnings(fit: Estimate, pooled: Estimate) -> Estimate:
     """What is amiss with a common factor is amiss with every fit that stands on it."""
     warnings = fit.warnings + tuple(one.about("In the common factor") for one in pooled.warnings)
-    return replace(fit, trouble=pooled.trouble or fit.trouble, warnings=warnings)
+    return replace(fit, convergence_failure=pooled.convergence_failure or fit.convergence_failure, warnings=warnings)
 
 
 def _partial_years(common: CommonFactor) -> list[Diagnostic]:

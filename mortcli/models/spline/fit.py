@@ -13,7 +13,7 @@ from mortcli.arrays import Array, from_plain, reindex, to_plain
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError
-from mortcli.models.family import Fit, Json, Meaning, Recipe, RefitEach, Refits, one_by_one
+from mortcli.models.family import Fit, Json, PlotLabels, Recipe, RefitEach, Refits, one_by_one
 from mortcli.models.indexed.fit import IndexedFit
 from mortcli.models.indexed.forecaster import IndexForecaster
 from mortcli.models.spline.extension import SplineIndices
@@ -46,7 +46,7 @@ class SplineFit(IndexedFit):
         best = regression.smooth((like.age_smoothing, like.year_smoothing), recipe, like)
         k = reindex(best.spline.coefficients @ regression.by_year.T, seen.years, surface.years)
         parameters = Parameters.without_cohorts(np.zeros(len(surface.ages)), regression.by_age.T, k)
-        trouble = "" if best.converged else "The spline fit ran out of iterations. Raise max_iterations."
+        convergence_failure = "" if best.converged else "The spline fit ran out of iterations. Raise max_iterations."
         return cls(
             surface,
             recipe,
@@ -54,7 +54,7 @@ class SplineFit(IndexedFit):
             best.spline,
             n_params=best.dimension,
             iterations=best.iterations,
-            trouble=trouble,
+            convergence_failure=convergence_failure,
         )
 
     def forecaster(self, observed: Array | None = None) -> IndexForecaster:
@@ -63,7 +63,7 @@ class SplineFit(IndexedFit):
     def refit(self, surface: Surface) -> Self:
         fit = self._smoothed(surface, self.recipe, self.spline)
         if not fit.converged:
-            raise FitError(fit.trouble)
+            raise FitError(fit.convergence_failure)
         return fit
 
     def refits(self) -> Refits:
@@ -86,7 +86,7 @@ class SplineFit(IndexedFit):
         return {"age_smoothing": self.spline.age_smoothing, "year_smoothing": self.spline.year_smoothing}
 
     @classmethod
-    def meaning(cls, vector: str) -> Meaning | None:
+    def plot_labels(cls, vector: str) -> PlotLabels | None:
         """Its loadings are only a basis."""
         return None
 

@@ -14,7 +14,7 @@ from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.diagnostics import Diagnostic
 from mortcli.errors import FitError
-from mortcli.models.family import Fit, Forecaster, Json, Meaning, Recipe, RefitEach, TableRequest, Vector, one_by_one
+from mortcli.models.family import Fit, Forecaster, Json, PlotLabels, Recipe, RefitEach, TableRequest, Vector, one_by_one
 from mortcli.models.forecast_checks import check_trend
 from mortcli.models.paths import HeldPaths, Paths
 from mortcli.models.structural.constants import Constants, shipped_constants
@@ -31,12 +31,12 @@ from mortcli.solvers.problem import weigh_cells
 _SEXES = ("female", "male")
 _UNUSED_SETTINGS = ("period", "cohort", "lookback", "jump_off", "innovations", "cohort_fade", "cohort_treatment")
 _NOTABLE_SHOCK = 0.03  # in ln m
-_MEANINGS = {
-    "level": Meaning("in the last year", "Age (years)", "ln m"),
-    "pace": Meaning("of improvement now", "Age (years)", "Percent a year"),
-    "k1": Meaning("level, as known each year", "Year", "Mean ln m"),
-    "shock": Meaning("what passed", "Year", "Mean effect on ln m"),
-    "g1": Meaning("cohort effect", "Year of birth", "Mean effect on ln m"),
+_PLOT_LABELS = {
+    "level": PlotLabels("in the last year", "Age (years)", "ln m"),
+    "pace": PlotLabels("of improvement now", "Age (years)", "Percent a year"),
+    "k1": PlotLabels("level, as known each year", "Year", "Mean ln m"),
+    "shock": PlotLabels("what passed", "Year", "Mean effect on ln m"),
+    "g1": PlotLabels("cohort effect", "Year of birth", "Mean effect on ln m"),
 }
 
 
@@ -141,8 +141,8 @@ class StructuralFit(Fit):
         return rows
 
     @classmethod
-    def meaning(cls, vector: str) -> Meaning | None:
-        return _MEANINGS[vector]
+    def plot_labels(cls, vector: str) -> PlotLabels | None:
+        return _PLOT_LABELS[vector]
 
     def _stored_fields(self, position_of: Callable[[Surface], int]) -> Json:
         other_sex = self.other_sex and position_of(self.other_sex)

@@ -68,8 +68,8 @@ def finish(
     n_params = problem.count_parameters(len(parameters.k), len(parameters.g))
     if method.model.pivoted and method.options.pivot_age is None:
         n_params += 1
-    trouble = "" if solution.converged else _explain(solution, surface, method)
-    fit = Estimate(surface, method, parameters, n_params, solution.iterations, trouble, pivot_age=pivot)
+    convergence_failure = "" if solution.converged else _explain(solution, surface, method)
+    fit = Estimate(surface, method, parameters, n_params, solution.iterations, convergence_failure, pivot_age=pivot)
     return replace(fit, warnings=borrowing_warnings(surface, method.model, problem.ties) + _unsupported_cohorts(fit))
 
 

@@ -15,10 +15,10 @@ class Estimate:
     parameters: Parameters
     n_params: float
     iterations: int = 0
-    trouble: str = ""
+    convergence_failure: str = ""
     warnings: tuple[Diagnostic, ...] = ()
     pivot_age: float | None = None
 
     @property
     def converged(self) -> bool:
-        return not self.trouble
+        return not self.convergence_failure

@@ -20,7 +20,7 @@ from mortcli.models.terms.estimate import Estimate
 from mortcli.models.terms.warm_refit import Resolver
 from mortcli.solvers.newton import solve
 from mortcli.solvers.problem import pose
-from mortcli.solvers.search import Lookout, residual_prior, settle_prior
+from mortcli.solvers.search import EarlyStopping, residual_prior, settle_prior
 from mortcli.solvers.ties import Ties
 
 
@@ -74,7 +74,7 @@ def _extend_under(
     if resolver:
         fit = resolver(surface, problem, start)
     else:
-        watch = Lookout(problem) if method.model.has_ridge else None
+        watch = EarlyStopping(problem) if method.model.has_ridge else None
         solution = solve(problem, start, method.tolerance, method.max_iterations, warm=True, watch=watch)
         fit = finish(surface, method, *settle_prior(problem, method, solution), previous.pivot_age)
     # The papers count the standard model's parameters, however many are held.

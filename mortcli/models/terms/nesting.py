@@ -29,7 +29,7 @@ class Optimum(NamedTuple):
     warnings: tuple[Diagnostic, ...] = ()
 
 
-class Case(NamedTuple):
+class Variant(NamedTuple):
     """What tells a model from its special cases."""
 
     model: Model
@@ -39,46 +39,46 @@ class Case(NamedTuple):
         return replace(method, model=self.model).with_options(cohort=self.cohort)
 
 
-def special_cases(case: Case) -> Iterator[Case]:
+def special_cases(case: Variant) -> Iterator[Variant]:
     """The models one restriction away. Plain h1 and stable rh list none: their own starts suffice, at less cost."""
     model, cohort = case
     if not model.has_free_period_loading:
         return
     if len(model.period) > 1:
-        yield Case(replace(model, period=model.period[:-1]), cohort)
+        yield Variant(replace(model, period=model.period[:-1]), cohort)
     if len(model.cohort) > 1:
-        yield Case(replace(model, cohort=model.cohort[:-1]), cohort)
+        yield Variant(replace(model, cohort=model.cohort[:-1]), cohort)
     if not model.cohort:
         return
     if cohort == "free":
-        yield Case(model, "trendless" if model.has_free_cohort_loading else "stable")
+        yield Variant(model, "trendless" if model.has_free_cohort_loading else "stable")
     elif cohort == "trendless" and model.has_free_cohort_loading:
-        yield Case(model, "stable")
+        yield Variant(model, "stable")
     if model.cohort == (FREE,) and cohort != "stable":
-        yield Case(replace(model, cohort=(equal_shares,)), "free" if cohort == "free" else "stable")
+        yield Variant(replace(model, cohort=(equal_shares,)), "free" if cohort == "free" else "stable")
     if model.cohort == (equal_shares,) and len(model.period) > 1:
-        yield Case(replace(model, cohort=(), zero_moments=0), "stable")
+        yield Variant(replace(model, cohort=(), zero_moments=0), "stable")
 
 
 def nested_optimum(surface: Surface, method: Method, problem: Problem) -> Optimum:
     """`iterations` counts the steps of the special cases too."""
-    nest = _Nest(surface, problem)
-    found = nest.solve(method, problem)
-    return found._replace(solution=replace(found.solution, iterations=nest.iterations))
+    nested = _NestedSearch(surface, problem)
+    found = nested.solve(method, problem)
+    return found._replace(solution=replace(found.solution, iterations=nested.iterations))
 
 
-class _Nest:
+class _NestedSearch:
     """The special cases of one problem, each solved once."""
 
     def __init__(self, surface: Surface, widest: Problem) -> None:
         self.surface, self.widest = surface, widest
-        self.solved: dict[Case, Solution] = {}
+        self.solved: dict[Variant, Solution] = {}
         self.iterations = 0
 
     def solve(self, method: Method, problem: Problem) -> Optimum:
-        nearest = list(special_cases(Case(method.model, method.options.cohort)))
+        nearest = list(special_cases(Variant(method.model, method.options.cohort)))
         cases = {case: self._special_case(case, method) for case in _with_their_own(nearest)}
-        stable = cases.get(Case(method.model, "stable"))
+        stable = cases.get(Variant(method.model, "stable"))
         problem, best = search.find_optimum(self.surface, method, problem, stable.parameters if stable else None)
         self.iterations += best.iterations
         optima = {case: found.parameters for case, found in cases.items() if found.converged}
@@ -92,7 +92,7 @@ class _Nest:
         ahead = _ahead(problem, best, optima) if best.converged and beaten else None
         return Optimum(problem, best, (_beaten_warning(best, method, *ahead),) if ahead else ())
 
-    def _special_case(self, case: Case, wider: Method) -> Solution:
+    def _special_case(self, case: Variant, wider: Method) -> Solution:
         if case not in self.solved:
             method = case.of(wider)
             if not self.widest.free_c and wider.model == case.model:  # only a start, from which plain h1 descends
@@ -112,19 +112,19 @@ class _Nest:
         return problem, best
 
 
-def _with_their_own(cases: list[Case]) -> list[Case]:
+def _with_their_own(cases: list[Variant]) -> list[Variant]:
     """Special cases, then theirs in turn."""
     deeper = list(dict.fromkeys(inner for case in cases for inner in special_cases(case)))
     return list(dict.fromkeys(cases + _with_their_own(deeper))) if deeper else cases
 
 
-def _ahead(problem: Problem, best: Solution, optima: dict[Case, Parameters]) -> tuple[Case, float] | None:
+def _ahead(problem: Problem, best: Solution, optima: dict[Variant, Parameters]) -> tuple[Variant, float] | None:
     """The special case that most betters `best`, if any does, and by how much."""
     gaps = [(case, best.objective - _objective(problem, optimum)) for case, optimum in optima.items()]
     return max((pair for pair in gaps if pair[1] > _LEVEL * best.objective), key=lambda pair: pair[1], default=None)
 
 
-def _beaten_warning(best: Solution, method: Method, case: Case, gap: float) -> Diagnostic:
+def _beaten_warning(best: Solution, method: Method, case: Variant, gap: float) -> Diagnostic:
     margin = f"{gap / best.objective:.2%} in squared error" if method.is_least_squares else f"{gap:.1f} in loglik"
     return Diagnostic.warning(
         "special-case-better",
@@ -139,7 +139,7 @@ def _objective(problem: Problem, parameters: Parameters) -> float:
     return system.point(*system.pack(parameters), None, problem.loss.precision).objective
 
 
-def _name(case: Case) -> str:
+def _name(case: Variant) -> str:
     model = case.model
     options = [f"cohort: {case.cohort}"] if model.cohort else []
     for kind, terms in (("period", model.period), ("cohort", model.cohort)):

@@ -19,7 +19,7 @@ from mortcli.solvers.newton import factorise_at, solve
 from mortcli.solvers.parameters import Parameters
 from mortcli.solvers.pivot import solve_with_pivot
 from mortcli.solvers.problem import Problem, Solution, estimable_cohorts, inner_cohorts, pose
-from mortcli.solvers.search import Lookout, misbehaviour, residual_prior
+from mortcli.solvers.search import EarlyStopping, detect_runaway, residual_prior
 from mortcli.solvers.ties import Ties
 
 # Solves a posed problem from a start, for a family whose loss is not the method's own.
@@ -82,7 +82,7 @@ class Refitter:
         fit_under = partial(self._refit_terms, surface, problem, head)
         result = borrowing(surface, self.fit.method.model, fit_under, problem.ties)
         if not result.converged:
-            raise FitError(result.trouble)
+            raise FitError(result.convergence_failure)
         return result
 
     def _refit_terms(self, surface: Surface, posed: Problem, head: Solution | None, ties: Ties | None) -> Estimate:
@@ -100,13 +100,13 @@ class Refitter:
             pivot, solution = solve_with_pivot(problem, method, surface.midpoints, near=pivot)
             return finish(surface, method, problem, solution, pivot)
         watched = method.model.has_ridge and not problem.prior
-        if head and problem is posed and not (watched and misbehaviour(problem, head.parameters)):
+        if head and problem is posed and not (watched and detect_runaway(problem, head.parameters)):
             if head.converged:
                 return finish(surface, method, problem, head, pivot)
             start = head.parameters
         guide = self.guide if problem is posed and start is self.start else None
         solution = solve(
-            problem, start, method.tolerance, warm=True, watch=Lookout(problem) if watched else None, guide=guide
+            problem, start, method.tolerance, warm=True, watch=EarlyStopping(problem) if watched else None, guide=guide
         )
         return finish(surface, method, problem, solution, pivot)
 

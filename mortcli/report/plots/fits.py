@@ -11,30 +11,30 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from mortcli.models.family import Meaning
+from mortcli.models.family import PlotLabels
 from mortcli.report.plots.canvas import COLOURS, Drawing, band, finish, label, legend, panels, quantile_names
 
 Tables = Mapping[str, pd.DataFrame]
-Meanings = Callable[[str], Meaning | None]
+LabelsOf = Callable[[str], PlotLabels | None]
 _MOST_VECTORS = 9
 _MOST_INDICES = 4
 
 
 class _Vector(NamedTuple):
     name: str
-    meaning: Meaning
+    labels: PlotLabels
     rows: pd.DataFrame
 
     def label(self, axes: Axes) -> None:
-        label(axes, f"{self.name}: {self.meaning.words}", self.meaning.across, self.meaning.up)
+        label(axes, f"{self.name}: {self.labels.description}", self.labels.x_label, self.labels.y_label)
 
 
-def plots_of_fit(tables: Tables, least_squares: bool, meanings: Meanings) -> dict[str, Callable[[], Drawing]]:
+def plots_of_fit(tables: Tables, least_squares: bool, labels_of: LabelsOf) -> dict[str, Callable[[], Drawing]]:
     """Those that it has, by name, yet to be drawn."""
 
     def vectors(table: str) -> list[_Vector]:
         groups = tables[table].groupby("parameter", sort=False) if table in tables else []
-        return [_Vector(str(name), meaning, rows) for name, rows in groups if (meaning := meanings(str(name)))]
+        return [_Vector(str(name), labels, rows) for name, rows in groups if (labels := labels_of(str(name)))]
 
     plots: dict[str, Callable[[], Drawing]] = {}
     if parameters := vectors("parameters"):

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.image import imsave
 
-from mortcli.models.family import Meaning
+from mortcli.models.family import PlotLabels
 
 _MOST_VECTORS = 7
 
@@ -22,11 +22,11 @@ class Sketch(NamedTuple):
     png: bytes = b""
 
 
-def sketches(tables: Mapping[str, pd.DataFrame], meanings: Callable[[str], Meaning | None]) -> list[Sketch]:
+def sketches(tables: Mapping[str, pd.DataFrame], labels_of: Callable[[str], PlotLabels | None]) -> list[Sketch]:
     found = []
     for name, rows in tables["parameters"].groupby("parameter", sort=False) if "parameters" in tables else ():
-        if (meaning := meanings(str(name))) and np.ptp(rows["value"].to_numpy()) > 1e-12:
-            found.append(_lines(f"{name}: {meaning.words}", rows[["index", "value"]].to_numpy(float)))
+        if (labels := labels_of(str(name))) and np.ptp(rows["value"].to_numpy()) > 1e-12:
+            found.append(_lines(f"{name}: {labels.description}", rows[["index", "value"]].to_numpy(float)))
     found = found[:_MOST_VECTORS]
     if "fitted" in tables:
         fitted, future = tables["fitted"], tables.get("forecast")
