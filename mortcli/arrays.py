@@ -23,7 +23,7 @@ def interpolate_gaps(rows: Array) -> Array:
 
 
 def reindex(values: Array, old_times: Integers, new_times: Integers) -> Array:
-    """Rows moved to other times, with NaN where they have none."""
+    """Move the columns of `values` from `old_times` to `new_times`, with NaN at the times that they lack."""
     result = np.full((len(values), len(new_times)), np.nan)
     result[:, np.isin(new_times, old_times)] = values[:, np.isin(old_times, new_times)]
     return result
@@ -59,12 +59,12 @@ def make_contiguous(record: object) -> None:
 
 
 def xlogy(x: Array, y: Array) -> Array:
-    """x ln y, and 0 where x is. This and `log_factorial` spare a plain fit the import of scipy.special."""
+    """x ln y, taken as 0 where x is 0. This and `log_factorial` spare a plain fit the import of scipy.special."""
     return x * np.log(np.where(x == 0, 1.0, y))
 
 
 def log_factorial(x: Array) -> Array:
-    """Stirling's series, which from 20 on is exact to rounding."""
+    """ln x!, by Stirling's series from 20 on, where it is exact to rounding, and by lgamma below."""
     large = np.maximum(x, 20.0) + 1
     inverse = 1 / large**2
     series = (1 / 12 - inverse * (1 / 360 - inverse * (1 / 1260 - inverse / 1680))) / large
@@ -89,7 +89,7 @@ def from_plain(values: Any) -> Array:
 
 
 def padded_sum(*arrays: Array) -> Array:
-    """Of arrays that may end at different places along their first axis."""
+    """The sum of arrays whose first axes differ in length, each padded with zeros at its end."""
     total = np.zeros((max(map(len, arrays)), *arrays[0].shape[1:]), dtype=np.result_type(*arrays))
     for array in arrays:
         total[: len(array)] += array

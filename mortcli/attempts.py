@@ -1,4 +1,4 @@
-"""Failures that belong to one fit, and must not stop the others."""
+"""Catching the failure of one fit, so that it does not stop the others."""
 
 from collections.abc import Callable
 from typing import TypeVar
@@ -12,7 +12,7 @@ T = TypeVar("T")
 
 
 def attempt(work: Callable[[], T]) -> tuple[T | None, str]:
-    """The result, or the reason for none."""
+    """Call `work`. Returns its result and "", or None and the message for its failure."""
     try:
         with np.errstate(all="ignore"):
             return work(), ""

@@ -1,4 +1,4 @@
-"""Dates as people type them. Day and month are never guessed."""
+"""Parsing dates as people type them, and exact ages. The order of day and month is never guessed."""
 
 import re
 import unicodedata
@@ -20,6 +20,8 @@ _EXCEL_DAYS = range(2200, 80_000)  # a smaller number could be a year or an age
 
 
 class Written(NamedTuple):
+    """A date as it was typed, before its century and the order of its day and month are settled."""
+
     year: int
     month: int
     day: int
@@ -28,7 +30,7 @@ class Written(NamedTuple):
 
     @property
     def shown_order(self) -> DateOrder | Literal[""]:
-        """The only order in which it can be read, if there is one."""
+        """The only order of day and month in which the date can be read, or "" if the text does not settle it."""
         if not self.is_open or (self.day > 12) == (self.month > 12):
             return ""
         return DAY_FIRST if self.day > 12 else MONTH_FIRST
@@ -38,7 +40,10 @@ class Written(NamedTuple):
         return self.is_open and self.day != self.month and {self.day, self.month} <= set(range(1, 13))
 
     def on_calendar(self, order: str, latest: date = date.max) -> date:
-        """A year of two digits is the last such by `latest`. Raises ValueError if there is no such day."""
+        """The calendar date.
+
+        A two-digit year is the last such by `latest`. Raises ValueError if there is no such day.
+        """
         day, month = (self.month, self.day) if self.is_open and order == MONTH_FIRST else (self.day, self.month)
         year = self.year if self.has_century else latest.year - (latest.year - self.year) % 100
         if not self.has_century and (year, month, day) > latest.timetuple()[:3]:
@@ -70,7 +75,10 @@ def read_date(text: str) -> Written | None:
 
 
 def packed_without_century(column: Iterable[str]) -> set[str]:
-    """Those typed like 010355. Without its leading zero one would pass for an Excel date, so the column decides."""
+    """The cells that are dates typed like 010355.
+
+    Without its leading zero one would pass for an Excel date, so the whole column decides.
+    """
     figures = {text: found[1] for text in column if (found := re.fullmatch(r"'?(\d{4,6})([.,]0*)?", text))}
     packed = {text: digits for text, digits in figures.items() if 1 <= int(digits[-4:-2]) <= 31}
     has_six = any(len(digits) == 6 for digits in packed.values())
@@ -80,7 +88,11 @@ def packed_without_century(column: Iterable[str]) -> set[str]:
 
 
 def years_between(born: date, day: date) -> float:
-    """Whole years, and the days since the last birthday over the days to the next. 29 February's falls on 1 March."""
+    """The exact age on `day`.
+
+    It is the whole years, plus the days since the last birthday over the days from it to the next. A birthday on 29
+    February falls on 1 March.
+    """
 
     def birthday(year: int) -> date:
         return date(year, born.month, 1) + timedelta(born.day - 1)
@@ -90,6 +102,10 @@ def years_between(born: date, day: date) -> float:
 
 
 def into_year(day: date) -> float:
-    """By days, but within the month's own twelfth, so that payments whole months later fall in the right year."""
+    """The fraction of its year that has passed by `day`.
+
+    It is counted in days, but kept within the month's own twelfth, so that payments whole months later fall in the
+    right year.
+    """
     month = (day.month - 1) / 12
     return month if day.day == 1 else max(years_between(date(day.year, 1, 1), day), month + 1e-4)

@@ -130,7 +130,7 @@ class Diagnostic:
         return self.severity in ("remark", "warning")
 
     def about(self, subject: object) -> Self:
-        """With the name of the fit or series that it concerns in front."""
+        """A copy whose message starts with the name of the fit or series that it concerns."""
         return replace(self, message=f"{subject}: {self.message}")
 
     def stored(self) -> Message:

@@ -14,7 +14,10 @@ class FitError(Exception):
 
 
 def is_lack_of_memory(error: BaseException) -> bool:
-    """It also shows as a library that cannot be loaded, or a thread or process that cannot start."""
+    """Whether an error means that memory ran out.
+
+    That also shows as a library that cannot be loaded, or a thread or process that cannot start.
+    """
     signs = ("failed to map segment", "cannot allocate memory", "can't start new thread", "bad_alloc")
     if isinstance(error, MemoryError) or any(sign in str(error).lower() for sign in signs):
         return True

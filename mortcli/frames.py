@@ -14,7 +14,7 @@ def is_frame_name(name: str) -> bool:
 
 
 def hold_frame(frame: Any, key: str, frames: Frames) -> str:
-    """Adds it to `frames`, and returns its name."""
+    """Add the DataFrame to `frames` as CSV, and return the name that stands for it in the spec."""
     headings = [str(heading) for heading in frame.columns]
     if any(frame.index.names):
         content = frame.to_csv(index=not set(map(str, frame.index.names)) <= set(headings))

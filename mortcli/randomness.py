@@ -16,6 +16,8 @@ Sampler = Callable[[np.random.Generator, int], Array]
 
 @dataclass(frozen=True)
 class Stream:
+    """A named source of random numbers: its generator is seeded by a hash of `seed` and `path`."""
+
     seed: int
     path: Names = ()
     correlation: float = 0.0  # between the sexes' normals, below `of_sex`
@@ -25,7 +27,7 @@ class Stream:
         return Stream(self.seed, (*self.path, *names), self.correlation, self.common and (*self.common, *names))
 
     def of_sex(self, sex: str) -> "Stream":
-        """A child that is tied to the other sex's."""
+        """The child stream for one sex, whose normals have `correlation` with the other sex's."""
         return Stream(self.seed, (*self.path, sex), self.correlation, (*self.path, "either sex"))
 
     def generator(self) -> np.random.Generator:
@@ -35,7 +37,10 @@ class Stream:
 
 
 class _Tied(np.random.Generator):
-    """Each call has a common stream of its own, so the sexes stay in step even where their arrays differ in size."""
+    """A generator whose normals are sqrt(correlation) common + sqrt(1 - correlation) own.
+
+    Each call has a common stream of its own, so the sexes stay in step even where their arrays differ in size.
+    """
 
     def __init__(self, own: np.random.Generator, common: Stream, correlation: float) -> None:
         super().__init__(own.bit_generator)
@@ -56,7 +61,11 @@ def is_tied(rng: np.random.Generator) -> bool:
 
 
 def draw_in_step(sample: Sampler, rng: np.random.Generator, size: int) -> Array:
-    """From any law. Where the sexes are tied, their normals choose the ranks, which leaves the law as it is."""
+    """Draw from any distribution.
+
+    Where the sexes are tied, their normals choose the ranks (a Gaussian copula), which leaves the distribution as it
+    is.
+    """
     if not isinstance(rng, _Tied):
         return sample(rng, size)
     from scipy.special import ndtr

@@ -13,6 +13,8 @@ Columns = dict[str, Any]  # arrays or lists of one length; a single value stands
 
 
 class Keys(NamedTuple):
+    """The four columns that identify a fit, and lead every table."""
+
     population: str
     sex: str
     model: str
@@ -20,7 +22,7 @@ class Keys(NamedTuple):
 
     @property
     def for_all_sexes(self) -> "Keys":
-        """Those of the same model and population, as a total over the sexes has them."""
+        """The keys of the total over the sexes, for the same population and model."""
         return self._replace(sex="all")
 
     def __str__(self) -> str:
@@ -51,7 +53,7 @@ class Rows:
         self.diagnostics += other.diagnostics
 
     def labelled(self, keys: Keys) -> "Rows":
-        """With the fit's keys leading every row and warning. A note is stated once for the whole run."""
+        """A copy with the fit's keys leading every row and warning. A note is stated once for the whole run."""
         pieces = [(table, keys._asdict() | columns) for table, columns in self.pieces]
         return Rows(pieces, [one.about(keys) if one.is_warning else one for one in self.diagnostics])
 
@@ -68,5 +70,5 @@ def quantile_columns(levels: Sequence[float], values: Array, prefix: str = "") -
 
 
 def stacked(records: Sequence[Columns]) -> Columns:
-    """Rows that have the same columns, each with single values, as one piece."""
+    """Join single rows that have the same columns into one piece of a table."""
     return {name: np.array([record[name] for record in records]) for name in records[0]}

@@ -1,4 +1,4 @@
-"""Small pieces of messages."""
+"""Helpers for wording messages: ranges, plurals, suggestions and quotations."""
 
 import difflib
 from collections.abc import Iterable

@@ -1,4 +1,4 @@
-"""What the functions return."""
+"""`Results`: the tables, fits and messages that the Python functions return."""
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
@@ -86,7 +86,7 @@ class Results(Mapping[str, pd.DataFrame]):
         return self._tables[name]
 
     def __eq__(self, other: object) -> bool:
-        """By identity: a mapping's own comparison cannot take DataFrames."""
+        """Compare by identity: a mapping's own comparison cannot take DataFrames."""
         return self is other
 
     __hash__ = object.__hash__

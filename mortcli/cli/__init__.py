@@ -1,1 +1,1 @@
-"""Options in, progress and summaries out."""
+"""The command line: its options, progress and summaries."""

@@ -9,13 +9,16 @@ WIDTH = 80
 
 
 def wrapped(text: str, width: int = WIDTH, indent: str = "  ") -> str:
-    """A word longer than the line, such as a path, stays whole."""
+    """Wrap text to `width`. A word longer than the line, such as a path, stays whole."""
     wrapper = textwrap.TextWrapper(width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
     return "\n".join(line if len(line) <= width else wrapper.fill(line) for line in text.split("\n"))
 
 
 def table_lines(listing: Listing, width: int = WIDTH) -> tuple[str, str, list[str]]:
-    """Its title, headings and rows. Where they are too wide, the first columns become headings over their rows."""
+    """A listing's title, headings and rows as text.
+
+    Where they are too wide, the first columns become headings over their rows.
+    """
     widths = [max(map(len, column)) for column in zip(listing.headings, *listing.rows, strict=True)]
     fitting = (
         count

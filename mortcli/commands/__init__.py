@@ -1,1 +1,1 @@
-"""fit, project, backtest and update: check, plan, run, publish."""
+"""One module for each command: fit, project, backtest, update, check, report and init."""

@@ -8,7 +8,10 @@ from mortcli.errors import InputError
 
 
 def write_example(folder: Path) -> Path:
-    """Returns the spec's path. Refuses to replace a file that differs from what it would write."""
+    """Write the example, and return its spec's path.
+
+    Refuses to replace a file that differs from what it would write.
+    """
     spec = folder / "spec.yaml"
     specs = {spec: "example.yaml", folder / "scheme.yaml": "example-scheme.yaml"}
     texts = {path: files("mortcli").joinpath(name).read_text(encoding="utf-8") for path, name in specs.items()}

@@ -93,7 +93,7 @@ def _stored_jobs(loaded: Loaded, entries: Sequence[Entry], run: StoredRun) -> li
 
 
 def _strategy_of(result: FitResult) -> UpdateStrategy:
-    """That of the update which made it, whose indices other weights must not move."""
+    """The strategy of the update that made this fit, whose held indices other weights must not move."""
     strategies = [part.strategy for _, part in result.fit.parts] if result.fit else []
     return next((strategy for strategy in strategies if strategy != "refit"), "refit")
 

@@ -14,7 +14,7 @@ from mortcli.runs.manifest import (
 
 
 def add_report(folder: Path) -> tuple[Path, list[Diagnostic]]:
-    """The page, and any warnings."""
+    """Write the report into a run folder. Returns the page's path, and any warnings."""
     with run_folder.Locks() as locks, Runner(may_fork=True) as runner:
         locks.hold_for_reading(folder, keep=True)
         manifest = run_folder.read_manifest(folder)

@@ -91,7 +91,10 @@ def plan_update(request: Request, runner: Runner, run: StoredRun | None) -> Plan
 
 
 def _is_valued(run: StoredRun, loaded: Loaded) -> bool:
-    """Annuities that a fit was given and ignored do not make it a valuation; new ones do."""
+    """Whether the update revalues.
+
+    Annuities that a fit was given and ignored do not make it a valuation; new ones do.
+    """
     valued = run.has_values or any(
         section in liability_keys() and getattr(loaded.spec, section)
         for section in (key.split(".")[0] for key in changed_settings(run, loaded, [], valued=True))

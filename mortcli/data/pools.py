@@ -13,12 +13,15 @@ _SHARED: ContextVar[dict[Hashable, Any] | None] = ContextVar("shared_work", defa
 
 
 def pool_name(surface: Surface, pooling: Pooling) -> tuple[str, ...]:
-    """What the series of one pool have in common."""
+    """The name that the series of one pool share: their population, their sex, or nothing."""
     return {"all": (), "sexes": (surface.population,), "populations": (surface.sex,)}[pooling]
 
 
 def pool_members(own: Surface, surfaces: Sequence[Surface], pooling: Pooling) -> list[int]:
-    """Where the series that are pooled for `own` stand. A total beside its two sexes would count everyone twice."""
+    """The positions in `surfaces` of the series pooled for `own`.
+
+    A total beside its two sexes would count everyone twice, and is left out.
+    """
     named = {at: one for at, one in enumerate(surfaces) if pool_name(one, pooling) == pool_name(own, pooling)}
     held = {(one.population, one.sex) for one in named.values()}
     return [

@@ -13,7 +13,7 @@ _LEAST_OVERLAP = 5
 
 
 def select_years(surface: Surface, wanted: Ends, explicit: bool, among_several: bool = False) -> tuple[int, int]:
-    """A population among several takes what it has of the years."""
+    """The first and last year to fit. A population `among_several` takes what it has of the years wanted."""
     held = surface.years[surface.weighted_years]
     bounds, (first, last) = (int(surface.years[0]), int(surface.years[-1])), wanted
     if among_several and explicit and (first or 0) <= held[-1] and (last or held[0]) >= held[0]:

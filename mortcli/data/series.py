@@ -14,7 +14,10 @@ from mortcli.data.surface import Surface
 
 @dataclass(frozen=True)
 class Series:
-    """Filling and expansion happen after the cut, so that no later year can inform an earlier window."""
+    """One population and sex as read, and how to prepare a window of its years.
+
+    Filling and expansion happen after the cut, so that no later year can inform an earlier window.
+    """
 
     raw: Surface
     ages: tuple[int, int, int] | None = None  # the first and last to fit, and the oldest to keep beside them
@@ -43,6 +46,8 @@ class Series:
 
 @dataclass(frozen=True)
 class Sample:
+    """A window of years on one series, and the series that it may be pooled with."""
+
     series: Series
     peers: tuple[Series, ...] = ()  # all that it may be pooled with, itself included
     first: int | None = None
@@ -60,7 +65,7 @@ class Sample:
         return replace(self, first=first, last=last)
 
     def without_years(self, years: Sequence[int]) -> "Sample":
-        """With no weight in them, in any series."""
+        """A copy that gives those years no weight, in any series."""
         series, *peers = (replace(one, ignored=tuple(years)) for one in (self.series, *self.peers))
         return replace(self, series=series, peers=tuple(peers))
 
@@ -71,7 +76,7 @@ class Sample:
         return [peer.window(first, last) for peer in members if len(peer.raw.between_years(first, last).years)]
 
     def pool_fingerprint(self, pooling: Pooling) -> Hashable:
-        """The same for two samples only if `pool` is, and much quicker to find."""
+        """A key that two samples share only if `pool` gives both the same, and that is much quicker to find."""
         return self.first, self.last, tuple(peer.fingerprint for peer in self._members(pooling))
 
     def _members(self, pooling: Pooling) -> list[Series]:

@@ -16,7 +16,10 @@ _FULL_YEARS = 10  # weights are relative to the tenth largest, so that some year
 
 @dataclass(frozen=True, kw_only=True)
 class Surface:
-    """Grids have a row for each age and a column for each year. A missing cell is NaN and has no weight."""
+    """Mortality data as grids, with a row for each age and a column for each year.
+
+    A missing cell is NaN and has no weight.
+    """
 
     population: str
     sex: str
@@ -61,7 +64,7 @@ class Surface:
 
     @cached_property
     def fingerprint(self) -> bytes:
-        """The same for two surfaces only if their names, axes and cells are."""
+        """A hash that two surfaces share only if their names, axes and cells are the same."""
         digest = hashlib.sha256(ascii((self.name, self.open_ended, self.from_q)).encode())
         for name in ("ages", "widths", "years", *GRIDS):
             digest.update(b"" if (values := getattr(self, name)) is None else values.tobytes())
@@ -114,7 +117,7 @@ class Surface:
         return replace(self, years=self.years[keep], older=older, **self._cut(np.s_[:, keep]))
 
     def between_ages(self, first: int, last: int) -> "Surface":
-        """The groups that start from `first` to `last`."""
+        """The surface cut to the age groups that start from `first` to `last`."""
         keep = (self.ages >= first) & (self.ages <= last)
         still_open, older = (self.open_ended, self.older) if keep[-1] else (False, None)
         axis: dict[str, Any] = {"ages": self.ages[keep], "widths": self.widths[keep]}
@@ -131,14 +134,14 @@ class Surface:
         return tuple(self.years[self.weighted_years & np.isin(self.years, years)].tolist())
 
     def without_years(self, years: Sequence[int]) -> "Surface":
-        """With no weight in them."""
+        """A copy that gives those years no weight."""
         if not years:
             return self
         older = self.older and self.older.without_years(years)
         return replace(self, weights=self.weights * ~np.isin(self.years, years), older=older)
 
     def unweighted(self) -> "Surface":
-        """As it was read: every cell that has a rate counts in full."""
+        """A copy with the weights as they were read: every cell that has a rate counts in full."""
         return replace(self, weights=np.isfinite(self.rates) * 1.0, older=self.older and self.older.unweighted())
 
     def with_rates(self, rates: Array) -> "Surface":

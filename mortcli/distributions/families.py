@@ -20,12 +20,14 @@ _NEARLY_NORMAL = np.log(100.0)
 
 
 class Mixture(NamedTuple):
+    """A finite mixture of normal distributions."""
+
     log_weights: Array
     means: Array
     variances: Array
 
     def logpdf(self, y: Array, noise: Array | float = 0.0) -> Array:
-        """With `noise`, the density after adding a normal error of that variance."""
+        """The log density, after adding a normal error of variance `noise`."""
         variances = self.variances + np.asarray(noise)[..., None]
         terms = self.log_weights - ((y[..., None] - self.means) ** 2 / variances + np.log(2 * np.pi * variances)) / 2
         top = terms.max(axis=-1)
@@ -38,6 +40,8 @@ class Mixture(NamedTuple):
 
 @dataclass(frozen=True)
 class Law(ABC):
+    """A distribution with mean zero, for cell errors or for an index's innovations."""
+
     name: ClassVar[str]
     # Optimisers work in coordinates: the log of a scale, then scale-free shapes inside these bounds.
     shape_bounds: ClassVar[tuple[tuple[float, float], ...]] = ()
@@ -56,11 +60,14 @@ class Law(ABC):
 
     @abstractmethod
     def mixture(self, fineness: int = 1) -> Mixture:
-        """The number of components depends on `fineness` alone, and they move smoothly with the law."""
+        """The law as a mixture of normals.
+
+        The number of components depends on `fineness` alone, and they move smoothly with the law.
+        """
 
     @abstractmethod
     def log_mgf(self, t: float) -> float:
-        """Infinite outside `mgf_domain`."""
+        """ln E[exp(t Y)], which is infinite where the expectation does not exist."""
 
     @abstractmethod
     def sample(self, rng: np.random.Generator, size: int) -> Array: ...
@@ -111,7 +118,7 @@ class Normal(Law):
 
 @dataclass(frozen=True)
 class JumpDiffusion(Law):
-    """Merton's: a normal, plus a Poisson number of normal jumps."""
+    """Merton's jump diffusion: a normal, plus a Poisson number of normal jumps."""
 
     sigma: float
     jump_rate: float

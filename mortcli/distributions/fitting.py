@@ -9,7 +9,7 @@ _LEAST_SCALE = 1e-3  # of the sample's root mean square
 
 
 def loglik(law: Law, values: Array, noise: Array | None = None) -> float:
-    """`noise` is the variance of a normal measurement error in each value."""
+    """The log-likelihood of a sample. `noise` is the variance of a normal measurement error in each value."""
     return float((law.logpdf(values) if noise is None else law.mixture().logpdf(values, noise)).sum())
 
 

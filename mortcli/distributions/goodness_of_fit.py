@@ -25,7 +25,10 @@ class Distances(NamedTuple):
 
 
 def moments(values: Array) -> Moments:
-    """As scipy.stats gives them, which takes longer to import than a whole fit takes to run."""
+    """Sample moments and the Jarque-Bera test, as scipy.stats gives them.
+
+    That takes longer to import than a whole fit takes to run.
+    """
     mean, sd = float(values.mean()), float(values.std())
     if sd < 1e-6 * max(abs(mean), 1e-3):
         return Moments(mean, sd, *[np.nan] * 4)

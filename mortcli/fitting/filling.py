@@ -15,7 +15,7 @@ from mortcli.wording import spans
 
 
 def fill_missing(age_spans: Sequence[Span] | None, year_spans: Sequence[Span] | None, surface: Surface) -> Surface:
-    """Segment by segment, for every pair of spans."""
+    """Fill the missing cells segment by segment, with a Lee-Carter fit for each pair of an age and a year span."""
     rates = surface.rates.copy()
     exposures = None if surface.exposures is None else interpolate_gaps(surface.exposures)
     wanted = np.isnan(rates) if exposures is None else np.isnan(rates) & (exposures > 0)
@@ -40,7 +40,7 @@ def fill_missing(age_spans: Sequence[Span] | None, year_spans: Sequence[Span] | 
 
 
 def _lee_carter_rates(segment: Surface) -> Array:
-    """NaN for an age with too little data to fit. The index is interpolated across empty years."""
+    """A segment's fitted rates, NaN for an age with too little data. The index is interpolated across empty years."""
     supported = ((segment.rates > 0) & (segment.weights > 0)).sum(axis=1) >= 3
     rates = np.full(segment.rates.shape, np.nan)
     if not supported.any():

@@ -44,7 +44,10 @@ def outlying_last_years(surface: Surface) -> list[int]:
 
 
 def check_last_years(surfaces: Sequence[Surface], shock_years: set[int], key: str) -> list[Diagnostic]:
-    """The advice is the same for every series, and following it leaves none of them with this warning."""
+    """Warn of each series that ends in outliers.
+
+    The advice is the same for every series, and following it leaves none of them with this warning.
+    """
     flagged = {surface.name: years[-1] for surface in surfaces if (years := outlying_last_years(surface))}
     advised = set(shock_years)
     while flagged and (

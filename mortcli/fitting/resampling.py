@@ -23,7 +23,7 @@ def replicator(fit: Fit, method: BootstrapMethod) -> Replicator:
 
 
 class Resampler:
-    """semiparametric: deaths drawn about the fitted ones. residual: the fit's own residuals, reshuffled."""
+    """Draws bootstrap data: deaths about the fitted ones (semiparametric), or the fit's residuals reshuffled."""
 
     def __init__(self, fit: Fit, method: BootstrapMethod) -> None:
         self.fit = fit

@@ -1,4 +1,4 @@
-"""One model on one series: the unit of work, and of failure."""
+"""`FitResult`: the outcome of fitting one model to one series, which is the unit of work and of failure."""
 
 import time
 from dataclasses import dataclass, field, replace
@@ -63,7 +63,7 @@ class FitResult:
         return self.fit.forecaster().history() if self.fit and self.shock_free.fit else history
 
     def with_shock_free_fit(self, sample: Sample) -> "FitResult":
-        """One that it has already is kept, if it is for the same years."""
+        """The result with its fit without shock years. An existing one is kept, if it is for the same years."""
         if not self.sound_fit or (
             self.shock_free.fit and self.shock_free.years == passing_years(self.surface, self.recipe)
         ):

@@ -13,7 +13,7 @@ _SAME_POPULATION = 0.02  # the median change in ln m that a revision could expla
 
 @dataclass(frozen=True)
 class Revision:
-    """For each year that changed. Changes in rates are in percent."""
+    """How many cells changed in each revised year, and by how much. Changes in rates are in percent."""
 
     years: Integers
     cells: Integers

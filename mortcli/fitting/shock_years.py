@@ -22,6 +22,8 @@ LEAST_OTHER_YEARS = 8
 
 @dataclass(frozen=True)
 class ShockFreeFit:
+    """The second fit, which gives the shock years no weight, or why there is none."""
+
     years: tuple[int, ...] = ()  # treated as passing
     fit: Fit | None = None  # without them
     fallback: str = ""  # why years that were named are not
@@ -36,7 +38,7 @@ def passing_years(surface: Surface, recipe: Recipe) -> tuple[int, ...]:
 def fit_shock_free(
     sample: Sample, recipe: Recipe, before: Fit | None = None, strategy: UpdateStrategy = "refit"
 ) -> ShockFreeFit:
-    """With `before`, as an update of it."""
+    """Fit the model without its shock years. With `before`, this is an update of that fit."""
     named = sample.surface.weighted_among(recipe.forecast.shock_years)
     if not named or recipe.family.discounts_shocks:
         return ShockFreeFit(named)

@@ -17,7 +17,7 @@ from mortcli.solvers.likelihoods import bic
 
 
 class FitStatistics(NamedTuple):
-    """One fit's row, and what it takes to set that beside the others'."""
+    """One fit's row of statistics.csv, and what is needed to rank it among the others."""
 
     keys: Keys
     record: Columns

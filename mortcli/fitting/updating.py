@@ -1,4 +1,4 @@
-"""Going forward through the years, as both backtests and updates do."""
+"""Extending a fit a step at a time through later years, as both backtests and updates do."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -32,7 +32,7 @@ def fit_steps(
     window: int | None,
     strategy: UpdateStrategy,
 ) -> Iterator[Step]:
-    """A step that fails is not built upon."""
+    """Fit up to each of `last_years` in turn, extending the step before. A step that fails is not built upon."""
     start = int((before.fit.surface if before and before.fit else sample.series.raw).years[0])
     for last in last_years:
         previous = before.fit if before else None
@@ -46,7 +46,7 @@ def fit_steps(
 
 
 def restate(stored: FitResult, sample: Sample, strategy: UpdateStrategy, refit: bool) -> FitResult:
-    """The same years under today's settings. If a `refit` fails, the stored fit stands, with an error."""
+    """The stored years' fit under today's settings. If a `refit` fails, the stored fit stands, with an error."""
     first, last = stored.surface.years[[0, -1]].tolist()
     if not refit:
         return stored.with_shock_free_fit(sample.between(first, last))
@@ -57,7 +57,10 @@ def restate(stored: FitResult, sample: Sample, strategy: UpdateStrategy, refit: 
 def update(
     stored: FitResult, sample: Sample, last_years: Sequence[int], window: int | None, strategy: UpdateStrategy
 ) -> tuple[list[FitResult], list[Step]]:
-    """The outcome after each step. It stops at the first that fails, which keeps the fit from before it."""
+    """Extend a stored fit, with a result for each step.
+
+    It stops at the first that fails, which keeps the fit from before it.
+    """
     first, known = stored.surface.years[[0, -1]].tolist()
     fit_results: list[FitResult] = []
     result, steps = stored.with_shock_free_fit(sample.between(first, known)), []

@@ -22,7 +22,10 @@ T = TypeVar("T")
 
 
 def in_tasks(blocks: Sequence[T]) -> list[Sequence[T]]:
-    """Where there are plenty, a task takes several, and prepares its refits once for them all."""
+    """Group blocks into tasks.
+
+    Where there are plenty, a task takes several, and prepares its refits once for them all.
+    """
     each = min(1 + len(blocks) // 20, 5)
     return [blocks[first : first + each] for first in range(0, len(blocks), each)]
 
@@ -38,7 +41,7 @@ class BootstrapBlock:
 def bootstrap_tasks(
     fit: Fit, years: int, paths: int, allocation: PathAllocation
 ) -> list[Callable[[], list[BootstrapBlock]]]:
-    """An ensemble's replicates and paths are shared among its members, by weight."""
+    """The tasks that bootstrap a fit. An ensemble's replicates and paths are shared among its members, by weight."""
     tasks: list[Callable[[], list[BootstrapBlock]]] = []
     settings, shares = fit.recipe.forecast, allocation.shares
     lots = zip(allocation.parts, apportion(settings.bootstrap, shares), apportion(paths, shares), strict=True)

@@ -30,7 +30,7 @@ def central_forecast(forecaster: Forecaster, years: int) -> Array:
 
 
 class CentralProjection:
-    """For so many `years` after the data. Without a `closure` it has the fitted ages alone.
+    """The central rates for so many `years` after the data. Without a `closure` it has the fitted ages alone.
 
     `extra` is added to any long-term rate.
     """
@@ -54,7 +54,7 @@ class CentralProjection:
 
     @cached_property
     def models_scale(self) -> ImprovementScale:
-        """Before any long-term rate."""
+        """The model's smoothed improvement scale, before any long-term rate."""
         forecaster = self.forecaster
         past = np.hstack([forecaster.underlying()[:, :-1], forecaster.start()])
         least = rough_years(self.closure)
@@ -67,7 +67,7 @@ class CentralProjection:
         return self.scale_over(self.closure.ages)
 
     def scale_over(self, ages: Integers) -> ImprovementScale:
-        """Under a long-term rate, ages that the model lacks converge to their own."""
+        """The scale after any long-term rate. Those of `ages` that the model lacks converge to their own rate."""
         if self.long_term is None:
             return self.models_scale
         return self.models_scale.converging(self.long_term, self.first_year - 1, self.first_year + self.years - 1, ages)
@@ -91,7 +91,10 @@ class CentralProjection:
         return self.future / self._closed(self.models_own)
 
     def of_paths(self, ahead: int, rates: Array) -> Array:
-        """From the model's m by (age, path), `ahead` years after the first one. They keep their spread."""
+        """Close simulated rates and move them to any long-term rate, keeping their spread.
+
+        `rates` are the model's m by (age, path), `ahead` years after the first one.
+        """
         if self.long_term and len(self.forecaster.parts) > 1:
             # An ensemble's members lie unevenly about it. Mirroring half its paths centres them on the chosen rate.
             rates = rates.copy()
@@ -99,6 +102,9 @@ class CentralProjection:
         return self.of_refits(ahead, rates)
 
     def of_refits(self, ahead: int, rates: Array) -> Array:
-        """Each column keeps its ratio to the central forecast. A past year's rates are only closed."""
+        """Close rates by (age, refit), each keeping its ratio to the central forecast.
+
+        A past year's are only closed.
+        """
         closed = self._closed(rates)
         return closed if self.long_term is None or ahead < 0 else closed * self._long_term_ratios[:, ahead, None]

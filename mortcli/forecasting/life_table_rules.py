@@ -18,7 +18,7 @@ from mortcli.models.family import Recipe
 def fractional_age_for(
     assumption: FractionalAgeAssumption, surface: Surface, recipe: Recipe | None = None
 ) -> FractionalAge:
-    """For the rates of a model; without one, for the observed rates."""
+    """The fractional-age rule for a model's rates, or without a `recipe` for the observed rates."""
     from_birth = surface.ages[0] == 0 and surface.widths[0] == 1
     models_q = recipe is not None and all(part.model.link != "log" for part in recipe.parts)
     return FractionalAge(assumption, surface.sex if from_birth else "", surface.from_q or models_q)
@@ -26,7 +26,7 @@ def fractional_age_for(
 
 @dataclass(frozen=True)
 class LifeTableRules:
-    """As the user chose them, for every series."""
+    """The user's choices of closure and fractional age, which apply to every series."""
 
     fractional_age: FractionalAgeAssumption
     closure_method: ClosureMethod
@@ -34,12 +34,12 @@ class LifeTableRules:
     final_rate: float | None
 
     def fitted_ages(self, surface: Surface, recipe: Recipe) -> MortalityBasis:
-        """For a forecast that values nothing, and so needs no closure."""
+        """A basis over the fitted ages alone, for a forecast that values nothing and so needs no closure."""
         closure = Closure(surface.ages, surface.widths, method="none")
         return MortalityBasis(closure, fractional_age_for(self.fractional_age, surface, recipe))
 
     def whole_life(self, surface: Surface, recipe: Recipe, tables: BaseTables | None = None) -> MortalityBasis:
-        """Closed to the end of life, and anchored on the data's older ages in its ordinary years."""
+        """A basis closed to the end of life, and anchored on the data's older ages in its ordinary years."""
         ordinary, anchor = surface.without_years(passing_years(surface, recipe)), None
         if older := ordinary.older:
             names = ("ages", "widths", "rates", "weights")

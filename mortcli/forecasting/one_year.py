@@ -36,7 +36,7 @@ class OneYearDraws:
 def one_year_tasks(
     result: FitResult, years: range, count: int, allocation: PathAllocation
 ) -> list[Callable[[], OneYearDraws]]:
-    """Between them they draw `count` scenarios, each with rates for `years`."""
+    """Tasks that between them draw `count` scenarios, each with rates for `years`."""
     blocks = [range(first, min(first + BLOCK, count)) for first in range(0, count, BLOCK)]
     return [partial(_run_blocks, result, years, allocation, own) for own in in_tasks(blocks)]
 

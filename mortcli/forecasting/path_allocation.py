@@ -42,7 +42,7 @@ def joined_groups(fits: Iterable[FitResult], joins_sexes: bool) -> list[dict[str
 
 
 def allocate_paths(fits: Mapping[str, FitResult], sex: str, stream: Stream) -> PathAllocation:
-    """For one of a group's sound fits, which are by sex. If the group has both sexes, their paths are in step."""
+    """The allocation for one `sex` of a group's sound fits. If the group has both sexes, their paths are in step."""
     own, other = fits[sex], fits.get(OTHER_SEX.get(sex, ""))
     fit = own.forecast_fit
     assert fit
@@ -60,7 +60,7 @@ def stream_of(recipe: Recipe, seed: int) -> Stream:
 
 
 def _shared_lots(own: Sequence[float], theirs: Sequence[float]) -> list[tuple[int, float]]:
-    """An ensemble's path follows the same member for both sexes, as often as their weights allow."""
+    """Lots, as (member, share), in which both sexes follow the same member as often as their weights allow."""
     common = np.minimum(own, theirs)
     ends, their_ends = np.cumsum(own - common), np.cumsum(theirs - common)
     rest = [
@@ -72,7 +72,7 @@ def _shared_lots(own: Sequence[float], theirs: Sequence[float]) -> list[tuple[in
 
 
 def past_correlation(one: Surface, other: Surface, lookback: int | None = None) -> float:
-    """Of the yearly changes in their age-standardised rates. Never below 0."""
+    """The correlation of the yearly changes in two series' age-standardised rates. It is never below 0."""
     first, second = _yearly_changes(one), _yearly_changes(other)
     years = sorted(first.keys() & second.keys())[-max(lookback or 10_000, 20) :]
     pairs = np.array([[changes[year] for year in years] for changes in (first, second)])

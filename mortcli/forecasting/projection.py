@@ -39,7 +39,7 @@ class Projection(CentralProjection):
 
     @cached_property
     def valued_scale(self) -> ImprovementScale:
-        """Over the ages that are valued on."""
+        """The improvement scale over the ages that are valued on: the base table's, if there is one."""
         return self.scale_over(self.basis.tables.ages) if self.basis.tables else self.scale
 
     @cached_property
@@ -54,7 +54,10 @@ class Projection(CentralProjection):
         return replace(improved, population=self.closed, groups=groups)
 
     def period_life_expectancies(self, age: int, term: int | None, horizon: int) -> tuple[Array, Array]:
-        """The population's in each year to the horizon, within any `term`: as observed, and on the model's rates."""
+        """The population's period life expectancy in each year to the horizon, within any `term`.
+
+        Returns it as observed, and on the model's rates.
+        """
         surface = self.result.surface
         central = self.closed[:, : len(surface.years) + horizon]
         observed = central.copy()

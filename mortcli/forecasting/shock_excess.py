@@ -36,7 +36,7 @@ def _repeats(warning: Diagnostic, earlier: Diagnostic) -> bool:
 
 
 def shocks_note(passing: Iterable[tuple[str, Iterable[int]]], key: str) -> list[Diagnostic]:
-    """`passing` has each fit's model and years."""
+    """The note that names the years treated as passing. `passing` has each fit's model and years."""
     by_model: dict[str, set[int]] = defaultdict(set)
     for model, years in passing:
         by_model[model].update(years)

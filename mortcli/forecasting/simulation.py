@@ -17,7 +17,7 @@ from mortcli.threads import Spread, in_turn
 
 
 class Simulation:
-    """A lot's paths come from its bootstrap refits, if it has any. Every reading gives the same paths."""
+    """One fit's paths, the same at every reading. A lot's paths come from its bootstrap refits, if it has any."""
 
     def __init__(
         self,
@@ -48,7 +48,7 @@ class Simulation:
             )
 
     def chunks(self, together: int = 1) -> list[Paths]:
-        """Up to so many whole chunks are read `together`."""
+        """The paths in chunks. Up to `together` whole chunks are joined to be read as one."""
         chunks: list[Paths] = []
         for whole, run in groupby(chain.from_iterable(self._by_lot()), lambda chunk: chunk.paths == CHUNK):
             while group := list(islice(run, together if whole else 1)):
@@ -70,7 +70,10 @@ class Simulation:
             yield together
 
     def first(self, count: int) -> Array:
-        """m by (path, age, year). An ensemble's members take turns, so that any first few are a fair sample."""
+        """The first `count` paths, as m by (path, age, year).
+
+        An ensemble's members take turns, so that any first few are a fair sample.
+        """
         parts = list(self._by_lot())
         sizes = [sum(chunk.paths for chunk in chunks) for chunks in parts]
         turns = np.concatenate([(np.arange(size) + 0.5) / max(size, 1) for size in sizes])

@@ -25,6 +25,8 @@ _TERMS, _COX = "terms.fit:TermFit", "cox.fit:CoxFit"
 
 @dataclass(frozen=True)
 class CatalogueEntry:
+    """A named model: its terms, the family that fits it, and its description."""
+
     model: Model = NO_TERMS
     family: str = _TERMS  # its module within this package, and its class; imported only when it is used
     description: str = ""  # what it is, for the summary and the report

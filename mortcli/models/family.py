@@ -41,12 +41,12 @@ class Recipe(Method):
 
     @property
     def parts(self) -> tuple["Recipe", ...]:
-        """The single models that it is made of."""
+        """An ensemble's members, or else this recipe alone."""
         return self.members or (self,)
 
     @property
     def pools(self) -> bool:
-        """Whether it may need the other series too."""
+        """Whether the model is fitted to a pool of series, and so may need the others too."""
         return bool(self.poolings)
 
     @property
@@ -66,6 +66,8 @@ def one_by_one(refit: Callable[..., "Fit"]) -> RefitEach:
 
 
 class Refits(NamedTuple):
+    """A function that refits many surfaces, and the fit that those should be drawn from."""
+
     about: "Fit"  # the fit whose rates and residuals a bootstrap should draw from
     each: RefitEach
 
@@ -108,7 +110,7 @@ class Fit(ABC):
     @classmethod
     @abstractmethod
     def from_data(cls, sample: Sample, recipe: Recipe) -> "Fit":
-        """Raises FitError when the data cannot support the model."""
+        """Fit the model to a sample. Raises FitError when the data cannot support it."""
 
     @abstractmethod
     def rates(self) -> Array:
@@ -116,7 +118,7 @@ class Fit(ABC):
 
     @abstractmethod
     def forecaster(self, observed: Array | None = None) -> "Forecaster":
-        """`observed` are the real rates, where the fit's own are resampled."""
+        """The forecaster of this fit. `observed` are the real rates, where the fit's own are resampled."""
 
     @property
     def converged(self) -> bool:
@@ -147,25 +149,25 @@ class Fit(ABC):
         return fit
 
     def refits(self) -> Refits:
-        """For many refits in the same cells."""
+        """Prepare for many refits to other deaths in the same cells, as a bootstrap makes."""
         return Refits(self, one_by_one(self.refit))
 
     def next_years_refits(self, expected: Surface) -> RefitEach:
-        """How next year's run would refit, for many years near `expected`.
+        """A function that refits as next year's run would, for many surfaces near `expected`.
 
         After the surfaces, it gets whatever `Forecaster.next_year` hid for each, or None if another model drew it.
         """
         return one_by_one(lambda surface, hidden: self.refit(surface))
 
     def with_cell_errors(self, rates: Array, rng: np.random.Generator) -> Array:
-        """With any randomness in a cell's rate that the model has beyond Poisson noise."""
+        """`rates`, with a draw of any randomness that the model gives a cell beyond Poisson noise."""
         return rates
 
     # Ensembles
 
     @property
     def parts(self) -> Sequence[tuple[float, "Fit"]]:
-        """The single models that it is made of, each with its weight."""
+        """An ensemble's members, or else this fit alone, each with its weight."""
         return [(1.0, self)]
 
     def with_parts(self, surface: Surface, parts: Sequence["Fit"]) -> "Fit":
@@ -175,7 +177,7 @@ class Fit(ABC):
 
     @property
     def likelihood(self) -> Likelihood | Literal["cox"]:
-        """Fits are ranked together only under the same one."""
+        """The name of the likelihood behind `loglik`. Fits are ranked together only under the same one."""
         return self.recipe.model.likelihood
 
     def loglik(self) -> float:
@@ -188,11 +190,11 @@ class Fit(ABC):
         return None
 
     def own_shocks(self) -> tuple[tuple[int, ...], Array] | None:
-        """If it discounts shocks: the years that it did, and the rates without them."""
+        """For a family that discounts shocks itself: the years that it discounted, and the rates without them."""
         return None
 
     def vectors(self) -> Iterator[Vector]:
-        """For parameters.csv, and its bootstrap intervals."""
+        """The parameter vectors, for parameters.csv and its bootstrap intervals."""
         return iter(())
 
     def indices(self) -> Iterator[Vector]:
@@ -200,7 +202,7 @@ class Fit(ABC):
         return iter(())
 
     def figures(self) -> Columns:
-        """Its own columns of statistics.csv."""
+        """The family's own columns of statistics.csv."""
         return {}
 
     def check(self, data: Surface) -> list[Diagnostic]:
@@ -212,13 +214,13 @@ class Fit(ABC):
 
     @classmethod
     def plot_labels(cls, vector: str) -> PlotLabels | None:
-        """None for a vector that is not worth a plot."""
+        """The labels for a plot of that parameter vector, or None if it is not worth a plot."""
         return PlotLabels("parameter", "Age or year", "Value")
 
     # The run folder
 
     def stored(self, position_of: Callable[[Surface], int]) -> Json:
-        """As plain JSON. Surfaces are stored once, apart."""
+        """The fit as plain JSON, for fits.json. Surfaces are stored once, apart, and named by `position_of`."""
         common: Json = {"iterations": self.iterations, "trouble": self.convergence_failure, "strategy": self.strategy}
         common["messages"] = [one.stored() for one in self.warnings]
         common |= {"surface": position_of(self.surface), "n_params": to_plain(self.n_params)}
@@ -238,7 +240,7 @@ class Fit(ABC):
         )
 
     def _stored_fields(self, position_of: Callable[[Surface], int]) -> Json:
-        """The family's own fields. Override both of these unless each is an array of floats."""
+        """The family's own fields as JSON. Override this and `_restored_fields` unless each is an array of floats."""
         return {own.name: to_plain(getattr(self, own.name)) for own in fields(self)[len(fields(Fit)) :]}
 
     @classmethod
@@ -248,6 +250,8 @@ class Fit(ABC):
 
 @dataclass(frozen=True)
 class TableRequest:
+    """What a forecaster needs to know to write its own tables."""
+
     years: int
     paths: int  # 0 for no intervals
     levels: Sequence[float]
@@ -264,7 +268,7 @@ class Forecaster(ABC):
 
     @abstractmethod
     def draws(self, years: int, paths: int = 1, stream: Stream | None = None) -> Paths:
-        """One chunk, from the year after the data. More `years` must leave the earlier ones as they were."""
+        """One chunk of paths, from the year after the data. More `years` must leave the earlier ones as they were."""
 
     def generator(self, stream: Stream, purpose: str) -> np.random.Generator:
         """Random numbers of this series' own, in step with the other sex's if the stream ties them."""
@@ -297,12 +301,12 @@ class Forecaster(ABC):
 
     @property
     def unseen_years(self) -> float:
-        """How many of the data's last years told it nothing of the level of mortality."""
+        """How many of the data's last years told the model nothing of the level of mortality."""
         return float((1 - np.maximum.accumulate(self.fit.surface.year_presence[::-1])).sum())
 
     @property
     def widening(self) -> float:
-        """How many times as far as usual next year may stray, for holding those years' changes too."""
+        """How many times its usual spread next year has, because it holds the changes of `unseen_years` too."""
         return float(np.sqrt(1 + self.unseen_years))
 
     def next_year(self, stream: Stream) -> tuple[Array, Any]:
@@ -314,5 +318,5 @@ class Forecaster(ABC):
         return check_jump_off(surface, central) + check_trend(surface, history, central, self.start())
 
     def tables(self, request: TableRequest, prefix: str = "") -> Rows:
-        """`prefix` goes before the name of each of its series."""
+        """The family's own forecast tables. `prefix` goes before the name of each series in them."""
         return Rows()

@@ -17,7 +17,7 @@ _STEP_YEARS = 3
 
 
 def check_jump_off(surface: Surface, central: Array) -> list[Diagnostic]:
-    """Ages whose first forecast rate is far from each of the last observed ones, beyond what chance explains."""
+    """Warn of ages whose first forecast rate is far from each of the last observed ones, beyond chance."""
     counted = np.flatnonzero(surface.year_presence > 0.5)[-_RECENT:]
     last = counted[-_STEP_YEARS:]
     with np.errstate(all="ignore"):
@@ -46,7 +46,7 @@ def check_jump_off(surface: Surface, central: Array) -> list[Diagnostic]:
 
 
 def check_trend(surface: Surface, history: Array, central: Array, start: Array | None = None) -> list[Diagnostic]:
-    """Ages whose rate, in any year, is far from anything that its own past would suggest. `start` is the jump-off."""
+    """Warn of ages whose rate, in any year, is far from what its own past would suggest. `start` is the jump-off."""
     ahead = np.arange(1, central.shape[1] + 1)
     with np.errstate(all="ignore"):
         pace = slopes(np.log(history))[:, None]

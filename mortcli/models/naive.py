@@ -31,7 +31,7 @@ class NaiveFit(IndexedFit):
 
     @classmethod
     def from_data(cls, sample: Sample, recipe: Recipe) -> Self:
-        """A cell without deaths counts as half a death."""
+        """Take each age's observed ln m as its index. A cell without deaths counts as half a death."""
         surface = weigh_cells(sample.surface, replace(recipe, estimator="mle"))
         rates = np.where(surface.weights > 0, surface.rates, np.nan)
         half_death = np.nan if surface.exposures is None else 0.5 / np.maximum(surface.exposures, 0.5)
@@ -65,7 +65,7 @@ class NaiveFit(IndexedFit):
 
     @classmethod
     def plot_labels(cls, vector: str) -> PlotLabels | None:
-        """Its indices are only the data again."""
+        """No vector is plotted: the indices are only the data again."""
         return None
 
 

@@ -1,4 +1,4 @@
-"""Simulated rates, in chunks that give them up a year at a time."""
+"""Simulated death rates, in chunks of paths that are read a year at a time."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -13,7 +13,10 @@ PRECISION = np.float32  # of simulated rates: exp is four times as fast, and rou
 
 
 class Paths(ABC):
-    """Rates for all paths, ages and years need never exist at once, which is what keeps memory small."""
+    """A chunk of simulated paths.
+
+    Rates for all paths, ages and years need never exist at once, which is what keeps memory small.
+    """
 
     paths: int
 
@@ -28,7 +31,7 @@ class Paths(ABC):
 
 
 class HeldPaths(Paths):
-    """The simplest kind, and the largest: every rate, by (year, age, path)."""
+    """Paths held as one array by (year, age, path): the simplest kind, and the largest."""
 
     def __init__(self, rates: Array) -> None:
         self.held, self.paths = rates, rates.shape[-1]

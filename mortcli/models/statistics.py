@@ -1,4 +1,4 @@
-"""How well a fit fits. Every figure is unpenalised, and is the same whichever estimator ran."""
+"""Goodness-of-fit statistics and residuals. All are unpenalised, and the same whichever estimator ran."""
 
 from dataclasses import dataclass
 

@@ -62,7 +62,7 @@ class Cluster:
             )
 
     def results(self, tasks: Sequence[Callable[[], T]]) -> Iterator[T]:
-        """In order. The scheduler reruns the tasks of a worker that dies."""
+        """Yield the tasks' results in order. The scheduler reruns the tasks of a worker that dies."""
         run, waiting = uuid.uuid4().hex, deque[Any]()
         with self._failures_explained():
             ahead = _AHEAD * max(sum(self.client.nthreads().values()), 1)

@@ -23,7 +23,7 @@ _WORTH_SPAWNING, _WORTH_SHARING = 1.5, 0.15
 
 
 def _one_blas_thread() -> Any:
-    """At these sizes threads only contend, and their number would change the rounding."""
+    """Limit BLAS to one thread. At these sizes threads only contend, and their number would change the rounding."""
     import scipy.linalg  # noqa: F401 (loads scipy's own BLAS, so that it is limited too)
 
     return threadpool_limits(1)
@@ -38,7 +38,10 @@ def _in_worker(task: Callable[[], T]) -> T:
 
 
 class Runner:
-    """`may_fork` is for a process that is ours alone, as a command's is and a notebook's is not."""
+    """Runs a stage's tasks.
+
+    `may_fork` is for a process that is ours alone, as a command's is and a notebook's is not.
+    """
 
     def __init__(
         self,
@@ -66,11 +69,17 @@ class Runner:
         self._exits.close()
 
     def run(self, stage: str, tasks: Sequence[Callable[[], T]], seconds: float = 0.0) -> list[T]:
-        """`seconds` is a guess at their whole time, so that a few long tasks need not wait to be timed."""
+        """The tasks' results, in order.
+
+        `seconds` is a guess at their whole time, so that a few long tasks need not wait to be timed.
+        """
         return list(self.stream(stage, tasks, seconds))
 
     def stream(self, stage: str, tasks: Sequence[Callable[[], T]], seconds: float = 0.0) -> Iterator[T]:
-        """In order. Workers run only a little ahead of the reader, so results do not pile up."""
+        """Yield the tasks' results in order.
+
+        Workers run only a little ahead of the reader, so results do not pile up.
+        """
         if not tasks:
             return
         began = time.perf_counter()
@@ -82,7 +91,7 @@ class Runner:
         self.timings[stage] = self.timings.get(stage, 0.0) + time.perf_counter() - began
 
     def run_here(self, tasks: Sequence[Callable[[], T]], seconds: float = 0.0) -> list[T]:
-        """Never on a cluster, so they may read this machine's files."""
+        """As `run`, but never on a cluster, so the tasks may read this machine's files."""
         return list(self._on_this_machine(tasks, seconds))
 
     def _results(self, tasks: Sequence[Callable[[], T]], seconds: float) -> Generator[T, None, None]:

@@ -21,13 +21,16 @@ _AHEAD = 4  # tasks in hand for each worker
 
 
 def can_fork() -> bool:
-    """A forked worker starts in milliseconds, with every import done. Other threads' locks would come with it."""
+    """Whether workers may be forked.
+
+    One then starts in milliseconds, with every import done, but other threads' locks would come with it.
+    """
     return sys.platform == "linux" and hasattr(os, "fork") and threading.active_count() == 1
 
 
 @cache
 def count_cores() -> int:
-    """Those that this process may use, within any container's quota."""
+    """The number of cores that this process may use, within any container's quota."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     for files in (("cpu.max",), ("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us")):
         with suppress(OSError, ValueError):
@@ -93,7 +96,7 @@ class Workers:
             pool.shutdown()
 
     def close(self) -> None:
-        """Spawned workers are slow to start, so they wait a little for the next run."""
+        """Shut down forked workers. Spawned ones are slow to start, so they wait a little for the next run."""
         if self.fork and self._pool:
             self._pool.shutdown()
 

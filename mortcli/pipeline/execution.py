@@ -44,7 +44,7 @@ class Options:
 
 
 def _plan(command: Command, request: Request, runner: Runner, run: StoredRun | None) -> Plan:
-    """Each command is imported only when it runs."""
+    """The command's plan. Each command is imported only when it runs."""
     plan = resolve_name(f"mortcli.commands.{command}:plan_{command}")
     return plan(request, runner, run) if command in ("project", "update") else plan(request, runner)
 

@@ -19,13 +19,16 @@ T = TypeVar("T")
 
 
 def pool_key(surface: Surface, recipe: Recipe, *more: Hashable) -> Hashable | None:
-    """The same for the fits of one model that share a pool, and `more`. None for a model that pools nothing."""
+    """A key shared by the fits of one model that have the same pool and `more`. None for a model that pools nothing."""
     pool = pool_of(surface, recipe.poolings)
     return None if pool is None else (recipe.label, recipe.estimator, pool, *more)
 
 
 def stream_by_pool(runner: Runner, stage: str, tasks: Sequence[tuple[Hashable | None, Callable[[], T]]]) -> Iterator[T]:
-    """Tasks that have the same `pool_key` run in one worker and share their work. Results keep the order of `tasks`."""
+    """Run tasks, yielding their results in order.
+
+    Those with the same `pool_key` run in one worker and share their work.
+    """
     groups: dict[Hashable, list[int]] = {}
     for at, (pool, _) in enumerate(tasks):
         groups.setdefault(at if pool is None else pool, []).append(at)
@@ -55,7 +58,10 @@ def fit_pools(jobs: Sequence[FitJob], runner: Runner) -> list[FitJob]:
 
 
 def group_rates(group: Sequence[FitJob], settings: RunSettings) -> ModelRates:
-    """As far ahead as any of its sexes needs. With nothing to value, paths are drawn only to be saved."""
+    """A group's rates, as far ahead as any of its sexes needs.
+
+    With nothing to value, paths are drawn only to be saved.
+    """
     recipe = group[0].recipe
     return ModelRates(
         fits={job.surface.sex: job.fit() for job in group},

@@ -39,7 +39,10 @@ class _Step(NamedTuple):
 def describe_movements(
     chains: Sequence[Chain], planner: PortfolioPlanner, published: PublishedValues | None, runner: Runner
 ) -> Rows:
-    """For each series' single lives, and then for each total. `published` is for a run whose settings have changed."""
+    """The rows of movement.csv: each series' single lives, and then each total.
+
+    `published` is for a run whose settings have changed.
+    """
     groups: dict[Keys, dict[str, Chain]] = {}
     for chain in chains:
         groups.setdefault(chain[0].keys.for_all_sexes, {})[chain[0].keys.sex] = chain
@@ -65,7 +68,10 @@ def describe_movements(
 def _steps(
     keys: Keys, group: Mapping[str, Chain], planner: PortfolioPlanner, published: PublishedValues | None
 ) -> Iterator[_Step]:
-    """Each step values the later vintage's contracts, whose default year may have moved, on both vintages' rates."""
+    """One series' or total's steps.
+
+    Each values the later vintage's contracts, whose default year may have moved, on both vintages' rates.
+    """
     is_total = keys == keys.for_all_sexes
     sexes = list(group) if is_total else [keys.sex]
     history = vintages({sex: _sound_fits(chain) for sex, chain in group.items()}, sexes)
@@ -89,12 +95,12 @@ def _steps(
 
 
 def _sound_fits(chain: Chain) -> Chain:
-    """A step that failed repeats the fit before it, and is left out. A chain with no sound fit keeps its first."""
+    """A chain without its failed steps, which repeat the fit before them. One with no sound fit keeps its first."""
     return [fit for at, fit in enumerate(chain) if fit.sound_fit and not (at and fit.error)] or chain[:1]
 
 
 def _portfolios(vintage: Vintage, planner: PortfolioPlanner, sexes: Sequence[str], is_total: bool) -> list[Portfolio]:
-    """Of those sexes, with either their parts of a total or their other contracts."""
+    """The portfolios of those sexes, with either their parts of a total or their other contracts."""
     whole = planner.on_fits([(fit.surface, fit.recipe) for fit in vintage.fits.values()])
     chosen = (
         one.holding(part for part in one.contracts if part.has_total == is_total) for one in whole if one.sex in sexes

@@ -31,7 +31,7 @@ _SECONDS = 1e-3  # for a refit, at the least
 
 @dataclass(frozen=True)
 class Refits:
-    """What one series has from them."""
+    """One series' results from the bootstrap and from next year's refits."""
 
     rates: ModelRates  # its group's, with every sex's bootstrap paths and scenarios
     parameter_errors: tuple[Array, Array] | None
@@ -100,7 +100,10 @@ def _run_each(
 
 
 def _bootstraps(job: FitJob, rates: ModelRates) -> Iterator[tuple[str, Sequence[Callable[[], list[BootstrapBlock]]]]]:
-    """The published fit's give its parameters' errors, and its paths too unless a fit without shocks is forecast."""
+    """A job's bootstrap tasks, by purpose.
+
+    The published fit's refits give its parameters' errors, and its paths too unless a fit without shocks is forecast.
+    """
     result, allocation = job.fit(), rates.allocation(job.surface.sex)
     published, forecast, years = result.fit, result.forecast_fit, rates.last_year - result.last_year
     assert published and forecast
@@ -114,7 +117,7 @@ def _bootstraps(job: FitJob, rates: ModelRates) -> Iterator[tuple[str, Sequence[
 
 
 def _scenario_years(group: Sequence[FitJob], settings: RunSettings) -> range:
-    """Those that the group's liabilities need rates for. Empty if there is nothing to revalue."""
+    """The years that the group's liabilities need rates for. Empty if there is nothing to revalue."""
     portfolios = [job.portfolio.liabilities for job in group if job.portfolio]
     if not settings.scenarios or not (valued := [one for one in portfolios if one.contracts]):
         return range(0)
@@ -124,7 +127,10 @@ def _scenario_years(group: Sequence[FitJob], settings: RunSettings) -> range:
 def _next_years(
     job: FitJob, rates: ModelRates, count: int
 ) -> Sequence[Callable[[], OneYearDraws | list[OneYearValues]]]:
-    """Where nothing waits for the other sex, scenarios are valued as they are drawn, so their rates are not held."""
+    """A job's value-at-risk tasks.
+
+    Where nothing waits for the other sex, scenarios are valued as they are drawn, so their rates are not held.
+    """
     if not (job.portfolio and rates.scenario_years):
         return []
     liabilities = job.portfolio.liabilities

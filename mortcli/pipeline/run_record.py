@@ -24,7 +24,7 @@ from mortcli.tables.table_set import TableSet
 
 
 def _infinities(tables: TableSet, written: Mapping[str, Sequence[str]]) -> list[Diagnostic]:
-    """The last guard: whatever made a number infinite, it is not written in silence."""
+    """Warn of each table that has an infinite number, so that none is written in silence, whatever made it."""
     found = {
         name: [
             key for key, column in tables.columns(name).items() if column.dtype.kind == "f" and np.isinf(column).any()
@@ -44,7 +44,7 @@ def _infinities(tables: TableSet, written: Mapping[str, Sequence[str]]) -> list[
 def make_manifest(
     command: Command, plan: Plan, results: RunResults, timings: dict[str, float], infinite: Mapping[str, Sequence[str]]
 ) -> Manifest:
-    """`infinite` names such columns in the tables that have gone to disk already."""
+    """The run's manifest. `infinite` names the columns with infinite values, in the tables already on disk."""
     spec = plan.loaded.spec.model_dump(mode="json")
     if command == "backtest" and not plan.loaded.spec.forecast.given("simulations"):
         from mortcli.validation.backtest import DEFAULT_PATHS

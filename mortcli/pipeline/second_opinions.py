@@ -19,7 +19,7 @@ _SECONDS = 0.3  # for one series
 def second_opinions(
     jobs: Sequence[FitJob], series: Sequence[SeriesResult], settings: RunSettings, runner: Runner
 ) -> Rows:
-    """A failure here is noted, and cannot fail the run."""
+    """Check each fit against the reference model. A failure here is noted, and cannot fail the run."""
     checked = [
         (job, job.portfolio, result.to_check)
         for job, result in zip(jobs, series, strict=True)
@@ -44,5 +44,5 @@ def second_opinions(
 
 
 def _data_of(surface: Surface) -> tuple[str, int, int]:
-    """After an update that failed, one model's years can differ from another's."""
+    """A key for the series and its years. After an update that failed, one model's years can differ from another's."""
     return surface.name, int(surface.years[0]), int(surface.years[-1])

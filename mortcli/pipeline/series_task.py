@@ -43,7 +43,7 @@ _TREND_STEP = 5  # years
 
 
 class SeriesResult(NamedTuple):
-    """The little that the rest of the run needs of one fit."""
+    """The summary of one fit that the later stages of a run need."""
 
     statistics: FitStatistics
     shock_years: tuple[int, ...] | None  # None without a sound fit
@@ -68,7 +68,7 @@ class SeriesTask:
 
     @property
     def seconds(self) -> float:
-        """A guess at its time, for the quickest models."""
+        """An estimate of the task's running time, for the quickest models."""
         if not (portfolio := self.job.portfolio):
             return 0.005
         cells = (self.job.last_year - int(self.job.surface.years[-1])) * len(portfolio.basis.closure.ages)
@@ -76,7 +76,10 @@ class SeriesTask:
         return 1e-8 * rates + 1e-4 * sum(contract.lives for contract in portfolio.contracts)
 
     def run(self) -> SeriesOutput:
-        """Only a converged fit is forecast, since the forecast's tables have no status to warn by."""
+        """Fit, forecast, value and tabulate.
+
+        Only a converged fit is forecast, since the forecast's tables have no status to warn by.
+        """
         result, rows, portfolio = self.job.fit(), Rows(), self.job.portfolio
         fit, shown = result.fit, result.forecast_fit or result.fit
         forecast, forecast_error = attempt(lambda: self._forecast(result)) if result.sound_fit else (None, "")
@@ -112,7 +115,10 @@ class SeriesTask:
         return rows
 
     def _forecast(self, result: FitResult) -> Valued:
-        """Without a portfolio, it is the central forecast alone, over the fitted ages."""
+        """The forecast's tables and values.
+
+        Without a portfolio, it is the central forecast alone, over the fitted ages.
+        """
         portfolio, sex, settings = self.job.portfolio, result.surface.sex, result.recipe.forecast
         # A copy starts with no projections, so that tasks which share a group keep nothing of each other's.
         rates = (

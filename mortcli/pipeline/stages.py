@@ -30,7 +30,7 @@ _NO_MEMBERS = np.empty(0)
 
 
 class Tabulated(NamedTuple):
-    """A command may add to the `rows` before it takes the `results`."""
+    """The rows of all a run's jobs. A command may add to the `rows` before it takes the `results`."""
 
     rows: Rows
     series: list[SeriesResult]
@@ -46,7 +46,7 @@ class Tabulated(NamedTuple):
 def run_jobs(
     jobs: Sequence[FitJob], settings: RunSettings, runner: Runner, writer: RunWriter, member_ids: Array = _NO_MEMBERS
 ) -> Tabulated:
-    """Long tables and stored fits go to the `writer` as they arrive."""
+    """Run every job, and gather its rows. Long tables and stored fits go to the `writer` as they arrive."""
     jobs, parts, series = fit_pools(jobs, runner), [], []
     for job, output in zip(jobs, _outputs(jobs, settings, runner, writer.policy), strict=True):
         series.append(output.result)
@@ -76,7 +76,10 @@ def run_jobs(
 def _outputs(
     jobs: Sequence[FitJob], settings: RunSettings, runner: Runner, policy: OutputPolicy
 ) -> Iterator[SeriesOutput]:
-    """One task does all of a job, unless it has refits to share out or another sex to keep in step with."""
+    """Each job's output, in order.
+
+    One task does all of a job, unless it has refits to share out or another sex to keep in step with.
+    """
 
     def stream(stage: str, tasks: Sequence[SeriesTask]) -> Iterator[SeriesOutput]:
         return runner.stream(stage, [task.run for task in tasks], sum(task.seconds for task in tasks))
@@ -109,7 +112,7 @@ def _totals(
 
 
 def _attributed(by_model: Mapping[str, Sequence[Diagnostic]]) -> Iterator[Diagnostic]:
-    """A note that is not true of every model names those that it is true of."""
+    """Each note once. One that is not true of every model names those that it is true of."""
     for note in dict.fromkeys(note for notes in by_model.values() for note in notes):
         models = [model for model, notes in by_model.items() if note in notes]
         yield note if len(models) == len(by_model) else note.about(f"For {', '.join(models)} only")

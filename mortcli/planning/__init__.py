@@ -1,1 +1,1 @@
-"""A spec and its files to checked objects, before any work starts."""
+"""Turning a spec and its files into checked objects, before any work starts."""

@@ -17,7 +17,7 @@ _LEAST_TRAINING = 10
 
 
 def plan_backtests(loaded: Loaded, dataset: Dataset, entries: Sequence[Entry]) -> list[Backtest]:
-    """One for each series and model."""
+    """A backtest for each series and model."""
     spec, settings, backtests = loaded.spec, loaded.spec.backtest, []
     problems: list[tuple[Key, str]] = []
     for series in dataset.series:

@@ -53,7 +53,7 @@ class BasisFiles:
 
     @property
     def sexes(self) -> list[str]:
-        """Those that the main table has, or failing that the other keys; none if nothing tells them apart."""
+        """The sexes that the main table has, or failing that the other keys; none if nothing tells them apart."""
         for key in (*TABLES, "improvements", "multiplier", "age_shift"):
             given = getattr(self.spec, key)
             named = given if isinstance(given, dict) else self._read.get((key, ""), {})
@@ -68,7 +68,10 @@ class BasisFiles:
         return given[sex] if isinstance(given, Mapping) else given
 
     def table(self, key: str, sex: str) -> AgeTable | None:
-        """None if the key names no file. One sex's table serves another only where both are given that file."""
+        """One sex's table under a key, or None if the key names no file.
+
+        One sex's table serves another only where both are given that file.
+        """
         given, file = getattr(self.spec, key), self.setting(key, sex)
         named = sex if isinstance(given, dict) else ""
         if (tables := self._read.get((key, named))) is None:

@@ -16,7 +16,10 @@ _OF_ANY_RUN = ("seed", "join_sexes", "fractional_age", "distributions")
 
 
 def changed_settings(run: StoredRun, loaded: Loaded, inputs: Sequence[InputRecord], valued: bool) -> list[str]:
-    """`inputs` are the files other than data that the spec names. Such a file counts by its content, not its place."""
+    """The keys that differ from the stored run's.
+
+    `inputs` are the files other than data that the spec names. Such a file counts by its content, not its place.
+    """
     before, now = (_bearing(one, run.has_exposures, valued) for one in (run.load(Request()), loaded))
     changed = list(_differences(before, now))
     stored = [one for one in run.manifest["inputs"] if "key" in one]

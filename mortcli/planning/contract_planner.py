@@ -97,7 +97,10 @@ class SeriesToValue:
 
 
 class ContractPlanner(ABC):
-    """For one `key` of the spec. The defaults suit a list of sections that each have lists for `age` and `year`."""
+    """Makes the contracts for one `key` of the spec.
+
+    The defaults suit a list of sections that each have lists for `age` and `year`.
+    """
 
     def __init__(self, loaded: Loaded, key: str) -> None:
         self.loaded, self.key = loaded, key

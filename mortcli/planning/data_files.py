@@ -25,12 +25,12 @@ def source_of(file: str | FileSpec, shared: ReadOptions) -> Source:
 
 
 def input_record(location: Location, key: str) -> InputRecord:
-    """For run.json, of a file other than the data. `key` is the spec key that names it."""
+    """The record in run.json of a file other than the data. `key` is the spec key that names it."""
     return {"path": str(location), "sha256": hashlib.sha256(location.read()).hexdigest(), "released": None, "key": key}
 
 
 def data_record(table: Table) -> InputRecord:
-    """For run.json, of a file of mortality data, with how it was read."""
+    """The record in run.json of a file of mortality data, with how it was read."""
     layouts = [asdict(layout) for layout in table.layouts]
     return {
         "path": str(table.location),
@@ -41,7 +41,7 @@ def data_record(table: Table) -> InputRecord:
 
 
 def named_files(data: DataSpec) -> dict[str, Source | dict[str, Source]]:
-    """By role, and within that by sex if there is a file for each."""
+    """The spec's data files by role, and within that by sex if there is a file for each."""
     shared = shared_read_options(data)
 
     return {

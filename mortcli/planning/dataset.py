@@ -46,7 +46,7 @@ class Dataset:
 
 
 def load_dataset(loaded: Loaded, runner: Runner | None = None, only: list[str] | None = None) -> Dataset:
-    """`only` names the populations that matter, should the source hold them."""
+    """Read and select the spec's data. `only` names the populations that matter, should the source hold them."""
     data = loaded.spec.data
     wanted = [] if [name.lower() for name in data.populations] == ["all"] else data.populations
     reader = Reader(

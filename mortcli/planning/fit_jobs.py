@@ -39,7 +39,7 @@ class FitJob:
 
     @property
     def last_year(self) -> int:
-        """To forecast to: the horizon, or later if a life that is valued outlives it."""
+        """The last year to forecast: the horizon, or later if a life that is valued outlives it."""
         horizon = int(self.surface.years[-1]) + self.recipe.forecast.horizon
         return max(horizon, self.portfolio.last_year) if self.portfolio else horizon
 

@@ -37,7 +37,10 @@ Available = tuple[MortalityBasis, Coverage]  # the rates that one sex can be val
 
 
 class PortfolioPlanner:
-    """It reads the files of the basis and the contracts once, and refuses every problem in one message."""
+    """Makes a run's portfolios.
+
+    It reads the files of the basis and the contracts once, and refuses every problem in one message.
+    """
 
     def __init__(self, loaded: Loaded, entries: Sequence[Entry]) -> None:
         self.loaded, self.spec, self.rules = loaded, loaded.spec, RunSettings.of(loaded.spec).rules
@@ -75,7 +78,7 @@ class PortfolioPlanner:
         return [replace(job, portfolio=portfolio) for job, portfolio in zip(jobs, portfolios, strict=True)]
 
     def on_fits(self, fits: Sequence[tuple[Surface, Recipe]]) -> list[Portfolio]:
-        """One for each of a run's fits, which need not have been made yet."""
+        """A portfolio for each of a run's fits, which need not have been made yet."""
         self._check_sizes()
         scenarios, level = self.spec.value_at_risk.scenarios, self.spec.value_at_risk.level
         if 0 < scenarios * (1 - level) < 4.99:
@@ -93,7 +96,7 @@ class PortfolioPlanner:
         return portfolios
 
     def on_published_basis(self) -> list[Portfolio]:
-        """One for each sex, on a basis that needs no fit."""
+        """A portfolio for each sex, on a basis that needs no fit."""
         basis, spec, years = self.basis, self.spec, self._default_years()
         assert basis
         self._check_sizes()
@@ -180,7 +183,7 @@ def _coverage(
 
 
 def _check_oldest_ages(surface: Surface, recipe: Recipe, portfolio: Portfolio) -> Iterator[Diagnostic]:
-    """Whether the values rest too much on what is assumed above the fitted ages."""
+    """Warn if the values rest too much on what is assumed above the fitted ages."""
     last, closure = surface.last_age, portfolio.basis.closure
     if portfolio.basis.tables:
         if len(closure.added_ages) and last < SOUND_AGE and not closure.anchored:

@@ -79,7 +79,7 @@ class PublishedBasis:
         return BaseTables(int(first - shift), self.spec.year, q, multiplier, self._scale(sex))
 
     def _by_age(self, key: str, table: AgeTable | None, sex: str) -> Array:
-        """From age 0, with NaN where it has none."""
+        """A table's q from age 0, closed if it needs to be, with NaN where it has none."""
         q = np.full(limits.OLDEST_AGE + 1, np.nan)
         if table is None:
             return q

@@ -15,5 +15,5 @@ ADJUSTMENTS: dict[str, str] = {}
 
 
 def liability_keys() -> list[str]:
-    """Those that ask for a valuation by being there. Life expectancy has a default, and so is always there."""
+    """The keys whose presence asks for a valuation. Life expectancy has a default, and so is always present."""
     return [key for key in CONTRACTS if key != "life_expectancy"]

@@ -50,7 +50,10 @@ class SchemePlanner(ContractPlanner):
         return [((self.key, "valuation_date"), self.asked.valuation_date.year)]
 
     def contracts(self, series: SeriesToValue) -> list[Scheme]:
-        """Each sex values its own members. If a sex that has members is not valued, `total` values them all."""
+        """The scheme's contract for this sex's members.
+
+        If a sex that has members is not valued, `total` values them all.
+        """
         sexes, day = series.valued_sexes, self.asked.valuation_date
         lacking = [sex for sex in ("female", "male") if sex not in sexes and len(self._of(sex))]
         if lacking and "total" not in sexes:
@@ -67,7 +70,7 @@ class SchemePlanner(ContractPlanner):
         return [Scheme(sex=series.sex, year=day.year, members=members, terms=self.terms, into_year=into_year(day))]
 
     def _of(self, sex: str) -> Members:
-        """`total` has everyone, and their spouses are on its rates too."""
+        """The members of one sex. `total` has everyone, and their spouses are on its rates too."""
         if sex not in self._by_sex:
             chosen = {"female": self.female, "male": ~self.female, "total": np.ones_like(self.female)}[sex]
             members = self.members.take(chosen)

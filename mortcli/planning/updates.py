@@ -65,7 +65,10 @@ def plan_updates(
     spec: Spec,
     refit: set[Keys],
 ) -> list[Update]:
-    """`refit` names the fits whose stored years must be fitted again, for the sake of a setting."""
+    """An update for each stored fit.
+
+    `refit` names those whose stored years must be fitted again, for the sake of a setting.
+    """
     series = {(one.raw.population, one.raw.sex): one for one in dataset.series}
     samples = {one.keys: dataset.sample(series[one.keys[:2]], one.recipe) for one in stored}
     superseded = _superseded(stored, samples, dataset.by_series)
@@ -98,7 +101,10 @@ def _superseded(
 
 
 def match_populations(dataset: Dataset, stored: Sequence[FitResult], folder: str) -> Dataset:
-    """A lone population may arrive under another folder or file name, if its past rates are the stored ones."""
+    """Give the data its stored name.
+
+    A lone population may arrive under another folder or file name, if its past rates are the stored ones.
+    """
     old_names, new_names = ({one.keys.population for one in stored}, {one.population for one in dataset.surfaces})
     if old_names == new_names or len(old_names) > 1 or len(new_names) > 1:
         return dataset

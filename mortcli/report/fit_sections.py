@@ -47,7 +47,7 @@ def by_fit(tables: Tables) -> dict[tuple[str, ...], dict[str, pd.DataFrame]]:
 
 
 def fit_section(number: int, keys: tuple[str, ...], own: Tables, model: str, in_full: bool) -> Section:
-    """`model` is its name in the catalogue."""
+    """One fit's section of the report. `model` is its name in the catalogue."""
     labels_of, title, plots = MODELS[model].family_class().plot_labels, " ".join(keys), []
     prefix = f"{number:02d}-{re.sub(r'[^a-z0-9]+', '-', title.lower()).strip('-')[:80]}"
     with house_style():

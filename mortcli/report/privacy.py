@@ -1,4 +1,4 @@
-"""A report is meant to be sent, so it names files without the folders that lead to them."""
+"""Removing folders from the paths that a report shows, since a report is meant to be sent to others."""
 
 import re
 from collections.abc import Iterator

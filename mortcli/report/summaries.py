@@ -21,7 +21,7 @@ class _Headline(NamedTuple):
 
 
 def by_level(columns: Iterable[str], prefix: str = "") -> list[str]:
-    """The quantiles among them, from the lowest level to the highest."""
+    """The names of the quantile columns, from the lowest level to the highest."""
     names = [name for name in columns if re.fullmatch(prefix + r"p[\d.e-]+", name)]
     return sorted(names, key=lambda name: float(name[len(prefix) + 1 :]))
 
@@ -31,7 +31,7 @@ def _filled(rows: Sequence[Record]) -> set[str]:
 
 
 def _interval(rows: Sequence[Record], how: str) -> Formats:
-    """Each row's outermost quantiles: a model may have its own."""
+    """The formats of the value and of each row's outermost quantiles, since a model may have its own."""
     own = (by_level(_filled([row])) for row in rows)
     outer = by_level({level for levels in own for level in levels[:1] + levels[-1:]})
     return {column: (column, how) for column in ("value", *outer)}
@@ -42,7 +42,7 @@ def _money(rows: Sequence[Record], column: str = "value") -> str:
 
 
 def listings(tables: TableSet, most: int = 40, new_movements: int = 0) -> Iterator[Listing]:
-    """Longer tables are cut to `most` rows, and say so."""
+    """The run's headline tables. Longer ones are cut to `most` rows, and say so."""
     headlines = (
         *_movement(tables, most, new_movements),
         *_fits(tables),
@@ -75,7 +75,7 @@ def listings(tables: TableSet, most: int = 40, new_movements: int = 0) -> Iterat
 
 
 def _fair_share(rows: list[Record], most: int) -> list[Record]:
-    """The sexes take turns, and so do the fits of each."""
+    """At most `most` rows, chosen so that the sexes take turns, and so do the fits of each."""
     if len(rows) <= most:
         return rows
     in_fit, in_sex, turns = Counter[tuple[str, ...]](), Counter[str](), []

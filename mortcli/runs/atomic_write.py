@@ -29,12 +29,15 @@ def is_interrupted(folder: Path) -> bool:
 
 
 def _was_set_aside(folder: Path) -> bool:
-    """As a run of format 1 could leave it, since those traded whole folders."""
+    """Whether the folder was left renamed aside, as by an interrupted run of format 1, which traded whole folders."""
     return bool(folder.name) and os.path.lexists(beside(folder, "old")) and not os.path.lexists(folder)
 
 
 def replace_files(folder: Path, files: Mapping[str, Iterable[bytes]], manifest: str, owned: Owned) -> None:
-    """`manifest` is the file that makes a folder a run. On an OSError, the earlier run stands."""
+    """Replace the folder's run with `files`.
+
+    `manifest` is the file that makes a folder a run. On an OSError, the earlier run stands.
+    """
     staging, ready, is_new = folder / _NEW, folder / _READY, not folder.exists()
     try:
         _write(staging, files, folder)
@@ -85,7 +88,10 @@ def _move(source: Path, target: Path, names: set[str], last: str) -> None:
 
 
 def _write(staging: Path, files: Mapping[str, Iterable[bytes]], folder: Path) -> None:
-    """Side by side, since much of the time is spent waiting for the disk. The last file follows all the others."""
+    """Write the files in threads, since much of the time is spent waiting for the disk.
+
+    The last follows all the others.
+    """
 
     def write(name: str) -> None:
         (staging / name).parent.mkdir(parents=True, exist_ok=True)
@@ -103,7 +109,7 @@ def _write(staging: Path, files: Mapping[str, Iterable[bytes]], folder: Path) ->
 
 
 def _take_after(new: Path, old: Path) -> None:
-    """Its permissions, group and owner, as far as this user may set them."""
+    """Give `new` the permissions, group and owner of `old`, as far as this user may set them."""
     with suppress(OSError):
         earlier = old.stat()
         new.chmod(stat.S_IMODE(earlier.st_mode) | stat.S_IWUSR)

@@ -53,7 +53,7 @@ class FinishedRun:
 
     @property
     def diagnostics(self) -> list[Diagnostic]:
-        """Format 1 kept its failures only in its tables."""
+        """The run's diagnostics, including the failures that format 1 kept only in its tables."""
         return diagnostics_of(self.manifest) + ([] if self.manifest["failures"] else self.tables.failures)
 
     def is_in(self, folder: Path) -> bool:
@@ -62,7 +62,7 @@ class FinishedRun:
         return bool(stored and stored["files"] == own["files"])
 
     def as_stored_run(self) -> StoredRun:
-        """Through the stored format, so that going on from memory and from a folder cannot differ."""
+        """The run passed through the stored format, so that going on from memory and from a folder cannot differ."""
         if self.stored:
             return self.stored
         if not (self.fit_results and self.loaded):

@@ -23,7 +23,9 @@ def relative_source(folder: Path, source: Path) -> str:
 
 
 def protect_history(folder: Path, updated: Path | None, tables: Mapping[str, pd.DataFrame] | None = None) -> None:
-    """`updated` is the folder that an update goes on from, and `tables` are its results, once there are any.
+    """Refuse to replace an update history.
+
+    `updated` is the folder that an update goes on from, and `tables` are its results, once there are any.
 
     The same update may be repeated into its own output, as long as every row there comes out again.
     """

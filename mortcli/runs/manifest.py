@@ -56,7 +56,7 @@ def diagnostics_of(manifest: Manifest) -> list[Diagnostic]:
 
 
 def with_diagnostics(manifest: Manifest, diagnostics: Iterable[Diagnostic]) -> Manifest:
-    """A copy that has these in place of its own, each once."""
+    """A copy of the manifest with these diagnostics in place of its own, each once."""
     distinct, changed = list(dict.fromkeys(diagnostics)), manifest.copy()
 
     def texts(*severities: Severity) -> list[str]:

@@ -12,7 +12,7 @@ from mortcli.wording import spans
 
 
 def migrate(manifest: Manifest, content: Json) -> list[Diagnostic]:
-    """Changes `run.json` and `fits.json` as they were read. Returns what their user should be told."""
+    """Bring `run.json` and `fits.json`, as read, up to date in place. Returns what their user should be told."""
     version = manifest["format_version"]
     warnings = _from_format_1(manifest, content) if version < 2 else []
     if version < 3:
@@ -21,7 +21,7 @@ def migrate(manifest: Manifest, content: Json) -> list[Diagnostic]:
 
 
 def _from_format_2(content: Json) -> None:
-    """A fit's warnings were bare texts, under `notes`."""
+    """Give each fit `messages`. In format 2 its warnings were bare texts, under `notes`."""
     for record in content["fits"]:
         for fit in (*_with_members(record["fit"]), *_with_members((record.get("underlying") or {}).get("fit"))):
             fit["messages"] = [Diagnostic(UNCODED, "warning", text).stored() for text in fit.pop("notes")]
@@ -44,7 +44,10 @@ def _with_members(record: Json | None) -> list[Json]:
 
 
 def _mark_partial_years(content: Json) -> None:
-    """Format 1 took a change in a Li-Lee pool's membership for a change in mortality."""
+    """Mark the years that only some of a Li-Lee pool has.
+
+    Format 1 took a change in membership for a change in mortality.
+    """
     records, surfaces = content["fits"], content["surfaces"]
     shared = set.intersection(*(set(_weighted_years(surfaces[record["surface"]])) for record in records))
     for fit in (fit for record in records for fit in _with_members(record["fit"]) if fit["common"]):
@@ -65,7 +68,10 @@ def _weighted_years(surface: Json) -> Iterator[int]:
 
 
 def _drop_garbled_years(manifest: Manifest) -> list[Diagnostic]:
-    """Format 1 read the range 2020-2022 as the year 20202022, and so weighted nothing."""
+    """Drop the year weights that format 1 misread: it took the range 2020-2022 for the year 20202022.
+
+    They weighted nothing.
+    """
     garbled = []
     for section in (manifest["spec"], manifest["given"]):
         weights = section.get("data", {}).get("year_weights") or {}

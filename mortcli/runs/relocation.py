@@ -14,7 +14,10 @@ _NEAR = 3  # folders up
 
 
 def relocated(given: Mapping[str, Any], manifest: Manifest, folder: Path) -> dict[str, Any]:
-    """Each path, as it lies from the run's present place if there is a file there, and otherwise as it was."""
+    """The spec with its paths found again.
+
+    Each is taken as it lies from the run's present place if there is a file there, and otherwise as it was.
+    """
     earlier = manifest.get("folder") or _folder_of_format_1(manifest)
 
     def find(text: str) -> str:
@@ -33,7 +36,10 @@ def _folder_of_format_1(manifest: Manifest) -> str | None:
 
 
 def _same_place(path: Path, earlier: Path, folder: Path) -> Path | None:
-    """The run's place was recorded without links, and the path may have some."""
+    """The path that lies from `folder` as `path` did from `earlier`.
+
+    The run's place was recorded without links, and the path may have some.
+    """
     try:
         ways = [os.path.relpath(one, earlier) for one in (path, os.path.realpath(path.parent) / Path(path.name))]
     except ValueError:  # on another drive

@@ -232,7 +232,10 @@ class Locks:
         self._held.add(real)
 
     def hold_for_reading(self, folder: Path, keep: bool) -> None:
-        """Without `keep`, only for long enough to mend an interrupted write. An archive may be read-only."""
+        """Lock a folder that is to be read.
+
+        Without `keep`, it is held only for long enough to mend an interrupted write. An archive may be read-only.
+        """
         real = real_path(folder)
         interrupted = atomic_write.is_interrupted(real)
         if keep and (interrupted or ((real / MANIFEST).exists() and os.access(real, os.W_OK))):

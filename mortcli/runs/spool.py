@@ -14,7 +14,7 @@ _READ = 1 << 22  # bytes at a time
 
 
 class Spool:
-    """In memory if it is given no folder."""
+    """Bytes gathered in a temporary file in `folder`, or in memory if there is no folder."""
 
     def __init__(self, folder: Path | None) -> None:
         self._file = io.BytesIO() if folder is None else tempfile.TemporaryFile(dir=folder, buffering=0)  # noqa: SIM115
@@ -37,7 +37,7 @@ class Spool:
 
 
 class TableSpool(Spool):
-    """Its pieces may have different columns, so the header is known only at the end."""
+    """A table's CSV lines. Its pieces may have different columns, so the header is known only at the end."""
 
     def __init__(self, folder: Path | None, name: str) -> None:
         super().__init__(folder)

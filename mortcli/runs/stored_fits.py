@@ -37,7 +37,7 @@ class Record(NamedTuple):
 
 
 def record_of(describe: Callable[[Callable[[Surface], Any]], Json]) -> Record:
-    """`describe` is given a function that says what to write for a surface."""
+    """Encode one fit's record. `describe` is given a function that says what to write for a surface."""
     surfaces: dict[str, Surface] = {}
 
     def mark(surface: Surface) -> str:

@@ -64,7 +64,7 @@ class StoredRun:
         return str(self.folder or "from_run")
 
     def tables(self, names: Sequence[str]) -> dict[str, pd.DataFrame]:
-        """Those of them that it has."""
+        """The named tables, leaving out any that the run lacks."""
         if self.folder and not self.held_tables:
             return run_folder.read_tables(self.folder, self.manifest, names)
         return {name: self.held_tables[name] for name in names if name in self.held_tables}
@@ -80,7 +80,7 @@ class StoredRun:
         return self.tables([name for name in HISTORY if f"{name}.csv" not in gone])
 
     def intact_tables(self, names: Sequence[str]) -> dict[str, pd.DataFrame]:
-        """Those of them that are still as they were written."""
+        """The named tables, leaving out any that are no longer as they were written."""
         if self.folder and not self.held_tables:
             names = [name for name in names if not run_folder.edited_files(self.folder, self.manifest, [f"{name}.csv"])]
         return self.tables(names)
@@ -107,13 +107,16 @@ class StoredRun:
         return [stored_fits.decode_surface(surface) for surface in self.content["surfaces"]]
 
     def sample(self, result: FitResult, year_weights: Mapping[int, float]) -> Sample:
-        """Its stored data under those weights, beside every series that the same model was fitted to."""
+        """A fit's stored data under those weights, beside every series that the same model was fitted to."""
         surfaces = (result.surface, *self._peers(result))
         own, *others = (Series(one.unweighted(), year_weights=year_weights) for one in surfaces)
         return Sample(own, tuple(others))
 
     def load(self, request: Request, updating: bool = False) -> Loaded:
-        """A run stored without forecast.shocks goes on without it, until a request sets it."""
+        """The request's spec on top of this run's.
+
+        A run stored without forecast.shocks goes on without it, until a request sets it.
+        """
         loaded = load(request, partial(self._settings, updating=updating))
         if "shocks" in self.manifest["spec"]["forecast"] or loaded.spec.forecast.given("shocks"):
             return loaded
@@ -121,7 +124,7 @@ class StoredRun:
         return replace(loaded, spec=loaded.spec.model_copy(update={"forecast": forecast}), predates_shocks=True)
 
     def is_reweighted(self, result: FitResult, year_weights: Mapping[int, float]) -> bool:
-        """Whether those weights differ from the ones that it, or the rest of its pool, was fitted with."""
+        """Whether those weights differ from the ones that this fit, or the rest of its pool, was made with."""
         sample = self.sample(result, year_weights)
         pairs = zip((sample.series, *sample.peers), (result.surface, *self._peers(result)), strict=True)
         return any((new.window().weights.max(axis=0) != old.weights.max(axis=0)).any() for new, old in pairs)
@@ -212,7 +215,7 @@ class StoredRun:
             yield ("data", "ages"), f"ages are {now['ages']} here, but {', '.join(sorted(stored_ages))}"
 
     def check_data(self, fit_results: Sequence[FitResult], surfaces: dict[tuple[str, str], Surface]) -> None:
-        """The newly read data must continue the stored series."""
+        """Refuse newly read data that do not continue the stored series."""
         stored = {result.keys[:2]: result.surface for result in fit_results}
         problem = ""
         if stored.keys() != surfaces.keys():

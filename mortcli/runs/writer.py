@@ -20,7 +20,7 @@ class TableChunk(NamedTuple):
 
 @dataclass(frozen=True)
 class OutputPolicy:
-    """What a task sends back, of the long tables and of its fits."""
+    """Which long tables a task returns as CSV and which as columns, and whether its fits are stored or kept."""
 
     written: frozenset[str]
     kept: frozenset[str]

@@ -1,4 +1,4 @@
-"""A group of settings that remembers which of them were given."""
+"""The base class of the spec's sections, which remembers the keys that were given."""
 
 from typing import Any, ClassVar, Self
 
@@ -22,7 +22,7 @@ class Section(BaseModel):
         return dict(described)
 
     def given(self, key: str) -> bool:
-        """Whether the user set it. Only a default may adapt to the data."""
+        """Whether the user set this key. Only a default may adapt to the data."""
         return key in self.model_fields_set
 
     def overridden_by(self, other: Self | None) -> Self:

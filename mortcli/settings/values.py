@@ -18,13 +18,13 @@ _RANGE = re.compile(r"(\d{0,5})\s*(?:[-:\u2010-\u2015\u2212]|\.\.|to)\s*(\d{0,5}
 
 
 class Span(NamedTuple):
-    """Inclusive. None is an open end."""
+    """A range of ages or years that includes both ends. None is an open end."""
 
     first: int | None
     last: int | None
 
     def holds(self, values: Any) -> Any:
-        """For a number, or for each in an array."""
+        """Whether a number lies in the range, or a mask of those in an array that do."""
         return (values >= (self.first or 0)) & (values <= (math.inf if self.last is None else self.last))
 
     def __str__(self) -> str:
@@ -146,7 +146,7 @@ def calendar_years(value: object) -> list[int]:
 
 
 def by_year(value: Any) -> Any:
-    """A mapping whose keys are years or ranges of them, with a key for each year."""
+    """Expand a mapping whose keys are years or ranges of years into one with a key for each year."""
     if not isinstance(value, dict):
         return value
     spread: dict[int, Any] = {}
@@ -176,7 +176,7 @@ def calendar_date(value: object) -> date:
 
 
 def listed(value: object) -> list[Any]:
-    """One value, a list, or text with commas between its values."""
+    """A list, from one value, a list, or text with commas between its values."""
     if isinstance(value, str):
         value = [part for part in re.split(r",(?![^(]*\))", value) if part.strip()]
     items = list(value) if isinstance(value, list | tuple) else [value]
@@ -200,6 +200,7 @@ def _cohort_process(value: object) -> str:
 
 
 def one_of(*names: str, **aliases: str) -> Callable[[object], str]:
+    """A validator that returns one of `names`, ignoring case, hyphens, underscores and spaces."""
     known = {re.sub(r"[-_ ]", "", name): name for name in names} | aliases
 
     def choose(value: object) -> str:

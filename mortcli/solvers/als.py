@@ -14,7 +14,7 @@ _MOST_IMPUTATIONS = 10_000
 
 
 def als_sweeps(problem: Problem, start: Parameters, tolerance: float) -> Iterator[Sweep]:
-    """Algorithm 1, without end. No sweep raises the sum of squares."""
+    """Yield the sweeps of Algorithm 1, without end. No sweep raises the sum of squares."""
     target = problem.loss.target
     cohorts = cell_cohorts(*target.shape)
     cells = cohort_sums(np.ones_like(target))

@@ -25,7 +25,7 @@ _CELLS = 55_000  # in a batch: its arrays then stay in the processor's cache
 
 
 class _State(NamedTuple):
-    """Each has a row for every replicate that is still moving."""
+    """The BFGS iteration's arrays, each with a row for every replicate that has not yet converged."""
 
     rows: Array
     theta: Array  # the free loadings by age, and then the indices
@@ -48,7 +48,7 @@ class BatchSolver:
 
     @classmethod
     def at(cls, problem: Problem, start: Parameters) -> "BatchSolver | None":
-        """None where the start has no sound Hessian."""
+        """A solver that starts from `start`, or None if the Hessian there is not sound."""
         system = ReducedSystem(problem, len(start.k), len(start.g))
         point = system.point(*system.pack(start), None, problem.loss.precision)
         factors = (system.linearise(point, exact).factorise(UNDAMPED) for exact in (True, False))
@@ -56,7 +56,7 @@ class BatchSolver:
         return cls(system, start, factor) if factor and factor.least_pivot > 1e-7 else None
 
     def solve(self, problems: Sequence[Problem], tolerance: float) -> list[Solution]:
-        """They may differ from the solver's own in their loss and prior."""
+        """Solve problems that differ from the solver's own only in their loss and prior."""
         with np.errstate(all="ignore"):
             batches = (problems[first : first + self.size] for first in range(0, len(problems), self.size))
             return [solution for batch in batches for solution in self._solve(batch, tolerance)]
@@ -112,7 +112,11 @@ class BatchSolver:
         return _State(now.rows, now.theta + change, value, descent, direction, first_gain, length, now.steps, now.mates)
 
     def _shared(self, descent: Array, rows: Array) -> Array:
-        """Each keeps its row in a product of one fixed shape, so that its rounding does not depend on the others."""
+        """The shared inverse Hessian times each descent.
+
+        Each replicate keeps its row in a product of one fixed shape, so that its rounding does not depend on the
+        others.
+        """
         padded = np.zeros((self.size, descent.shape[1]))
         padded[rows] = descent
         return np.asarray((padded @ self.inverse)[rows])

@@ -1,4 +1,4 @@
-"""What a model is, apart from how it is solved."""
+"""Declaring a model by its period and cohort terms, link and likelihood, apart from how it is solved."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,6 +15,8 @@ FREE = None
 
 @dataclass(frozen=True)
 class Model:
+    """link(m) = a(x) + sum of b(x) k(t) + sum of c(x) g(t - x). `period` has each b, and `cohort` each c."""
+
     period: tuple[Loading, ...] = ()
     cohort: tuple[Loading, ...] = ()
     intercept: bool = True
@@ -51,7 +53,7 @@ NO_TERMS = Model(intercept=False)  # for a family that is not a declared sum of 
 
 
 def evaluate_loadings(loadings: tuple[Loading, ...], ages: Array) -> Array:
-    """A row for each loading. Free ones start level."""
+    """A row of values by age for each loading. A free one starts equal at every age."""
     rows = [(loading or equal_shares)(ages) for loading in loadings]
     return np.array(rows, dtype=float).reshape(len(rows), len(ages))
 

@@ -28,7 +28,7 @@ class Hessian(NamedTuple):
     joint_whiten: Array | None = None  # for the ages that ties join
 
     def factorise(self, damping: float) -> "Factor | None":
-        """None if the damped matrix is not positive definite."""
+        """The Cholesky factor of the damped matrix, or None if that is not positive definite."""
         damped = self.matrix.copy(order="F")
         damped.reshape(-1, order="F")[:: len(damped) + 1] += damping * self.diagonal
         triangle, failed = dpotrf(damped, lower=True, overwrite_a=True, clean=False)
@@ -51,7 +51,7 @@ class Factor(NamedTuple):
 
     @property
     def least_pivot(self) -> float:
-        """Relative; near zero when some direction is not identified."""
+        """The smallest pivot relative to its diagonal. It is near zero when some direction is not identified."""
         return float((self.triangle.diagonal() ** 2 / self.hessian.diagonal).min())
 
     def step(self, descent: Descent) -> Step:

@@ -23,7 +23,7 @@ def poisson_loglik(surface: Surface, rates: Array) -> float:
 
 
 def binomial_loglik(surface: Surface, rates: Array) -> float:
-    """The constant uses rounded counts, as StMoMo's does."""
+    """The binomial log-likelihood on initial exposures. Its constant uses rounded counts, as StMoMo's does."""
     used = surface.weights > 0
     deaths, exposures = (counts[used] for counts in surface.counts())
     lives, m = initial_exposure(deaths, exposures), rates[used]

@@ -27,12 +27,12 @@ class Loss(Protocol):
 
 
 def _dot(one: Array, other: Array) -> Any:
-    """Over the cells, for each grid along any leading axis."""
+    """The inner product over the cells, for each grid along any leading axis."""
     return np.vecdot(one.reshape(*one.shape[:-2], -1), other.reshape(*other.shape[:-2], -1))
 
 
 def stacked(losses: Sequence[Loss]) -> Loss:
-    """Losses of one kind as one, whose predictor, value and arrays have a leading axis."""
+    """Join losses of one kind into one, whose predictor, value and arrays have a leading axis."""
     stack = copy(losses[0])
     for name, value in vars(losses[0]).items():
         if not isinstance(value, str):
@@ -41,6 +41,7 @@ def stacked(losses: Sequence[Loss]) -> Loss:
 
 
 def among(stack: Loss, rows: Mask) -> Loss:
+    """The chosen `rows` of a stacked loss."""
     fewer = copy(stack)
     vars(fewer).update({name: value[rows] for name, value in vars(stack).items() if not isinstance(value, str)})
     return fewer
@@ -58,7 +59,7 @@ class Squares:
 
 
 class _Counts:
-    """Weights are folded into the counts, which is exact for both likelihoods."""
+    """The base of the Poisson and binomial losses. Weights are folded into the counts, which is exact for both."""
 
     def __init__(self, deaths: Array, exposures: Array, weights: Array, link: LinkName) -> None:
         self.link = link
@@ -94,7 +95,7 @@ class Poisson(_Counts):
 
 
 def initial_exposure(deaths: Array, exposures: Array) -> Array:
-    """E + D/2. At the oldest ages that can fall below the deaths, which no binomial allows."""
+    """E + D/2, but at least D. At the oldest ages it could fall below the deaths, which no binomial allows."""
     return np.maximum(exposures + deaths / 2, deaths)
 
 
@@ -119,7 +120,7 @@ class Binomial(_Counts):
 
 
 def death_weights(surface: Surface) -> Array:
-    """Deaths, or without them each year's life-table deaths d(x), as in Flici."""
+    """The weights of weighted least squares: deaths, or else each year's life-table d(x), as in Flici."""
     if surface.deaths is not None:
         return surface.counts()[0]
     hazard = np.nan_to_num(surface.rates) * surface.widths[:, None]

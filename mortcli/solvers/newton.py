@@ -42,7 +42,9 @@ def solve(
     watch: Watch | None = None,
     guide: Factor | None = None,
 ) -> Solution:
-    """Converged means that an undamped Newton step promises less than `tolerance` times the objective.
+    """Minimise the problem's objective from `start`.
+
+    Converged means that an undamped Newton step promises less than `tolerance` times the objective.
 
     A `warm` start is trusted to be near the optimum. A cold one supplies only the indices and the held
     loadings. A `guide`, from `factorise_at` on similar data, takes the first steps at no cost.

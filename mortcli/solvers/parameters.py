@@ -26,7 +26,10 @@ def cohort_sums(grid: Array) -> Array:
 
 @dataclass(frozen=True)
 class Parameters:
-    """A row for each term. An index is NaN for a year or cohort that was not estimated."""
+    """The values of a, b, k, c and g, with a row for each term.
+
+    An index is NaN for a year or cohort that was not estimated.
+    """
 
     a: Array  # (ages,)
     b: Array  # (period terms, ages)
@@ -43,15 +46,18 @@ class Parameters:
 
     @property
     def estimated_cohorts(self) -> Mask:
-        """Those with a g that is neither missing nor fixed at zero."""
+        """A mask of the cohorts whose g is neither missing nor fixed at zero."""
         return np.asarray((np.isfinite(self.g) & (self.g != 0)).any(axis=0))
 
     def well_seen_cohorts(self, cells: Mask) -> Mask:
-        """Those whose g rests on enough of `cells` to be trusted."""
+        """A mask of the cohorts whose g rests on enough of `cells` to be trusted."""
         return self.estimated_cohorts & (cohort_sums(cells * 1.0) >= _WELL_SEEN)
 
     def with_published(self, k: Array) -> "Parameters":
-        """A published k stays, even for a year that has since lost its weight. `k` is NaN in the other years."""
+        """A copy that keeps each published k, even for a year that has since lost its weight.
+
+        `k` is NaN in the other years.
+        """
         return replace(self, k=np.where(np.isnan(k), self.k, k))
 
     def predictor(self) -> Array:

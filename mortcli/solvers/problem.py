@@ -18,7 +18,7 @@ from mortcli.wording import spans
 
 @dataclass(frozen=True)
 class Problem:
-    """Whatever is not marked free keeps its start value."""
+    """A loss, its constraints, and the parameters that are free. The others keep their start values."""
 
     loss: Loss
     free_a: bool
@@ -47,7 +47,7 @@ class Problem:
         return rows
 
     def count_parameters(self, period_terms: int, cohort_terms: int) -> int:
-        """Net of constraints."""
+        """The number of free parameters, net of constraints."""
         ages = len(self.loss.target)
         per_a, per_loading = (self.ties.own_a.sum(), self.ties.own_loadings.sum()) if self.ties else (ages, ages)
         by_age = self.free_a * per_a + (self.free_b * period_terms + self.free_c * cohort_terms) * per_loading
@@ -102,19 +102,25 @@ def weigh_cells(surface: Surface, method: Method) -> Surface:
 
 
 def inner_cohorts(surface: Surface, margin: int) -> Mask:
-    """All but `margin` cohorts at each end of the grid."""
+    """A mask of all but `margin` cohorts at each end of the grid."""
     position = np.arange(len(surface.birth_years))
     return (position >= margin) & (position < len(position) - margin)
 
 
 def estimable_cohorts(surface: Surface, method: Method) -> Mask:
-    """A cohort without one death is not: its maximum-likelihood g is minus infinity."""
+    """A mask of the cohorts whose g is free.
+
+    One without any death is not: its maximum-likelihood g is minus infinity.
+    """
     with_deaths = cohort_sums(((surface.weights > 0) & (surface.rates > 0)) * 1.0) > 0
     return with_deaths & inner_cohorts(surface, method.options.zero_cohorts)
 
 
 def _cohort_presence(surface: Surface) -> Array | float:
-    """That of its fullest year. A cohort seen only at little weight could otherwise meet any constraint for free."""
+    """Each cohort's weight in the constraints: the presence of its fullest year.
+
+    A cohort seen only at little weight could otherwise meet any constraint for free.
+    """
     years = surface.year_presence
     if ((years == 0) | (years == 1)).all():
         return 1.0
@@ -124,7 +130,10 @@ def _cohort_presence(surface: Surface) -> Array | float:
 
 
 def pose(surface: Surface, method: Method, offset: Array | float = 0.0, ties: Ties | None = None) -> Problem:
-    """The standard problem for cells that `weigh_cells` has weighed. Without `ties`, it has those it must."""
+    """The standard problem for cells that `weigh_cells` has weighed.
+
+    Without `ties`, it ties only the ages that could not otherwise be fitted.
+    """
     model = method.model
     problem = Problem(
         loss=make_loss(surface, method),

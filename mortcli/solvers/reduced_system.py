@@ -90,7 +90,7 @@ class ReducedSystem:
         return (indices[: self.split].reshape(-1, n_years), indices[self.split :].reshape(-1, n_ages + n_years - 1))
 
     def pack(self, parameters: Parameters) -> tuple[Array, Array]:
-        """Loadings and indices, the latter moved onto the linear constraints."""
+        """The parameters as loadings and indices, the latter moved onto the linear constraints."""
         loadings = np.vstack([parameters.a, parameters.b, parameters.c]).T.copy()
         indices = np.concatenate([parameters.k.ravel(), parameters.g.ravel()])
         indices[np.isnan(indices)] = 0.0

@@ -31,7 +31,9 @@ _MOST_CORNERS = 20
 def find_optimum(
     surface: Surface, method: Method, problem: Problem, stable: Parameters | None
 ) -> tuple[Problem, Solution]:
-    """Also returns the problem solved, which can differ from the one posed in its prior and held cohorts.
+    """The best optimum over several starts, and the problem that it solves.
+
+    That can differ from the one posed in its prior and held cohorts.
 
     `stable` is the optimum under cohort: stable, from which the wider settings start.
     """
@@ -79,7 +81,7 @@ def spiked_cohort(parameters: Parameters) -> int:
 
 
 def residual_prior(problem: Problem, method: Method, parameters: Parameters) -> Problem:
-    """Least squares has no likelihood scale of its own, so the prior is scaled by the residual variance."""
+    """Scale a least-squares problem's prior by the residual variance, since it has no likelihood scale."""
     if not (problem.prior and method.is_least_squares):
         return problem
     squares = 2 * problem.loss(np.nan_to_num(parameters.predictor()) + problem.offset).value
@@ -113,7 +115,10 @@ def _best_of(
     max_iterations: int | None,
     reserves: Sequence[Parameters] = (),
 ) -> Solution:
-    """The `reserves` are tried unless the first start soon converges. `iterations` counts every step."""
+    """The best solution from `starts`.
+
+    The `reserves` are tried too, unless the first start soon converges. `iterations` counts the steps of every start.
+    """
     tried: list[Solution] = []
 
     def leader() -> Solution | None:

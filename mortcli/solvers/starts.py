@@ -13,7 +13,7 @@ _SHORT = 0.3  # of the residuals
 
 
 def cold_start(problem: Problem, model: Model, ages: Array, level: bool = False) -> Parameters:
-    """Period terms from the data less their age means, then cohort terms from what those leave.
+    """Start values: period terms from the data less their age means, then cohort terms from what those leave.
 
     With `level`, the first free b starts equal at every age, which leaves more to the cohort term.
     """

@@ -41,7 +41,7 @@ class Support:
         self.evidence = self.deaths * (self.years >= self.needed)
 
     def lacking(self, ties: Ties | None) -> Mask:
-        """Ages with more parameters to themselves than years with deaths."""
+        """A mask of the ages that have more parameters to themselves than years with deaths."""
         if ties is None:
             return np.asarray(self.years < self.needed)
         alone = ties.own_loadings & (ties.loading_basis @ ties.loading_basis.sum(axis=0) == 1)
@@ -55,7 +55,7 @@ class Support:
         return ties if possible and ties.tied.any() else None
 
     def least_ties(self) -> Ties | None:
-        """None unless the plain model cannot even be posed."""
+        """The ties without which the model cannot be posed, or None if it needs none."""
         lacking = self.lacking(None)
         ties = self.ties() if lacking.any() else None
         if lacking.any() and ties is None:

@@ -14,7 +14,7 @@ _GRADIENT_AGES = 10  # over which a is measured, to carry it on beyond the last 
 
 @dataclass(frozen=True)
 class Ties:
-    """A tied age's deaths still count: they inform the ages that it is tied to."""
+    """Which ages have parameters of their own. A tied age's deaths still inform the ages that it is tied to."""
 
     ages: Array
     own_a: Mask
@@ -26,12 +26,15 @@ class Ties:
 
     @cached_property
     def loading_basis(self) -> Array:
-        """By (age, age with its own): straight lines between those, and level beyond them."""
+        """The matrix that interpolates loadings, by (age, untied age): linear between those, and level beyond."""
         return _interpolation(self.ages, self.own_loadings)
 
     @cached_property
     def a_basis(self) -> Array:
-        """As for the loadings, but mortality does not level off where the data happen to end."""
+        """As `loading_basis`, for a.
+
+        It extrapolates, since mortality does not level off where the data happen to end.
+        """
         basis, known = _interpolation(self.ages, self.own_a), self.ages[self.own_a]
         reach = min(_GRADIENT_AGES, len(known) - 1)
         for end, inner in ((0, reach), (-1, -1 - reach)):

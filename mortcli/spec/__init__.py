@@ -1,1 +1,1 @@
-"""The validated spec."""
+"""The spec: its keys, and how it is loaded and validated."""

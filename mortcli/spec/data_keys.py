@@ -43,7 +43,7 @@ ColumnRole = Annotated[
 
 
 def _one_or_more(value: Any) -> list[Any]:
-    """A heading or a label may have commas in it."""
+    """Wrap a single value in a list. It is not split at commas, since a heading or a label may have some."""
     return value if isinstance(value, list) else [value]
 
 

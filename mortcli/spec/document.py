@@ -30,7 +30,10 @@ _SHORTHANDS = {"model": "name", "members": "name", "closure": "method", "fill": 
 
 @dataclass
 class Document:
-    """Scalars stay text. Null is the same as leaving a key out, but does override an earlier layer."""
+    """A spec's values before validation, and the place of each key.
+
+    Scalars stay text. Null is the same as leaving a key out, but does override an earlier layer.
+    """
 
     values: dict[str, Any] = field(default_factory=dict)
     places: dict[Key, str] = field(default_factory=dict)
@@ -39,7 +42,10 @@ class Document:
 
     @property
     def is_whole_spec(self) -> bool:
-        """It names its data. A DataFrame has to be given again, so alone it is no sign of a new spec."""
+        """Whether it names its data, and so stands alone.
+
+        A DataFrame has to be given again, so by itself it is no sign of a new spec.
+        """
         data = self.values.get("data")
         named = isinstance(data, dict) and any(data.get(source) for source in _SOURCES)
         return named and not (self.frames and self.values.keys() == {"data"})
@@ -150,7 +156,7 @@ def map_paths(node: Any, change: Callable[[str], str], key: str = "") -> Any:
 
 
 def is_no_path(improvements: str) -> bool:
-    """A word or a rate may stand where a scale's file does."""
+    """Whether `basis.improvements` is a word or a rate, and not the path of a scale's file."""
     return bool(re.fullmatch(r"model|none|false|[-+\u2212]?[\d.,]+(e-?\d+)? ?%?", improvements.strip().lower()))
 
 

@@ -25,6 +25,8 @@ DEFAULT_MEMBERS: tuple[dict[str, Any], ...] = (
 
 @dataclass(frozen=True)
 class Entry:
+    """One item of the spec's `model` list under one estimator, with the settings that it inherits."""
+
     options: ModelSpec  # with its label, one estimator, tolerance, link and likelihood set
     forecast: ForecastSettings
     clip_cohorts: int = 0
@@ -58,11 +60,11 @@ class Entry:
 
     @property
     def parts(self) -> tuple["Entry", ...]:
-        """The single models that it is made of."""
+        """An ensemble's members, or else this model alone."""
         return self.members or (self,)
 
     def describe(self) -> dict[str, Any]:
-        """Every setting, for the record."""
+        """Every setting, as run.json records it."""
         return self.options.model_dump(mode="json") | {
             "forecast": self.forecast.model_dump(mode="json"),
             "members": [member.describe() for member in self.members] or None,
@@ -77,7 +79,10 @@ class Entry:
 
 
 def resolve(loaded: Loaded, has_exposures: bool = True) -> list[Entry]:
-    """Refuses models that collide, and options that a model or a solver cannot honour."""
+    """An Entry for each model and estimator of the spec.
+
+    Refuses models that collide, and options that a model or a solver cannot honour.
+    """
     spec = loaded.spec
     default: list[Estimator] = spec.estimator if has_exposures or spec.given("estimator") else ["ls"]
     entries = [

@@ -1,4 +1,4 @@
-"""Layers of spec to one validated Spec, or to one message that lists every problem."""
+"""Merging a spec, a stored run and flags into one validated Spec, or one message that lists every problem."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -28,6 +28,8 @@ class Request:
 
 @dataclass(frozen=True)
 class Loaded:
+    """A validated spec, with the document that it came from so that a problem can be located."""
+
     spec: Spec
     document: Document
     predates_shocks: bool = False  # it goes on from a run stored without forecast.shocks
@@ -42,7 +44,10 @@ class Loaded:
 
 
 def load(request: Request, inherit: Callable[[bool], Document] | None = None) -> Loaded:
-    """`inherit` gives a stored run's settings to build on. It is told whether the request has a whole spec."""
+    """Validate a request.
+
+    `inherit` gives a stored run's settings to build on, and is told whether the request has a whole spec.
+    """
     own = Document()
     if isinstance(request.spec, Mapping):
         own = from_mapping(request.spec, "spec", Path.cwd())
@@ -85,7 +90,10 @@ def _apply_flags(document: Document, flags: Mapping[str, str]) -> None:
 
 
 def _apply_valuation_flags(document: Document, age: str | None, year: str | None, interest: str | None) -> None:
-    """They reach every annuity. An age makes one if there is none, and so does interest unless a scheme wants it."""
+    """Set these flags on every annuity.
+
+    An age makes an annuity if there is none, and so does interest unless a scheme wants it.
+    """
     values = document.values
     if not values.get("annuities") and (age or (interest and not values.get("scheme"))):
         if not interest:

@@ -115,12 +115,12 @@ class Spec(Section):
 
     @property
     def needs_a_fit(self) -> bool:
-        """For its valuations."""
+        """Whether its valuations need a fitted model, which they do unless a basis gives the improvements."""
         return self.basis is None or self.basis.follows_model
 
     @property
     def joins_sexes(self) -> bool:
-        """Whether their paths are drawn in step. Otherwise neither's results depend on the other's data."""
+        """Whether the two sexes' paths are drawn in step. Otherwise neither's results depend on the other's data."""
         return self.join_sexes or bool(self.scheme) or any(annuity.spouse for annuity in self.annuities)
 
     @property
@@ -130,7 +130,7 @@ class Spec(Section):
 
     @property
     def shocks_key(self) -> str:
-        """The key that reaches every model."""
+        """The spec key that sets the shock years of every model, for messages to recommend."""
         return "model.forecast.shocks" if any(self.own_shocks) else "forecast.shocks"
 
 

@@ -74,7 +74,7 @@ class SpouseSpec(Section):
         return years
 
     def years_older(self, members_sex: str) -> float:
-        """For both sexes together, the mean."""
+        """How many years older than the member the spouse is. For both sexes together, it is the mean."""
         years = self.age_difference
         return years.get(members_sex, sum(years.values()) / 2) if isinstance(years, dict) else years
 

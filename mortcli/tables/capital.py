@@ -1,4 +1,4 @@
-"""value_at_risk.csv."""
+"""The rows of value_at_risk.csv."""
 
 from collections.abc import Sequence
 

@@ -43,7 +43,10 @@ def _typed(name: str, column: Any) -> np.ndarray:
 
 
 def _rows(columns: Mapping[str, np.ndarray], rows: slice) -> bytes:
-    """Neighbouring columns of one kind are written together, which spares making a string for each number."""
+    """Those rows as CSV.
+
+    Neighbouring columns of one kind are written together, which spares making a string for each number.
+    """
     count, runs = rows.stop - rows.start, list[list[bytes]]()
     for kind, names in groupby(columns, lambda name: columns[name].dtype.kind if columns[name].ndim else "constant"):
         if kind == "constant":

@@ -70,7 +70,7 @@ def from_csv(content: bytes, name: str) -> pd.DataFrame:
 
 
 def rows_of_fit(tables: Mapping[str, pd.DataFrame], keys: Sequence[str]) -> dict[str, pd.DataFrame]:
-    """The tables that have rows for it, cut to those."""
+    """One fit's rows of each table that has any."""
     own = {}
     for name, table in tables.items():
         for column, key in zip(KEYS, keys, strict=True):

@@ -11,7 +11,7 @@ from mortcli.rows import Columns, Rows, by_cell, quantile_columns
 
 
 def describe_fit(fit: Fit, q: Array, residuals: Array, errors: tuple[Array, Array] | None = None) -> Rows:
-    """`errors` are the bootstrap's, from `parameter_errors`."""
+    """One fit's rows of parameters.csv and fitted.csv. `errors` are the bootstrap's, from `parameter_errors`."""
     rows, surface, rates = Rows(), fit.surface, fit.rates()
     if vectors := list(fit.vectors()):
         columns: Columns = {

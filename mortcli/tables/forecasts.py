@@ -14,7 +14,7 @@ from mortcli.valuation.rate_source import Improvements
 
 
 def describe_forecast(projection: Projection, levels: Sequence[float] = (), quantiles: Sequence[Array] = ()) -> Rows:
-    """The population's rates. Any `quantiles` are each year's, by (age, level)."""
+    """The population's future rates, for forecast.csv. Any `quantiles` are each year's, by (age, level)."""
     years = projection.first_year + np.arange(projection.years)
     forecast = by_cell(projection.closure.ages, years, m=projection.future, q=projection.future_q)
     if quantiles:
@@ -47,7 +47,7 @@ def _wide(ages: Integers, years: Integers, grid: Array) -> Columns:
 
 
 def describe_paths(rates: Array, ages: Integers, first_year: int) -> Rows:
-    """`rates` are by (path, age, year)."""
+    """The rows of paths.csv, from `rates` by (path, age, year)."""
     rows, (count, _, years) = Rows(), rates.shape
     cells = by_cell(ages, first_year + np.arange(years))
     columns = {"path": np.repeat(np.arange(1, count + 1), len(ages) * years)}

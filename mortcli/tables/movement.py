@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def describe_movement(movement: Movement) -> Rows:
-    """A contract that had no value before has no row."""
+    """One step's rows of movement.csv. A contract that had no value before has no row."""
     labels, known = movement.labels, np.isfinite(movement.before)
     columns = {
         # Released scripts find a scheme's row by the kind annuity and the name scheme.
@@ -42,7 +42,7 @@ class PublishedValues:
         self._values: dict[str, dict[tuple[Any, ...], float]] = {}
 
     def of(self, keys: Keys, contract: Contract) -> float:
-        """NaN if it has none."""
+        """The contract's published value, or NaN if it has none."""
         wanted, name = keys._asdict() | contract.identity(), contract.table
         if name not in self._values:
             rows = [row for table in self._read([name]).values() for row in table.to_dict("records")]

@@ -90,5 +90,5 @@ TEXT_COLUMNS = frozenset(
 
 
 def spec_of(name: str) -> TableSpec:
-    """A model family may write a table that is not listed here."""
+    """How a table is laid out. A model family may write one that is not listed here, which gets the defaults."""
     return TABLES.get(name, TableSpec())

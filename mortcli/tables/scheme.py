@@ -18,7 +18,7 @@ def _breakdown(valuation: Valuation) -> SchemeBreakdown:
 
 
 def describe_scheme(valuation: Valuation, levels: Sequence[float]) -> Rows:
-    """One sex's part, or the total."""
+    """The scheme's tables, for one sex's part or for the total."""
     rows, scheme = Rows(), _breakdown(valuation)
     values = value_columns(valuation.value, valuation.distribution(levels), levels)
     risks = {"duration": scheme.duration, "individual_sd": scheme.individual_sd}
@@ -35,7 +35,7 @@ def describe_scheme(valuation: Valuation, levels: Sequence[float]) -> Rows:
 
 
 def describe_members(by_sex: Mapping[Keys, Valuation], total: Valuation, ids: Array) -> Rows:
-    """In the order of the member file. `total` is the sum of `by_sex`, in its order."""
+    """The rows of scheme_members.csv, in the order of the member file. `total` is the sum of `by_sex`, in its order."""
     scheme = _breakdown(total)
     sexes = [np.full(len(_breakdown(part).rows), keys.sex, dtype=object) for keys, part in by_sex.items()]
     columns = {"sex": np.concatenate(sexes), "id": ids[scheme.rows]}

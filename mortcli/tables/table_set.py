@@ -12,12 +12,12 @@ Record = dict[str, Any]
 
 class TableSet(Mapping[str, Any]):
     def __init__(self, tables: Mapping[str, Any] | None = None) -> None:
-        """Each is a DataFrame, or plain columns."""
+        """Each of `tables` is a DataFrame, or plain columns."""
         self._tables = dict(tables or {})
 
     @classmethod
     def assembled(cls, pieces: Iterable[tuple[str, Mapping[str, Any]]], always: Sequence[str] = ()) -> "TableSet":
-        """The tables in `always` exist even when they have no rows."""
+        """Join pieces into tables. Those in `always` exist even when they have no rows."""
         grouped: dict[str, list[Mapping[str, Any]]] = defaultdict(list, {name: [] for name in always})
         for name, columns in pieces:
             grouped[name].append(columns)
@@ -53,7 +53,7 @@ class TableSet(Mapping[str, Any]):
         return plain_columns(table)
 
     def records(self, name: str) -> list[Record]:
-        """With None for a missing value. There are none for a table that it lacks."""
+        """A table's rows as dicts, with None for a missing value. Empty for a table that the run lacks."""
         columns = self.columns(name) if name in self else {}
         rows = zip(*(column.tolist() for column in columns.values()), strict=True)
         return [

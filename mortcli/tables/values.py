@@ -30,7 +30,7 @@ def value_row(
 
 
 def no_annuities(levels: Sequence[float]) -> Columns:
-    """annuities.csv has its whole header even when it has no rows."""
+    """Empty columns, so that annuities.csv has its whole header even when it has no rows."""
     names = (*quantile_columns(levels, np.empty(len(levels))), "to_age", "fractional_age", *TERM_COLUMNS)
     return {name: np.empty(0) for name in ("annuity", "age", "year", "value", "mean", "sd", *names)}
 

@@ -26,7 +26,7 @@ def best_arima(values: Array) -> Process:
 
 
 def general_arima(values: Array, order: Order) -> Process:
-    """With a mean if d is 0, a drift if d is 1, and neither beyond."""
+    """Fit ARIMA(p,d,q), with a mean if d is 0, a drift if d is 1, and neither beyond."""
     name = "arima({},{},{})".format(*order)
     first = np.flatnonzero(np.isfinite(values))[0]
     # statsmodels' diffuse start and step sizes assume a series of modest size.

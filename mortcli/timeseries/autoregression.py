@@ -30,7 +30,10 @@ def fit_levels(values: Array) -> Autoregression:
 
 
 def fit_changes(values: Array) -> tuple[Autoregression, float, float]:
-    """With the last yearly change less the mean, and its standard error: after a gap only a sum of changes is seen."""
+    """Fit an AR(1) to the yearly changes.
+
+    Also returns the last change less the mean, and its standard error: after a gap only a sum of changes is seen.
+    """
     known = np.flatnonzero(np.isfinite(values))
     sums, lengths = np.diff(values[known]), np.diff(known)
     if lengths.max() == 1:
@@ -51,7 +54,9 @@ def _whiten(series: Array, gaps: Integers, grid: Array) -> Whitened:
 
 
 def _whiten_sums(sums: Array, lengths: Integers, grid: Array) -> tuple[Whitened, Array, Array]:
-    """Also the last change's filtered value, for the series and the regressor, and its variance.
+    """Whiten sums of changes.
+
+    Also returns the last change's filtered value, for the series and the regressor, and its variance.
 
     It is a Kalman filter, which has work to do only in a gap and until a single year's change is seen again.
     """

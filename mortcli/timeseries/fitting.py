@@ -15,7 +15,7 @@ _EXPLOSIVE = 1.005
 
 
 def fit_process(name: str, values: Array) -> Process:
-    """`values` are yearly, NaN in the gaps, and end with a number."""
+    """Fit the named process. `values` are yearly, NaN in the gaps, and end with a number."""
     known = np.flatnonzero(np.isfinite(values))
     order = (0, 1, 0) if name == "rwd" else _order(name)
     needed = 7 if name == "auto" else 3
@@ -66,7 +66,7 @@ def _straight_line(values: Array, known: Integers) -> Process:
 
 
 def _least_squares_autoregression(values: Array, lags: int) -> Process:
-    """Flici's: each value regressed on a constant and those before it. Nothing makes it stationary."""
+    """Flici's AR: each value regressed on a constant and those before it. Nothing makes it stationary."""
     name, rows = f"ar({lags})", sliding_window_view(values, lags + 1)[:, ::-1]
     whole = np.isfinite(rows).all(axis=1)
     if whole.sum() < lags + 3:

@@ -29,6 +29,8 @@ class Innovations:
 
 @dataclass(frozen=True)
 class IndexModel:
+    """Indices with their past values, a fitted process for each, and the correlation of their shocks."""
+
     names: tuple[str, ...]
     first: int  # the year, or birth year, of the first column of `past`
     past: Array  # (indices, times), NaN in the gaps
@@ -59,7 +61,7 @@ class IndexModel:
         return transition, shock.T @ self.mixing, design
 
     def continuing(self, first: int, values: Array) -> "IndexModel":
-        """The same processes behind other values, which may run on for longer."""
+        """The same processes, restarted from the end of other `values`, which may run on for longer."""
         past = _up_to_last_known(values)
         steps = first + past.shape[1] - 1 - self.last
         processes = self.processes
@@ -68,13 +70,13 @@ class IndexModel:
         return replace(self, first=first, past=past, processes=processes, skipped=steps)
 
     def carried_on(self, values: Array) -> "IndexModel":
-        """For AR(1) processes: the same ones, reverting to their means from the last of `values`."""
+        """The same AR(1) processes, reverting to their means from the last of `values`."""
         past = _up_to_last_known(values)
         pairs = zip(self.processes, past[:, -1:], strict=True)
         return replace(self, past=past, processes=tuple(replace(one, state=last - one.level) for one, last in pairs))
 
     def path(self, first: int, length: int, paths: int = 1, rng: np.random.Generator | None = None) -> Array:
-        """(times, indices, paths), all at once."""
+        """The values of `length` times from `first` on, by (time, index, path)."""
         values = np.empty((length, len(self.names), paths))
         past = np.arange(first, min(first + length, self.last + 1))
         values[: len(past)] = self._filled_past.T[np.maximum(past - self.first, 0), :, None]
@@ -91,7 +93,10 @@ class IndexModel:
         yield from islice(future, max(first - self.last - 1, 0), None)
 
     def _central_blocks(self) -> Iterator[Array]:
-        """By (time, index, 1). Each block doubles the times so far, with one power of the transition."""
+        """The central forecast in blocks by (time, index, 1).
+
+        Each doubles the times so far, with one power of the transition.
+        """
         power, _, design = self._system
         level, drift = np.array([[[one.level], [one.drift]] for one in self.processes]).transpose(1, 0, 2)
         states, done = power @ np.concatenate([process.state for process in self.processes])[:, None], 0

@@ -33,7 +33,7 @@ class Process:
 
     @property
     def lasting_sd(self) -> float:
-        """What remains of one shock a generation later."""
+        """The standard deviation of what remains of one shock after 30 years."""
         return abs(self.sd * float(self.design @ np.linalg.matrix_power(self.transition, 30) @ self.shock))
 
     @property
@@ -67,7 +67,10 @@ class Process:
 
 
 def blend_processes(processes: Sequence[Process], shares: Array) -> Process:
-    """Every path is the weighted mean of theirs under the same shocks. They must start from the same time."""
+    """The process whose every path is the weighted mean of theirs under the same shocks.
+
+    They must start from the same time.
+    """
     from scipy.linalg import block_diag
 
     def mean(values: Sequence[float]) -> float:

@@ -1,4 +1,4 @@
-"""Fit at each origin, forecast, and compare with the years that followed."""
+"""Backtests: fit at each origin, forecast, and compare with the years that followed."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace

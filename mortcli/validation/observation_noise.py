@@ -1,4 +1,4 @@
-"""From an underlying death rate to one that might be observed."""
+"""The noise between an underlying death rate and one that might be observed."""
 
 import numpy as np
 

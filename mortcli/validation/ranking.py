@@ -12,7 +12,7 @@ _MODEL = [*Keys._fields, "strategy"]
 
 
 def ordinary_rows(scores: pd.DataFrame) -> pd.DataFrame:
-    """Those that models are ranked on. A series with nothing but shock years keeps them."""
+    """The scores that models are ranked on: all but shock years. A series with nothing but shock years keeps them."""
     shock = scores["shock"].astype(bool)
     return scores[~shock | shock.groupby([scores["population"], scores["sex"]]).transform("all")]
 
@@ -36,7 +36,7 @@ def describe_scoring(scores: pd.DataFrame) -> Rows:
 
 
 def summarise_backtest(scores: pd.DataFrame, baseline: str) -> dict[str, pd.DataFrame]:
-    """For each series and, when there are several, for `all` of them together."""
+    """The ranking and the scores by horizon, for each series and, when there are several, for `all` together."""
     scores = ordinary_rows(scores).reindex(
         columns=scores.columns.union([*_MEANS, "rmse", "life_expectancy_error"], sort=False)
     )

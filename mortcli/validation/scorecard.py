@@ -76,7 +76,7 @@ class Scorecard:
         return rows
 
     def _life_expectancy(self, rates: Array, future: Surface, fractional_age: FractionalAge) -> Array:
-        """Within the fitted ages, so that the observed figure owes nothing to a closure."""
+        """Life expectancy within the fitted ages, so that the observed figure owes nothing to a closure."""
         age = int(np.clip(self.age, future.ages[0], future.ages[-1]))
         singles = single_ages(rates.T, future.widths, fractional_age)[:, age - future.ages[0] :]
         return life_expectancy(singles, fractional_age.after(age), singles.shape[1])

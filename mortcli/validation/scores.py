@@ -10,7 +10,10 @@ from mortcli.arrays import Array, Integers, Mask
 
 @dataclass(frozen=True)
 class Comparison:
-    """Grids by age and horizon, NaN where there is nothing to compare or nothing was simulated."""
+    """Observed and forecast rates by age and horizon.
+
+    NaN where there is nothing to compare or nothing was simulated.
+    """
 
     observed: Array
     central: Array
@@ -31,7 +34,7 @@ class PathErrors:
         self._cells = 0
 
     def add(self, year: int, rates: Array, observed: Array) -> None:
-        """`rates` are by (age, path). A rate of 1 has a logarithm of 0, and no relative error."""
+        """Score one year's `rates`, by (age, path). A rate of 1 has a logarithm of 0, and no relative error."""
         ages = np.flatnonzero((observed > 0) & (observed < 1))
         for age in ages:
             self._totals = self._totals + np.abs(np.log(rates[age]) / float(np.log(observed[age])) - 1)
@@ -72,7 +75,7 @@ def _inside(values: Array, lower: Array, upper: Array) -> Array:
 
 
 def by_horizon(cells: dict[str, Array], ages: Mask) -> dict[str, Array]:
-    """Average over `ages`."""
+    """Each score at each horizon, averaged over `ages`."""
     with np.errstate(all="ignore"):
         counts = {name: (~np.isnan(grid[ages])).sum(axis=0) for name, grid in cells.items()}
         totals = {name: np.nansum(grid[ages], axis=0) for name, grid in cells.items()}

@@ -28,7 +28,7 @@ _LEAST_WIDTH = 0.04  # of the value: about half of a wholly future life's at 65
 
 
 class Opinion(NamedTuple):
-    """For each life."""
+    """The reference model's life expectancy for each life, and its 90% interval."""
 
     reference: Array
     lower: Array
@@ -36,19 +36,22 @@ class Opinion(NamedTuple):
 
 
 def _reference_recipe(surface: Surface) -> Recipe:
-    """With its own defaults, whatever the run's settings."""
+    """The reference model with its own defaults, whatever the run's settings."""
     return catalogue.recipe(catalogue.SECOND_OPINION, "ls" if surface.exposures is None else "mle")
 
 
 def lives_to_check(portfolio: Portfolio) -> list[CohortLifeExpectancy]:
-    """Its cohort life expectancies, as near as the population's own ages allow."""
+    """The portfolio's cohort life expectancies, as near as the population's own ages allow."""
     asked, ages = portfolio.of_type(CohortLifeExpectancy), replace(portfolio.basis, tables=None)
     lives = [life for life in asked if ages.first_age <= life.age <= ages.last_age]
     return lives or [CohortLifeExpectancy.at(portfolio.sex, ages.first_age, asked[0].year)]
 
 
 def values_to_check(result: FitResult, portfolio: Portfolio) -> Array | None:
-    """On the population's rates, since a base table is not what is checked. None for the reference model itself."""
+    """A fit's cohort life expectancies, or None for the reference model itself.
+
+    They are on the population's rates, since a base table is not what is checked.
+    """
     if result.recipe.family is _reference_recipe(result.surface).family:
         return None
     own = _portfolio(lives_to_check(portfolio), replace(portfolio.basis, tables=None))
@@ -70,7 +73,10 @@ def form_opinion(data: Surface, lives: Sequence[CohortLifeExpectancy], rules: Li
 
 
 def compare_with_opinion(portfolio: Portfolio, values: Array, opinion: Opinion, last_year: int) -> Rows:
-    """A life that has been lived mostly within the data is not judged: the interval holds none of the fit's error."""
+    """The rows of second_opinion.csv, and a warning if a value lies outside its interval.
+
+    A life that has been lived mostly within the data is not judged: the interval holds none of the fit's error.
+    """
     rows, lives, (reference, lower, upper) = Rows(), lives_to_check(portfolio), opinion
     judged = np.array([life.year > last_year for life in lives]) | (upper - lower > _LEAST_WIDTH * reference)
     agrees = (values >= lower) & (values <= upper)

@@ -28,7 +28,10 @@ class Capital:
 
 
 def measure_capital(valuation: Valuation, level: float) -> Capital:
-    """Raises FitError where a figure would be infinite, or would rest on no scenario."""
+    """One liability's capital at `level`.
+
+    Raises FitError where a figure would be infinite, or would rest on no scenario.
+    """
     value, shocked, next_year = valuation.value, valuation.shocked, valuation.next_year
     assert shocked is not None
     if next_year is None:

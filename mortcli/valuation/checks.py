@@ -1,4 +1,4 @@
-"""What should be said about a portfolio's values."""
+"""Warnings and notes about a portfolio's values and capital."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -78,7 +78,7 @@ def check_last_age(portfolio: Portfolio, fits: Mapping[str, FitResult]) -> Itera
 
 
 def check_capital(capitals: Sequence[Capital]) -> Iterator[Diagnostic]:
-    """Of liabilities that were valued in the same scenarios."""
+    """Warnings and notes on the capital of liabilities that were valued in the same scenarios."""
     next_year = capitals[0].valuation.next_year
     if next_year and (failures := next_year.failures):
         words = f"{len(failures)} value-at-risk refits failed and are left out. The first: {failures[0]}"

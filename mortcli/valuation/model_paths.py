@@ -19,7 +19,10 @@ from mortcli.valuation.portfolio import Portfolio
 
 
 class SimulatedPaths:
-    """The chunks are those of the portfolio's own sex. Another's may be cut elsewhere, so its year is drawn whole."""
+    """Each needed sex's simulated rates, in the chunks of the portfolio's own sex.
+
+    The other sex's chunks may be cut elsewhere, so its year is drawn whole.
+    """
 
     def __init__(self, portfolio: Portfolio, central: CentralRates, simulations: Mapping[str, Simulation]) -> None:
         self.sex, self.central, self.simulations = portfolio.sex, central, simulations
@@ -33,7 +36,7 @@ class SimulatedPaths:
         self._quantiles: list[Array] = []
 
     def rate_quantiles(self, levels: Sequence[float]) -> list[Array]:
-        """A list that gains those of the population's m, by (age, level), as each forecast year is read."""
+        """A list that gains the quantiles of the population's m, by (age, level), as each forecast year is read."""
         # Single precision halves the one large array; its error is far below the Monte Carlo error.
         self._levels, self._whole_year = levels, np.empty((len(self.projection.future), self._ends[-1]), np.float32)
         return self._quantiles

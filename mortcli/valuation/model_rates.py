@@ -36,7 +36,7 @@ class ModelRates(RateSource):
 
     @classmethod
     def covering(cls, portfolio: Portfolio, fits: Mapping[str, FitResult], horizon: int = 1) -> "ModelRates":
-        """For central values alone, as far ahead as the portfolio needs and for at least `horizon` years."""
+        """A source of central rates alone, as far ahead as the portfolio needs and for at least `horizon` years."""
         return cls(fits=fits, last_year=max(portfolio.last_year, fits[portfolio.sex].last_year + horizon))
 
     def projection(self, sex: str, basis: MortalityBasis) -> Projection:

@@ -25,6 +25,8 @@ class Vintage(NamedTuple):
 
 @dataclass(frozen=True)
 class Movement:
+    """The central values of some contracts before and after one step of an update."""
+
     cause: Cause
     last_year: int
     labels: Sequence[Label]
@@ -33,7 +35,7 @@ class Movement:
 
     @property
     def change(self) -> Array:
-        """In percent."""
+        """The change in each value, in percent."""
         with np.errstate(all="ignore"):
             return np.where(self.before > 0, 100 * (self.after / self.before - 1), np.nan)
 
@@ -53,6 +55,6 @@ def vintages(histories: Mapping[str, Sequence[FitResult]], sexes: Sequence[str])
 
 
 def central_values(portfolios: Sequence[Portfolio], vintage: Vintage) -> Array:
-    """Of one portfolio's contracts, or the totals over several sexes' parts of the same contracts."""
+    """The values of one portfolio's contracts, or the totals over several sexes' parts of the same contracts."""
     sound = {sex: fit for sex, fit in vintage.fits.items() if fit.sound_fit}
     return np.asarray(sum(Valuer(one, ModelRates.covering(one, sound)).central_values() for one in portfolios))

@@ -24,7 +24,7 @@ class Portfolio:
 
     @property
     def sexes(self) -> list[str]:
-        """Those whose rates it needs, its own first."""
+        """The sexes whose rates it needs, its own first."""
         return list(dict.fromkeys([self.sex, *(sex for contract in self.contracts for sex in contract.sexes)]))
 
     @property

@@ -22,7 +22,7 @@ class NextYearPaths(NamedTuple):
 
 
 class Improvements(NamedTuple):
-    """For the tables and the summary."""
+    """A source's improvement scale, as the tables and the summary show it."""
 
     scale: ImprovementScale
     first_year: int  # of the future rates
@@ -31,7 +31,7 @@ class Improvements(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class RateSource(ABC):
-    """It holds every sex of its population that a valuation may need. It may have no paths and no scenarios."""
+    """Central rates for every sex of a population that a valuation may need, and perhaps paths and scenarios."""
 
     extra_long_term: float = 0.0  # added to any long-term rate
 
@@ -45,7 +45,7 @@ class RateSource(ABC):
     @property
     @abstractmethod
     def long_term(self) -> LongTermRate | None:
-        """As the user gave it."""
+        """The long-term rate of improvement as the user gave it, without `extra_long_term`."""
 
     def central(self, portfolio: Portfolio) -> CentralRates:
         """The rates of the sexes that the portfolio needs, with its adjustments."""

@@ -1,4 +1,4 @@
-"""The one result of valuing a contract."""
+"""`Valuation`: a contract's central value, its simulated values, and its values under stress."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -25,7 +25,7 @@ class OneYearValues:
 
     @classmethod
     def join(cls, parts: Sequence["OneYearValues"]) -> "OneYearValues":
-        """Of one contract, over different scenarios."""
+        """Join one contract's values over different sets of scenarios."""
         return replace(
             max(parts, key=lambda part: part.scenarios.parts.size),
             scenarios=PathValues.join([part.scenarios for part in parts]),
@@ -34,7 +34,7 @@ class OneYearValues:
 
 
 class Distribution(NamedTuple):
-    """Of a value over the simulated paths. All are NaN if there are none."""
+    """The mean, standard deviation and quantiles of a value over the simulated paths. All NaN if there are none."""
 
     mean: float
     sd: float
@@ -66,7 +66,7 @@ class Valuation:
         return Distribution(values.mean(), values.std(), quantiles_in_place(values, levels))
 
     def histogram(self) -> Histogram | None:
-        """None if the values do not vary."""
+        """The histogram of the simulated values, or None if they do not vary."""
         values = self.paths.values
         low, high = np.quantile(values, [0.0005, 0.9995]) if len(values) > 1 else (0, 0)
         if high - low <= 1e-9 * max(high, 1):

@@ -20,7 +20,10 @@ _STANDARD_SHOCK = QMultiplier(0.8)  # the flat fall in q of Solvency II's standa
 
 
 class Valuer:
-    """`paths` are the source's simulated futures, if it has any. They can be read only once."""
+    """Values a portfolio on a source of rates.
+
+    `paths` are the source's simulated futures, if it has any. They can be read only once.
+    """
 
     def __init__(self, portfolio: Portfolio, source: RateSource) -> None:
         self.portfolio, self.source = portfolio, source
@@ -31,7 +34,7 @@ class Valuer:
         return np.array([contract.value(self.central) for contract in self.portfolio.contracts])
 
     def valuations(self, capital: bool = False, next_year: Sequence[OneYearValues] | None = None) -> list[Valuation]:
-        """One for each contract. With `capital`, liabilities are shocked too, and valued in a year's time.
+        """A valuation for each contract. With `capital`, liabilities are shocked too, and valued in a year's time.
 
         `next_year` has those last values for each liability, where other tasks have found them already.
         """
@@ -51,7 +54,7 @@ class Valuer:
         return valuations
 
     def in_a_year(self, liabilities: Sequence[Contract]) -> list[OneYearValues]:
-        """Each one's values in the source's scenarios. Empty if it has none."""
+        """Each liability's values in next year's scenarios. Empty if the source has none."""
         scenarios = self.source.next_year(self.portfolio.holding(liabilities), self.central) if liabilities else None
         if not scenarios:
             return []

@@ -28,7 +28,7 @@ class YieldCurve:
         return float((1 + np.interp(years, self.terms, self.rates)) ** -years)
 
     def discounts(self, times: Array) -> Array:
-        """At any times from 0. The force of interest is constant within each year."""
+        """The discount factors at any times from 0. The force of interest is constant within each year."""
         if len(self.rates) == 1:
             return np.exp(-np.log1p(self.rates[0]) * times)
         whole = times.astype(int)
@@ -46,7 +46,10 @@ class Spouse:
 
 @dataclass(frozen=True)
 class AnnuityTerms:
-    """Times are years from the valuation date. Payments rise by `escalation` on each anniversary of it."""
+    """The terms of payment.
+
+    Times are years from the valuation date, and payments rise by `escalation` on each anniversary of it.
+    """
 
     curve: YieldCurve
     timing: PaymentTiming = "advance"
@@ -60,7 +63,10 @@ class AnnuityTerms:
 
     @cached_property
     def payment_times(self) -> tuple[Array, Array]:
-        """Within a year, and the share paid at each. Gauss-Legendre nodes stand in for a continuous stream."""
+        """The times of payment within a year, and the share paid at each.
+
+        Gauss-Legendre nodes stand in for a continuous stream.
+        """
         if self.timing == "continuous":
             nodes, weights = np.polynomial.legendre.leggauss(12)
             return (nodes + 1) / 2, weights / 2

@@ -8,7 +8,7 @@ from mortcli.arrays import Array
 
 
 class ClosedFormAnnuity:
-    """It is followed year by year, so that no more than one year's rates need be in memory."""
+    """An annuity's value, built up year by year so that only one year's rates need be in memory."""
 
     def __init__(self, annuity: AnnuityTerms, fractional_age: FractionalAge) -> None:
         self.annuity, self.fractional_age = annuity, fractional_age
@@ -29,7 +29,7 @@ class ClosedFormAnnuity:
         self.elapsed += 1
 
     def live_out(self, rate: Array) -> None:
-        """The open age group: year after year at `rate`, which comes to 1 / `rate` years of life."""
+        """Add the value of the open age group: year after year at `rate`, which comes to 1 / `rate` years of life."""
         annuity = self.annuity
         irregular = max(annuity.start, annuity.curve.terms[-1]) if annuity.stop is None else annuity.stop
         while self.elapsed < irregular:

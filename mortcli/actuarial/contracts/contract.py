@@ -59,7 +59,7 @@ class Contract(ABC):
 
     @property
     def sexes(self) -> tuple[str, ...]:
-        """Those whose rates it needs, its own first."""
+        """The sexes whose rates it needs, its own first."""
         return (self.sex,)
 
     @property
@@ -90,7 +90,7 @@ class Contract(ABC):
 
 @dataclass(frozen=True, kw_only=True)
 class LifeContract(Contract):
-    """For one life, aged exactly `age` on 1 January of `year`."""
+    """A contract on one life, aged exactly `age` on 1 January of `year`."""
 
     noun: ClassVar[str] = ""  # for messages
     distribution_table: ClassVar[str] = ""  # for a histogram of its simulated values, if it has one
@@ -106,5 +106,5 @@ class LifeContract(Contract):
         return {self.kind: self.name, "age": self.age, "year": self.year}
 
     def terms(self) -> Columns:
-        """Any other columns of its row."""
+        """Its terms, as further columns of its row."""
         return {}

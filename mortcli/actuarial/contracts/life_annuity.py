@@ -31,7 +31,7 @@ class LifeAnnuity(LifeContract):
 
     @property
     def retirement_age(self) -> float:
-        """Until this age, a basis' deferred table is used."""
+        """The age at which payments begin. Until then, a basis' deferred table is used."""
         return self.age + self.payments.start
 
     @property

@@ -23,7 +23,10 @@ class LifeExpectancy(LifeAnnuity):
 
     @classmethod
     def at(cls, sex: str, age: int, year: int, to_age: int | None = None, deferred_to: int = 0) -> Self:
-        """Only the years before `to_age` count. Those before `deferred_to` are lived on a basis' deferred table."""
+        """The life expectancy at `age` in `year`.
+
+        Only the years before `to_age` count. Those before `deferred_to` are lived on a basis' deferred table.
+        """
         payments = AnnuityTerms(YieldCurve.flat(0.0), "continuous", stop=None if to_age is None else to_age - age)
         return cls(sex=sex, age=age, year=year, payments=payments, deferred_to=deferred_to)
 
@@ -43,14 +46,14 @@ class LifeExpectancy(LifeAnnuity):
 
 
 class CohortLifeExpectancy(LifeExpectancy):
-    """The life meets each later year's rates as it ages."""
+    """Life expectancy along a cohort: the life meets each later year's rates as it ages."""
 
     kind = "cohort"
     noun = "cohort life expectancy"
 
 
 class PeriodLifeExpectancy(LifeExpectancy):
-    """The life meets one year's rates at every age."""
+    """Life expectancy in one period: the life meets one year's rates at every age."""
 
     kind = "period"
     noun = ""

@@ -20,7 +20,7 @@ _LONGEST = 500  # years. Payments that still count by then go on as a geometric 
 
 @dataclass(frozen=True)
 class Pensions:
-    """Of 1 a year, each array with a value for every life."""
+    """Pensions of 1 a year for several lives. Each array has a value for every life."""
 
     ages: Array
     starts: Array
@@ -53,7 +53,10 @@ class Payments(NamedTuple):
 
 
 class PensionYear(NamedTuple):
-    """Each `Lived` has two times more than `due`: the start of payments, and the end of the year."""
+    """One calendar year's payments and survival.
+
+    Each `Lived` has two times more than `due`: the start of payments, and the end of the year.
+    """
 
     due: Payments
     member: Lived
@@ -67,7 +70,9 @@ class _Points(NamedTuple):
 
 
 class PensionProjection:
-    """For members of one `sex`. `terms` gives the interest, the timing and any end.
+    """Values pensions a calendar year at a time, for members of one `sex`.
+
+    `terms` gives the interest, the timing and any end.
 
     The valuation date is `into_year` after 1 January.
     """
@@ -126,7 +131,10 @@ class PensionProjection:
         return PensionYear(due, member, spouse, certain)
 
     def _sum_the_rest(self, *gains: Array) -> None:
-        """From the last two years' gains in value. It is infinite if they do not shrink."""
+        """Add all later years as a geometric series, from the last two years' gains.
+
+        It is infinite if they do not shrink.
+        """
         if self._gains:
             ratios = (now / np.maximum(earlier, 1e-300) for now, earlier in zip(gains, self._gains, strict=True))
             with np.errstate(divide="ignore"):
@@ -147,7 +155,7 @@ class PensionProjection:
         return began, numbers, (years >= 0) & (began + points.nudged[numbers] < self.january + 1)
 
     def _sizes(self, instants: Array, shares: Array) -> tuple[Array, Array]:
-        """Payments rise on each anniversary of the valuation date."""
+        """Each payment's size, and the part that is guaranteed. They rise on each anniversary of the valuation date."""
         sizes = shares * np.exp(self.growth * np.floor(instants)) if self.growth.any() else shares
         sizes = sizes if self.terms.stop is None else sizes * (instants < self.terms.stop)
         return sizes, sizes * (instants < self.starts + self.guarantees)
@@ -161,7 +169,7 @@ class PensionProjection:
         return Payments(times, self.terms.curve.discounts(times), *sizes)
 
     def _woolhouse(self) -> Payments:
-        """Two terms of Woolhouse's formula share each payment between the ends of its year."""
+        """This year's payments by two terms of Woolhouse's formula, which share each between the ends of its year."""
         began, ends, falls = self._in_this_year(_Points(np.array([0.0, 1.0]), np.array([INSTANT, 1 - INSTANT])))
         offsets, nudged, shares = (values[:, None, None, None] for values in (*self.points, self.shares))
         sizes = self._sizes(began + nudged, shares * np.where(ends, offsets, 1 - offsets) * falls)

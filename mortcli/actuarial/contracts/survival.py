@@ -1,4 +1,4 @@
-"""Lives of any exact age, followed through the calendar years. Each meets two years of age in each."""
+"""Survival of lives of any exact age through the calendar years, in each of which a life meets two years of age."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -41,7 +41,10 @@ def whole_ages(ages: Array) -> Integers:
 
 
 class Survival:
-    """`ages` are at time 0. Lives are on the deferred table until their `retirements`, and then on `table`."""
+    """The chance that each life is still alive, a calendar year at a time.
+
+    `ages` are at time 0. Lives are on the deferred table until their `retirements`, and then on `table`.
+    """
 
     def __init__(self, ages: Array, table: int, retirements: Array, multipliers: Array | None = None) -> None:
         self.ages, self.table, self.retirements = ages[:, None], table, retirements[:, None]

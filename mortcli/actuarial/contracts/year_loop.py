@@ -64,7 +64,7 @@ class Accumulator(ABC):
         """Live through one calendar year."""
 
     def result(self, paths: int) -> PathValues:
-        """Once all its years have passed."""
+        """The values on each path, once all its years have passed."""
         return PathValues(np.broadcast_to(self.value, (1, paths)).astype(float))
 
 

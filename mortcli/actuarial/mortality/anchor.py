@@ -27,7 +27,7 @@ class Anchor:
 def find_anchor(
     ages: Integers, widths: Integers, rates: Array, weights: Array, fitted: int, in_step: bool = False
 ) -> Anchor | None:
-    """From observed grids by (age, year), whose first `fitted` rows are the fitted ages and the rest older.
+    """Estimate an anchor from observed grids by (age, year), whose first `fitted` rows are the fitted ages.
 
     `in_step` is for a model that has every age improve at the same pace.
     """
@@ -67,6 +67,6 @@ def _follow(index: Array, rates: Array, weights: Array, prior: float, in_step: b
 
 
 def _extend(ages: Integers, known: Array, values: Array) -> Array:
-    """Linear between the known ages, and on past the last to the end of its group."""
+    """Interpolate linearly between the known ages, and extrapolate past the last to the end of its group."""
     slope = (values[-1] - values[-2]) / (known[-1] - known[-2])
     return np.interp(ages, known, values) + slope * np.maximum(ages - known[-1], 0)

@@ -24,7 +24,7 @@ class BaseTables:
         return self.first_age + np.arange(self.q.shape[1])
 
     def improved(self, scale: ImprovementScale, years: Integers, assumption: FractionalAgeAssumption) -> RateTable:
-        """A q of 1 closes its table, and stays."""
+        """q(x, t): the base q times the multiplier and the scale's factor. A q of 1 closes its table, and stays."""
         ages, base = self.ages, self.q[:, :, None]
         q = np.where(base == 1, 1.0, self.multiplier * base * scale.factors(ages, years, self.year))
         return RateTable(int(years[0]), ages, np.ones_like(ages), FractionalAge(assumption, from_q=True), hazard_of(q))

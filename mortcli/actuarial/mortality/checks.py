@@ -46,7 +46,7 @@ def check_closure(closure: Closure, bends: bool = False) -> str:
 
 
 def check_q_cap(ages: Integers, widths: Integers, rates: Array, fractional_age: FractionalAge) -> list[Diagnostic]:
-    """For rates by (age, year) that are too high for deaths to be spread evenly."""
+    """Warn of rates, by (age, year), that are too high for deaths to be spread evenly."""
     capped = (rates * widths[:, None] > 2).any(axis=1)
     if not fractional_age.uniform or fractional_age.from_q or not capped.any():
         return []

@@ -20,7 +20,9 @@ _SHORT_OPEN_GROUP = 100  # from this age, an open group's rate is close to the r
 
 @dataclass(frozen=True)
 class Closure:
-    """Both laws start from a regression over the same top ages in every year and path.
+    """Extends rates to `max_age`, by Kannisto's or Coale and Kisker's law.
+
+    Both start from a regression over the same top ages in every year and path.
 
     The closed rates are therefore smooth functions of the fitted ones, and cannot jump from year to year.
     An `anchor` first carries the rates on through the older ages that the data has, and the law starts from those.
@@ -60,7 +62,7 @@ class Closure:
 
     @cached_property
     def _regression(self) -> tuple[int, Array, Array]:
-        """How many top ages it uses, the matrix that gives level and slope, and the later ages' distances."""
+        """The count of top ages regressed, the matrix that gives level and slope, and the later ages' distances."""
         known = len(self.fitted_ages) + self.anchored
         midpoints, later = (self.ages + (self.widths - 1) / 2)[:known], self.ages[known:]
         start = min(later[0] - _REGRESSION_YEARS, _LATEST_START)

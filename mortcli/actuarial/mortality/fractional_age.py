@@ -25,11 +25,11 @@ class FractionalAge:
         return self.assumption != CONSTANT_FORCE
 
     def after(self, years: int) -> "FractionalAge":
-        """For rates that start so many years of age later."""
+        """The same rule for rates that start so many years of age later, and so may have no infants."""
         return replace(self, infants="") if years and self.infants else self
 
     def first_year(self, rate: Array) -> tuple[Array, Array]:
-        """q0 and a0."""
+        """q0, and a0: the part of the first year that is lived by those who die in it."""
         if not self.from_q:
             share = infant_share(rate, self.infants)
             capped = np.minimum(rate, 1 / share)
@@ -40,7 +40,7 @@ class FractionalAge:
         return q, share
 
     def probability(self, rates: Array, widths: Integers | int = 1) -> Array:
-        """q past infancy."""
+        """q from m, past infancy: 1 - exp(-m), or m / (1 + m/2) for central rates under uniform deaths."""
         hazard = rates * widths
         if self.from_q or not self.uniform:
             if getattr(hazard, "dtype", None) != np.float32:

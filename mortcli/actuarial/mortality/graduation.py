@@ -14,14 +14,16 @@ _CURRENT_YEARS = 6  # of the forecast. Their slope is today's improvement, witho
 
 
 def rough_years(closure: Closure) -> int:
-    """A forecast is smooth once the cohorts of the data have left the fitted ages."""
+    """How many forecast years are smoothed: a forecast is smooth once the data's cohorts have left the fitted ages."""
     return int(closure.fitted_widths.sum()) + 15
 
 
 def model_scale(
     first_year: int, past: Array, future: Array, closure: Closure, fractional_age: FractionalAge
 ) -> ImprovementScale:
-    """From m over the fitted ages: `past` from `first_year` to where the forecast starts, and then `future`.
+    """A model's improvement scale, from its m over the fitted ages.
+
+    `past` runs from `first_year` to where the forecast starts, and `future` follows.
 
     Levels are smoothed, not their changes, so that the improvement over any long span stays the model's. No year
     depends on how far `future` runs beyond `rough_years`. The closure's ages improve as they would on those levels.

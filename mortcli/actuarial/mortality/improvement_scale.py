@@ -40,7 +40,7 @@ class ImprovementScale:
         return self.first_year + np.arange(self.rates.shape[1])
 
     def at(self, ages: Integers, years: Integers | int) -> Array:
-        """`ages` and `years` broadcast together."""
+        """The improvement rates at `ages` and `years`, which broadcast together."""
         rows, columns = self.rates.shape
         return self.rates[np.clip(ages - self.first_age, 0, rows - 1), np.clip(years - self.first_year, 0, columns - 1)]
 
@@ -53,7 +53,10 @@ class ImprovementScale:
     def converging(
         self, long_term: LongTermRate, jump_off: int, last_year: int, also: Integers | None = None
     ) -> "ImprovementScale":
-        """From the `jump_off` year's column, as in the Society of Actuaries' MP scales. It `also` gets those ages."""
+        """The scale converging to `long_term` from the `jump_off` year, as in the Society of Actuaries' MP scales.
+
+        It is widened to cover the ages in `also`.
+        """
         wanted = self.ages if also is None else np.append(self.ages, also)
         ages = np.arange(wanted.min(), wanted.max() + 1)[:, None]
         first_year = min(self.first_year, jump_off)

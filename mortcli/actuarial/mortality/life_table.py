@@ -37,7 +37,7 @@ def q_by_age(rates: Array, widths: Integers, fractional_age: FractionalAge) -> A
 def life_table(
     rates: Array, widths: Integers | int, fractional_age: FractionalAge, open_ended: bool = True
 ) -> LifeTable:
-    """Starting from one life. If not `open_ended`, the table simply stops, and `ex` is temporary."""
+    """A life table with a radix of 1. If not `open_ended`, the table simply stops, and `ex` is temporary."""
     q, lived, remaining = _by_age(rates, widths, fractional_age, open_ended)
     alive = np.ones_like(q)
     alive[..., 1:] = np.cumprod(1 - q[..., :-1], axis=-1)
@@ -66,7 +66,7 @@ def _by_age(
 
 
 def life_expectancy(rates: Array, fractional_age: FractionalAge, years: int | None = None) -> Array:
-    """At the first of a run of single ages; within the next `years` years, if given."""
+    """Life expectancy at the first of a run of single ages; within the next `years` years, if given."""
     if years is not None:
         rates = rates[..., np.minimum(np.arange(years), rates.shape[-1] - 1)]
     return _by_age(rates, 1, fractional_age, years is None)[2][..., 0].copy()  # a view would keep the table alive

@@ -28,7 +28,7 @@ class YearRates:
         return self.first_age + self.paths.shape[1] - 1
 
     def at(self, table: Integers | int, age: Integers | int) -> Array:
-        """By path, and then by age if there are several."""
+        """One table's rates at `age`: by path, and then by age if there are several."""
         row = age - self.first_age
         rates = self.paths[:, row].astype(float, copy=False)
         return rates if self.tables is None else rates * self.tables[table, row]
@@ -77,13 +77,16 @@ class RateTable:
         return self.start + np.arange(self.central.shape[2])
 
     def retiring_at(self, age: float) -> Array:
-        """By (age, year)."""
+        """The central rates by (age, year) for a life that moves from the deferred table to the main one at `age`."""
         if len(self.central) == 1:
             return self.central[MAIN]
         return np.where(self.ages[:, None] < age, self.central[DEFERRED], self.central[MAIN])
 
     def in_year(self, year: int, closed: Array | None = None) -> YearRates:
-        """On the paths whose population has the `closed` rates, by (age, path). Without them it is central."""
+        """One year's rates on the paths whose population has the `closed` rates, by (age, path).
+
+        Without those, they are the central rates.
+        """
         first_age, column = int(self.ages[0]), min(year - self.start, self.central.shape[2] - 1)
         ratios = np.ones((len(self.ages), 1))
         if closed is not None and self.population is not None:
@@ -110,7 +113,7 @@ class RateTable:
         return death_probability(by_year, 1, self.fractional_age).transpose(0, 2, 1)
 
     def with_q(self, q: Array) -> "RateTable":
-        """With these in place of `q`, on the same paths. A base table's closing 1 stays."""
+        """A table with these probabilities in place of `q`, on the same paths. A base table's closing 1 stays."""
         is_base_table, ages = len(self.central) > 1, self.single_ages
         hazards = hazard_of(np.where((self.q == 1) & is_base_table, 1.0, q))
         population, groups = self.population, self.groups
@@ -142,7 +145,10 @@ class CentralRates:
         return self._years[year]
 
     def on_paths(self, year: int, closed: Mapping[str, Array]) -> Rates:
-        """From each sex's simulated population rates, by (age, path). A sex without any has its central rates."""
+        """One year's rates, from each sex's simulated population rates by (age, path).
+
+        A sex without any has its central rates.
+        """
         return {sex: table.in_year(year, closed.get(sex)) for sex, table in self.tables.items() if year >= table.start}
 
     def adjusted(self, adjustment: Adjustment) -> "CentralRates":

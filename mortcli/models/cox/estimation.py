@@ -74,7 +74,7 @@ def fit_cox(poisson: Estimate, method: Method) -> CoxEstimate:
 
 
 def fit_under(law: Law, method: Method, surface: Surface, problem: Problem, start: Parameters) -> CoxEstimate:
-    """From a nearby optimum, under the same family of law."""
+    """Fit the mortality parameters and a law of the same family as `law`, from a nearby optimum."""
     maximise = _maximise_marginal if method.options.objective == "marginal" else _maximise_expected
     with np.errstate(all="ignore"):
         law, solution = maximise(law, surface, method, problem, start)

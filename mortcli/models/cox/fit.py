@@ -1,4 +1,4 @@
-"""The family's answers to the interface."""
+"""`CoxFit` and its forecaster: a sum of terms, with the distribution fitted to its cell errors."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
@@ -34,7 +34,7 @@ class CoxFit(TermFit):
 
     @classmethod
     def from_data(cls, sample: Sample, recipe: Recipe) -> Fit:
-        """Where the Poisson fit that it starts from does not converge, that is the fit."""
+        """Fit from a Poisson start. If that does not converge, the Poisson fit is returned instead."""
         poisson = fit_terms(weigh_cells(sample.surface, recipe), replace(recipe, estimator="mle"))
         return cls._from(fit_cox(poisson, recipe), recipe) if poisson.converged else TermFit._from(poisson, recipe)
 
@@ -61,7 +61,10 @@ class CoxFit(TermFit):
         return partial(fit_under, self.law, self.recipe)
 
     def _refit_without_noise(self, refitter: Refitter) -> Estimate:
-        """The law would collapse, so only the weight that it gives each cell is kept."""
+        """Refit to the fitted rates.
+
+        The error's law would collapse on those, so only the weight that it gives each cell is kept.
+        """
         predictor = np.nan_to_num(refitter.start.predictor())
         weights = MarginalLoss(self.surface, self.law)(predictor).weight
         problem = replace(refitter.problem, loss=Squares(predictor, weights))

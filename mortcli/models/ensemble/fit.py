@@ -1,4 +1,4 @@
-"""The family's answers to the interface."""
+"""`EnsembleFit` and its forecaster: the weighted geometric mean of several models."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -20,7 +20,10 @@ from mortcli.rows import Rows
 
 @dataclass(frozen=True)
 class EnsembleFit(Fit):
-    """It has no parameters of its own, and weight only in the cells that every member fitted."""
+    """Its members' fits and weights.
+
+    It has no parameters of its own, and weight only in the cells that every member fitted.
+    """
 
     takes = frozenset({"members", "weights"})
     estimators = ("ls", "wls", "mle", "cox-levy")
@@ -93,7 +96,7 @@ class EnsembleFit(Fit):
 
     @classmethod
     def plot_labels(cls, vector: str) -> PlotLabels | None:
-        """Its members have too many indices to show."""
+        """No vector is plotted: the members have too many indices to show."""
         return None
 
     def _stored_fields(self, position_of: Callable[[Surface], int]) -> Json:
@@ -146,7 +149,7 @@ class EnsembleForecaster(Forecaster):
         return Paths.join([one.draws(years, share, stream.child("member", at)) for at, (one, share) in shares if share])
 
     def check(self, history: Array, central: Array, intervals: bool) -> list[Diagnostic]:
-        """Its members' too, since whole paths follow each one."""
+        """The warnings for the mean forecast and for each member's, since whole paths follow each member."""
         own = [one.check(one.history(), one.central(central.shape[1]), intervals) for one in self.members]
         return [*super().check(history, central, intervals), *self.fit.by_member(own)]
 

@@ -23,7 +23,7 @@ def check_processes(model: IndexModel, key: str) -> list[Diagnostic]:
 
 
 def check_noise(fit: IndexedFit, model: IndexModel, presence: Array) -> list[Diagnostic]:
-    """Whether the period process takes chance in the count of deaths for lasting change.
+    """Warn if the period process takes chance in the count of deaths for lasting change.
 
     It looks at the mean log rate, weighted by deaths, whose Poisson variance is one over the year's deaths.
     """

@@ -18,7 +18,10 @@ _PLOTTED = 200
 def describe_law(
     series: str, law: Law, scores: Columns, values: Array, noise: Array | None, surface: Surface, request: TableRequest
 ) -> Rows:
-    """`noise` is the Poisson variance in each value that the law is not meant to explain."""
+    """The rows of distributions.csv and qq.csv for one fitted law.
+
+    `noise` is the Poisson variance in each value that the law is not meant to explain.
+    """
     rows, named = Rows(), {"series": series, "law": law.name}
     columns = named | scores | distances(law, values, noise)._asdict() | moments(values)._asdict()
     del columns["mean"], columns["sd"]

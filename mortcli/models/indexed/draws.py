@@ -16,7 +16,10 @@ from mortcli.solvers.parameters import cell_cohorts
 
 @dataclass(frozen=True)
 class Draws(Paths):
-    """A last axis runs over the paths, or has length 1 where they all agree. Can be read only once."""
+    """Paths as loadings and simulated indices, which can be read only once.
+
+    A last axis runs over the paths, or has length 1 where they all agree.
+    """
 
     link: LinkName
     paths: int
@@ -37,7 +40,7 @@ class Draws(Paths):
         return map(LINKS[self.link].to_rate, self.predictors(PRECISION if self.paths > 1 else float))
 
     def lone_predictor(self) -> Array:
-        """Of a single path, by (age, year): `predictors` without its loop."""
+        """The predictor of a single path, by (age, year): `predictors` without its loop."""
         years, n_ages = self.correction.shape
         k = np.concatenate(list(islice(self.k, years)), axis=1)
         # Term by term, so that the rounding does not depend on the number of years.

@@ -1,4 +1,4 @@
-"""From loadings and indices to future death rates."""
+"""`IndexForecaster`: future death rates from fitted loadings and forecast indices."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -47,7 +47,7 @@ class IndexForecaster(Forecaster):
 
     @cached_property
     def lookback(self) -> int | None:
-        """Shock years that the fit left out do not use it up."""
+        """`forecast.lookback`, lengthened by the shock years within it that the fit left out."""
         surface, lookback = self.fit.surface, self.settings.lookback
         if lookback is None:
             return None
@@ -105,7 +105,10 @@ class IndexForecaster(Forecaster):
 
     @cached_property
     def _jump_off(self) -> Array:
-        """Observed less fitted in the last weighted year. An observed zero would last for ever, so it has none."""
+        """The jump-off adjustment by age: observed less fitted in the last weighted year, if that was asked for.
+
+        An observed zero would last for ever, so it gets none.
+        """
         surface = self.fit.surface
         if self.settings.jump_off == "fitted":
             return np.zeros(len(surface.ages))
@@ -191,7 +194,7 @@ class IndexForecaster(Forecaster):
         return float(np.sqrt(1 + earlier @ earlier / max(own**2, 1e-300)))
 
     def next_year(self, stream: Stream) -> tuple[Array, Array]:
-        """What it hides are the period indices."""
+        """One draw of next year's m by age, and the period indices behind it."""
         draws = self.draws(1, 1, stream)
         k = next(iter(draws.k))
         return next(replace(draws, k=[k]).rates())[:, 0], k

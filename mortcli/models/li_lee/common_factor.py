@@ -1,4 +1,4 @@
-"""The factor that a pool shares."""
+"""Li and Lee's common factor: fitting it to pooled data, and adding it to each population's own fit."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -31,7 +31,7 @@ class CommonFactor:
 def fit_common_factor(
     pooled: Pool, method: Method, fit: Callable[[Surface], Estimate]
 ) -> tuple[CommonFactor, Estimate]:
-    """The factor and its fit. Only years that all members have shape it; the others are then placed on it."""
+    """The factor and its fit. Only years that all members have shape it; k is then found for the others."""
     whole = weigh_cells(pooled.surface, method)
     core = fit(replace(whole, weights=whole.weights * pooled.complete))
     trend, partial = core.parameters.k, whole.weighted_years & np.isnan(core.parameters.k[0])
@@ -78,7 +78,7 @@ def with_common_factor(own: Estimate, common: CommonFactor) -> Estimate:
 
 
 def with_common_warnings(fit: Estimate, pooled: Estimate) -> Estimate:
-    """What is amiss with a common factor is amiss with every fit that stands on it."""
+    """Pass the common factor's warnings, and any failure to converge, to a fit that stands on it."""
     warnings = fit.warnings + tuple(one.about("In the common factor") for one in pooled.warnings)
     return replace(fit, convergence_failure=pooled.convergence_failure or fit.convergence_failure, warnings=warnings)
 
@@ -97,7 +97,10 @@ def _partial_years(common: CommonFactor) -> list[Diagnostic]:
 
 
 def with_next_year(common: CommonFactor, surface: Surface, value: float) -> CommonFactor:
-    """As if the year after `surface` had that index, and every other member gained a year with the same change."""
+    """The factor with `value` as its index in the year after `surface`.
+
+    Every other member is taken to gain a year with the same change.
+    """
     years = np.arange(common.years[0], surface.years[-1] + 2)
     k, trend = (reindex(index, common.years, years[:-1]) for index in (common.parameters.k, common.trend))
     k, trend = np.append(k, [[value]], axis=1), np.append(trend, [[np.nan]], axis=1)

@@ -1,4 +1,4 @@
-"""The family's answers to the interface. A refit holds the common factor as fitted."""
+"""`LiLeeFit` and its forecaster. A refit holds the common factor as fitted."""
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -36,7 +36,7 @@ from mortcli.timeseries.partial_weights import layers
 
 @dataclass(frozen=True)
 class LiLeeFit(TermFit):
-    """Its first period term is the common one."""
+    """link(m) = a(x) + B(x) K(t) + b(x) k(t), where the first period term is common to the pool."""
 
     takes = frozenset({"link", "pool"})
     pools = ("all", "sexes", "populations")
@@ -100,7 +100,7 @@ class LiLeeFit(TermFit):
         return self._from(whole, recipe, common=common, strategy=strategy)
 
     def next_years_refits(self, expected: Surface) -> RefitEach:
-        """Pooled data would all but reveal the common index, so it takes its simulated value."""
+        """Refit with the common index at its simulated value, since pooled data would all but reveal it."""
 
         def refit(start: LiLeeFit, surface: Surface, k: Array | None) -> LiLeeFit:
             value = start._common_index_shown(surface) if k is None else float(k[0, 0])
@@ -110,7 +110,7 @@ class LiLeeFit(TermFit):
         return one_by_one(lambda surface, k: refit(uneventful, surface, k))
 
     def _common_index_shown(self, surface: Surface) -> float:
-        """Where another model drew the last year: the common index that best explains it."""
+        """The common index that best explains the last year of `surface`, where another model drew that year."""
         (seen, exposures), b = surface.counts(), self.parameters.b[0]
         deaths = np.nan_to_num(self.rates()[:, -1]) * exposures[:, -1]
         return float(self.parameters.k[0, -1] + b @ (seen[:, -1] - deaths) / (b**2 @ deaths))
@@ -136,7 +136,7 @@ class LiLeeFit(TermFit):
 def _common_factor(
     sample: Sample, recipe: Recipe, fit: Callable[[Surface], Estimate], held: Hashable = None
 ) -> tuple[CommonFactor, Estimate]:
-    """Of the sample's pool. `held` is whatever an update keeps from the earlier factor."""
+    """The common factor of the sample's pool, fitted once. `held` is whatever an update keeps from the earlier one."""
     inputs = (CommonFactor, repr(recipe), sample.pool_fingerprint(recipe.options.pool), held)
     return once_for_the_pool(inputs, lambda: fit_common_factor(pool(sample.pool(recipe.options.pool)), recipe, fit))
 
@@ -171,5 +171,5 @@ class LiLeeForecaster(IndexForecaster):
         return stream.child(*names, f"period {number}").generator()
 
     def _check_width(self) -> list[Diagnostic]:
-        """A small population's noise goes to its own index, which reverts."""
+        """No warning of a noisy index: a small population's noise goes to its own index, which reverts."""
         return []

@@ -54,7 +54,7 @@ def pool(surfaces: Sequence[Surface]) -> Pool:
 
 
 def _long_enough(surfaces: Sequence[Surface]) -> list[Surface]:
-    """Without those that would leave too few years to all, as a newcomer does at a backtest's first origins."""
+    """Drop the series that would leave too few years to all, as a newcomer does at a backtest's first origins."""
     years = [set(surface.years[surface.weighted_years].tolist()) for surface in surfaces]
     shared = max(years, key=len)
     kept: list[int] = []

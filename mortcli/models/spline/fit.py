@@ -1,4 +1,4 @@
-"""The family's answers to the interface. A refit holds the smoothing as fitted.
+"""`SplineFit` and its forecaster: a P-spline surface. A refit holds the smoothing as fitted.
 
 Its year effects cannot be held by an update, since each one leans on the years that follow it.
 """
@@ -67,7 +67,10 @@ class SplineFit(IndexedFit):
         return fit
 
     def refits(self) -> Refits:
-        """Refits would be smoothed a second time, so they are moved back to lie about the fit itself."""
+        """Prepare bootstrap refits.
+
+        They would be smoothed a second time, so they are moved back to lie about the fit itself.
+        """
         centre = self.refit(self.surface.with_rates(self.rates()))
         shift = self.parameters - centre.parameters
 
@@ -87,7 +90,7 @@ class SplineFit(IndexedFit):
 
     @classmethod
     def plot_labels(cls, vector: str) -> PlotLabels | None:
-        """Its loadings are only a basis."""
+        """No vector is plotted: the loadings are only a spline basis."""
         return None
 
     def _stored_fields(self, position_of: Callable[[Surface], int]) -> Json:

@@ -22,5 +22,5 @@ def shipped_constants() -> Constants:
 
 
 def curve(constants: Constants, name: str, ages: Array) -> Array:
-    """Linear between the knots, and flat beyond them."""
+    """A named curve of the constants at `ages`: linear between the knots, and flat beyond them."""
     return np.interp(ages, KNOTS, constants["curves"][name])

@@ -18,7 +18,7 @@ NAMED_SIZE = 0.2  # the least that is allowed for in a year of forecast.shocks
 
 
 class Year(NamedTuple):
-    """One year's data. Without exposures, the cell has no weight."""
+    """One year's deaths and exposures by row. A cell with no exposure has no weight."""
 
     deaths: Array
     exposures: Array
@@ -81,6 +81,7 @@ def run_filter(system: System, years: Sequence[Year | Observation]) -> Iterator[
 
 
 def absorb(system: System, state: State, year: Year | Observation) -> tuple[State, Update]:
+    """The Kalman update: condition the predicted `state` on one year's data."""
     used = year.used if isinstance(year, Observation) else year.exposures > 0
     gain, precision, weighted = np.zeros(system.design.shape), np.zeros(system.shock.shape), np.zeros(len(used))
     if not used.any():
@@ -102,7 +103,10 @@ def absorb(system: System, state: State, year: Year | Observation) -> tuple[Stat
 
 
 def _observe(system: System, year: Year, used: Mask, expected: Array, doubt: Array) -> Observation:
-    """Alternates between the mode of ln m and the likeliest size of the year's shock."""
+    """A year's deaths as a Gaussian observation.
+
+    It alternates between the mode of ln m and the likeliest size of the year's shock.
+    """
     deaths, exposures = year.deaths[used], year.exposures[used]
     # With few deaths, the crude rate is a worse start than the expected one.
     mode = np.log((deaths + 3) / (exposures + 3 * np.exp(-expected)))
@@ -128,7 +132,7 @@ def _observe(system: System, year: Year, used: Mask, expected: Array, doubt: Arr
 def _poisson_mode(
     deaths: Array, exposures: Array, expected: Array, prior: Array, presence: float, mode: Array
 ) -> tuple[Array, Array, Array]:
-    """By Newton's method: the mode, and the Gaussian observations and variances that have the same one."""
+    """The posterior mode of ln m by Newton's method, and the Gaussian observations and variances that share it."""
     for _ in range(100):
         means = exposures * np.exp(mode)
         values, noise = mode + deaths / means - 1, 1 / (presence * means)

@@ -1,4 +1,4 @@
-"""The family's answers to the interface. The filter is the whole fit, so a run stores its inputs and runs it again."""
+"""`StructuralFit` and its forecaster. The filter is the whole fit, so a run stores its inputs and runs it again."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -97,7 +97,11 @@ class StructuralFit(Fit):
         return StructuralForecaster(self)
 
     def extend(self, sample: Sample, strategy: UpdateStrategy) -> Fit:
-        """Revised data or a moved window do change the filter, so the published index is held all the same."""
+        """Filter the new sample.
+
+        Revised data or a moved window do change the filter, so unless the strategy is refit the published index is put
+        back.
+        """
         if strategy == "refit":
             return self.recipe.fit(sample)
         fit = self.from_data(sample, self.recipe, self.constants)
@@ -105,7 +109,7 @@ class StructuralFit(Fit):
         return replace(fit, index=np.where(np.isnan(published), fit.index, published), strategy=strategy)
 
     def next_years_refits(self, expected: Surface) -> RefitEach:
-        """One step of the filter, for an ordinary year. What the draw hid is the other sex's rates."""
+        """Refit by one step of the filter, for an ordinary year. The draw's hidden state is the other sex's rates."""
         trajectory = self.trajectory
 
         def step(surface: Surface, other_rates: Array | None) -> Fit:
@@ -202,7 +206,11 @@ class StructuralForecaster(Forecaster):
         return own, next(self._paths(self._other_sexs_future, 1, 1, stream).rates())[:, 0]
 
     def check(self, history: Array, central: Array, intervals: bool) -> list[Diagnostic]:
-        """A forecast that starts far from the last rates does so on purpose, and the first warning says when."""
+        """The forecast's warnings.
+
+        There is none for the jump-off: a forecast that starts far from the last rates does so on purpose, and the first
+        warning says when.
+        """
         surface, trajectory, settings, warnings = self.fit.surface, self.fit.trajectory, self.settings, []
         last = int(np.flatnonzero(surface.weighted_years)[-1])
         passing = np.average(
@@ -239,7 +247,7 @@ class StructuralForecaster(Forecaster):
 
 
 def _weigh(surface: Surface, recipe: Recipe) -> Surface:
-    """A cell without deaths is data under either estimator."""
+    """Weigh the cells as for maximum likelihood, since a cell without deaths is data under either estimator."""
     return weigh_cells(surface, replace(recipe, estimator="mle"))
 
 

@@ -36,7 +36,7 @@ class Band:
 
 
 def learn(start: Constants, groups: Sequence[str], bands: Sequence[Band], run: Map) -> tuple[Constants, float]:
-    """Moves the constants of `groups`. Returns the log-likelihood too.
+    """Maximise the marginal likelihood over the constants of `groups`. Returns them, and the log-likelihood.
 
     Each round renews the Gaussian stand-ins for the deaths, and the curvature that scales the search.
     """
@@ -58,7 +58,10 @@ def learn(start: Constants, groups: Sequence[str], bands: Sequence[Band], run: M
 
 
 def _observe(constants: Constants, band: Band) -> list[list[Observation]]:
-    """A year whose shock is found to be unusual stays so, and so does not widen the ordinary one."""
+    """Each series' Gaussian observations.
+
+    A year whose shock is found to be unusual stays so, and so does not widen the ordinary one.
+    """
     system = build_system(constants, band.ages, band.sexes)
     return [[update.observation for _, update in run_filter(system, years)] for years in band.series]
 
@@ -88,7 +91,7 @@ def loglik_and_scores(
     sexes: int,
     series: Sequence[list[Observation]],
 ) -> tuple[float, Array]:
-    """The scores have a row for each series."""
+    """The total log-likelihood at `point`, and its gradient with a row for each series."""
 
     def entries(at: Array) -> Array:
         system = build_system(_constants(start, groups, at), ages, sexes)

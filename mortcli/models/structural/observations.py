@@ -15,7 +15,7 @@ _LEAST_VARIANCE = 1e-7
 
 
 def yearly_counts(sexes: Sequence[Surface], years: Array, named: Collection[int], from_rates: bool) -> list[Year]:
-    """The sexes one after the other, in `years`. `from_rates` ignores any exposures."""
+    """The counts for each of `years`, with the sexes one after the other. `from_rates` ignores any exposures."""
     columns = []
     for surface in sexes:
         counted = with_implied_exposures(surface) if from_rates else surface
@@ -29,7 +29,7 @@ def yearly_counts(sexes: Sequence[Surface], years: Array, named: Collection[int]
 
 
 def with_implied_exposures(surface: Surface) -> Surface:
-    """Those at which Poisson noise would scatter the rates as they are scattered.
+    """The surface with the exposures at which Poisson noise would scatter its rates as they are scattered.
 
     A second difference, along cohorts and then across them, is free of the trend, the year's shock and the cohort
     effect, and has four times a cell's variance.

@@ -26,7 +26,7 @@ class Smoothed(NamedTuple):
 
 
 def backward(system: System, updates: Sequence[Update]) -> Iterator[Hindsight]:
-    """From the last year to the first."""
+    """Yield each year's scores and information, from the last year to the first."""
     back, spread = system.step.T.tocsr(), system.signal.T.tocsr()
     score, information = np.zeros(len(system.drift)), np.zeros(system.transition.shape)
     for update in reversed(updates):

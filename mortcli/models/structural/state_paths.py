@@ -18,7 +18,10 @@ _NEGLIGIBLE = 1e-4  # of a block's variance: the directions that together hold l
 
 @dataclass(frozen=True)
 class Future:
-    """Of the sex in `rows`. Two sexes are always drawn together, so that the same random numbers give both."""
+    """The forecast from a filtered state, for the sex in `rows`.
+
+    Two sexes are always drawn together, so that the same random numbers give both.
+    """
 
     system: System
     state: State
@@ -41,7 +44,10 @@ class Future:
         return np.where(male > female, (male - female) / 2, np.nan)[:, None]
 
     def own(self, underlying: Array) -> Array:
-        """This sex's ln m, from (rows, paths). Below its knee the gap closes ever more slowly, and so never does."""
+        """This sex's ln m, from (rows, paths).
+
+        Below its knee, the gap between the sexes closes ever more slowly, and so never does.
+        """
         if (knees := self._knees) is None:
             return underlying
         female, male = np.split(underlying, 2)
@@ -65,7 +71,7 @@ class Future:
 
 
 class StatePaths(Paths):
-    """Only the distance from the mean path is drawn, so single precision is enough.
+    """Simulated paths of the state. Only the distance from the mean path is drawn, so single precision is enough.
 
     Each calendar year has a stream of its own, which keeps two sexes in step even if their data end in different years.
     """
@@ -99,7 +105,10 @@ class StatePaths(Paths):
 
 
 def _root(covariance: Array) -> Array:
-    """The largest directions first and each with a fixed sign, so that a draw means the same for either sex."""
+    """A square root of a covariance.
+
+    The largest directions come first and each has a fixed sign, so that a draw means the same for either sex.
+    """
     variances, directions = np.linalg.eigh(covariance)
     variances = np.maximum(variances, 0.0)
     directions *= np.where(np.geomspace(1, 20, len(directions)) @ directions < 0, -1, 1)

@@ -30,7 +30,7 @@ _UNUSUAL_SEXES = 0.7  # wars strike men, and epidemics both
 
 @dataclass(frozen=True)
 class System:
-    """Rows of the design are ages, one sex after the other."""
+    """The state-space matrices. Rows of the design are ages, one sex after the other."""
 
     transition: Array
     drift: Array
@@ -156,7 +156,7 @@ def _splines(ages: Integers) -> tuple[Array, Array]:
 
 
 def _ageing(kernel: Array) -> Array:
-    """Each cohort moves up one age, and the one that enters is predicted from the others."""
+    """The cohort effects' transition: each moves up one age, and the one that enters is predicted from the others."""
     moved = np.eye(len(kernel) - 1, k=-1)
     moved[0] = np.linalg.solve(kernel[1:, 1:], kernel[1:, 0])
     return moved

@@ -16,7 +16,7 @@ _VALUED_AHEAD = 10  # years: about the duration of an annuity
 
 @dataclass(frozen=True)
 class Trajectory:
-    """Grids are by (age, year), and smoothed."""
+    """One sex's smoothed components by (age, year), and the last filtered state."""
 
     system: System
     rows: slice  # this sex's
@@ -51,7 +51,7 @@ class Trajectory:
         return predict(self.system, self.last)
 
     def after(self, year: Year) -> "Trajectory":
-        """With one more year's state and shock, for forecasting. The earlier years are not smoothed again."""
+        """A copy with one more year's state and shock, for forecasting. The earlier years are not smoothed again."""
         last, update = absorb(self.system, self._predicted, year)
         shock = (update.observation.shock(self.system) @ update.weighted_surprise)[self.rows]
         states, shocks = np.column_stack([self.states, last.mean]), np.column_stack([self.shocks, shock])
@@ -79,7 +79,7 @@ class _Watch:
 
 
 def filter_and_smooth(system: System, years: Sequence[Year], sexes: int) -> list[Trajectory]:
-    """One for each sex, from one pass of the filter."""
+    """A trajectory for each sex, from one pass of the filter."""
     ages = len(system.design) // sexes
     slices = [slice(at * ages, (at + 1) * ages) for at in range(sexes)]
     watches, updates = [_Watch(system, rows) for rows in slices], []

@@ -34,7 +34,7 @@ def ties_of(fit: Estimate) -> Ties | None:
 def borrowing(
     surface: Surface, model: Model, fit_under: Callable[[Ties | None], Estimate], ties: Ties | None = None
 ) -> Estimate:
-    """The first sound fit under `ties`, then under ever more. Failing that, the most usable one."""
+    """The first sound fit under `ties`, or then under ever more ties. Failing that, the most usable one."""
     support = Support(surface, model)
     converged: Estimate | None = None
     failures: list[Estimate | Exception] = []

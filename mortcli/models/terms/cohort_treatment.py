@@ -17,7 +17,10 @@ from mortcli.timeseries.partial_weights import layers
 
 
 def treat_cohorts(fit: Estimate, treatment: CohortTreatment, offset: float) -> Parameters:
-    """Years of fractional weight count in proportion, as they do in the rest of the forecast."""
+    """The parameters after the treatment.
+
+    Years of fractional weight count in proportion, as they do in the rest of the forecast.
+    """
     shares, years = zip(*layers(fit.surface.year_presence), strict=True)
     treated = [vars(_treat(fit, treatment, offset, present)).values() for present in years]
     return Parameters(*(np.tensordot(shares, values, 1) for values in zip(*treated, strict=True)))

@@ -1,4 +1,4 @@
-"""The family's answers to the interface. Cox and Li-Lee build on it."""
+"""`TermFit`: the fit of any declared sum of age, period and cohort terms. Cox and Li-Lee build on it."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
@@ -65,7 +65,7 @@ class TermFit(IndexedFit):
         return IndexForecaster(self.treated(), observed)
 
     def treated(self) -> Self:
-        """As it is forecast, after any `cohort_treatment`."""
+        """The fit as it is forecast, after any `cohort_treatment`."""
         treatment = self.recipe.forecast.cohort_treatment
         if not treatment or not len(self.parameters.g):
             return self
@@ -85,7 +85,7 @@ class TermFit(IndexedFit):
         return self._like(self._refitter(weighed).refit(weighed))
 
     def refits(self) -> Refits:
-        """They are moved by a known difference, so as to lie about the fit itself.
+        """Prepare bootstrap refits, which are moved by a known difference so as to lie about the fit itself.
 
         Otherwise those of a penalised fit would be shrunk a second time, and those of an updated fit would lose
         its held indices.

@@ -30,7 +30,7 @@ class Optimum(NamedTuple):
 
 
 class Variant(NamedTuple):
-    """What tells a model from its special cases."""
+    """A model and its cohort mode, which together tell it from its special cases."""
 
     model: Model
     cohort: CohortMode
@@ -61,7 +61,7 @@ def special_cases(case: Variant) -> Iterator[Variant]:
 
 
 def nested_optimum(surface: Surface, method: Method, problem: Problem) -> Optimum:
-    """`iterations` counts the steps of the special cases too."""
+    """The optimum, also tried from those of the special cases. `iterations` counts their steps too."""
     nested = _NestedSearch(surface, problem)
     found = nested.solve(method, problem)
     return found._replace(solution=replace(found.solution, iterations=nested.iterations))
@@ -113,7 +113,7 @@ class _NestedSearch:
 
 
 def _with_their_own(cases: list[Variant]) -> list[Variant]:
-    """Special cases, then theirs in turn."""
+    """The special cases given, followed by their own special cases in turn."""
     deeper = list(dict.fromkeys(inner for case in cases for inner in special_cases(case)))
     return list(dict.fromkeys(cases + _with_their_own(deeper))) if deeper else cases
 

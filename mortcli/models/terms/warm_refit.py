@@ -50,7 +50,10 @@ class Refitter:
 
     @cached_property
     def _batch(self) -> BatchSolver | None:
-        """Not for a model that may run along its ridge, which takes watching."""
+        """The batch solver, where one can be used.
+
+        A model that may run along its ridge takes watching, and has none.
+        """
         method = self.fit.method
         wanders = method.model.has_ridge and method.options.cohort != "stable"
         return None if wanders or self.resolver or self._seeks_pivot else BatchSolver.at(self.problem, self.start)
@@ -60,7 +63,7 @@ class Refitter:
         return self.fit.method.model.pivoted and self.fit.method.options.pivot_age is None
 
     def refit(self, surface: Surface) -> Estimate:
-        """Raises FitError unless it converges."""
+        """Refit to one surface. Raises FitError unless it converges."""
         return self._finish(*self._posed(surface, False), None)
 
     def refit_each(self, surfaces: Sequence[Surface], own_priors: bool = False) -> list[Callable[[], Estimate]]:
@@ -86,7 +89,7 @@ class Refitter:
         return result
 
     def _refit_terms(self, surface: Surface, posed: Problem, head: Solution | None, ties: Ties | None) -> Estimate:
-        """`head` is as far as a batch got with the problem as `posed`."""
+        """One refit under `ties`. `head` is as far as a batch got with the problem as `posed`."""
         method, pivot, problem, start = self.fit.method, self.fit.pivot_age, posed, self.start
         if ties is not problem.ties:
             problem = replace(problem, ties=ties)

@@ -30,7 +30,7 @@ class _Vector(NamedTuple):
 
 
 def plots_of_fit(tables: Tables, least_squares: bool, labels_of: LabelsOf) -> dict[str, Callable[[], Drawing]]:
-    """Those that it has, by name, yet to be drawn."""
+    """A function to draw each plot that the fit's tables allow, by the plot's name."""
 
     def vectors(table: str) -> list[_Vector]:
         groups = tables[table].groupby("parameter", sort=False) if table in tables else []

@@ -1,4 +1,4 @@
-"""The first picture: life expectancy as observed each year, and as each model forecasts it."""
+"""The report's plot of life expectancy: as observed each year, and as each model forecasts it."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any

@@ -20,6 +20,8 @@ _NO_END = 10**6  # a year
 
 @dataclass(frozen=True)
 class SchemeBreakdown:
+    """A scheme's central value by member and by year, with its variance and its sensitivities to interest."""
+
     rows: Integers  # its members' places in their file
     own: Array  # the value of each one's pension
     spouses: Array  # and of its spouse's
@@ -39,7 +41,7 @@ class SchemeBreakdown:
 
     @property
     def duration(self) -> float:
-        """Macaulay's: the mean time to payment, weighted by present value."""
+        """Macaulay duration: the mean time to payment, weighted by present value."""
         return self.timed / (self.value or np.nan)
 
     @property
@@ -74,11 +76,14 @@ class BatchValue(Accumulator):
             self.value = self.members.amounts @ self.pensions.values[:, 0]
 
     def record(self, year: PensionYear) -> None:
-        """The value alone needs no record of the year."""
+        """A hook for keeping each year's details, which the value alone does not need."""
 
 
 class BatchInFull(BatchValue):
-    """With its cash flows, its values on `other_curves` and its variance. It feeds any `builder` of model points."""
+    """A batch's value with its cash flows, its values on `other_curves` and its variance.
+
+    It feeds any `builder` of model points.
+    """
 
     def __init__(
         self,
@@ -116,7 +121,7 @@ class BatchInFull(BatchValue):
 
 
 def _expected(year: PensionYear, members: Members, reached: Array) -> Iterator[tuple[Payments, Array]]:
-    """Amounts by (payment, life)."""
+    """A year's payments with their expected amounts, by (payment, life)."""
     due, alive, amounts = year.due, year.member.alive[:-2], members.amounts[:, None]
     paid = (due.sizes - due.guaranteed) * alive
     if year.spouse:

@@ -8,7 +8,9 @@ from mortcli.arrays import Array
 
 
 class Moments:
-    """A pension of 1 is worth A + G + fraction B if there is a spouse.
+    """Running sums for the second moment of each pension.
+
+    A pension of 1 is worth A + G + fraction B if there is a spouse.
 
     A is paid while the member lives, G is the guarantee, and B is paid while the spouse alone lives. A later payment of
     A implies every earlier one, and an earlier payment of B implies that the member is dead for every later one. So

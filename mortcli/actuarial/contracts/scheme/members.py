@@ -14,7 +14,7 @@ _BATCH = 2000  # members: a year of their payments stays in the processor's cach
 
 @dataclass(frozen=True)
 class Members:
-    """Each array has a value for every one. Ages are exact, at the valuation date."""
+    """A scheme's members, with a value for each in every array. Ages are exact, at the valuation date."""
 
     rows: Integers  # their places in the member file
     amounts: Array
@@ -40,11 +40,14 @@ class Members:
 
     @property
     def youngest(self) -> Array:
-        """Of each member and any spouse."""
+        """For each member, the lower of their own age and any spouse's."""
         return np.where(self.has_spouse, np.minimum(self.ages, self.spouse_ages), self.ages)
 
     def batches(self) -> Iterator[tuple[Integers, "Members"]]:
-        """With their places here. A batch's members are alike in their spouses, in being retired, and in age."""
+        """Batches of members, each with their positions here.
+
+        A batch's members are alike in their spouses, in being retired, and in age.
+        """
         kinds = 2 * self.has_spouse * (1 + self.other_sex) + (self.starts > 0)
         order = np.argsort(self.youngest, kind="stable")
         for kind in np.unique(kinds):
@@ -54,7 +57,7 @@ class Members:
 
     @property
     def pensions(self) -> Pensions:
-        """Of a batch."""
+        """These members' pensions of 1 a year. They must be one of `batches`, and so alike in their spouses."""
         own = (self.ages, self.starts, self.guarantees, self.escalations, self.multipliers)
         if not self.has_spouse[0]:
             return Pensions(*own)

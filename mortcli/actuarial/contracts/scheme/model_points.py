@@ -22,7 +22,7 @@ _NEGLIGIBLE = 1e-11  # of the largest yearly value. Leaving it out spares follow
 
 @dataclass(frozen=True)
 class Groups:
-    """Of members, or of spouses, youngest first."""
+    """The groups of members, or of spouses, youngest first."""
 
     ages: Integers  # whole, on 1 January of the valuation year
     other_sex: Mask
@@ -76,7 +76,10 @@ class _GroupSums:
         self._years: list[Array] = []
 
     def add(self, lived: Lived, weights: Array, net: Array) -> None:
-        """`weights` are by (payment, life). The last two rows kept are the hazards up to the start of payments."""
+        """Add one year of a batch.
+
+        `weights` are by (payment, life). The last two rows kept are the hazards up to the start of payments.
+        """
         year = np.zeros((10, *net.shape))
         year[0], year[1] = net, weights.sum(axis=0)
         for stretch in lived.stretches:
@@ -91,7 +94,10 @@ class _GroupSums:
         self._years.append(year[:, :, 0])
 
     def end_batch(self, places: Integers, lumps: Array | None = None) -> None:
-        """A guarantee counts as one payment, at its start. `lumps` are their values by (year, life)."""
+        """Add a batch's years to its groups' sums.
+
+        A guarantee counts as one payment, at its start. `lumps` are their values by (year, life).
+        """
         (years, to_start), self._years = np.split(np.array(self._years), [8], axis=1), []
         if lumps is not None:
             years[:, 1] += lumps

@@ -69,7 +69,10 @@ class _Survivors:
 
 
 class ModelPointProjection(Accumulator):
-    """From the valuation `year`. `sexes` are the members', and then any other that their spouses have."""
+    """A scheme's value on a chunk of paths, from the valuation `year`.
+
+    `sexes` are the members', and then any other that their spouses have.
+    """
 
     def __init__(
         self, model_points: ModelPoints, year: int, sexes: Sequence[str], central: CentralRates, paths: int
@@ -86,7 +89,7 @@ class ModelPointProjection(Accumulator):
         self._live_a_year(self._changes)
 
     def result(self, paths: int) -> PathValues:
-        """Its parts are the changes in the present value of each year's payments."""
+        """The central value, with the change in the present value of each year's payments as the parts."""
         while self._changes and self._done < len(self._values):  # everyone is now in the open age group
             self._live_a_year(self._changes)
         return PathValues(self._values, self.model_points.value)
