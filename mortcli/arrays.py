@@ -68,7 +68,8 @@ def log_factorial(x: Array) -> Array:
     large = np.maximum(x, 20.0) + 1
     inverse = 1 / large**2
     series = (1 / 12 - inverse * (1 / 360 - inverse * (1 / 1260 - inverse / 1680))) / large
-    result, small = (large - 0.5) * np.log(large) - large + math.log(2 * math.pi) / 2 + series, x < 20
+    result = (large - 0.5) * np.log(large) - large + math.log(2 * math.pi) / 2 + series
+    small = x < 20
     result[small] = list(map(math.lgamma, (x[small] + 1).tolist()))
     return result
 

@@ -44,7 +44,10 @@ class _Tied(np.random.Generator):
 
     def __init__(self, own: np.random.Generator, common: Stream, correlation: float) -> None:
         super().__init__(own.bit_generator)
-        self.own, self.common, self.correlation, self.calls = own, common, correlation, count()
+        self.own = own
+        self.common = common
+        self.correlation = correlation
+        self.calls = count()
 
     def standard_normal(self, *arguments: Any, **options: Any) -> Any:
         common = self.common.child(next(self.calls)).generator().standard_normal(*arguments, **options)

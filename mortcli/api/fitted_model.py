@@ -81,7 +81,9 @@ class FittedModel:
         self, years: int | None = None, paths: int | None = None, seed: int | None = None, *, closed: bool = False
     ) -> "DataArray":
         """m by path, age and year: for the run's own `paths` and `seed`, the ones behind `project`'s quantiles."""
-        count, basis, settings = self._years(years), self._basis(closed), self._result.recipe.forecast
+        count = self._years(years)
+        basis = self._basis(closed)
+        settings = self._result.recipe.forecast
         paths = whole_number("paths", (settings.simulations or 1000) if paths is None else paths, 1, limits.PATHS)
         seed = whole_number("seed", self._settings.seed if seed is None else seed, 0)
         if (size := paths * count * len(basis.closure.ages)) > limits.HELD_RATES:

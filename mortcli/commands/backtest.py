@@ -39,7 +39,9 @@ def plan_backtest(request: Request, runner: Runner) -> Plan:
     scorecard = Scorecard(spec.life_expectancy.ages[0], spec.fractional_age, spec.backtest.age_bands, shocks)
 
     def work(writer: RunWriter) -> RunResults:
-        asked, rows, beside = [part for plan in plans for part in plan.split()], Rows(), Rows()
+        asked = [part for plan in plans for part in plan.split()]
+        rows = Rows()
+        beside = Rows()
         unwritten = replace(writer.policy, written=frozenset(), kept=frozenset())
         tasks = [
             (

@@ -35,7 +35,9 @@ def plan_project(request: Request, runner: Runner, run: StoredRun | None = None)
         return _plan_on_published_basis(loaded, runner)
     if run is None:
         dataset, entries = load_data_and_models(loaded, runner)
-        jobs, inputs, diagnostics = fit_jobs(dataset, entries), dataset.inputs, dataset.diagnostics
+        jobs = fit_jobs(dataset, entries)
+        inputs = dataset.inputs
+        diagnostics = dataset.diagnostics
     else:
         entries = resolve(loaded, run.has_exposures)
         jobs, inputs = _stored_jobs(loaded, entries, run), run.data_inputs
@@ -48,14 +50,16 @@ def plan_project(request: Request, runner: Runner, run: StoredRun | None = None)
         return run_jobs(jobs, RunSettings.of(loaded.spec), runner, writer, planner.member_ids).results()
 
     outline = [f"project: {_valuations(jobs[0].portfolio)} for each fit, on up to {counted(planner.paths, 'path')}"]
-    surfaces, inputs = [job.surface for job in jobs], inputs + planner.inputs
+    surfaces = [job.surface for job in jobs]
+    inputs = inputs + planner.inputs
     return Plan(loaded, entries, surfaces, inputs, diagnostics + planner.diagnostics, work, outline, values=True)
 
 
 def _plan_on_published_basis(loaded: Loaded, runner: Runner) -> Plan:
     spec, planner = loaded.spec, PortfolioPlanner(loaded, [])
     assert spec.basis
-    portfolios, diagnostics = planner.on_published_basis(), planner.diagnostics
+    portfolios = planner.on_published_basis()
+    diagnostics = planner.diagnostics
     if data_paths(spec.data) or spec.given("model"):
         words = "basis.improvements is not model, so the data and the model were not used."
         diagnostics.append(Diagnostic.remark("unused-setting", words))

@@ -39,14 +39,16 @@ def plan_update(request: Request, runner: Runner, run: StoredRun | None) -> Plan
         raise InputError(f"update needs a stored run. Add {option('--from FOLDER', 'from_run=')}.")
     loaded = run.load(request, updating=True)
     spec, entries = loaded.spec, resolve(loaded, run.has_exposures)
-    stored, history = run.fit_results(loaded, entries, whole=True), run.history()
+    stored = run.fit_results(loaded, entries, whole=True)
+    history = run.history()
     dataset = match_populations(load_dataset(loaded, runner, run.populations), stored, run.name)
     surfaces = dataset.by_series
     run.check_data(stored, surfaces)
     check_models(loaded, dataset, entries)
     planner = PortfolioPlanner(loaded, entries) if _is_valued(run, loaded) else None
     inputs = planner.inputs if planner else []
-    changed, revisions = changed_settings(run, loaded, inputs, bool(planner)), describe_revisions(stored, surfaces)
+    changed = changed_settings(run, loaded, inputs, bool(planner))
+    revisions = describe_revisions(stored, surfaces)
     # A fit keeps its old weights if the refit to new ones failed.
     refit = {one.keys for one in stored if run.is_reweighted(one, spec.data.year_weights)}
     if refit and "data.year_weights" not in changed:

@@ -15,7 +15,8 @@ _LEAST_OVERLAP = 5
 def select_years(surface: Surface, wanted: Ends, explicit: bool, among_several: bool = False) -> tuple[int, int]:
     """The first and last year to fit. A population `among_several` takes what it has of the years wanted."""
     held = surface.years[surface.weighted_years]
-    bounds, (first, last) = (int(surface.years[0]), int(surface.years[-1])), wanted
+    bounds = (int(surface.years[0]), int(surface.years[-1]))
+    (first, last) = wanted
     if among_several and explicit and (first or 0) <= held[-1] and (last or held[0]) >= held[0]:
         wanted = first and max(first, bounds[0]), last and min(last, bounds[1])
     return _select("years", surface, wanted, explicit, bounds, (int(held[0]), int(held[-1])))

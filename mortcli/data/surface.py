@@ -125,7 +125,8 @@ class Surface:
 
     def keeping_older(self, first: int, last: int, oldest: int) -> "Surface":
         """As `between_ages`, with the groups above that start by `oldest` set aside. An open group has no one age."""
-        chosen, above = self.between_ages(first, last), self.between_ages(last + 1, oldest)
+        chosen = self.between_ages(first, last)
+        above = self.between_ages(last + 1, oldest)
         if above.open_ended:
             above = above.between_ages(0, int(above.ages[-1]) - 1)
         return replace(chosen, older=replace(above, deaths=None, exposures=None)) if len(above.ages) else chosen

@@ -91,7 +91,8 @@ def example_members(count: int = 200, seed: int = 2) -> str:
         age, is_male = 60 + rng.triangular(0, 6, 38), rng.random() < 0.6
         born = date(2027, 1, 1) - timedelta(round(365.25 * age))
         spouse_born = born + timedelta(round(365.25 * (rng.uniform(-2, 5) if is_male else rng.uniform(-5, 2))))
-        pension, spouse = rng.lognormal(9.2 if is_male else 8.9, 0.7), rng.choice(["known", "unknown", "none"])
+        pension = rng.lognormal(9.2 if is_male else 8.9, 0.7)
+        spouse = rng.choice(["known", "unknown", "none"])
         cells = [f"S{number:04d}", "M" if is_male else "F", born, f"{pension:.2f}", 65 if age < 65 else ""]
         cells += [5 if age < 65 else "", "90%" if pension > 25_000 else ""]
         cells += ["0%" if spouse == "none" else "", spouse_born if spouse == "known" else ""]

@@ -217,7 +217,9 @@ class VarianceGamma(_VarianceMixture):
 
     @classmethod
     def at(cls, coordinates: Array) -> Self:
-        scale, skew, shape = np.exp(coordinates[0]), coordinates[1], np.exp(coordinates[2])
+        scale = np.exp(coordinates[0])
+        skew = coordinates[1]
+        shape = np.exp(coordinates[2])
         return cls(float(np.sqrt(2 * shape + skew**2) / scale), float(skew / scale), float(shape))
 
     @property
@@ -271,7 +273,9 @@ class NormalInverseGaussian(_VarianceMixture):
 
     @classmethod
     def at(cls, coordinates: Array) -> Self:
-        scale, skew, shape = np.exp(coordinates[0]), coordinates[1], np.exp(coordinates[2])
+        scale = np.exp(coordinates[0])
+        skew = coordinates[1]
+        shape = np.exp(coordinates[2])
         return cls(float(np.sqrt(shape + skew**2) / scale), float(skew / scale), float(np.sqrt(shape) * scale))
 
     @property
@@ -283,7 +287,8 @@ class NormalInverseGaussian(_VarianceMixture):
         return self.delta**2 / self.shape
 
     def _mixing_nodes(self, grid: Array) -> tuple[Array, Array]:
-        top, bottom = np.arccosh(1 + _TAIL / self.shape), -np.arccosh(1 + 0.5 * _TAIL / self.shape)
+        top = np.arccosh(1 + _TAIL / self.shape)
+        bottom = -np.arccosh(1 + 0.5 * _TAIL / self.shape)
         logs = bottom + (top - bottom) * grid
         return logs, -logs / 2 - self.shape * np.cosh(logs)
 

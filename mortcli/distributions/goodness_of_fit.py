@@ -33,7 +33,8 @@ def moments(values: Array) -> Moments:
     if sd < 1e-6 * max(abs(mean), 1e-3):
         return Moments(mean, sd, *[np.nan] * 4)
     scores = (values - mean) / sd
-    skewness, kurtosis = float(np.mean(scores**3)), float(np.mean(scores**4)) - 3
+    skewness = float(np.mean(scores**3))
+    kurtosis = float(np.mean(scores**4)) - 3
     statistic = len(values) * (skewness**2 / 6 + kurtosis**2 / 24)
     return Moments(mean, sd, skewness, kurtosis, statistic, float(np.exp(-statistic / 2)))
 

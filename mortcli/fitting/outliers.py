@@ -19,7 +19,8 @@ def outlying_last_years(surface: Surface) -> list[int]:
 
     It judges the data, not one model's index, so that every model gets the same warning.
     """
-    used, counted = (surface.weights > 0) & (surface.rates > 0), surface.year_presence > 0.5
+    used = (surface.weights > 0) & (surface.rates > 0)
+    counted = surface.year_presence > 0.5
     ages = used[:, counted][:, -_RECENT:].all(axis=1)
     years = surface.years[counted][-_RECENT:]
     if not ages.any() or len(years) < 2 * _WATCHED:
@@ -31,7 +32,8 @@ def outlying_last_years(surface: Surface) -> list[int]:
     noise = 1.4826 * np.median(np.abs(changes - np.median(changes)))
     limit = max(_OUTLYING * noise, _LEAST_SHOCK)
 
-    detrended, watched = level - changes.mean() * years, len(years) - _WATCHED - 1
+    detrended = level - changes.mean() * years
+    watched = len(years) - _WATCHED - 1
     ordinary = watched  # the latest year that was on the path
     for at in range(watched + 1, len(years)):
         ahead = years[at] - years[ordinary]
@@ -54,7 +56,8 @@ def check_last_years(surfaces: Sequence[Surface], shock_years: set[int], key: st
         more := {year for surface in surfaces for year in outlying_last_years(surface.without_years(sorted(advised)))}
     ):
         advised |= more
-    listed, place = spans(advised, most=len(advised)), "each model" if key.startswith("model") else "the spec"
+    listed = spans(advised, most=len(advised))
+    place = "each model" if key.startswith("model") else "the spec"
     return [
         Diagnostic.warning(
             "last-year-outlier",

@@ -13,7 +13,9 @@ from mortcli.solvers.parameters import cohort_sums
 def residual_statistics(fit: Fit, residuals: Array) -> Columns:
     known, surface = np.isfinite(residuals) * 1.0, fit.surface
     summary = moments(residuals[known > 0])._asdict() | {"overdispersion": statistics.overdispersion(fit)}
-    names, indices, values = list(summary), [np.nan] * len(summary), list(summary.values())
+    names = list(summary)
+    indices = [np.nan] * len(summary)
+    values = list(summary.values())
     margins = [
         ("age", surface.ages, lambda grid: grid.sum(axis=1)),
         ("year", surface.years, lambda grid: grid.sum(axis=0)),

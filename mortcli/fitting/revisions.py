@@ -43,5 +43,6 @@ def is_same_population(old: Surface, new: Surface) -> bool:
 
 
 def _overlap(old: Surface, new: Surface) -> tuple[Surface, Surface]:
-    first, last = int(max(old.years[0], new.years[0])), int(min(old.years[-1], new.years[-1]))
+    first = int(max(old.years[0], new.years[0]))
+    last = int(min(old.years[-1], new.years[-1]))
     return old.between_years(first, last), new.between_years(first, last)

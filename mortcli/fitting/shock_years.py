@@ -59,6 +59,8 @@ def fit_shock_free(
 def excess(surface: Surface, years: tuple[int, ...], underlying: Array) -> Array:
     """Each year's deaths, in percent above those at the `underlying` rates. Without exposures, ages count equally."""
     cells = np.s_[:, np.isin(surface.years, years)]
-    observed, expected, used = surface.rates[cells], underlying[cells], surface.weights[cells] > 0
+    observed = surface.rates[cells]
+    expected = underlying[cells]
+    used = surface.weights[cells] > 0
     sizes = 1 / expected if surface.exposures is None else surface.exposures[cells]
     return 100 * ((sizes * observed).sum(axis=0, where=used) / (sizes * expected).sum(axis=0, where=used) - 1)

@@ -66,7 +66,8 @@ def describe_revisions(fit_results: Sequence[FitResult], surfaces: dict[tuple[st
         new = surfaces[result.keys[:2]]
         if not (revision := find_revision(result.surface, new)):
             continue
-        largest, worst = revision.largest_change, np.abs(revision.largest_change).argmax()
+        largest = revision.largest_change
+        worst = np.abs(revision.largest_change).argmax()
         columns = {"year": revision.years, "cells": revision.cells, "mean_change": revision.mean_change}
         rows.add(
             "revisions", result.keys._asdict() | columns | {"largest_change": largest, "last_year": int(new.years[-1])}

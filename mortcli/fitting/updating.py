@@ -63,7 +63,8 @@ def update(
     """
     first, known = stored.surface.years[[0, -1]].tolist()
     fit_results: list[FitResult] = []
-    result, steps = stored.with_shock_free_fit(sample.between(first, known)), []
+    result = stored.with_shock_free_fit(sample.between(first, known))
+    steps = []
     before = Step(known, result.fit, "", result.shock_free) if result.sound_fit else None
     for step in fit_steps(sample, stored.recipe, before, last_years, window, strategy):
         steps.append(step)

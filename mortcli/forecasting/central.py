@@ -46,7 +46,8 @@ class CentralProjection:
         surface = forecaster.fit.surface
         self.forecaster, self.years, self.fractional_age = forecaster, years, fractional_age
         self.closure = closure or Closure(surface.ages, surface.widths, method="none")
-        self.start, self.first_year = int(surface.years[0]), forecaster.first_year
+        self.start = int(surface.years[0])
+        self.first_year = forecaster.first_year
         self.long_term = long_term_of(forecaster.settings)
         if self.long_term and extra:
             self.long_term = self.long_term.raised(extra)

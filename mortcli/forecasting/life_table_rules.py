@@ -40,7 +40,8 @@ class LifeTableRules:
 
     def whole_life(self, surface: Surface, recipe: Recipe, tables: BaseTables | None = None) -> MortalityBasis:
         """A basis closed to the end of life, and anchored on the data's older ages in its ordinary years."""
-        ordinary, anchor = surface.without_years(passing_years(surface, recipe)), None
+        ordinary = surface.without_years(passing_years(surface, recipe))
+        anchor = None
         if older := ordinary.older:
             names = ("ages", "widths", "rates", "weights")
             ages, widths, rates, weights = (

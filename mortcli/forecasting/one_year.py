@@ -56,7 +56,9 @@ class _NextYear:
     def __init__(self, result: FitResult, years: range, allocation: PathAllocation) -> None:
         fit = result.forecast_fit
         assert fit
-        self.fit, self.surface, self.forecaster = fit, result.ordinary_data, fit.forecaster()
+        self.fit = fit
+        self.surface = result.ordinary_data
+        self.forecaster = fit.forecaster()
         history = self.forecaster.history()
         self.past_shocks = result.past_rates(history) / history
         self.first_year, self.allocation = years[0], allocation
@@ -78,18 +80,21 @@ class _NextYear:
 
     def _draw(self, stream: Stream) -> tuple[Surface, int, Any]:
         """The data with a simulated year added, the number of the part that drew it, and that part's hidden state."""
-        surface, parts = self.surface, [part for _, part in self.forecaster.parts]
+        surface = self.surface
+        parts = [part for _, part in self.forecaster.parts]
         rng = stream.child(surface.population, surface.sex, "deaths").generator()
         lots = stream.child(surface.population, "lot").generator() if self.allocation.is_joint else rng
         chosen = self.allocation.parts[lots.choice(len(self.allocation.parts), p=self.allocation.shares)]
         rates, hidden = parts[chosen].next_year(stream)
         if self.widening > 1:
-            rates, hidden = self.central * (rates / self.central) ** (1 / self.widening), None
+            rates = self.central * (rates / self.central) ** (1 / self.widening)
+            hidden = None
         rates = parts[chosen].fit.with_cell_errors(rates, rng)
         return self._with_year(rng.poisson(rates * self.exposures) / np.maximum(self.exposures, 1e-300)), chosen, hidden
 
     def _rates(self, longer: Surface, parts: Sequence[Callable[[], Fit]]) -> Array:
-        surface, fit = self.surface, self.fit.with_parts(longer, [finish() for finish in parts])
+        surface = self.surface
+        fit = self.fit.with_parts(longer, [finish() for finish in parts])
         if not fit.converged:
             raise FitError(fit.convergence_failure)
         forecaster = fit.forecaster()

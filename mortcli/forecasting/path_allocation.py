@@ -83,7 +83,8 @@ def past_correlation(one: Surface, other: Surface, lookback: int | None = None) 
 
 def _yearly_changes(surface: Surface) -> dict[int, float]:
     usable = (surface.weights > 0) & ~surface.filled
-    rates, both = np.where(usable, surface.rates, 0.0), usable[:, 1:] & usable[:, :-1]
+    rates = np.where(usable, surface.rates, 0.0)
+    both = usable[:, 1:] & usable[:, :-1]
     standard: Array = 1 / (rates.mean(axis=1, keepdims=True) + 1e-12)
     if surface.exposures is not None:
         standard = np.nan_to_num(surface.exposures[:, 1:])

@@ -34,7 +34,8 @@ class Simulation:
         for lot, (number, share) in enumerate(
             zip(allocation.parts, apportion(self.asked, allocation.shares), strict=True)
         ):
-            own, part = [block for block in self.blocks if block.lot == lot], self.forecaster.parts[number][1]
+            own = [block for block in self.blocks if block.lot == lot]
+            part = self.forecaster.parts[number][1]
             drawn = [draws for block in own for draws in block.draws]
             if own and share and not drawn:
                 raise FitError(f"Every bootstrap refit failed. The first: {own[0].failures[0]}")
@@ -58,7 +59,8 @@ class Simulation:
     def by_year(self, spread: Spread = in_turn) -> Iterator[Array]:
         """Each year's closed m by (age, path), over all the paths, in one array that is reused."""
         chunks = self.chunks()
-        ends, streams = np.cumsum([0] + [chunk.paths for chunk in chunks]), [chunk.rates() for chunk in chunks]
+        ends = np.cumsum([0] + [chunk.paths for chunk in chunks])
+        streams = [chunk.rates() for chunk in chunks]
         # Single precision halves the one large array; its error is far below the Monte Carlo error.
         together = np.empty((len(self.projection.future), ends[-1]), dtype=np.float32)
 
@@ -78,7 +80,8 @@ class Simulation:
         sizes = [sum(chunk.paths for chunk in chunks) for chunks in parts]
         turns = np.concatenate([(np.arange(size) + 0.5) / max(size, 1) for size in sizes])
         wanted: Integers = np.argsort(turns, kind="stable")[:count]
-        rates, start = np.empty((len(wanted), len(self.projection.closure.ages), self.years)), 0
+        rates = np.empty((len(wanted), len(self.projection.closure.ages), self.years))
+        start = 0
         for chunk in (chunk for chunks in parts for chunk in chunks):
             rows = np.flatnonzero((wanted >= start) & (wanted < start + chunk.paths))
             for year, drawn in enumerate(chunk.rates() if len(rows) else ()):

@@ -114,7 +114,8 @@ def _workers_deaf_to_interrupts() -> Iterator[None]:
     if os.name != "posix" or threading.current_thread() is not threading.main_thread():
         yield
         return
-    handlers, held = {signal.SIGINT: signal.signal(signal.SIGINT, signal.SIG_IGN)}, []
+    handlers = {signal.SIGINT: signal.signal(signal.SIGINT, signal.SIG_IGN)}
+    held = []
     # A pool that is half started cannot be shut down, so any other order to stop waits until it is whole.
     for number in (one for one in STOPPING_SIGNALS[1:] if callable(signal.getsignal(one))):
         handlers[number] = signal.signal(number, lambda number, _: held.append(number))

@@ -62,7 +62,9 @@ def execute(command: Command, request: Request, options: Options) -> FinishedRun
         runner = exits.enter_context(Runner(options.jobs, options.scheduler, options.progress, options.is_command))
         run = options.source.as_stored_run() if isinstance(options.source, FinishedRun) else None
         run = StoredRun.open(source, accept_edits=options.overwrite) if source else run
-        plan, folder, updated = _plan(command, request, runner, run), None, None
+        plan = _plan(command, request, runner, run)
+        folder = None
+        updated = None
         if options.workbook and not plan.values:
             raise InputError("A workbook holds a valuation, and this run has none. Use project, or leave it out.")
         if options.write:

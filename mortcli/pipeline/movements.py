@@ -53,7 +53,8 @@ def describe_movements(
     steps.sort(key=lambda step: (step.cause == "data", step.last_year))
 
     tasks = {one.name: partial(attempt, one.values) for step in steps for one in (step.before, step.after)}
-    rows, found = Rows(), dict(zip(tasks, runner.run("Revaluing", list(tasks.values())), strict=True))
+    rows = Rows()
+    found = dict(zip(tasks, runner.run("Revaluing", list(tasks.values())), strict=True))
     for step in steps:
         (before, earlier_error), (after, error) = found[step.before.name], found[step.after.name]
         if before is None or after is None:

@@ -79,7 +79,9 @@ def refit_groups(groups: Sequence[Sequence[FitJob]], settings: RunSettings, runn
             scenarios={sex: OneYearDraws.join(parts) for sex, parts in drawn.items() if parts},
         )
         for job in group:
-            fit, published, shock_free = job.fit().fit, blocks[job.keys, "parameters"], blocks[job.keys, "paths"]
+            fit = job.fit().fit
+            published = blocks[job.keys, "parameters"]
+            shock_free = blocks[job.keys, "paths"]
             assert fit
             failures = [[line for block in own for line in block.failures] for own in (published, shock_free) if own]
             valued = [one for one in scenarios[job.keys] if not isinstance(one, OneYearDraws)]
@@ -105,9 +107,12 @@ def _bootstraps(job: FitJob, rates: ModelRates) -> Iterator[tuple[str, Sequence[
     The published fit's refits give its parameters' errors, and its paths too unless a fit without shocks is forecast.
     """
     result, allocation = job.fit(), rates.allocation(job.surface.sex)
-    published, forecast, years = result.fit, result.forecast_fit, rates.last_year - result.last_year
+    published = result.fit
+    forecast = result.forecast_fit
+    years = rates.last_year - result.last_year
     assert published and forecast
-    for_parameters, for_paths = bootstrap_tasks(forecast, years, rates.simulations, allocation), []
+    for_parameters = bootstrap_tasks(forecast, years, rates.simulations, allocation)
+    for_paths = []
     if published is not forecast:
         for_parameters, for_paths = [], for_parameters if rates.simulations else []
         if next(published.vectors(), None) is not None or not rates.simulations:

@@ -80,7 +80,9 @@ class SeriesTask:
 
         Only a converged fit is forecast, since the forecast's tables have no status to warn by.
         """
-        result, rows, portfolio = self.job.fit(), Rows(), self.job.portfolio
+        result = self.job.fit()
+        rows = Rows()
+        portfolio = self.job.portfolio
         fit, shown = result.fit, result.forecast_fit or result.fit
         forecast, forecast_error = attempt(lambda: self._forecast(result)) if result.sound_fit else (None, "")
         described, table_error = attempt(lambda: self._describe(fit)) if fit else (None, "")
@@ -106,7 +108,9 @@ class SeriesTask:
         return SeriesOutput(summary, self.policy.pack(rows.labelled(result.keys)), stored)
 
     def _describe(self, fit: Fit) -> Rows:
-        surface, rates, residuals = fit.surface, fit.rates(), statistics.residuals(fit)
+        surface = fit.surface
+        rates = fit.rates()
+        residuals = statistics.residuals(fit)
         fractional_age = fractional_age_for(self.settings.rules.fractional_age, self.job.surface, fit.recipe)
         errors = self.refits.parameter_errors if self.refits else None
         rows = describe_fit(fit, q_by_age(rates, surface.widths, fractional_age), residuals, errors)
@@ -140,7 +144,8 @@ class SeriesTask:
 
     def _models_tables(self, projection: Projection, rates: ModelRates, paths: int) -> Rows:
         forecaster, surface = projection.forecaster, projection.result.surface
-        replicates, stream = self.settings.distribution_replicates, rates.allocation(surface.sex).stream
+        replicates = self.settings.distribution_replicates
+        stream = rates.allocation(surface.sex).stream
         rows = forecaster.tables(
             TableRequest(projection.years, paths, forecaster.settings.quantiles, replicates, stream)
         )

@@ -84,7 +84,8 @@ def _outputs(
     def stream(stage: str, tasks: Sequence[SeriesTask]) -> Iterator[SeriesOutput]:
         return runner.stream(stage, [task.run for task in tasks], sum(task.seconds for task in tasks))
 
-    valued, bootstrapped = bool(jobs[0].portfolio), any(job.recipe.forecast.bootstrap for job in jobs)
+    valued = bool(jobs[0].portfolio)
+    bootstrapped = any(job.recipe.forecast.bootstrap for job in jobs)
     if not (settings.joins_sexes or bootstrapped or (valued and settings.scenarios)):
         yield from stream("Projecting" if valued else "Fitting", [SeriesTask(job, settings, policy) for job in jobs])
         return

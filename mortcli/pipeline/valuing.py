@@ -37,7 +37,8 @@ class ValueTables:
         """Value a portfolio, and lay out its rates, values and capital. Raises FitError."""
         portfolio, source = valuer.portfolio, valuer.source
         valued = list(zip(portfolio.contracts, valuer.valuations(bool(self.capital_level), next_year), strict=True))
-        table, improvements = valuer.central.tables[portfolio.sex], source.improvements(portfolio.sex, portfolio.basis)
+        table = valuer.central.tables[portfolio.sex]
+        improvements = source.improvements(portfolio.sex, portfolio.basis)
         rows = describe_valued_rates(table, improvements)
         rows.diagnostics += long_term_note(source.long_term, improvements.converging_from)
         rows.extend(self._single_lives(valued, table.fractional_age.assumption))

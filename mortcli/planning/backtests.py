@@ -18,10 +18,13 @@ _LEAST_TRAINING = 10
 
 def plan_backtests(loaded: Loaded, dataset: Dataset, entries: Sequence[Entry]) -> list[Backtest]:
     """A backtest for each series and model."""
-    spec, settings, backtests = loaded.spec, loaded.spec.backtest, []
+    spec = loaded.spec
+    settings = loaded.spec.backtest
+    backtests = []
     problems: list[tuple[Key, str]] = []
     for series in dataset.series:
-        first, latest = int(series.raw.years[0]), int(series.raw.years[-1]) - settings.horizon
+        first = int(series.raw.years[0])
+        latest = int(series.raw.years[-1]) - settings.horizon
         earliest = max(latest - _DEFAULT_ORIGINS + 1, first + _LEAST_TRAINING - 1)
         origins = settings.origins or list(range(earliest, latest + 1))
         problems += [(("backtest", key), problem) for key, problem in _problems(settings, origins, series.raw)]

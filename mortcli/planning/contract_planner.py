@@ -84,7 +84,8 @@ class SeriesToValue:
     ) -> list[tuple[float, int]]:
         """Each age and year that a section asks for. A default age is moved to one that there are rates for."""
         coverage, to_age = self.coverage, getattr(section, "to_age", None)
-        ages, years = getattr(section, ages_key), getattr(section, years_key) or coverage.default_years
+        ages = getattr(section, ages_key)
+        years = getattr(section, years_key) or coverage.default_years
         if not section.given(ages_key):
             ages = [max(min(ages[0], coverage.oldest_default), coverage.first_age)]
             ages = [coverage.first_age] if to_age is not None and ages[0] >= to_age else ages

@@ -78,7 +78,8 @@ def check_models(loaded: Loaded, dataset: Dataset, entries: Sequence[Entry]) -> 
 def check_saved_paths(loaded: Loaded, jobs: Sequence[FitJob]) -> None:
     rows, key = 0, ("forecast", "save_paths")
     for job in jobs:
-        settings, ages = job.recipe.forecast, job.portfolio.basis.closure.ages if job.portfolio else job.surface.ages
+        settings = job.recipe.forecast
+        ages = job.portfolio.basis.closure.ages if job.portfolio else job.surface.ages
         if settings.save_paths > settings.simulations:
             loaded.refuse([(key, f"is more than the {settings.simulations:,} of forecast.simulations. Raise that")])
         rows += settings.save_paths * len(ages) * (job.last_year - int(job.surface.years[-1]))
@@ -97,7 +98,10 @@ def check_strategy(entries: Sequence[Entry], strategy: UpdateStrategy) -> list[D
 
 
 def _mismatches(entry: Entry, surfaces: Sequence[Surface]) -> Iterator[tuple[Key, str]]:
-    options, recipe, model, clip = entry.options, entry.recipe, entry.recipe.model, entry.clip_cohorts
+    options = entry.options
+    recipe = entry.recipe
+    model = entry.recipe.model
+    clip = entry.clip_cohorts
     needs_counts = recipe.family.needs_exposures(recipe) or options.adjust != "none"
     yield from ((entry.key, need) for need in recipe.family.unmet_needs(recipe, surfaces))
     for surface in surfaces:

@@ -9,7 +9,8 @@ class LifeExpectancyPlanner(ContractPlanner):
     asked: LifeExpectancySpec
 
     def contracts(self, series: SeriesToValue) -> list[LifeExpectancy]:
-        basis, grid = self.loaded.spec.basis, series.grid(self.asked, (self.key,), "ages", "years")
+        basis = self.loaded.spec.basis
+        grid = series.grid(self.asked, (self.key,), "ages", "years")
         retirement_age = (basis.retirement_age if basis else None) or 0
         return [
             kind.at(series.sex, int(age), year, self.asked.to_age, retirement_age)

@@ -43,7 +43,9 @@ class PortfolioPlanner:
     """
 
     def __init__(self, loaded: Loaded, entries: Sequence[Entry]) -> None:
-        self.loaded, self.spec, self.rules = loaded, loaded.spec, RunSettings.of(loaded.spec).rules
+        self.loaded = loaded
+        self.spec = loaded.spec
+        self.rules = RunSettings.of(loaded.spec).rules
         self.paths = max((entry.forecast.simulations for entry in entries), default=0)
         self._problems: Problems = []
         self._warnings: list[Diagnostic] = []
@@ -97,7 +99,9 @@ class PortfolioPlanner:
 
     def on_published_basis(self) -> list[Portfolio]:
         """A portfolio for each sex, on a basis that needs no fit."""
-        basis, spec, years = self.basis, self.spec, self._default_years()
+        basis = self.basis
+        spec = self.spec
+        years = self._default_years()
         assert basis
         self._check_sizes()
 
@@ -131,8 +135,10 @@ class PortfolioPlanner:
         return Portfolio(sex, contracts, bases, self.adjustments)
 
     def _fitted(self, surface: Surface, recipe: Recipe) -> Available:
-        spec, tables = self.spec, self.basis.tables(surface.sex) if self.basis else None
-        basis, (first, last) = self.rules.whole_life(surface, recipe, tables), surface.years[[0, -1]].tolist()
+        spec = self.spec
+        tables = self.basis.tables(surface.sex) if self.basis else None
+        basis = self.rules.whole_life(surface, recipe, tables)
+        (first, last) = surface.years[[0, -1]].tolist()
         if spec.closure.given("max_age") and spec.closure.method != "none" and spec.closure.max_age < surface.last_age:
             problem = f"is below the last fitted age, {surface.last_age}. Raise it, or narrow data.ages"
             self._problems.append((("closure", "max_age"), problem))

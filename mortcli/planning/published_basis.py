@@ -25,7 +25,9 @@ _USES = {"table": "", "deferred_table": "before retirement ", "spouse_table": "f
 
 class PublishedBasis:
     def __init__(self, loaded: Loaded, spec: BasisSpec) -> None:
-        self.spec, self.closure, self.files = spec, loaded.spec.closure, BasisFiles(loaded, spec)
+        self.spec = spec
+        self.closure = loaded.spec.closure
+        self.files = BasisFiles(loaded, spec)
         self.diagnostics = self.files.diagnostics
         self._made: dict[str, BaseTables] = {}
 
@@ -37,7 +39,9 @@ class PublishedBasis:
 
     def check_scale(self, sex: str, first_year: int, has_long_term: bool) -> None:
         """Refuses given improvements that cannot lead from the base year to valuations from `first_year` on."""
-        files, scale, jump_off = self.files, self.files.table("improvements", sex), self.spec.jump_off_year
+        files = self.files
+        scale = self.files.table("improvements", sex)
+        jump_off = self.spec.jump_off_year
         needed = min(self.spec.year, first_year) + 1
         if scale and scale.first_year and scale.first_year > needed:
             problem = f"{scale.name} starts in {scale.first_year}, and {needed} is needed. Add the years between."
@@ -51,7 +55,8 @@ class PublishedBasis:
             files.refuse("improvements", problem)
 
     def _make(self, sex: str) -> BaseTables:
-        files, given = self.files, {key: self.files.table(key, sex) for key in TABLES}
+        files = self.files
+        given = {key: self.files.table(key, sex) for key in TABLES}
         shift, multiplier = files.setting("age_shift", sex), files.setting("multiplier", sex)
         self.diagnostics.append(Diagnostic.note("basis", self._in_words(sex, given, multiplier, shift)))
         main, deferred, spouse = (self._by_age(key, table, sex) for key, table in given.items())

@@ -89,7 +89,9 @@ class SchemePlanner(ContractPlanner):
         return np.where(np.isnan(self.file.values[column]), otherwise, self.file.values[column])
 
     def _members(self) -> Members:
-        values, spouse, female = self.file.values, self.asked.spouse or SpouseSpec(), self.female
+        values = self.file.values
+        spouse = self.asked.spouse or SpouseSpec()
+        female = self.female
         ages, is_named = values["age"], np.isfinite(values["spouse_age"])
         gaps, other_sex = (
             np.where(female, rule("female"), rule("male")) for rule in (spouse.years_older, spouse.differs_from)

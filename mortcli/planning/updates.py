@@ -36,7 +36,8 @@ class Update:
     @property
     def step_years(self) -> list[int]:
         """The last year of each step. The final one is shorter if the new years do not divide evenly."""
-        known, newest = int(self.stored.surface.years[-1]), int(self.sample.series.raw.years[-1])
+        known = int(self.stored.surface.years[-1])
+        newest = int(self.sample.series.raw.years[-1])
         return [*range(known + self.settings.step, newest, self.settings.step), newest] if newest > known else []
 
     @property
@@ -105,7 +106,8 @@ def match_populations(dataset: Dataset, stored: Sequence[FitResult], folder: str
 
     A lone population may arrive under another folder or file name, if its past rates are the stored ones.
     """
-    old_names, new_names = ({one.keys.population for one in stored}, {one.population for one in dataset.surfaces})
+    old_names = {one.keys.population for one in stored}
+    new_names = {one.population for one in dataset.surfaces}
     if old_names == new_names or len(old_names) > 1 or len(new_names) > 1:
         return dataset
     (old_name,), (new_name,) = old_names, new_names

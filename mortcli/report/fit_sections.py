@@ -48,7 +48,9 @@ def by_fit(tables: Tables) -> dict[tuple[str, ...], dict[str, pd.DataFrame]]:
 
 def fit_section(number: int, keys: tuple[str, ...], own: Tables, model: str, in_full: bool) -> Section:
     """One fit's section of the report. `model` is its name in the catalogue."""
-    labels_of, title, plots = MODELS[model].family_class().plot_labels, " ".join(keys), []
+    labels_of = MODELS[model].family_class().plot_labels
+    title = " ".join(keys)
+    plots = []
     prefix = f"{number:02d}-{re.sub(r'[^a-z0-9]+', '-', title.lower()).strip('-')[:80]}"
     with house_style():
         for name, draw in fit_plots.plots_of_fit(own, keys[3] in ("ls", "wls"), labels_of).items() if in_full else ():

@@ -53,7 +53,8 @@ def listings(tables: TableSet, most: int = 40, new_movements: int = 0) -> Iterat
     for name, title, rows, formats in (one for one in headlines if one.rows):
         if len(rows) > most:
             title += f" ({most} of {len(rows)} rows of {name}.csv)"
-        shared, filled = [key for key in KEYS if key != "model" and len({row[key] for row in rows}) == 1], _filled(rows)
+        shared = [key for key in KEYS if key != "model" and len({row[key] for row in rows}) == 1]
+        filled = _filled(rows)
         columns = {key: (key, "") for key in KEYS if key not in shared}
         columns |= {column: how for column, how in formats.items() if column in filled}
         cells = [
@@ -78,7 +79,9 @@ def _fair_share(rows: list[Record], most: int) -> list[Record]:
     """At most `most` rows, chosen so that the sexes take turns, and so do the fits of each."""
     if len(rows) <= most:
         return rows
-    in_fit, in_sex, turns = Counter[tuple[str, ...]](), Counter[str](), []
+    in_fit = Counter[tuple[str, ...]]()
+    in_sex = Counter[str]()
+    turns = []
     for row in rows:
         in_fit[_fit_of(row)] += 1
         turns.append(in_fit[_fit_of(row)])
@@ -94,14 +97,17 @@ def _fit_of(row: Record) -> tuple[str, ...]:
 
 
 def _movement(tables: TableSet, most: int, new: int) -> Iterator[_Headline]:
-    rows, title = tables.records("movement")[-new:] if new else [], "What moved, at the same valuation date"
-    totals, rows = [row for row in rows if row["sex"] == "all"], [row for row in rows if row["sex"] != "all"]
+    rows = tables.records("movement")[-new:] if new else []
+    title = "What moved, at the same valuation date"
+    totals = [row for row in rows if row["sex"] == "all"]
+    rows = [row for row in rows if row["sex"] != "all"]
     steps = {"cause": ("cause", ""), "last_year": ("data to", ".0f")}
     steps |= {name: (name, _money(totals, "after")) for name in ("before", "after")}
     yield _Headline("movement", "What moved the scheme's value", totals, steps | {"change": ("change %", "+z.2f")})
     if len(rows) > most:
         latest = {_fit_of(row): row["last_year"] for row in sorted(rows, key=lambda row: row["last_year"])}
-        rows, title = [row for row in rows if row["last_year"] == latest[_fit_of(row)]], f"{title}, in the last step"
+        rows = [row for row in rows if row["last_year"] == latest[_fit_of(row)]]
+        title = f"{title}, in the last step"
     rows = [row | {"kind": row["annuity"]} if row["kind"] == "annuity" else row for row in rows]
     formats = {"cause": ("cause", ""), "kind": ("value", ""), "last_year": ("data to", ".0f")} | _WHEN
     formats |= {"before": ("before", ".3f"), "after": ("after", ".3f"), "change": ("change %", "+z.2f")}
@@ -109,10 +115,8 @@ def _movement(tables: TableSet, most: int, new: int) -> Iterator[_Headline]:
 
 
 def _fits(tables: TableSet) -> Iterator[_Headline]:
-    rows, scores = (
-        tables.records("statistics"),
-        {"bic": ("BIC", ".1f"), "joint_bic": ("joint BIC", ".1f"), "mape": ("MAPE %", ".2f")},
-    )
+    rows = tables.records("statistics")
+    scores = {"bic": ("BIC", ".1f"), "joint_bic": ("joint BIC", ".1f"), "mape": ("MAPE %", ".2f")}
     series = {name: at for at, name in enumerate(dict.fromkeys(_fit_of(row)[:2] for row in rows))}
     rows.sort(key=lambda row: (series[_fit_of(row)[:2]], row["bic_group"] or 1e9, row["bic_rank"] or 0))
     formats = {"cohort": ("cohort", ""), "law": ("law", ""), "status": ("status", "")}

@@ -38,7 +38,9 @@ def replace_files(folder: Path, files: Mapping[str, Iterable[bytes]], manifest: 
 
     `manifest` is the file that makes a folder a run. On an OSError, the earlier run stands.
     """
-    staging, ready, is_new = folder / _NEW, folder / _READY, not folder.exists()
+    staging = folder / _NEW
+    ready = folder / _READY
+    is_new = not folder.exists()
     try:
         _write(staging, files, folder)
     except BaseException:

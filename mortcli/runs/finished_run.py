@@ -58,7 +58,8 @@ class FinishedRun:
 
     def is_in(self, folder: Path) -> bool:
         """Whether that folder still holds this very run."""
-        stored, own = run_folder.stored_manifest(folder), self.stored.manifest if self.stored else self.manifest
+        stored = run_folder.stored_manifest(folder)
+        own = self.stored.manifest if self.stored else self.manifest
         return bool(stored and stored["files"] == own["files"])
 
     def as_stored_run(self) -> StoredRun:

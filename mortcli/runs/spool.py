@@ -62,7 +62,8 @@ class TableSpool(Spool):
 def _widened(text: bytes, columns: tuple[str, ...], every: list[str]) -> bytes:
     if list(columns) == every[: len(columns)] and b'"' not in text:
         return text.replace(b"\n", b"," * (len(every) - len(columns)) + b"\n")
-    output, places = io.StringIO(), [columns.index(name) if name in columns else -1 for name in every]
+    output = io.StringIO()
+    places = [columns.index(name) if name in columns else -1 for name in every]
     rows = ([*row, ""] for row in csv.reader(io.StringIO(text.decode(), newline="")))
     csv.writer(output, lineterminator="\n").writerows([row[at] for at in places] for row in rows)
     return output.getvalue().encode()

@@ -203,7 +203,8 @@ class StoredRun:
         if not whole and (absent := [name for name in data.populations if name.lower() not in known]):
             yield (("data", "populations"), f"the population is {absent[0]} here, but {', '.join(self.populations)}")
 
-        before, now = self.manifest["spec"]["data"], data.model_dump(mode="json")
+        before = self.manifest["spec"]["data"]
+        now = data.model_dump(mode="json")
         for key in ("clip_cohorts", "expand", "fill"):
             if now[key] != before.get(key, now[key]):
                 yield ("data", key), f"{key} is {now[key]} here, but {before[key]}"

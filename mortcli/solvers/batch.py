@@ -62,18 +62,15 @@ class BatchSolver:
             return [solution for batch in batches for solution in self._solve(batch, tolerance)]
 
     def _solve(self, problems: Sequence[Problem], tolerance: float) -> list[Solution]:
-        count, loss, priors = (
-            len(problems),
-            stacked([one.loss for one in problems]),
-            np.array([one.prior for one in problems]),
-        )
-        noise, rows, theta = (
-            ROUNDING * loss.precision.sum(axis=(1, 2)),
-            np.arange(count),
-            np.tile(self.start, (count, 1)),
-        )
+        count = len(problems)
+        loss = stacked([one.loss for one in problems])
+        priors = np.array([one.prior for one in problems])
+        noise = ROUNDING * loss.precision.sum(axis=(1, 2))
+        rows = np.arange(count)
+        theta = np.tile(self.start, (count, 1))
         value, descent = self._evaluate(theta, loss, priors)
-        direction, history = self._shared(descent, rows), np.zeros((2, count, MOST_STEPS, len(self.start)))
+        direction = self._shared(descent, rows)
+        history = np.zeros((2, count, MOST_STEPS, len(self.start)))
         now = _State(
             rows, theta, value, descent, direction, np.vecdot(descent, direction) / 2, np.ones(count), *history
         )
@@ -90,7 +87,8 @@ class BatchSolver:
             if ended.all():
                 break
             if ended.any():
-                now, loss = _State(*(array[~ended] for array in now)), among(loss, ~ended)
+                now = _State(*(array[~ended] for array in now))
+                loss = among(loss, ~ended)
             now = self._step(now, step, loss, priors[now.rows], noise[now.rows])
         return [solved[row] for row in range(count)]
 
@@ -99,7 +97,9 @@ class BatchSolver:
         value, descent = self._evaluate(now.theta + change, loss, priors)
         if (worse := ~(value <= now.value + noise)).any():  # those stay where they were, and will try a shorter step
             change[worse], value[worse], descent[worse] = 0.0, now.value[worse], now.descent[worse]
-        shared, steps, mates = self._shared(descent, now.rows), now.steps[:, :step], now.mates[:, :step]
+        shared = self._shared(descent, now.rows)
+        steps = now.steps[:, :step]
+        mates = now.mates[:, :step]
         direction = shared + _through(steps, mates, descent) + _through(mates, steps, descent)
         # The gradient's change, and the inverse times it.
         bend, turned = now.descent - descent, now.direction - direction
@@ -108,7 +108,8 @@ class BatchSolver:
         mate = scale * ((1 + scale * np.vecdot(bend, turned)[:, None]) / 2 * change - turned)
         now.steps[:, step], now.mates[:, step] = change, mate
         direction += change * np.vecdot(mate, descent)[:, None] + mate * np.vecdot(change, descent)[:, None]
-        length, first_gain = np.where(worse, now.length / 4, 1.0), np.vecdot(descent, shared) / 2
+        length = np.where(worse, now.length / 4, 1.0)
+        first_gain = np.vecdot(descent, shared) / 2
         return _State(now.rows, now.theta + change, value, descent, direction, first_gain, length, now.steps, now.mates)
 
     def _shared(self, descent: Array, rows: Array) -> Array:
@@ -123,10 +124,14 @@ class BatchSolver:
 
     def _unpacked(self, theta: Array) -> tuple[Array, Array, Array]:
         """Loadings by (replicate, age, column), and k and g by (replicate, term, time)."""
-        system, count, split = self.system, len(theta), len(self.loadings) * len(self.system.free_columns)
-        loadings, (n_ages, n_years) = np.tile(self.loadings, (count, 1, 1)), system.cohorts.shape
+        system = self.system
+        count = len(theta)
+        split = len(self.loadings) * len(self.system.free_columns)
+        loadings = np.tile(self.loadings, (count, 1, 1))
+        (n_ages, n_years) = system.cohorts.shape
         loadings[:, :, system.free_columns] = theta[:, :split].reshape(count, n_ages, -1)
-        k, g = theta[:, split : split + system.split], theta[:, split + system.split :]
+        k = theta[:, split : split + system.split]
+        g = theta[:, split + system.split :]
         return loadings, k.reshape(count, -1, n_years), g.reshape(count, system.cohort_terms, n_ages + n_years - 1)
 
     def _parameters(self, theta: Array) -> Parameters:
@@ -137,7 +142,8 @@ class BatchSolver:
         """The objective, and minus its gradient."""
         loadings, k, g = self._unpacked(theta)
         (count, n_ages, _), terms = loadings.shape, 1 + k.shape[1]
-        period, c = np.concatenate([np.ones_like(k[:, :1]), k], axis=1), loadings[:, :, terms:]
+        period = np.concatenate([np.ones_like(k[:, :1]), k], axis=1)
+        c = loadings[:, :, terms:]
         predictor = loadings[:, :, :terms] @ period
         for term in range(g.shape[1]):
             predictor += c[:, :, term, None] * _by_cell(g[:, term, None], n_ages)

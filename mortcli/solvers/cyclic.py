@@ -21,7 +21,11 @@ def cyclic_sweeps(problem: Problem, start: Parameters, constant: float) -> Itera
     assert isinstance(loss, Poisson)
     deaths, exposures = loss.deaths, loss.exposures
     cohorts = cell_cohorts(*deaths.shape)
-    a, b, k, c, g = start.a.copy(), start.b[0].copy(), start.k[0].copy(), start.c.copy(), start.g.copy()
+    a = start.a.copy()
+    b = start.b[0].copy()
+    k = start.k[0].copy()
+    c = start.c.copy()
+    g = start.g.copy()
     years, born = problem.free_years, problem.free_cohorts
     predictor = start.predictor()
     expected = exposures * np.exp(predictor)

@@ -82,7 +82,8 @@ class _Run:
             self.point = self.system.point(at.loadings, at.indices, weight * at.predictor, weight)
         self._spare: ReducedSystem | None = None
         self.bilinear = problem.free_b or problem.free_c
-        self.tolerance, self.noise = tolerance, ROUNDING * float(loss.precision.sum())
+        self.tolerance = tolerance
+        self.noise = ROUNDING * float(loss.precision.sum())
         self.damping, self.near, self.latest_gain = UNDAMPED, warm, np.inf
 
     @property
@@ -144,7 +145,8 @@ class _Run:
             trial = self._back_to_the_valley(trial)
         if not trial.objective < self.point.objective:
             return False
-        self.latest_gain, self.point = self.point.objective - trial.objective, trial
+        self.latest_gain = self.point.objective - trial.objective
+        self.point = trial
         return True
 
     def _back_to_the_valley(self, trial: Point) -> Point:

@@ -43,6 +43,7 @@ def _principal_terms(loadings: Array, indices: Array, free: Mask) -> tuple[Array
     if len(loadings) > 1:
         basis, triangle = np.linalg.qr(loadings.T)
         rotation = np.linalg.svd(triangle @ indices[:, free], full_matrices=False)[0]
-        loadings, indices = (basis @ rotation).T, rotation.T @ triangle @ indices
+        loadings = (basis @ rotation).T
+        indices = rotation.T @ triangle @ indices
     totals = loadings.sum(axis=1, keepdims=True)
     return loadings / totals, indices * totals

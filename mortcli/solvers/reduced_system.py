@@ -145,7 +145,9 @@ class ReducedSystem:
 
         It shares this system's work array, so it is good only until the next call.
         """
-        weight, size, terms = point.fit.weight, len(point.indices), point.loadings[:, 1:].T[:, :, None]
+        weight = point.fit.weight
+        size = len(point.indices)
+        terms = point.loadings[:, 1:].T[:, :, None]
         cross = self.cross.reshape(-1, size)
         whiten: Array = np.empty((len(weight), 0, 0))
         joint = None
@@ -162,7 +164,8 @@ class ReducedSystem:
         flat = matrix.reshape(-1, order="F")  # only the lower triangle is filled, and read
         for row in range(len(terms)):
             for column in range(row + 1, len(terms)):
-                cells, values = (size * self.places[row] + self.places[column], weighted_terms[row] * terms[column])
+                cells = size * self.places[row] + self.places[column]
+                values = weighted_terms[row] * terms[column]
                 np.add.at(flat, cells.ravel(), values.ravel())
         if self.problem.prior:
             self._add_prior(point, matrix, diagonal)
@@ -186,7 +189,8 @@ class ReducedSystem:
         by_index: Array = np.bincount(self.places.ravel(), (terms * score).ravel(), len(point.indices))
         by_age = self._free_design(point.design) @ score[:, :, None]
         if self.problem.prior:
-            c, g = point.loadings[:, -self.cohort_terms :], self.k_and_g(point.indices)[1]
+            c = point.loadings[:, -self.cohort_terms :]
+            g = self.k_and_g(point.indices)[1]
             pull = self.problem.prior / len(c) * c
             by_index[self.split :] -= (pull.T @ c @ g).ravel()
             if self.problem.free_c:
@@ -214,7 +218,8 @@ class ReducedSystem:
 
     def _add_prior(self, point: Point, matrix: Array, diagonal: Array) -> None:
         # The prior's mixed derivatives in c and g lie along g itself, which steps are kept out of.
-        c, g = point.loadings[:, -self.cohort_terms :], self.k_and_g(point.indices)[1]
+        c = point.loadings[:, -self.cohort_terms :]
+        g = self.k_and_g(point.indices)[1]
         curvature = self.problem.prior / len(c) * (c.T @ c)
         diagonal[self.split :] += np.repeat(curvature.diagonal(), g.shape[1])
         if len(g) > 1:

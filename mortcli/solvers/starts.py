@@ -52,12 +52,16 @@ def _cohort_term(loading: Array, term: int, rest: Array, precision: Array, free:
 
 def with_missing_terms(start: Parameters, problem: Problem, model: Model, ages: Array) -> Parameters:
     """Give the optimum of a special case the terms that it lacks, as a short step downhill: zero is a saddle."""
-    b, k, c, g = start.b, start.k, start.c, start.g * problem.free_cohorts
+    b = start.b
+    k = start.k
+    c = start.c
+    g = start.g * problem.free_cohorts
     _, score, weight = problem.loss(start.predictor() + problem.offset)
     rest = _SHORT * _ratio(score, weight)
     if missing := len(model.period) - len(k):
         loading, index = _leading_terms(rest, weight, missing)
-        b, k = np.vstack([b, loading]), np.vstack([k, index * problem.free_years])
+        b = np.vstack([b, loading])
+        k = np.vstack([k, index * problem.free_years])
     while len(g) < len(model.cohort):
         level = evaluate_loadings(model.cohort, ages)[-1]
         loading, index = _cohort_term(level, len(g), rest, weight, problem.free_cohorts)

@@ -35,7 +35,8 @@ class Ties:
 
         It extrapolates, since mortality does not level off where the data happen to end.
         """
-        basis, known = _interpolation(self.ages, self.own_a), self.ages[self.own_a]
+        basis = _interpolation(self.ages, self.own_a)
+        known = self.ages[self.own_a]
         reach = min(_GRADIENT_AGES, len(known) - 1)
         for end, inner in ((0, reach), (-1, -1 - reach)):
             beyond = np.maximum((self.ages - known[end]) / (known[end] - known[inner]), 0)

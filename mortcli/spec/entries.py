@@ -159,8 +159,12 @@ def _in_lee_carter_family(name: str) -> bool:
 
 
 def _problems(entry: Entry) -> Iterator[tuple[Key, str]]:
-    options, model, family, estimator = entry.options, entry.recipe.model, entry.recipe.family, entry.estimator
-    base, defaults = MODELS[options.name].model, ModelSpec(name=options.name)
+    options = entry.options
+    model = entry.recipe.model
+    family = entry.recipe.family
+    estimator = entry.estimator
+    base = MODELS[options.name].model
+    defaults = ModelSpec(name=options.name)
     applies = {
         "cohort": base.has_ridge or (options.cohort == "trendless" and base.zero_moments > 1),
         "cohort_sd": base.has_free_cohort_loading,

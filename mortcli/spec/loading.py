@@ -155,7 +155,8 @@ def dotted_keys(section: type[Section] = Spec, prefix: str = "") -> Iterator[str
 
 
 def _explain(error: Mapping[str, Any]) -> str:
-    kind, message = error["type"], str(error["msg"]).removeprefix("Value error, ")
+    kind = error["type"]
+    message = str(error["msg"]).removeprefix("Value error, ")
     if kind == "extra_forbidden":
         section: type[Section] = Spec
         for part in error["loc"][:-1]:

@@ -66,7 +66,8 @@ def _numbers(grid: np.ndarray) -> list[bytes]:
     text = orjson.dumps(grid, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2]
     if not _is_floats(grid):
         return text.split(b"],[")
-    rows, sizes = (text.replace(b"null", b"") if np.isnan(grid).any() else text).split(b"],["), np.abs(grid)
+    rows = (text.replace(b"null", b"") if np.isnan(grid).any() else text).split(b"],[")
+    sizes = np.abs(grid)
     # orjson has Python's digits, but not its exponents or its infinity.
     for at in np.flatnonzero(((sizes < 1e-4) & (sizes > 0) | (sizes >= 1e16)).any(axis=1)).tolist():
         rows[at] = ",".join(map(repr, grid[at].tolist())).replace("nan", "").encode()

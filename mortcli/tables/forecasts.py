@@ -34,8 +34,11 @@ def describe_history(projection: Projection, asked: LifeExpectancy, horizon: int
 
 def describe_valued_rates(table: RateTable, improvements: Improvements) -> Rows:
     """The future rates that are valued on, and their improvements."""
-    rows, scale, first_year = Rows(), improvements.scale, improvements.first_year
-    years, q = table.years[first_year - table.start :], table.main_q(first_year)
+    rows = Rows()
+    scale = improvements.scale
+    first_year = improvements.first_year
+    years = table.years[first_year - table.start :]
+    q = table.main_q(first_year)
     rows.add("q_table", _wide(table.ages, years, q))
     rows.add("improvement", by_cell(table.ages, years[1:], improvement=yearly_improvements(q)))
     rows.add("improvement_scale", _wide(scale.ages, scale.years, scale.rates))

@@ -29,7 +29,8 @@ def describe_scheme(valuation: Valuation, levels: Sequence[float]) -> Rows:
     amounts = {"year": flows.years, "amount": flows.amounts} | quantile_columns(levels, flows.quantiles)
     rows.add("scheme_cash_flows", amounts | {"present_value": flows.present_values})
 
-    names, moved = list(valuation.sensitivities), np.array(list(valuation.sensitivities.values()))
+    names = list(valuation.sensitivities)
+    moved = np.array(list(valuation.sensitivities.values()))
     rows.add("scheme_sensitivities", {"sensitivity": names, "value": moved, "change": valuation.percent_above(moved)})
     return rows
 

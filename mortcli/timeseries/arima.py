@@ -40,8 +40,10 @@ def general_arima(values: Array, order: Order) -> Process:
             drift_se, state_lever = _drift_error(series, order, result) if order[1] == 1 else (0.0, 0.0)
         except (ValueError, np.linalg.LinAlgError) as error:
             raise FitError(f"{name} could not be fitted ({error}). Choose a lower order.") from error
-    fitted, filtered = dict(zip(result.param_names, result.params, strict=True)), result.filter_results
-    drift, mean = scale * fitted.get("x1", 0.0), origin + scale * fitted.get("const", 0.0)
+    fitted = dict(zip(result.param_names, result.params, strict=True))
+    filtered = result.filter_results
+    drift = scale * fitted.get("x1", 0.0)
+    mean = origin + scale * fitted.get("const", 0.0)
     estimates = {key.replace(".L", ""): float(value) for key, value in fitted.items() if ".L" in key}
     sd = scale * float(np.sqrt(fitted["sigma2"]))
     innovations = np.full(len(values), np.nan)

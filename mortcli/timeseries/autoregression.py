@@ -61,8 +61,11 @@ def _whiten_sums(sums: Array, lengths: Integers, grid: Array) -> tuple[Whitened,
     It is a Kalman filter, which has work to do only in a gap and until a single year's change is seen again.
     """
     response, regressor, scale = _whiten(sums, np.ones(1, dtype=int), grid)
-    phi, seen = grid[:, 0], np.array([sums, lengths], dtype=float)[:, :, None]
-    last, variance, long = np.zeros((2, len(phi))), 1 / (1 - phi**2), lengths > 1
+    phi = grid[:, 0]
+    seen = np.array([sums, lengths], dtype=float)[:, :, None]
+    last = np.zeros((2, len(phi)))
+    variance = 1 / (1 - phi**2)
+    long = lengths > 1
     for at in np.flatnonzero(long | np.append(False, long[:-1])).tolist():
         if at and not long[at - 1]:
             last, variance = seen[:, at - 1], np.zeros(len(phi))
@@ -84,7 +87,11 @@ def _unbroken_deviance(series: Array) -> Callable[[Array], Array]:
     """What `_maximise` minimises, for a series without gaps, from a few sums of it."""
     x, count = series - series.mean(), len(series)
     first, now, before = x[0], x[1:], x[:-1]
-    sums, squares, lagged, lagged_squares, products = now.sum(), now @ now, before.sum(), before @ before, now @ before
+    sums = now.sum()
+    squares = now @ now
+    lagged = before.sum()
+    lagged_squares = before @ before
+    products = now @ before
 
     def deviance(grid: Array) -> Array:
         stationary, rest = 1 - grid**2, 1 - grid

@@ -58,7 +58,8 @@ def _random_walk(values: Array, known: Integers) -> Process:
 def _straight_line(values: Array, known: Integers) -> Process:
     times = np.arange(len(values)) - known.mean()
     spread = float(times[known] @ times[known])
-    drift, mean = float(times[known] @ values[known]) / spread, float(values[known].mean())
+    drift = float(times[known] @ values[known]) / spread
+    mean = float(values[known].mean())
     errors = values - mean - drift * times
     sd = float(np.sqrt(np.nansum(errors**2) / (len(known) - 2)))
     level, drift_se = mean + drift * times[-1], sd / np.sqrt(spread)
@@ -67,7 +68,8 @@ def _straight_line(values: Array, known: Integers) -> Process:
 
 def _least_squares_autoregression(values: Array, lags: int) -> Process:
     """Flici's AR: each value regressed on a constant and those before it. Nothing makes it stationary."""
-    name, rows = f"ar({lags})", sliding_window_view(values, lags + 1)[:, ::-1]
+    name = f"ar({lags})"
+    rows = sliding_window_view(values, lags + 1)[:, ::-1]
     whole = np.isfinite(rows).all(axis=1)
     if whole.sum() < lags + 3:
         raise FitError(
@@ -100,7 +102,8 @@ def _least_squares_autoregression(values: Array, lags: int) -> Process:
 
 def _autoregression(values: Array) -> Process:
     fit = fit_levels(values)
-    estimates, transition = {"ar1": fit.persistence, "mean": fit.mean}, np.array([[fit.persistence]])
+    estimates = {"ar1": fit.persistence, "mean": fit.mean}
+    transition = np.array([[fit.persistence]])
     return Process("ar1", estimates, fit.mean, 0.0, 0.0, fit.sd, fit.innovations, transition, values[-1:] - fit.mean)
 
 

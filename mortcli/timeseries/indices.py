@@ -99,10 +99,12 @@ class IndexModel:
         """
         power, _, design = self._system
         level, drift = np.array([[[one.level], [one.drift]] for one in self.processes]).transpose(1, 0, 2)
-        states, done = power @ np.concatenate([process.state for process in self.processes])[:, None], 0
+        states = power @ np.concatenate([process.state for process in self.processes])[:, None]
+        done = 0
         while True:
             while states.shape[1] < max(2 * done, _FIRST_BLOCK):
-                states, power = np.concatenate([states, power @ states], axis=1), power @ power
+                states = np.concatenate([states, power @ states], axis=1)
+                power = power @ power
             steps = np.arange(done + 1, states.shape[1] + 1)
             yield (level + steps * drift + design @ states[:, done:]).T[:, :, None]
             done = states.shape[1]
@@ -115,7 +117,8 @@ class IndexModel:
         state = np.concatenate([process.state for process in self.processes])[:, None]
         if self.drift_uncertainty:
             error = drift_se * (self.mixing @ self._normals(paths, rng))
-            level, drift = level + lever * error if lever.any() else level, drift + error
+            level = level + lever * error if lever.any() else level
+            drift = drift + error
             if any(process.levers.any() for process in self.processes):
                 state = state + np.vstack([np.outer(p.levers, error[row]) for row, p in enumerate(self.processes)])
             del error
@@ -189,8 +192,10 @@ def _up_to_last_known(values: Array) -> Array:
 
 def blend_indices(parts: Sequence[tuple[float, IndexModel]]) -> IndexModel:
     """The weighted mean of several models of the same indices, path by path."""
-    shares, models = np.array([share for share, _ in parts]), [model for _, model in parts]
-    main, last = models[int(shares.argmax())], max(model.last for model in models)
+    shares = np.array([share for share, _ in parts])
+    models = [model for _, model in parts]
+    main = models[int(shares.argmax())]
+    last = max(model.last for model in models)
     if len(models) == 1:
         return main
     past = np.tensordot(shares, [model.path(main.first, last - main.first + 1)[:, :, 0].T for model in models], 1)

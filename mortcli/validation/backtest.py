@@ -64,7 +64,8 @@ class Backtest:
         for origin, fit, error, shock_free in fit_steps(
             self.sample, self.recipe, None, self.origins, self.window, self.strategy
         ):
-            future, trial = self.sample.series.window(origin + 1, origin + self.horizon, fill=False), None
+            future = self.sample.series.window(origin + 1, origin + self.horizon, fill=False)
+            trial = None
             if fit and not fit.converged:
                 trial = Trial(origin, future, None, "not_converged", fit.convergence_failure)
             elif fit:
@@ -72,9 +73,14 @@ class Backtest:
             yield replace(trial or Trial(origin, future, None, "failed", error), shock_free=shock_free)
 
     def _compare(self, origin: int, fit: Fit, future: Surface) -> Trial:
-        recipe, settings, years, forecaster = self.recipe, self.recipe.forecast, len(future.years), fit.forecaster()
+        recipe = self.recipe
+        settings = self.recipe.forecast
+        years = len(future.years)
+        forecaster = fit.forecaster()
         projection = CentralProjection(forecaster, years, fractional_age_for(self.fractional_age, fit.surface, recipe))
-        central, failed, by_path = projection.future, 0, PathErrors(years)
+        central = projection.future
+        failed = 0
+        by_path = PathErrors(years)
         observed = np.where(future.weights > 0, future.rates, np.nan)
         simulated = {one.name: np.full(central.shape, np.nan) for one in fields(Comparison)}
         if paths := settings.simulations if settings.given("simulations") else DEFAULT_PATHS:
@@ -83,7 +89,8 @@ class Backtest:
             blocks = [block for task in bootstrap_tasks(fit, years, paths, allocation) for block in task()]
             failed = sum(len(block.failures) for block in blocks)
             simulation = Simulation(projection, paths, allocation, blocks)
-            variance, rng = cell_error_variance(fit), stream.child(future.population, future.sex).generator()
+            variance = cell_error_variance(fit)
+            rng = stream.child(future.population, future.sex).generator()
             for year, rates in enumerate(simulation.by_year()):
                 by_path.add(year, rates, observed[:, year])
                 exposures = None if future.exposures is None else future.exposures[:, year]

@@ -37,7 +37,10 @@ class Scorecard:
         return rows.labelled(keys_of(backtest.sample.series.raw, backtest.recipe))
 
     def _describe(self, backtest: Backtest, trial: Trial) -> Rows:
-        rows, future, compared, levels = Rows(), trial.future, trial.compared, backtest.recipe.forecast.quantiles
+        rows = Rows()
+        future = trial.future
+        compared = trial.compared
+        levels = backtest.recipe.forecast.quantiles
         source = {"strategy": backtest.strategy, "origin": trial.origin}
         place = source | {"horizon": future.years - trial.origin}
         shock = {"shock": np.isin(future.years, self.shock_years)}

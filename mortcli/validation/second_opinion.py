@@ -42,7 +42,8 @@ def _reference_recipe(surface: Surface) -> Recipe:
 
 def lives_to_check(portfolio: Portfolio) -> list[CohortLifeExpectancy]:
     """The portfolio's cohort life expectancies, as near as the population's own ages allow."""
-    asked, ages = portfolio.of_type(CohortLifeExpectancy), replace(portfolio.basis, tables=None)
+    asked = portfolio.of_type(CohortLifeExpectancy)
+    ages = replace(portfolio.basis, tables=None)
     lives = [life for life in asked if ages.first_age <= life.age <= ages.last_age]
     return lives or [CohortLifeExpectancy.at(portfolio.sex, ages.first_age, asked[0].year)]
 
@@ -77,7 +78,9 @@ def compare_with_opinion(portfolio: Portfolio, values: Array, opinion: Opinion, 
 
     A life that has been lived mostly within the data is not judged: the interval holds none of the fit's error.
     """
-    rows, lives, (reference, lower, upper) = Rows(), lives_to_check(portfolio), opinion
+    rows = Rows()
+    lives = lives_to_check(portfolio)
+    (reference, lower, upper) = opinion
     judged = np.array([life.year > last_year for life in lives]) | (upper - lower > _LEAST_WIDTH * reference)
     agrees = (values >= lower) & (values <= upper)
     columns = {"age": [life.age for life in lives], "year": [life.year for life in lives], "value": values}

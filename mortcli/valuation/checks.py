@@ -34,10 +34,8 @@ def long_term_note(long_term: LongTermRate | None, start: str) -> Iterator[Diagn
 
 
 def check_life_expectancy(valuation: Valuation, distribution: Distribution) -> Iterator[Diagnostic]:
-    age, figures = (
-        valuation.label.age or 0,
-        (valuation.value, distribution.mean, distribution.sd, *distribution.quantiles),
-    )
+    age = valuation.label.age or 0
+    figures = (valuation.value, distribution.mean, distribution.sd, *distribution.quantiles)
     if age < 100 and any(age + years > _UNBELIEVABLE_AGE for years in figures):
         yield Diagnostic.warning(
             "implausible-interval",

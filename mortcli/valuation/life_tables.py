@@ -23,7 +23,8 @@ class DatedLifeTable(NamedTuple):
 
 def life_tables(lives: Sequence[LifeExpectancy], rates: RateTable) -> Iterator[DatedLifeTable]:
     """A period table for each year that was asked for, and a cohort table for each age and year."""
-    by_age, fractional_age = rates.retiring_at(lives[0].retirement_age), rates.fractional_age
+    by_age = rates.retiring_at(lives[0].retirement_age)
+    fractional_age = rates.fractional_age
     for year in sorted({life.year for life in lives if isinstance(life, PeriodLifeExpectancy)}):
         table = life_table(by_age[:, year - rates.start], rates.widths, fractional_age.after(rates.ages[0]))
         yield DatedLifeTable(PeriodLifeExpectancy.kind, year, rates.ages, rates.widths, table.with_radix(_RADIX))

@@ -30,7 +30,8 @@ class SimulatedPaths:
         self.first_year = min(portfolio.first_year, self.projection.first_year)
         chunks = simulations[self.sex].chunks(min(contract.chunks_at_once for contract in portfolio.contracts))
         self.sizes = [chunk.paths for chunk in chunks]
-        self._streams, self._ends = [chunk.rates() for chunk in chunks], np.cumsum([0, *self.sizes])
+        self._streams = [chunk.rates() for chunk in chunks]
+        self._ends = np.cumsum([0, *self.sizes])
         self._levels: Sequence[float] = ()
         self._whole_year = np.empty((0, 0), dtype=np.float32)
         self._quantiles: list[Array] = []

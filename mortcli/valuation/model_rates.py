@@ -50,7 +50,8 @@ class ModelRates(RateSource):
         return allocate_paths(self.fits, sex, self.stream)
 
     def simulation(self, sex: str, basis: MortalityBasis) -> Simulation:
-        projection, blocks = self.projection(sex, basis), self.bootstraps.get(sex, ())
+        projection = self.projection(sex, basis)
+        blocks = self.bootstraps.get(sex, ())
         return Simulation(projection, self.simulations, self.allocation(sex), blocks)
 
     @property
@@ -78,10 +79,8 @@ class ModelRates(RateSource):
         """The scenarios in which the refit converged for every sex of the group, so that the sexes add up."""
         if not self.scenarios:
             return None
-        own, others = (
-            self.scenarios[portfolio.sex],
-            [one for sex, one in self.scenarios.items() if sex != portfolio.sex],
-        )
+        own = self.scenarios[portfolio.sex]
+        others = [one for sex, one in self.scenarios.items() if sex != portfolio.sex]
         numbers = sorted(set(own.rates).intersection(*(one.rates for one in others)))
         left_out = len(own.rates) + len(own.failures) - len(numbers)
         failures = [failure for one in (own, *others) for failure in one.failures][:left_out]

@@ -38,7 +38,8 @@ class PublishedRates(RateSource):
 
     def improvements(self, sex: str, basis: MortalityBasis) -> Improvements:
         assert basis.tables
-        first_year, rates = int(self.years[0]), self._scale(basis).at(basis.tables.ages[:, None], self.years[1:])
+        first_year = int(self.years[0])
+        rates = self._scale(basis).at(basis.tables.ages[:, None], self.years[1:])
         scale = ImprovementScale(basis.first_age, first_year + 1, rates)
         return Improvements(scale, first_year, f"those of {self._jump_off(basis)}")
 

@@ -14,7 +14,8 @@ from mortcli.valuation.result import OneYearValues, Valuation
 
 def add_up(parts: Sequence[Valuation]) -> Valuation:
     """The total of valuations that have breakdowns, and whose paths and scenarios are in step."""
-    first, (breakdown, *others) = parts[0], [part.breakdown for part in parts if part.breakdown]
+    first = parts[0]
+    (breakdown, *others) = [part.breakdown for part in parts if part.breakdown]
     breakdown = breakdown.added_to(others)
 
     def path_by_path(values: Sequence[PathValues]) -> PathValues:
@@ -22,7 +23,8 @@ def add_up(parts: Sequence[Valuation]) -> Valuation:
 
     next_year = None
     if years := [part.next_year for part in parts if part.next_year]:
-        scenarios, after_gap = path_by_path([one.scenarios for one in years]), any(one.after_gap for one in years)
+        scenarios = path_by_path([one.scenarios for one in years])
+        after_gap = any(one.after_gap for one in years)
         next_year = OneYearValues(scenarios, years[0].failures, after_gap, max(one.widening for one in years))
     return Valuation(
         first.label,
@@ -44,7 +46,9 @@ class CashFlows(NamedTuple):
 
 def cash_flows(valuation: Valuation, scheme: SchemeBreakdown, levels: Sequence[float]) -> CashFlows:
     paid = scheme.amounts.nonzero()[0].max(initial=0) + 1
-    amounts, present_values, changes = scheme.amounts[:paid], scheme.present_values[:paid], valuation.paths.parts
+    amounts = scheme.amounts[:paid]
+    present_values = scheme.present_values[:paid]
+    changes = valuation.paths.parts
     quantiles = np.full((paid, len(levels)), np.nan)
     if changes.size:
         # Within a year, a path moves the amount in the same proportion as its present value.

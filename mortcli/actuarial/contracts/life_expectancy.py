@@ -77,5 +77,7 @@ class _OneYearsTable(Accumulator):
         self.life = life
 
     def advance(self, year: int, rates: Rates) -> None:
-        life, own, age = self.life, rates[self.life.sex], int(self.life.age)
+        life = self.life
+        own = rates[self.life.sex]
+        age = int(self.life.age)
         self.value = life_expectancy(own.from_age(age, life.retirement_age), own.fractional_age.after(age), life.term)

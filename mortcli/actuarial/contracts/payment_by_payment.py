@@ -78,7 +78,10 @@ class PensionProjection:
     """
 
     def __init__(self, pensions: Pensions, terms: AnnuityTerms, sex: str, into_year: float = 0.0) -> None:
-        self.pensions, self.terms, self.sex, self.january = pensions, terms, sex, -into_year
+        self.pensions = pensions
+        self.terms = terms
+        self.sex = sex
+        self.january = -into_year
         self.starts, self.guarantees, self.growth = (
             # Where all lives agree, so do their payments.
             (values[:1] if (values == values[0]).all() else values)[:, None]
@@ -86,7 +89,8 @@ class PensionProjection:
         )
         offsets, self.shares = terms.payment_times
         self.points = _Points(offsets, offsets + (-INSTANT if terms.timing == "arrears" else INSTANT))
-        self.member, self.spouse = Survival(pensions.ages, MAIN, pensions.starts, pensions.multipliers), None
+        self.member = Survival(pensions.ages, MAIN, pensions.starts, pensions.multipliers)
+        self.spouse = None
         if pensions.spouse_ages is not None:
             self.spouse = Survival(pensions.spouse_ages, SPOUSE, np.zeros(1))
         self.reached: Array = np.ones((len(pensions.ages), 1))  # the chance of living to the start
@@ -113,9 +117,11 @@ class PensionProjection:
         exact = self._exact() if guaranteed or not self.terms.woolhouse else None
         due = self._woolhouse() if self.terms.woolhouse or exact is None else exact
         times = np.concatenate([due.times, [self.starts, np.full_like(self.starts, self.january + 1)]])
-        member, spouse = self.member.through(rates[self.sex], self.january, times), None
+        member = self.member.through(rates[self.sex], self.january, times)
+        spouse = None
         self.reached = np.where(self.starts >= self.january, member.alive[-2], self.reached)
-        own, survivors = ((due.sizes - due.guaranteed) * due.discounts * member.alive[:-2]).sum(axis=0), np.zeros(1)
+        own = ((due.sizes - due.guaranteed) * due.discounts * member.alive[:-2]).sum(axis=0)
+        survivors = np.zeros(1)
         self.own = self.own + own
         if certain := exact if guaranteed else None:
             self.own = self.own + (certain.guaranteed * certain.discounts).sum(axis=0) * self.reached

@@ -47,7 +47,9 @@ class Survival:
     """
 
     def __init__(self, ages: Array, table: int, retirements: Array, multipliers: Array | None = None) -> None:
-        self.ages, self.table, self.retirements = ages[:, None], table, retirements[:, None]
+        self.ages = ages[:, None]
+        self.table = table
+        self.retirements = retirements[:, None]
         self.multipliers = None if multipliers is None or (multipliers == 1).all() else multipliers[:, None]
         self.alive: Array = np.ones((len(ages), 1))
         self._open: Array = np.full((len(ages), 1), np.nan)  # the hazard at which each entered the open age group
@@ -75,7 +77,8 @@ class Survival:
     def _parts(
         self, rates: YearRates, january: float, birthday: Array
     ) -> Iterator[tuple[int, Integers | int, Array, Array]]:
-        start, end = np.full_like(birthday, max(january, 0.0)), np.full_like(birthday, january + 1)
+        start = np.full_like(birthday, max(january, 0.0))
+        end = np.full_like(birthday, january + 1)
         middle, retired = np.clip(birthday, start, end), self.retirements
         for older, (first, last) in enumerate(((start, middle), (middle, end))):
             if (last - first).max() <= INSTANT:

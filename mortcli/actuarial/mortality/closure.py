@@ -64,7 +64,8 @@ class Closure:
     def _regression(self) -> tuple[int, Array, Array]:
         """The count of top ages regressed, the matrix that gives level and slope, and the later ages' distances."""
         known = len(self.fitted_ages) + self.anchored
-        midpoints, later = (self.ages + (self.widths - 1) / 2)[:known], self.ages[known:]
+        midpoints = (self.ages + (self.widths - 1) / 2)[:known]
+        later = self.ages[known:]
         start = min(later[0] - _REGRESSION_YEARS, _LATEST_START)
         count = min(max(int((midpoints >= start).sum()), 2), len(midpoints))
         design = np.column_stack([np.ones(count), midpoints[-count:] - midpoints[-1]])
@@ -78,7 +79,8 @@ class Closure:
         closed = np.empty((len(fitted) + len(self.added_ages), fitted.shape[1]), np.result_type(rates, np.float32))
         closed[: len(fitted)], known = fitted, len(fitted) + self.anchored
         if self.anchor:
-            index, older = np.log(fitted[-self.anchor.top :].sum(axis=0)), closed[len(fitted) : known]
+            index = np.log(fitted[-self.anchor.top :].sum(axis=0))
+            older = closed[len(fitted) : known]
             np.multiply(self.anchor.paces[: len(older), None], index, out=older)
             older += self.anchor.levels[: len(older), None]
             np.exp(older, out=older)

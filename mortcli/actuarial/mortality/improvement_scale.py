@@ -46,7 +46,8 @@ class ImprovementScale:
 
     def factors(self, ages: Integers, years: Integers, base_year: int) -> Array:
         """q(x, t) / q(x, `base_year`), by (age, year)."""
-        first, last = min(int(years[0]), base_year), max(int(years[-1]), base_year)
+        first = min(int(years[0]), base_year)
+        last = max(int(years[-1]), base_year)
         logs = np.cumsum(np.log1p(-self.at(ages[:, None], np.arange(first, last + 1))), axis=1)
         return np.exp(logs[:, years - first] - logs[:, [base_year - first]])
 

@@ -87,7 +87,8 @@ class RateTable:
 
         Without those, they are the central rates.
         """
-        first_age, column = int(self.ages[0]), min(year - self.start, self.central.shape[2] - 1)
+        first_age = int(self.ages[0])
+        column = min(year - self.start, self.central.shape[2] - 1)
         ratios = np.ones((len(self.ages), 1))
         if closed is not None and self.population is not None:
             ratios = (closed / self.population[:, column, None])[self.groups]
@@ -118,7 +119,8 @@ class RateTable:
         hazards = hazard_of(np.where((self.q == 1) & is_base_table, 1.0, q))
         population, groups = self.population, self.groups
         if population is None and not is_base_table:
-            population, groups = self.central[MAIN], np.repeat(np.arange(len(self.ages)), self.widths)
+            population = self.central[MAIN]
+            groups = np.repeat(np.arange(len(self.ages)), self.widths)
         fractional_age = replace(self.fractional_age, from_q=True)
         return RateTable(self.start, ages, np.ones_like(ages), fractional_age, hazards, population, groups)
 

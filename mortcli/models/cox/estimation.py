@@ -160,8 +160,10 @@ class _LawClimber:
     def step(self, loss: MarginalLoss, predictor: Array, enough: float) -> tuple[MarginalLoss, float] | None:
         """The better law and the shift in level, or None when no step promises more than `enough`."""
         scores = loss.law_scores(predictor)
-        gradient, information = scores @ loss.cell_weights, (scores * loss.cell_weights) @ scores.T
-        here, loglik = np.append(loss.law.coordinates(), 0.0), loss.loglik(predictor)
+        gradient = scores @ loss.cell_weights
+        information = (scores * loss.cell_weights) @ scores.T
+        here = np.append(loss.law.coordinates(), 0.0)
+        loglik = loss.loglik(predictor)
         free = np.where(gradient > 0, here < self.upper - 1e-9, here > self.lower + 1e-9)
         while free.any():
             change = np.zeros(len(here))

@@ -120,7 +120,8 @@ class EnsembleForecaster(Forecaster):
 
     def __init__(self, fit: EnsembleFit, observed: Array | None) -> None:
         super().__init__(fit)
-        self.members, self.weights = [member.forecaster(observed) for member in fit.members], fit.member_weights
+        self.members = [member.forecaster(observed) for member in fit.members]
+        self.weights = fit.member_weights
 
     @property
     def parts(self) -> Sequence[tuple[float, Forecaster]]:

@@ -115,7 +115,8 @@ class IndexForecaster(Forecaster):
         return np.sum([share * self._misfit(np.flatnonzero(years)[-1]) for share, years in layers(self.presence)], 0)
 
     def _misfit(self, column: int) -> Array:
-        observed, fitted = self.observed[:, column], self._predictor_in(self.fit.surface.years[[column]])[:, 0]
+        observed = self.observed[:, column]
+        fitted = self._predictor_in(self.fit.surface.years[[column]])[:, 0]
         return np.where(observed > 0, self.link.from_rate(np.where(observed > 0, observed, 1.0)) - fitted, 0.0)
 
     def _faded_cohorts(self, years: int) -> Array:
@@ -163,7 +164,8 @@ class IndexForecaster(Forecaster):
         known: Array = np.empty((0, 0, 1))
         future = known
         if self.cohort is not None:
-            oldest, needed = first_year - int(surface.ages[-1]), len(correction) + len(surface.ages) - 1
+            oldest = first_year - int(surface.ages[-1])
+            needed = len(correction) + len(surface.ages) - 1
             n_known = min(max(self.cohort.last - oldest + 1, 0), needed)
             known = self.cohort.path(oldest, n_known)
             future = self.cohort.path(
@@ -190,7 +192,8 @@ class IndexForecaster(Forecaster):
         if not (self.unseen_years and isinstance(model, IndexModel)):
             return super().widening
         process = model.processes[0].after(self.first_year - 1 - model.last)
-        earlier, own = process.design @ process.transition @ process.spread, process.sd * process.design @ process.shock
+        earlier = process.design @ process.transition @ process.spread
+        own = process.sd * process.design @ process.shock
         return float(np.sqrt(1 + earlier @ earlier / max(own**2, 1e-300)))
 
     def next_year(self, stream: Stream) -> tuple[Array, Array]:

@@ -15,8 +15,11 @@ _INDEX_PATHS = 5000
 
 
 def describe_indices(model: IndexModel, end: int, request: TableRequest, prefix: str) -> Rows:
-    rows, levels, times = Rows(), request.levels, np.arange(model.first, end + 1)
-    central, ahead = model.path(model.first, len(times))[:, :, 0], times > model.last
+    rows = Rows()
+    levels = request.levels
+    times = np.arange(model.first, end + 1)
+    central = model.path(model.first, len(times))[:, :, 0]
+    ahead = times > model.last
     bands = np.full((len(times), len(model.names), len(levels)), np.nan)
     if request.paths:
         rng = request.stream.child(*model.names).generator()

@@ -34,7 +34,8 @@ def fit_common_factor(
     """The factor and its fit. Only years that all members have shape it; k is then found for the others."""
     whole = weigh_cells(pooled.surface, method)
     core = fit(replace(whole, weights=whole.weights * pooled.complete))
-    trend, partial = core.parameters.k, whole.weighted_years & np.isnan(core.parameters.k[0])
+    trend = core.parameters.k
+    partial = whole.weighted_years & np.isnan(core.parameters.k[0])
     k = np.where(partial, _best_index(whole, method, core.parameters), trend) if partial.any() else trend
     # The pooled a is not counted: each population has its own.
     n_params = int(core.n_params + partial.sum()) - len(whole.ages)
@@ -43,7 +44,9 @@ def fit_common_factor(
 
 def _best_index(surface: Surface, method: Method, parameters: Parameters) -> Array:
     """Each year's k, by Newton's method with the age parameters held."""
-    loss, k, b = make_loss(surface, method), interpolate_gaps(parameters.k), parameters.b
+    loss = make_loss(surface, method)
+    k = interpolate_gaps(parameters.k)
+    b = parameters.b
     for _ in range(100):
         _, score, weight = loss(parameters.a[:, None] + b.T @ k)
         step = b @ score / (b**2 @ weight + 1e-300)
@@ -103,7 +106,8 @@ def with_next_year(common: CommonFactor, surface: Surface, value: float) -> Comm
     """
     years = np.arange(common.years[0], surface.years[-1] + 2)
     k, trend = (reindex(index, common.years, years[:-1]) for index in (common.parameters.k, common.trend))
-    k, trend = np.append(k, [[value]], axis=1), np.append(trend, [[np.nan]], axis=1)
+    k = np.append(k, [[value]], axis=1)
+    trend = np.append(trend, [[np.nan]], axis=1)
     own, shared = (np.flatnonzero(np.isfinite(index[0]))[-1] for index in (k[:, :-1], trend))
     trend[0, shared - own - 1] = trend[0, shared] + value - k[0, own]
     return CommonFactor(years, replace(common.parameters, k=k), common.n_params, trend)

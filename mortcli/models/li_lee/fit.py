@@ -87,7 +87,8 @@ class LiLeeFit(TermFit):
         if strategy == "refit":
             return self._from_pool(sample.surface, wider, recipe)
 
-        surface, cells = weigh_cells(sample.surface, recipe), np.ones(common.parameters.predictor().shape)
+        surface = weigh_cells(sample.surface, recipe)
+        cells = np.ones(common.parameters.predictor().shape)
         earlier = replace(self.surface, years=common.years, weights=cells, rates=cells, deaths=None, exposures=None)
         before = Estimate(earlier, recipe, replace(common.parameters, k=common.trend), common.n_params)
         held = (strategy, repr(before.parameters.stored()), int(common.years[0]), common.n_params)
@@ -146,7 +147,10 @@ class LiLeeForecaster(IndexForecaster):
 
     def _model_period_indices(self) -> list[IndexModel]:
         """Both processes learn from the years that the whole pool has, and start from this series' last year."""
-        common, settings, years, k = self.fit.common, self.settings, self.fit.surface.years, self.fit.parameters.k
+        common = self.fit.common
+        settings = self.settings
+        years = self.fit.surface.years
+        k = self.fit.parameters.k
         first = int(common.years[0])
         shared, own = [], []
         for share, present in layers(self.presence):

@@ -32,7 +32,8 @@ def pool(surfaces: Sequence[Surface]) -> Pool:
     counted = all(s.exposures is not None for s in surfaces)
     sizes = np.array([_widen(s.counts()[1], s.years, years) for s in surfaces]) if counted else present * 1.0
     with np.errstate(invalid="ignore", divide="ignore"):
-        shared, nearness = present.all(axis=0), np.exp(-np.abs(years - years[:, None]) / _LINK_YEARS)
+        shared = present.all(axis=0)
+        nearness = np.exp(-np.abs(years - years[:, None]) / _LINK_YEARS)
         usual_sizes, usual_deaths = ((grid * shared) @ nearness for grid in (sizes, sizes * rates))
         subset = (usual_deaths * present).sum(axis=0) / (usual_sizes * present).sum(axis=0)
         relative = subset / (usual_deaths.sum(axis=0) / usual_sizes.sum(axis=0))

@@ -34,7 +34,8 @@ class SplineIndices:
     @cached_property
     def _tail_error(self) -> Array:
         """A square root of the posterior covariance of the last three coefficients of each age spline."""
-        regression, spline = SplineRegression(self.fit.surface.between_years(0, self.spline.last_year)), self.spline
+        regression = SplineRegression(self.fit.surface.between_years(0, self.spline.last_year))
+        spline = self.spline
         information = regression.information(regression.loss(regression.predictor(spline.coefficients)).weight)
         covariance = np.linalg.inv(information + regression.penalty(spline.age_smoothing, spline.year_smoothing))
         tail = np.arange(spline.coefficients.size).reshape(spline.coefficients.shape)[:, -3:].ravel()

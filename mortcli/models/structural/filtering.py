@@ -83,7 +83,9 @@ def run_filter(system: System, years: Sequence[Year | Observation]) -> Iterator[
 def absorb(system: System, state: State, year: Year | Observation) -> tuple[State, Update]:
     """The Kalman update: condition the predicted `state` on one year's data."""
     used = year.used if isinstance(year, Observation) else year.exposures > 0
-    gain, precision, weighted = np.zeros(system.design.shape), np.zeros(system.shock.shape), np.zeros(len(used))
+    gain = np.zeros(system.design.shape)
+    precision = np.zeros(system.shock.shape)
+    weighted = np.zeros(len(used))
     if not used.any():
         return state, Update(Observation(used, np.empty(0), np.empty(0)), gain, precision, weighted, 0.0)
     signal = system.signal if used.all() else system.signal[used]
@@ -94,7 +96,8 @@ def absorb(system: System, state: State, year: Year | Observation) -> tuple[Stat
     if failed:
         raise np.linalg.LinAlgError
     whitener = dtrtri(factor, lower=True)[0]
-    surprise, reach = whitener @ (seen.values - expected), whitener @ covariance
+    surprise = whitener @ (seen.values - expected)
+    reach = whitener @ covariance
     gain[used], precision[np.ix_(used, used)] = whitener.T @ reach, whitener.T @ whitener
     weighted[used] = whitener.T @ surprise
     loglik = -(surprise @ surprise + len(surprise) * np.log(2 * np.pi)) / 2 - np.log(np.diag(factor)).sum()
@@ -117,7 +120,8 @@ def _observe(system: System, year: Year, used: Mask, expected: Array, doubt: Arr
         mode, values, noise = _poisson_mode(deaths, exposures, expected, prior, year.presence, mode)
         if not searching:
             break
-        before, ordinary = size, doubt + Observation(used, mode, mode, year.presence).passing(system) + np.diag(noise)
+        before = size
+        ordinary = doubt + Observation(used, mode, mode, year.presence).passing(system) + np.diag(noise)
         size, log_odds = _shock_size(
             values - expected, ordinary, system.unusual_shock[np.ix_(used, used)] / year.presence, least
         )

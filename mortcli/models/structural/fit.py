@@ -69,7 +69,8 @@ class StructuralFit(Fit):
     @classmethod
     def from_data(cls, sample: Sample, recipe: Recipe, constants: Constants | None = None) -> Self:
         other_sex = _other_sex_of(sample.surface, sample.pool("sexes")) if recipe.options.pool == "sexes" else None
-        surface, other_sex = _weigh(sample.surface, recipe), other_sex and _weigh(other_sex, recipe)
+        surface = _weigh(sample.surface, recipe)
+        other_sex = other_sex and _weigh(other_sex, recipe)
         return cls._filtered(surface, other_sex, recipe, constants or shipped_constants())
 
     @classmethod
@@ -191,7 +192,8 @@ class StructuralForecaster(Forecaster):
 
     @property
     def widening(self) -> float:
-        news, full = self.fit.trajectory.news, np.flatnonzero(self._ordinary == 1)
+        news = self.fit.trajectory.news
+        full = np.flatnonzero(self._ordinary == 1)
         return max(float(news[-1] / news[full[-1]]), 1.0) if len(full) else 1.0
 
     @cached_property
@@ -211,7 +213,10 @@ class StructuralForecaster(Forecaster):
         There is none for the jump-off: a forecast that starts far from the last rates does so on purpose, and the first
         warning says when.
         """
-        surface, trajectory, settings, warnings = self.fit.surface, self.fit.trajectory, self.settings, []
+        surface = self.fit.surface
+        trajectory = self.fit.trajectory
+        settings = self.settings
+        warnings = []
         last = int(np.flatnonzero(surface.weighted_years)[-1])
         passing = np.average(
             trajectory.shocks[:, last], weights=history[:, last] * trajectory.exposures[trajectory.rows] + 1e-9

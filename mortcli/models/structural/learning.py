@@ -97,7 +97,8 @@ def loglik_and_scores(
         system = build_system(_constants(start, groups, at), ages, sexes)
         return np.concatenate([np.ravel(getattr(system, name)) for name in _MATRICES])
 
-    here, system = entries(point), build_system(_constants(start, groups, point), ages, sexes)
+    here = entries(point)
+    system = build_system(_constants(start, groups, point), ages, sexes)
     changes = np.array([entries(point + nudge) - here for nudge in _NUDGE * np.eye(len(point))]) / _NUDGE
     logliks, scores = zip(*(_matrix_scores(system, observations) for observations in series), strict=True)
     return sum(logliks), np.array(scores) @ changes.T

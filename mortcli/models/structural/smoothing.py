@@ -28,14 +28,17 @@ class Smoothed(NamedTuple):
 def backward(system: System, updates: Sequence[Update]) -> Iterator[Hindsight]:
     """Yield each year's scores and information, from the last year to the first."""
     back, spread = system.step.T.tocsr(), system.signal.T.tocsr()
-    score, information = np.zeros(len(system.drift)), np.zeros(system.transition.shape)
+    score = np.zeros(len(system.drift))
+    information = np.zeros(system.transition.shape)
     for update in reversed(updates):
-        score, information = back @ score, back @ np.ascontiguousarray((back @ information).T)
+        score = back @ score
+        information = back @ np.ascontiguousarray((back @ information).T)
         reach = update.gain @ information
         noise_score = update.weighted_surprise - update.gain @ score
         noise_information = update.precision + reach @ update.gain.T
         half = spread @ ((spread @ noise_information).T / 2 - reach)
-        score, information = score + spread @ noise_score, information + half + half.T
+        score = score + spread @ noise_score
+        information = information + half + half.T
         yield Hindsight(noise_score, noise_information, score, information)
 
 

@@ -77,8 +77,12 @@ class StatePaths(Paths):
     """
 
     def __init__(self, future: Future, first_year: int, years: int, paths: int, stream: Stream) -> None:
-        self.future, self.paths, self.means = future, paths, future.means(years)
-        self.first_year, self.stream, self.rng = first_year, stream, stream.generator()
+        self.future = future
+        self.paths = paths
+        self.means = future.means(years)
+        self.first_year = first_year
+        self.stream = stream
+        self.rng = stream.generator()
         self.step, self.signal = (matrix.astype(np.float32) for matrix in (future.system.step, future.system.signal))
         self.distance = self._draw(future.roots[0])
         self.pace_error = self._normals(future.roots[3]) * future.doubt_usual_pace

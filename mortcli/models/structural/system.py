@@ -105,7 +105,8 @@ def build_system(constants: Constants, ages: Integers, sexes: int = 1) -> System
         spread = both(sizes["own"] ** 2 * spread, 1) if name == "own" else both(spread, shared(name))
         kept = 1.0 if name == "own" else np.exp(-1 / years[name])
         terms[name] = (kept * np.eye(len(spread)), (1 - kept**2) * spread, spread)
-    born, strength = np.arange(count + 1.0), curve(constants, "cohort", ages)
+    born = np.arange(count + 1.0)
+    strength = curve(constants, "cohort", ages)
     short = sizes["short_cohort"] ** 2 * np.exp(-np.abs(born[:, None] - born) / lengths["short_cohort"])
     short += sizes["single_cohort"] ** 2 * np.eye(count + 1)
     for name, kernel in zip(COHORTS, (matern(born, lengths["cohort"]), short), strict=True):
@@ -121,7 +122,8 @@ def build_system(constants: Constants, ages: Integers, sexes: int = 1) -> System
     ends = np.cumsum([0, *(len(matrices[0]) for matrices in terms.values())]).tolist()
     blocks = {name: slice(*ends[at : at + 2]) for at, name in enumerate(terms)}
     rows, splines = blocks["level"], both(splines, 0)
-    design, (drift, first_mean) = np.zeros((count * sexes, ends[-1])), np.zeros((2, ends[-1]))
+    design = np.zeros((count * sexes, ends[-1]))
+    (drift, first_mean) = np.zeros((2, ends[-1]))
     for name in PACES:
         transition[rows, blocks[name]] = splines
     for name in ("level", *COHORTS):

@@ -54,7 +54,8 @@ class Trajectory:
         """A copy with one more year's state and shock, for forecasting. The earlier years are not smoothed again."""
         last, update = absorb(self.system, self._predicted, year)
         shock = (update.observation.shock(self.system) @ update.weighted_surprise)[self.rows]
-        states, shocks = np.column_stack([self.states, last.mean]), np.column_stack([self.shocks, shock])
+        states = np.column_stack([self.states, last.mean])
+        shocks = np.column_stack([self.shocks, shock])
         return replace(self, last=last, states=states, shocks=shocks)
 
 
@@ -67,7 +68,8 @@ class _Watch:
         self.now = self.later = system.signal.T @ self.mean
         for _ in range(_VALUED_AHEAD):
             self.later = system.transition.T @ self.later
-        self.before, self.fresh = system.transition.T @ self.now, system.innovation @ self.now
+        self.before = system.transition.T @ self.now
+        self.fresh = system.innovation @ self.now
         self.noise = self.mean @ system.shock @ self.mean
         self.levels: list[Array] = []
         self.news: list[Array] = []

@@ -18,7 +18,9 @@ from mortcli.wording import spans
 
 def ties_of(fit: Estimate) -> Ties | None:
     """The ties that a fit was made under. They are not stored, but tied loadings lie exactly on straight lines."""
-    support, terms, model = Support(fit.surface, fit.method.model), fit.parameters, fit.method.model
+    support = Support(fit.surface, fit.method.model)
+    terms = fit.parameters
+    model = fit.method.model
     few, ages = support.evidence < PLENTY, fit.surface.midpoints
     if not support.loadings or not few.any():
         return support.least_ties()

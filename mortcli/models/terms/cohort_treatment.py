@@ -27,7 +27,8 @@ def treat_cohorts(fit: Estimate, treatment: CohortTreatment, offset: float) -> P
 
 
 def _treat(fit: Estimate, treatment: CohortTreatment, offset: float, years: Mask) -> Parameters:
-    born, trusted = fit.surface.birth_years, fit.parameters.well_seen_cohorts((fit.surface.weights > 0) & years)
+    born = fit.surface.birth_years
+    trusted = fit.parameters.well_seen_cohorts((fit.surface.weights > 0) & years)
     kept = trusted & ~treatment.cut.holds(born) if treatment.cut else trusted
     if kept.sum() < (treatment.degree + 2 if treatment.smooth == "polynomial" else 4):
         raise FitError("forecast.cohort_treatment leaves too few cohorts. Cut fewer birth years.")

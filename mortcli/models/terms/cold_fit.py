@@ -76,7 +76,8 @@ def finish(
 def _match_yearly_deaths(surface: Surface, parameters: Parameters, years: Mask, centre: bool) -> Parameters:
     """Lee and Carter's second stage: move k until each year's fitted deaths equal the observed."""
     deaths, exposures = (surface.weights * counts for counts in surface.counts())
-    expected, b = (exposures * np.exp(parameters.predictor()))[:, years], parameters.b[0]
+    expected = (exposures * np.exp(parameters.predictor()))[:, years]
+    b = parameters.b[0]
     wanted, shift = deaths.sum(axis=0)[years], np.zeros(years.sum())
     for _ in range(100):
         moved = expected * np.exp(np.outer(b, shift))

@@ -96,7 +96,8 @@ class Refitter:
         if (surface.rates == 0).any():  # a cohort may have drawn no deaths, and is then held as any fit would hold it
             free = problem.free_cohorts & estimable_cohorts(surface, method)
             if (free != problem.free_cohorts).any():
-                problem, start = replace(problem, free_cohorts=free), replace(start, g=start.g * free)
+                problem = replace(problem, free_cohorts=free)
+                start = replace(start, g=start.g * free)
         if self.resolver:
             return self.resolver(surface, problem, start)
         if self._seeks_pivot:
@@ -118,7 +119,9 @@ def _centred_start(parameters: Parameters, problem: Problem, added: int) -> Para
     def lengthened(index: Array) -> Array:
         return interpolate_gaps(np.pad(index, ((0, 0), (0, added)), constant_values=np.nan))
 
-    a, k, g = parameters.a, lengthened(parameters.k), lengthened(parameters.g)
+    a = parameters.a
+    k = lengthened(parameters.k)
+    g = lengthened(parameters.g)
     if problem.centre_k:
         k_level = k[:, problem.free_years].mean(axis=1, keepdims=True)
         g_level = g[:, problem.free_cohorts].mean(axis=1, keepdims=True)

@@ -53,7 +53,8 @@ def backtest(horizons: pd.DataFrame, ages: pd.DataFrame | None, palette: Palette
     if ages is not None and "shock" in ages and not ages["shock"].all():
         ages = ages[~ages["shock"].astype(bool)]
     covered = horizons["coverage"].notna().any()
-    axes, lines = panels(1 + covered + (ages is not None), height=3.4, above=legend_room(len(models))), {}
+    axes = panels(1 + covered + (ages is not None), height=3.4, above=legend_room(len(models)))
+    lines = {}
     for name, colour, rows in models:
         lines[name] = axes[0].plot(rows["horizon"], rows["mape"], ".-", color=colour)[0]
         if covered:

@@ -161,7 +161,8 @@ def _rate_fan(axes: Axes, fitted: pd.DataFrame, forecast: pd.DataFrame) -> None:
     ages = np.unique(fitted["age"])
     shown = np.unique(ages[[len(ages) // 7, len(ages) // 2, -1 - len(ages) // 7]])
     for number, age in enumerate(shown):
-        past, future = (fitted[(fitted["age"] == age) & (fitted["observed"] > 0)], forecast[forecast["age"] == age])
+        past = fitted[(fitted["age"] == age) & (fitted["observed"] > 0)]
+        future = forecast[forecast["age"] == age]
         axes.plot(past["year"], past["observed"], ".", markersize=2.5, color=COLOURS[number])
         band(axes, future, "year", COLOURS[number], "m_")
         axes.plot(future["year"], future["m"], "--", color=COLOURS[number])

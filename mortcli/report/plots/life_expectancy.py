@@ -29,7 +29,8 @@ _AGE = 65
 def life_expectancy(tables: Mapping[str, pd.DataFrame], palette: Palette, on_basis: bool) -> Iterator[Drawing]:
     history, trend = tables.get("life_expectancy_history"), tables.get("life_expectancy_trend")
     if history is None and len(tables.get("fitted", ())) and len(tables.get("forecast", ())):
-        history, trend = _within_fitted_ages(tables["fitted"], tables["forecast"]), None
+        history = _within_fitted_ages(tables["fitted"], tables["forecast"])
+        trend = None
     if history is None or not len(history):
         return
     series = list(history.groupby(_SERIES, sort=False))[: _PANELS * _MOST_PICTURES]
@@ -55,7 +56,8 @@ def _draw(
 ) -> dict[str, Any]:
     seen = rows.dropna(subset="observed").drop_duplicates("year")
     handles = {"observed": axes.plot(seen["year"], seen["observed"], ".", markersize=3.5, color="#333333", zorder=3)[0]}
-    last, models = seen["year"].max() if len(seen) else 0, list(palette.by_model(rows))
+    last = seen["year"].max() if len(seen) else 0
+    models = list(palette.by_model(rows))
     for name, colour, own in models:
         ahead = own[own["year"] > last]
         handles[name] = axes.plot(ahead["year"], ahead["value"], color=colour, linewidth=1.0 if on_basis else 1.7)[0]

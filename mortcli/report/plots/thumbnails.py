@@ -37,7 +37,8 @@ def sketches(tables: Mapping[str, pd.DataFrame], labels_of: Callable[[str], Plot
             table.loc[table["age"] == age, ["year", column]].to_numpy(float) * [1, 1000] for table, column in parts
         )
         found.append(_lines(f"Deaths per 1000 at {age}, and forecast", *lines))
-        grid, picture = fitted["residual"].to_numpy(float).reshape(len(years), len(ages)).T, io.BytesIO()
+        grid = fitted["residual"].to_numpy(float).reshape(len(years), len(ages)).T
+        picture = io.BytesIO()
         reach = float(np.quantile(np.abs(np.nan_to_num(grid)), 0.98)) or 1.0
         colours = colormaps["RdBu_r"].with_extremes(bad="#bbbbbb")
         imsave(picture, grid, vmin=-reach, vmax=reach, cmap=colours, origin="lower", metadata={"Software": ""})

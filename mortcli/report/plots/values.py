@@ -29,9 +29,12 @@ _MARKS = "Below each curve, the dot is the central value and the bar runs betwee
 def _distribution(
     axes: Axes, bins: pd.DataFrame, values: pd.DataFrame, palette: Palette, how: str, unit: float = 1
 ) -> dict[str, Any]:
-    handles, top, levels = {}, (bins["share"] / (bins["high"] - bins["low"])).max(), quantile_names(values)
+    handles = {}
+    top = (bins["share"] / (bins["high"] - bins["low"])).max()
+    levels = quantile_names(values)
     for name, colour, own in palette.by_model(bins):
-        middles, heights = (own["low"] + own["high"]) / 2 / unit, own["share"] / (own["high"] - own["low"]) / top
+        middles = (own["low"] + own["high"]) / 2 / unit
+        heights = own["share"] / (own["high"] - own["low"]) / top
         handles[name] = axes.plot(middles, heights, color=colour)[0]
         axes.fill_between(middles, heights, color=colour, alpha=0.1, linewidth=0)
     marked = list(palette.by_model(values))
@@ -59,7 +62,8 @@ def annuities(tables: Tables, palette: Palette) -> Iterator[Drawing]:
     if not {"annuity_distribution", "annuities"} <= tables.keys():
         return
     keys = ["population", "sex", "annuity", "age", "year"]
-    groups, values = list(tables["annuity_distribution"].groupby(keys, sort=False)), tables["annuities"].groupby(keys)
+    groups = list(tables["annuity_distribution"].groupby(keys, sort=False))
+    values = tables["annuities"].groupby(keys)
     shown = [groups[at] for at in np.unique(np.linspace(0, len(groups) - 1, _MOST_PANELS).round().astype(int))]
     axes = panels(len(shown), min(len(shown), 2), 3.1, 0.03, 0.97, legend_room(len(palette.colours)))
     handles: dict[str, Any] = {}
@@ -82,8 +86,10 @@ def scheme(tables: Tables, palette: Palette) -> Iterator[Drawing]:
     }
     for number, population in enumerate(totals["scheme"]["population"].unique()[:_MOST_PANELS]):
         values, flows, *bins = (table[table["population"] == population] for table in totals.values())
-        bins, (unit, words) = [one for one in bins if len(one)], _unit(values["value"].max())
-        axes, handles = panels(1 + len(bins), 1 + len(bins), 3.3, 0.07, 0.97, legend_room(len(palette.colours))), {}
+        bins = [one for one in bins if len(one)]
+        (unit, words) = _unit(values["value"].max())
+        axes = panels(1 + len(bins), 1 + len(bins), 3.3, 0.07, 0.97, legend_room(len(palette.colours)))
+        handles = {}
         flows = flows[flows["year"] <= flows["year"][flows["amount"] > flows["amount"].max() / 1000].max()]
         for name, colour, own in palette.by_model(flows):
             band(axes[0], own, "year", colour)

@@ -67,7 +67,8 @@ class BatchValue(Accumulator):
 
     def __init__(self, members: Members, terms: AnnuityTerms, sex: str, year: int, into_year: float) -> None:
         super().__init__(range(year, _NO_END))
-        self.members, self.pensions = members, PensionProjection(members.pensions, terms, sex, into_year)
+        self.members = members
+        self.pensions = PensionProjection(members.pensions, terms, sex, into_year)
 
     def advance(self, year: int, rates: Rates) -> None:
         self.record(self.pensions.live_a_year(rates))
@@ -96,7 +97,9 @@ class BatchInFull(BatchValue):
         builder: ModelPointBuilder | None,
     ) -> None:
         super().__init__(members, terms, sex, year, into_year)
-        self.other_curves, self.builder, self.moments = other_curves, builder, Moments()
+        self.other_curves = other_curves
+        self.builder = builder
+        self.moments = Moments()
         self.flows: list[Array] = []  # each year's amount, present value, that times time, and values on other curves
 
     def record(self, year: PensionYear) -> None:
@@ -122,7 +125,9 @@ class BatchInFull(BatchValue):
 
 def _expected(year: PensionYear, members: Members, reached: Array) -> Iterator[tuple[Payments, Array]]:
     """A year's payments with their expected amounts, by (payment, life)."""
-    due, alive, amounts = year.due, year.member.alive[:-2], members.amounts[:, None]
+    due = year.due
+    alive = year.member.alive[:-2]
+    amounts = members.amounts[:, None]
     paid = (due.sizes - due.guaranteed) * alive
     if year.spouse:
         shares = (members.spouse_fractions * members.spouse_chances)[:, None]

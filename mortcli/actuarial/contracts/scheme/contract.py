@@ -73,7 +73,8 @@ class Scheme(Contract):
             if builder:
                 builder.end_batch(places)
             own[places], spouses[places] = batch.own, batch.spouses
-            flows, variance = padded_sum(flows, np.array(batch.flows)), variance + batch.variance
+            flows = padded_sum(flows, np.array(batch.flows))
+            variance = variance + batch.variance
         if not np.isfinite(own + spouses).all():
             raise FitError(
                 "The scheme's value is infinite: pensions grow faster than interest and mortality. Check escalation."

@@ -83,7 +83,10 @@ class _GroupSums:
         year = np.zeros((10, *net.shape))
         year[0], year[1] = net, weights.sum(axis=0)
         for stretch in lived.stretches:
-            older, spans, plain, hazard = stretch.older, stretch.exposures(), stretch.unmultiplied, stretch.hazard
+            older = stretch.older
+            spans = stretch.exposures()
+            plain = stretch.unmultiplied
+            hazard = stretch.hazard
             # How the multiplied hazard moves with the plain one's logarithm. Certain death does not move.
             ratio = np.divide(np.expm1(hazard.clip(0, 30)), np.expm1(plain.clip(1e-300, 30)))
             slope = np.where(hazard < 30, np.minimum(plain * ratio, _STEEPEST * hazard), 0)
@@ -98,7 +101,8 @@ class _GroupSums:
 
         A guarantee counts as one payment, at its start. `lumps` are their values by (year, life).
         """
-        (years, to_start), self._years = np.split(np.array(self._years), [8], axis=1), []
+        (years, to_start) = np.split(np.array(self._years), [8], axis=1)
+        self._years = []
         if lumps is not None:
             years[:, 1] += lumps
             years[:, 2:4] += lumps[:, None] * to_start
@@ -135,7 +139,9 @@ class ModelPointBuilder:
         self._starting: list[Array] = []
 
     def add(self, year: PensionYear, members: Members, walk: PensionProjection) -> None:
-        due, alive, amounts = year.due, year.member.alive[:-2], members.amounts[:, None]
+        due = year.due
+        alive = year.member.alive[:-2]
+        amounts = members.amounts[:, None]
         gross = (due.sizes - due.guaranteed) * due.discounts * alive * amounts
         net = gross.sum(axis=0)
         if year.spouse:
@@ -146,7 +152,8 @@ class ModelPointBuilder:
             self.spouses.add(year.spouse, hers, hers.sum(axis=0))
             self._joint.append(joint := both.sum(axis=0))
             gross, net = gross + both, net - joint
-        certain, starting = np.zeros_like(net), (walk.starts >= walk.january - 1) & (walk.starts < walk.january)
+        certain = np.zeros_like(net)
+        starting = (walk.starts >= walk.january - 1) & (walk.starts < walk.january)
         if year.certain:
             certain += (year.certain.guaranteed * year.certain.discounts).sum(axis=0) * walk.reached * amounts
         self._certain.append(certain[:, 0] * (members.starts > 0))
@@ -168,7 +175,8 @@ class ModelPointBuilder:
         self._joint, self._certain, self._starting = [], [], []
 
     def model_points(self, value: float) -> ModelPoints:
-        years, least = len(self.members.sums), _NEGLIGIBLE * self.members.sums[:, 1].max()
+        years = len(self.members.sums)
+        least = _NEGLIGIBLE * self.members.sums[:, 1].max()
         joint = _without_negligible(padded_sum(np.zeros((years, len(self.couples))), self.joint), least)
         couples = np.divmod(self.couples, len(self.spouses.ages))
         return ModelPoints(

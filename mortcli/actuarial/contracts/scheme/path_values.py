@@ -55,7 +55,8 @@ class _Survivors:
         exponent = -lost
         for older in (0, 1):
             ages = groups.ages[:count] + year + older
-            change, oldest = changes.at(ages, sexes), ages >= changes.last_ages[sexes]
+            change = changes.at(ages, sexes)
+            oldest = ages >= changes.last_ages[sexes]
             if oldest.any():  # a life keeps the rate at which it entered the open age group
                 entering = np.flatnonzero(oldest & ~self.is_open[:count])
                 self.open[entering], self.is_open[entering] = change[entering], met[older, entering]
