@@ -101,6 +101,32 @@ def true_parameters(name, ages, n_years, rng):
     return Parameters(model.intercept * (-3.5 + 0.1 * (ages - ages.mean())), b, k, c, g)
 
 
+def surface_from_counts(population, sex, ages, years, deaths, exposures):
+    """A surface of single ages."""
+    usable = np.isfinite(deaths) & (exposures > 0)
+    return Surface(
+        population=population,
+        sex=sex,
+        ages=ages,
+        widths=np.ones_like(ages),
+        years=years,
+        rates=np.divide(deaths, exposures, out=np.full(deaths.shape, np.nan), where=usable),
+        weights=usable * 1.0,
+        filled=np.zeros(deaths.shape, dtype=bool),
+        deaths=deaths,
+        exposures=exposures,
+    )
+
+
+def mgf(law, t):
+    return float(np.exp(law.log_mgf(t)))
+
+
+def mgf_domain(law):
+    """Where a law's moment-generating function is finite."""
+    return (-law.alpha - law.beta, law.alpha - law.beta) if law.name in ("vg", "nig") else (-np.inf, np.inf)
+
+
 def simulate(name="rh", seed=1, exposure=1e5, n_ages=20, n_years=30, noise=True, errors=0.0):
     """A surface and the parameters behind it. `errors` are added to the predictor."""
     rng = np.random.default_rng(seed)
@@ -112,7 +138,7 @@ def simulate(name="rh", seed=1, exposure=1e5, n_ages=20, n_years=30, noise=True,
         q = -np.expm1(-rates)
         rates = q / (1 - q / 2)
     deaths = rng.poisson(exposures * rates) * 1.0 if noise else exposures * rates
-    return Surface.from_counts("ABC", "male", ages, years, deaths, exposures), truth
+    return surface_from_counts("ABC", "male", ages, years, deaths, exposures), truth
 
 
 def structural_truth(system, years, rng):

@@ -38,26 +38,6 @@ class Surface:
     def __post_init__(self) -> None:
         make_contiguous(self)
 
-    @classmethod
-    def from_counts(
-        cls, population: str, sex: str, ages: Integers, years: Integers, deaths: Array, exposures: Array
-    ) -> "Surface":
-        """A surface of single ages."""
-        usable = np.isfinite(deaths) & (exposures > 0)
-        rates = np.divide(deaths, exposures, out=np.full(deaths.shape, np.nan), where=usable)
-        return cls(
-            population=population,
-            sex=sex,
-            ages=ages,
-            widths=np.ones_like(ages),
-            years=years,
-            rates=rates,
-            weights=usable * 1.0,
-            filled=np.zeros(deaths.shape, dtype=bool),
-            deaths=deaths,
-            exposures=exposures,
-        )
-
     @property
     def name(self) -> str:
         return f"{self.population} {self.sex}"

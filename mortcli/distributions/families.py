@@ -73,15 +73,8 @@ class Law(ABC):
     def sample(self, rng: np.random.Generator, size: int) -> Array: ...
 
     @property
-    def mgf_domain(self) -> tuple[float, float]:
-        return -np.inf, np.inf
-
-    @property
     def n_params(self) -> int:
         return len(fields(self))
-
-    def mgf(self, t: float) -> float:
-        return float(np.exp(self.log_mgf(t)))
 
     def logpdf(self, y: Array) -> Array:
         return self.mixture(4).logpdf(y)
@@ -187,10 +180,6 @@ class _VarianceMixture(Law):
     @property
     def variance(self) -> float:
         return self.mean_variance + self.theta**2 / self.shape
-
-    @property
-    def mgf_domain(self) -> tuple[float, float]:
-        return -self.alpha - self.beta, self.alpha - self.beta
 
     def coordinates(self) -> Array:
         scale = np.sqrt(self.mean_variance)
