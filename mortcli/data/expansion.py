@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from mortcli.arrays import Array, Integers
+from mortcli.choices import Expansion
 from mortcli.data.surface import Surface
 
 _LAGRANGE_POINTS = 6
 _JOIN_AGES = (20, 50)
 
 
-def expand(surface: Surface, method: str) -> Surface:
+def expand(surface: Surface, method: Expansion) -> Surface:
     """Rates alone keep each group's probability of death; counts keep its deaths and its exposure."""
     if not surface.is_grouped:
         return surface
@@ -52,7 +53,9 @@ def _runs(surface: Surface, year: int) -> list[slice]:
     closed = np.append(known[:-1], known[-1] and not surface.open_ended)
     edges = np.flatnonzero(np.diff(np.concatenate([[0], closed, [0]])))
     runs = [slice(start, stop) for start, stop in edges.reshape(-1, 2)]
-    return runs + [slice(len(known) - 1, len(known))] * bool(known[-1] and surface.open_ended)
+    if known[-1] and surface.open_ended:
+        runs.append(slice(len(known) - 1, len(known)))
+    return runs
 
 
 def _monotone_split(edges: Integers, amounts: Array) -> Array:
@@ -63,7 +66,7 @@ def _monotone_split(edges: Integers, amounts: Array) -> Array:
     return np.maximum(-np.diff(PchipInterpolator(edges, above)(np.arange(edges[0], edges[-1] + 1))), 0.0)
 
 
-def _split_rates(edges: Integers, rates: Array, method: str) -> Array:
+def _split_rates(edges: Integers, rates: Array, method: Expansion) -> Array:
     widths = np.diff(edges)
     hazards, starts = rates * widths, edges[:-1] - edges[0]
     survivors = np.exp(-np.append(0.0, np.cumsum(hazards)))
