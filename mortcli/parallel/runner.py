@@ -7,7 +7,7 @@ from contextvars import copy_context
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from mortcli.parallel.workers import Workers, can_fork, count_cores
 from mortcli.threads import SPARE_CORES
@@ -22,11 +22,17 @@ Progress = Callable[[str, int, int], None]  # the stage, tasks done, tasks in al
 _WORTH_SPAWNING, _WORTH_SHARING = 1.5, 0.15
 
 
-def _one_blas_thread() -> Any:
-    """Limit BLAS to one thread. At these sizes threads only contend, and their number would change the rounding."""
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """Found once, since the search through the loaded libraries takes longer than a small fit."""
     import scipy.linalg  # noqa: F401 (loads scipy's own BLAS, so that it is limited too)
 
-    return threadpool_limits(1)
+    return ThreadpoolController()
+
+
+def _one_blas_thread() -> Any:
+    """Limit BLAS to one thread. At these sizes threads only contend, and their number would change the rounding."""
+    return _thread_pools().limit(limits=1)
 
 
 _limit_worker = cache(_one_blas_thread)
