@@ -1,6 +1,6 @@
 """The data that a spec asks for, read and checked against the request."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -31,6 +31,7 @@ class Dataset:
     surfaces: list[Surface]  # each series over all its years
     inputs: list[InputRecord]
     diagnostics: list[Diagnostic]
+    _samples: dict[tuple[str, bool], Sample] = field(default_factory=dict, init=False)
 
     @property
     def has_exposures(self) -> bool:
@@ -42,7 +43,9 @@ class Dataset:
 
     def sample(self, series: Series, recipe: Recipe) -> Sample:
         """What that model is given to fit: one series, and the others too if it pools them."""
-        return Sample(series, tuple(self.series) if recipe.pools else ())
+        peers = tuple(self.series) if recipe.pools else ()
+        # Models share a sample, which then fills and expands its data only once.
+        return self._samples.setdefault((series.raw.name, recipe.pools), Sample(series, peers))
 
 
 def load_dataset(loaded: Loaded, runner: Runner | None = None, only: list[str] | None = None) -> Dataset:
