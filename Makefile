@@ -16,7 +16,9 @@ run: install
 	$(BIN)/mortcli fit configs/example.yaml
 	$(BIN)/mortcli project configs/annuity.yaml
 
+# Many tests start the command afresh, and an editable install has no compiled modules.
 test: install
+	$(BIN)/python -m compileall -q mortcli
 	$(BIN)/python -m pytest --quiet --numprocesses auto --dist worksteal
 
 lint: install

@@ -6,6 +6,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import HealthCheck, settings
 
+from mortcli.parallel import runner
 from tests import support
 
 settings.register_profile(
@@ -18,6 +19,20 @@ def pytest_collection_finish():
     """What has been imported is no garbage, and searching it again and again takes a thirtieth of the suite's time."""
     gc.freeze()
     gc.set_threshold(50_000)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_core():
+    """With a test process on every core, workers only add their start-up. Tests of them ask for jobs by number."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(runner, "count_cores", lambda: 1)
+        yield
+
+
+@pytest.fixture
+def unrendered_plots(monkeypatch):
+    """For tests of a report that never look at its pictures. The figures are made, but not turned into pixels."""
+    monkeypatch.setattr("mortcli.report.plots.canvas.Picture._repr_png_", lambda figure: b"")
 
 
 @pytest.fixture(scope="session")

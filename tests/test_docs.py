@@ -8,7 +8,7 @@ import pytest
 
 from mortcli.models.catalogue import MODELS
 from mortcli.spec.loading import dotted_keys
-from tests.support import ONE_JOB, QUICK, ROOT, cli, table
+from tests.support import ONE_JOB, QUICK, ROOT, cli, process, table
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FEW_PATHS = ["--set", "forecast.simulations=100"]
@@ -39,18 +39,27 @@ def checkout(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "(?:sh|python|yaml)")], ids=lambda page: page.name
 )
-def test_documented_commands_code_and_specs_run(checkout, page):
+def test_documented_commands_code_and_specs_run(checkout, page, unrendered_plots):
     if page.name == "README.md":
         (checkout / "members.csv").write_text(blocks(page, "csv")[0])
         (checkout / "scheme.yaml").write_text(blocks(page, "yaml")[0])
     for line in (line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("mortcli ")):
         words = shlex.split(line, comments=True)[1:]
-        cli(*(words if page.name == "README.md" else cut_down(*words)))  # the README's try the defaults end to end
+        cli(*cut_down(*words))
     for block in blocks(page, "python"):
         exec(block, {})
     for block in blocks(page, "yaml"):
         (checkout / "block.yaml").write_text(block)
         cli("check", "block.yaml", "--hmd", "USA")
+
+
+def test_the_readmes_first_command_runs_as_typed_on_every_core(checkout):
+    line = next(block for block in blocks(PAGES[0], "sh") if block.startswith("mortcli "))
+    result = process(*shlex.split(line)[1:])
+    assert result.returncode == 0, result.stderr
+    annuities = table(checkout / "results/project", "annuities")
+    assert ((annuities["p5"] < annuities["value"]) & (annuities["value"] < annuities["p95"])).tolist() == [True, True]
+    assert (checkout / "results/project/plots/life-expectancy.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_every_spec_key_and_model_is_documented():
@@ -98,7 +107,7 @@ CONFIGS = {
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "configs").iterdir()), ids=lambda path: path.name)
-def test_every_config_runs(request, tmp_path, path):
+def test_every_config_runs(request, tmp_path, path, unrendered_plots):
     command, *options = CONFIGS[path.stem]
     shared = request.getfixturevalue("shared") if "{shared}" in str(options) else None
     cli(command, path, *(option.format(shared=shared) for option in options), "--out", tmp_path / "out", "--jobs", 1)

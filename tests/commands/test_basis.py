@@ -142,6 +142,7 @@ def test_mixed_up_files_each_get_one_message(shared):
         project(basis, annuities=[{"interest": "3%"}])
 
 
+@pytest.mark.usefixtures("unrendered_plots")
 def test_an_update_notices_a_changed_table_and_a_table_run_can_be_reported(tmp_path):
     path, spec = tmp_path / "table.csv", tmp_path / "spec.yaml"
     Q.to_csv(path)

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-import mortcli
 from mortcli.actuarial.contracts.annuity_terms import AnnuityTerms, YieldCurve
 from mortcli.actuarial.mortality.adjustments import QMultiplier
 from mortcli.actuarial.mortality.closure import Closure
 from mortcli.actuarial.mortality.fractional_age import FractionalAge
 from mortcli.actuarial.mortality.rates import RateTable
 from tests.actuarial.engines import value_on
+from tests.support import quick_project
 
 SPEC = {"model": "lc", "forecast": {"simulations": 0}, "value_at_risk": {"scenarios": 3}}
 
@@ -15,7 +15,7 @@ SPEC = {"model": "lc", "forecast": {"simulations": 0}, "value_at_risk": {"scenar
 @pytest.mark.parametrize("basis", ["constant_force", "uniform"])
 def test_the_shock_cuts_every_q_by_a_fifth(country, basis):
     spec = {"data": {"hmd": country, "sex": "male"}, "annuities": [{"interest": 0.03}], "fractional_age": basis}
-    results = mortcli.project(SPEC | spec, jobs=1)
+    results = quick_project(SPEC | spec)
     q = results.forecast.set_index(["age", "year"])["q"]
     met = np.array([q[65 + step, 2010 + step] for step in np.minimum(np.arange(200), 55)])
     expected = 1 + np.cumprod((1 - 0.8 * met) / 1.03).sum()
@@ -37,7 +37,7 @@ def test_capital_after_a_gap_means_one_year_and_is_centred(shared, model):
     def run(data, year, level):
         data |= {"hmd": shared / "hmd/NLD", "ages": "65-89"} | ({} if model == "li-lee" else {"sex": "male"})
         spec = {"data": data, "model": model, "annuities": [{"year": year, "interest": 0.03}]}
-        return mortcli.project(
+        return quick_project(
             spec | {"forecast": {"simulations": 0}, "value_at_risk": {"scenarios": 150, "level": level}}
         )
 
@@ -57,5 +57,5 @@ def test_scenarios_that_are_off_centre_are_named(shared):
         "annuities": [{"year": 2027, "interest": 0.03}],
         "forecast": {"simulations": 0},
     }
-    results = mortcli.project(spec | {"value_at_risk": {"scenarios": 60, "level": 0.9}}, jobs=1)
+    results = quick_project(spec | {"value_at_risk": {"scenarios": 60, "level": 0.9}})
     assert any("whatever the year brings" in line for line in results.warnings)

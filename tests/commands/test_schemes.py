@@ -180,6 +180,7 @@ def test_total_values_everyone_only_where_a_sex_is_lacking():
         project(data=data | {"ages": "65-89"})
 
 
+@pytest.mark.usefixtures("unrendered_plots")
 def test_a_run_keeps_no_name_or_birthday_and_an_update_sees_a_new_file(tmp_path):
     lines = ["id,name,sex,date_of_birth,pension", "=1+1,Secret,M,1950-03-04,100", "007,Secret,F,1955-06-07,200"]
     (tmp_path / "m.csv").write_text("\n".join(lines))
@@ -223,6 +224,7 @@ def test_the_note_says_what_blanks_and_deferral_imply():
     assert "Deferred pensions rise before retirement too" in note
 
 
+@pytest.mark.usefixtures("unrendered_plots")
 def test_an_update_accounts_for_the_whole_move_in_the_total(tmp_path, few_members):
     central = {"forecast": {"simulations": 0}, "update": {"strategy": "refit"}}
 

@@ -58,6 +58,7 @@ def test_a_life_lived_mostly_within_the_data_is_not_judged(country):
     assert results.second_opinion["year"].tolist() == [2008, 2010]
 
 
+@pytest.mark.usefixtures("unrendered_plots")
 def test_under_a_basis_it_says_whose_figure_it_checked(tmp_path):
     spec = {"data": {"hmd": EXAMPLE, "sex": "male"}, "forecast": CENTRAL | {"long_term_rate": "5%"}}
     basis = {"table": ROOT / "data/base_table.csv", "year": 2018, "multiplier": 2}

@@ -90,6 +90,7 @@ def test_data_before_2020_are_untouched(country, tmp_path):
     assert contents(tmp_path / "auto", "*.csv") == contents(tmp_path / "none", "*.csv")
 
 
+@pytest.mark.usefixtures("unrendered_plots")
 def test_the_summary_and_the_report_say_so(tmp_path):
     said = cli("fit", "--hmd", EXAMPLE, "--sex", "male", "--report", *ONE_JOB, "--out", tmp_path / "run").stdout
     for text in (said, (tmp_path / "run/report.html").read_text()):

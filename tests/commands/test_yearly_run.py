@@ -44,6 +44,7 @@ def arrive(folder, last_year, **options):
     write_country(folder / "ABC", last_year, n_ages=30, **options)
 
 
+@pytest.mark.usefixtures("unrendered_plots")
 def test_sixteen_yearly_updates_are_one_long_update(tmp_path):
     yearly = study(tmp_path / "yearly", 1993, "--set", "second_opinion=true")
     held = set(contents(yearly, "*.csv"))
@@ -176,6 +177,7 @@ def test_another_history_is_replaced_only_with_overwrite(tmp_path):
 
 
 @pytest.mark.parametrize("recorded", ["folder", "output", "nothing"])
+@pytest.mark.usefixtures("unrendered_plots")
 def test_a_copied_study_reads_its_own_data_and_says_so(tmp_path, recorded):
     run = study(tmp_path / "study", 2005)
     manifest = json.loads((run / "run.json").read_text())
@@ -207,6 +209,7 @@ def test_data_that_end_before_the_stored_run_are_refused(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["update_indices", "updates", "movement"])
+@pytest.mark.usefixtures("unrendered_plots")
 def test_rows_deleted_from_the_history_are_noticed_even_after_a_report(tmp_path, name):
     run = study(tmp_path, 2005)
     arrive(tmp_path, 2007)
@@ -222,6 +225,7 @@ def test_rows_deleted_from_the_history_are_noticed_even_after_a_report(tmp_path,
     cli("update", "--from", run, "--overwrite", *ONE_JOB)
 
 
+@pytest.mark.usefixtures("unrendered_plots")
 def test_a_format_1_folder_updates_projects_and_reports(tmp_path):
     run = shutil.copytree(ROOT / "tests/fixtures/format-1", tmp_path / "run")
     earlier = table(run, "update_indices")
@@ -283,6 +287,7 @@ def test_a_repeat_that_would_lose_a_movement_is_refused(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["format-2", "format-3"])
+@pytest.mark.usefixtures("unrendered_plots")
 def test_a_stored_folder_goes_on_from_its_published_values(tmp_path, name):
     run = shutil.copytree(ROOT / "tests/fixtures" / name, tmp_path / name)
     published, history = table(run, "annuities"), table(run, "movement")

@@ -159,6 +159,7 @@ def test_an_update_revises_no_published_level_even_when_the_data_are_revised():
 
 
 @pytest.mark.parametrize("pool", ["none", "sexes"])
+@pytest.mark.usefixtures("unrendered_plots")
 def test_it_projects_reloads_updates_and_reports(tmp_path, pool):
     model, run = f"model={{name: structural, pool: {pool}}}", tmp_path / "run"
     asked = [

@@ -38,6 +38,7 @@ def test_label_columns_read_back_as_text(column):
 
 
 @pytest.mark.parametrize("label", ["007", "NA"])
+@pytest.mark.usefixtures("unrendered_plots")
 def test_labels_survive_an_update_and_a_report(tmp_path, label):
     out = tmp_path / "out"
     spec = {

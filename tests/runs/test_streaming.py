@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import pandas as pd
+import pytest
 
 import mortcli
 from mortcli.tables.data_frames import to_csv
@@ -19,6 +20,7 @@ def test_streamed_pieces_with_unlike_columns_make_the_table_that_memory_would(tm
     assert written == {f"{name}.csv": to_csv(table) for name, table in results.items()}
 
 
+@pytest.mark.usefixtures("unrendered_plots")
 def test_tables_chooses_what_is_written_and_the_run_still_goes_on(tmp_path, country):
     out, settings = (
         tmp_path / "out",
