@@ -32,7 +32,8 @@ def value_row(
 def no_annuities(levels: Sequence[float]) -> Columns:
     """Empty columns, so that annuities.csv has its whole header even when it has no rows."""
     names = (*quantile_columns(levels, np.empty(len(levels))), "to_age", "fractional_age", *TERM_COLUMNS)
-    return {name: np.empty(0) for name in ("annuity", "age", "year", "value", "mean", "sd", *names)}
+    columns = {name: np.empty(0) for name in ("annuity", "age", "year", "value", "mean", "sd", *names)}
+    return columns | {"year": np.empty(0, int), "fractional_age": np.empty(0, object)}
 
 
 def describe_histogram(table: str, identity: Columns, valuation: Valuation) -> Rows:

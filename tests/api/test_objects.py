@@ -135,3 +135,10 @@ def test_loaded_results_keep_their_own_history(country, tmp_path):
         2006,
     ]
     assert loaded not in {later}
+
+
+def test_a_run_without_annuities_has_a_table_that_joins_another_runs(country):
+    spec = {"data": {"hmd": country, "sex": "male"}, "model": "lc", "forecast": {"simulations": 0}}
+    empty, filled = (quick_project(spec | {"annuities": asked}).annuities for asked in ([], [{"interest": 0.03}]))
+    assert list(empty.columns) == list(filled.columns)
+    assert pd.concat([empty, filled])["year"].dtype.kind == "i"
