@@ -192,19 +192,17 @@ class Sheet:
         )
         converted, faults = {}, []
         for column, texts in tidy.items():
-            parsed = np.empty(len(texts))
+            parsed, remedy = np.empty(len(texts)), "Mend the cell, or leave it empty"
             try:
                 for code, text in enumerate(texts):
                     if text == doubtful and decimal is None:
-                        raise ValueError(
-                            f"{quoted(text)} could have decimals or thousands. Set data.decimal: point or comma"
-                        )
+                        remedy = "Set data.decimal: point or comma"
+                        raise ValueError(f"{quoted(text)} could have decimals or thousands")
                     parsed[code] = numbers.to_number(text, decimal or convention, units[column])
             except ValueError as error:
-                faults.append((int(np.argmax(cells[column].codes == code)), column, str(error)))
+                faults.append((int(np.argmax(cells[column].codes == code)), column, f"{error}. {remedy}"))
             converted[column] = parsed[cells[column].codes]
         if faults:
             row, column, reason = min(faults)
-            remedy = "" if "data.decimal" in reason else ". Mend the cell, or leave it empty"
-            columns.refuse(row, f"in column {column + 1}, {reason}{remedy}.")
+            columns.refuse(row, f"in column {column + 1}, {reason}.")
         return converted
