@@ -30,7 +30,9 @@ def value_published(
         if valued.part_of_total:
             parts[keys] = valued.part_of_total
     if parts:
-        rows.extend(tables.of_total(parts, member_ids))
+        from mortcli.pipeline.scheme_totals import describe_total  # only a scheme needs its modules
+
+        rows.extend(describe_total(tables, parts, member_ids))
     return rows
 
 

@@ -108,8 +108,10 @@ def _totals(
         if job.portfolio and any(contract.has_total for contract in job.portfolio.contracts):
             groups.setdefault(job.keys.for_all_sexes, []).append((job, result))
     for keys, group in groups.items():
+        from mortcli.pipeline.scheme_totals import describe_total  # only a scheme needs its modules
+
         tables = ValueTables(group[0][0].recipe.forecast.quantiles, settings.capital_level)
-        yield keys.model, tables.of_total({job.keys: result.part_of_total for job, result in group}, member_ids)
+        yield keys.model, describe_total(tables, {job.keys: result.part_of_total for job, result in group}, member_ids)
 
 
 def _attributed(by_model: Mapping[str, Sequence[Diagnostic]]) -> Iterator[Diagnostic]:

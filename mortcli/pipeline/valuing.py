@@ -1,25 +1,20 @@
 """From a portfolio and any source of rates to the tables of its values."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from mortcli.actuarial.contracts.contract import Contract, LifeContract
 from mortcli.actuarial.contracts.life_expectancy import LifeExpectancy
-from mortcli.arrays import Array
-from mortcli.attempts import attempt
 from mortcli.choices import FractionalAgeAssumption
-from mortcli.diagnostics import Diagnostic
-from mortcli.rows import Columns, Keys, Rows, stacked
+from mortcli.rows import Columns, Rows, stacked
 from mortcli.tables.capital import describe_capital
 from mortcli.tables.forecasts import describe_valued_rates
-from mortcli.tables.scheme import describe_members, describe_scheme
 from mortcli.tables.values import describe_histogram, describe_life_tables, no_annuities, value_row
 from mortcli.valuation.capital import measure_capital
-from mortcli.valuation.checks import check_capital, check_life_expectancy, check_model_points, long_term_note
+from mortcli.valuation.checks import check_capital, check_life_expectancy, long_term_note
 from mortcli.valuation.life_tables import life_tables
 from mortcli.valuation.result import OneYearValues, Valuation
-from mortcli.valuation.totals import add_up
 from mortcli.valuation.valuer import Valuer
 
 
@@ -44,22 +39,8 @@ class ValueTables:
         rows.extend(self._single_lives(valued, table.fractional_age.assumption))
         asked = [life for life in portfolio.of_type(LifeExpectancy) if life.table == LifeExpectancy.table]
         rows.extend(describe_life_tables(life_tables(asked, table)))
-        rows.extend(self._capital([one for contract, one in valued if not contract.has_total]))
+        rows.extend(self.capital([one for contract, one in valued if not contract.has_total]))
         return Valued(rows, next((one for contract, one in valued if contract.has_total), None))
-
-    def of_total(self, by_sex: Mapping[Keys, Valuation | None], member_ids: Array) -> Rows:
-        """A scheme's tables, for one population and model. A sex whose fit failed has None, and leaves no total."""
-        rows, all_sexes = Rows(), next(iter(by_sex)).for_all_sexes
-        parts = {keys: part for keys, part in by_sex.items() if part}
-        if len(parts) < len(by_sex):
-            words = "The scheme has no total, since a fit that its members need has failed."
-            rows.diagnostics.append(Diagnostic.warning("no-scheme-total", words).about(all_sexes))
-        if parts:
-            total = add_up(list(parts.values()))
-            for keys, part in (parts | {all_sexes: total} if len(parts) == len(by_sex) else parts).items():
-                rows.extend(self._scheme(part).labelled(keys))
-            rows.extend(describe_members(parts, total, member_ids))
-        return rows
 
     def _single_lives(
         self, valued: Sequence[tuple[Contract, Valuation]], fractional_age: FractionalAgeAssumption
@@ -78,16 +59,8 @@ class ValueTables:
         rows.pieces += [*pieces.items(), *histograms.pieces]
         return rows
 
-    def _scheme(self, valuation: Valuation) -> Rows:
-        rows = describe_scheme(valuation, self.quantiles)
-        rows.diagnostics += check_model_points(valuation)
-        capital, error = attempt(lambda: self._capital([valuation]))
-        if capital is None:
-            capital = Rows(diagnostics=[Diagnostic.warning("no-capital", f"The scheme has no capital figure. {error}")])
-        rows.extend(capital)
-        return rows
-
-    def _capital(self, valuations: Sequence[Valuation]) -> Rows:
+    def capital(self, valuations: Sequence[Valuation]) -> Rows:
+        """value_at_risk.csv's rows for the liabilities among them. Raises FitError."""
         liabilities = [valuation for valuation in valuations if valuation.shocked is not None]
         if not (liabilities and self.capital_level):
             return Rows()
