@@ -19,9 +19,11 @@ def blocks(page, language):
 
 
 def cut_down(command, *options):
-    """In one process, and on few paths unless the line gives their number."""
+    """In one process, on few paths unless the line gives their number, and on fewer years for the slowest estimator."""
     if command not in ("fit", "project", "backtest"):
         return [command, *options]
+    if "--years" not in options and "cox-levy" in options:
+        options = (*options, "--years", "1995-")
     return [command, *options, *ONE_JOB, *([] if "forecast.simulations" in str(options) else FEW_PATHS)]
 
 
@@ -89,7 +91,7 @@ CONFIGS = {
     "basis": ["project", *FEW_PATHS],
     "scheme": ["project", *FEW_PATHS, "--workbook", "--report"],
     "rolling": ["backtest"],
-    "guo-li": ["fit", "--hmd", "{shared}/hmd/AUS", "--sex", "male", "--set", "tolerance=1e-6"],
+    "guo-li": ["fit", "--hmd", "{shared}/hmd/AUS", "--sex", "male", "--years", "1980-2019", "--set", "tolerance=1e-6"],
     "mok": ["backtest", "--hmd", "{shared}/hmd/GBRTENW", *FEW_PATHS, "--set", "backtest.step=5"],
     "huang-wang-liu": [
         "backtest",
@@ -99,6 +101,8 @@ CONFIGS = {
         "data.populations=NLD",
         "--years",
         "1940-2007",
+        "--ages",
+        "70-89",
         *FEW_PATHS,
     ],
     "kimondo": ["project", "--hmd", "{shared}/hmd/USA", *FEW_PATHS, *QUICK],

@@ -14,7 +14,7 @@ from tests.support import COMMAND, QUICK, cli, contents, process
 
 @pytest.fixture
 def run(tmp_path, country):
-    asked = ["--hmd", country, "--sex", "male", "--set", "forecast.simulations=20"]
+    asked = ["--hmd", country, "--sex", "male", "--set", "forecast={simulations: 20, horizon: 10}"]
     cli("project", *asked, *QUICK, "--out", tmp_path / "run")
     return tmp_path / "run"
 

@@ -19,6 +19,8 @@ def work(country, out):
         "project",
         "--hmd",
         country,
+        "--ages",
+        "65-76",
         "--model",
         "lc,rh",
         "--out",

@@ -95,7 +95,7 @@ def test_every_model_projects_alike_from_a_spec_and_from_a_stored_run(tmp_path, 
         "second_opinion": in_full,
         "model": model,
         "annuities": [PENSION],
-        "forecast": {"simulations": 100, "bootstrap": 5},
+        "forecast": {"simulations": 100, "bootstrap": 5, "horizon": 10},
         "value_at_risk": {"scenarios": 3},
     }
     assert not mortcli.project(spec, out=tmp_path / "direct", jobs=1).failures

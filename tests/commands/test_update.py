@@ -15,7 +15,19 @@ MODELS = ["lc", "apc", "h1", "rh", "cbd", "m7", "li-lee"]
 def base(tmp_path):
     """A run to 2005, with the data folder that later years arrive in."""
     write_country(tmp_path / "ABC", last_year=2005)
-    cli("fit", "--hmd", tmp_path / "ABC", "--model", ",".join(MODELS), "--out", tmp_path / "run", "--jobs", 1)
+    cli(
+        "fit",
+        "--hmd",
+        tmp_path / "ABC",
+        "--model",
+        ",".join(MODELS),
+        "--set",
+        "forecast.horizon=5",
+        "--out",
+        tmp_path / "run",
+        "--jobs",
+        1,
+    )
     return tmp_path / "run"
 
 

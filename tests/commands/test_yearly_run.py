@@ -24,7 +24,7 @@ from tests.support import (
 SPEC = """
 data: {hmd: ABC, sex: male}
 model: rh
-forecast: {simulations: 100}
+forecast: {simulations: 100, horizon: 10}
 annuities: [{name: moving, interest: 3%}, {name: fixed, year: 2012, interest: 3%}]
 value_at_risk: {scenarios: 10, level: 0.5}
 output: run
@@ -83,7 +83,7 @@ def test_a_bad_year_is_mended_without_a_new_one(tmp_path, strategy):
         deaths[:, -1] *= 1.3
 
     spec = {"model": EVERY_FAMILY, "annuities": [{"year": 2012, "interest": 0.03}], "update": {"strategy": strategy}}
-    spec |= {"data": {"hmd": write_country(tmp_path / "ABC", 2005)}, "forecast": {"simulations": 0}}
+    spec |= {"data": {"hmd": write_country(tmp_path / "ABC", 2005)}, "forecast": {"simulations": 0, "horizon": 5}}
     good = quick_project(spec)
     write_country(tmp_path / "ABC", 2006, change=bad_year)
     bad = mortcli.update(from_run=good, jobs=1)

@@ -10,7 +10,7 @@ from tests.support import ROOT, process, table, write_country
 SPEC = """
 data: {hmd: ABC, sex: male, years: 1980-2005}
 model: [flat, {name: ensemble, members: [flat, lc]}]
-forecast: {bootstrap: 60, simulations: 600, save_paths: 2}
+forecast: {horizon: 10, bootstrap: 60, simulations: 600, save_paths: 2}
 annuities: [{interest: 3%}]
 value_at_risk: {scenarios: 5}
 """
