@@ -13,8 +13,8 @@ from mortcli import limits
 from mortcli.actuarial.mortality.basis import MortalityBasis
 from mortcli.api.arguments import checked, flag, whole_number
 from mortcli.arrays import Array
-from mortcli.attempts import attempt
 from mortcli.errors import InputError
+from mortcli.fit_failures import attempt
 from mortcli.fitting.result import FitResult
 from mortcli.forecasting.bootstrap import bootstrap_tasks
 from mortcli.forecasting.path_allocation import allocate_paths, stream_of

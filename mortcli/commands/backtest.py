@@ -19,7 +19,7 @@ from mortcli.tables import data_frames
 from mortcli.tables.table_set import TableSet
 from mortcli.validation.backtest import Backtest
 from mortcli.validation.ranking import describe_scoring, summarise_backtest
-from mortcli.validation.scorecard import Scorecard
+from mortcli.validation.scores_by_origin import Scorecard
 from mortcli.wording import counted
 
 

@@ -10,7 +10,7 @@ from mortcli.arrays import Array, interpolate_gaps
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError
 from mortcli.models.catalogue import recipe
-from mortcli.settings.values import Span
+from mortcli.settings.value_types import Span
 from mortcli.wording import spans
 
 

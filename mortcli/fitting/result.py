@@ -4,10 +4,10 @@ import time
 from dataclasses import dataclass, field, replace
 
 from mortcli.arrays import Array
-from mortcli.attempts import attempt
 from mortcli.choices import FitStatus
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
+from mortcli.fit_failures import attempt
 from mortcli.fitting.shock_years import ShockFreeFit, fit_shock_free, passing_years
 from mortcli.models.family import Fit, Recipe
 from mortcli.rows import Keys

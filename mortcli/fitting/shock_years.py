@@ -10,10 +10,10 @@ from functools import partial
 import numpy as np
 
 from mortcli.arrays import Array
-from mortcli.attempts import attempt
 from mortcli.choices import UpdateStrategy
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
+from mortcli.fit_failures import attempt
 from mortcli.models.family import Fit, Recipe
 from mortcli.wording import spans
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from mortcli.attempts import attempt
 from mortcli.choices import UpdateStrategy
 from mortcli.data.series import Sample
+from mortcli.fit_failures import attempt
 from mortcli.fitting.result import FitResult
 from mortcli.fitting.shock_years import ShockFreeFit, fit_shock_free
 from mortcli.models.family import Fit, Recipe

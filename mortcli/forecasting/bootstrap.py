@@ -8,8 +8,8 @@ from typing import TypeVar
 import numpy as np
 
 from mortcli.arrays import Array
-from mortcli.attempts import attempt
 from mortcli.choices import BootstrapMethod
+from mortcli.fit_failures import attempt
 from mortcli.fitting.resampling import Replicator, replicator
 from mortcli.forecasting.path_allocation import PathAllocation
 from mortcli.models.family import Fit

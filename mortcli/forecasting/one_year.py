@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from mortcli.arrays import Array, interpolate_gaps
-from mortcli.attempts import attempt
 from mortcli.data.surface import GRIDS, Surface
 from mortcli.errors import FitError
+from mortcli.fit_failures import attempt
 from mortcli.fitting.result import FitResult
 from mortcli.forecasting.bootstrap import BLOCK, in_tasks
 from mortcli.forecasting.path_allocation import PathAllocation

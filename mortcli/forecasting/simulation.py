@@ -7,8 +7,8 @@ from itertools import chain, groupby, islice
 import numpy as np
 
 from mortcli.arrays import Array, Integers
-from mortcli.attempts import require_finite
 from mortcli.errors import FitError
+from mortcli.fit_failures import require_finite
 from mortcli.forecasting.bootstrap import BootstrapBlock
 from mortcli.forecasting.central import CentralProjection
 from mortcli.forecasting.path_allocation import PathAllocation

@@ -20,7 +20,7 @@ from mortcli.solvers.declaration import (
     ones,
 )
 
-_TERMS, _COX = "terms.fit:TermFit", "cox.fit:CoxFit"
+_TERMS, _COX = "terms.fit:TermFit", "cox_levy.fit:CoxFit"
 
 
 @dataclass(frozen=True)

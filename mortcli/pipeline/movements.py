@@ -9,8 +9,8 @@ import numpy as np
 
 from mortcli.actuarial.contracts.contract import Contract
 from mortcli.arrays import Array
-from mortcli.attempts import attempt
 from mortcli.diagnostics import Diagnostic
+from mortcli.fit_failures import attempt
 from mortcli.fitting.result import FitResult
 from mortcli.parallel.runner import Runner
 from mortcli.planning.portfolios import PortfolioPlanner

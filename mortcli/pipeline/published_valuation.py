@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from functools import partial
 
 from mortcli.arrays import Array
-from mortcli.attempts import attempt
 from mortcli.errors import InputError
+from mortcli.fit_failures import attempt
 from mortcli.parallel.runner import Runner
 from mortcli.pipeline.valuing import Valued, ValueTables
 from mortcli.rows import Keys, Rows

@@ -6,9 +6,9 @@ from functools import partial
 from itertools import islice
 from typing import TypeVar
 
-from mortcli.actuarial.contracts.year_loop import PathValues
+from mortcli.actuarial.contracts.valuation_loop import PathValues
 from mortcli.arrays import Array
-from mortcli.attempts import attempt
+from mortcli.fit_failures import attempt
 from mortcli.forecasting.bootstrap import BootstrapBlock, bootstrap_tasks, parameter_errors
 from mortcli.forecasting.one_year import OneYearDraws, one_year_tasks
 from mortcli.forecasting.path_allocation import PathAllocation

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from mortcli.arrays import Array
-from mortcli.attempts import attempt
 from mortcli.diagnostics import Diagnostic
+from mortcli.fit_failures import attempt
 from mortcli.pipeline.valuing import ValueTables
 from mortcli.rows import Keys, Rows
 from mortcli.tables.scheme import describe_members, describe_scheme

@@ -10,8 +10,8 @@ from mortcli.actuarial.contracts.life_expectancy import LifeExpectancyTrend, Per
 from mortcli.actuarial.mortality.checks import check_q_cap
 from mortcli.actuarial.mortality.life_table import q_by_age
 from mortcli.arrays import Array, Integers
-from mortcli.attempts import attempt, require_finite
 from mortcli.diagnostics import Diagnostic
+from mortcli.fit_failures import attempt, require_finite
 from mortcli.fitting.residuals import residual_statistics
 from mortcli.fitting.result import FitResult
 from mortcli.fitting.statistics import FitStatistics, fit_statistics

@@ -16,7 +16,7 @@ from mortcli.parallel.runner import Runner
 from mortcli.pipeline.groups import fit_pools
 from mortcli.pipeline.plan import RunResults
 from mortcli.pipeline.refits import batches, refit_groups
-from mortcli.pipeline.second_opinions import second_opinions
+from mortcli.pipeline.second_opinion_tasks import second_opinions
 from mortcli.pipeline.series_task import SeriesOutput, SeriesResult, SeriesTask
 from mortcli.pipeline.valuing import ValueTables
 from mortcli.planning.fit_jobs import FitJob

@@ -6,7 +6,7 @@ from pydantic import Field, field_validator
 
 from mortcli.choices import BootstrapMethod, CohortSmoothing, JumpOff
 from mortcli.settings.section import Section
-from mortcli.settings.values import (
+from mortcli.settings.value_types import (
     Choice,
     CohortProcess,
     LawChoice,

@@ -15,7 +15,7 @@ from mortcli.choices import (
     Solver,
 )
 from mortcli.settings.section import Section
-from mortcli.settings.values import Choice, Count, LawChoice, Number, Terms, number, one_of
+from mortcli.settings.value_types import Choice, Count, LawChoice, Number, Terms, number, one_of
 
 TOLERANCE = 1e-8
 

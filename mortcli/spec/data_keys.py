@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from mortcli.choices import Expansion, FillMethod, RateType
 from mortcli.settings.section import Section
-from mortcli.settings.values import (
+from mortcli.settings.value_types import (
     Choice,
     Count,
     Fraction,

@@ -10,7 +10,7 @@ from mortcli.models.catalogue import MODELS
 from mortcli.settings.forecast_settings import ForecastSettings
 from mortcli.settings.model_options import TOLERANCE, ModelOptions
 from mortcli.settings.section import Section
-from mortcli.settings.values import (
+from mortcli.settings.value_types import (
     Choice,
     EstimatorChoice,
     Iterations,

@@ -8,7 +8,7 @@ from mortcli import limits
 from mortcli.choices import Approximation, ClosureMethod, DateOrder, PaymentTiming, SpouseSex
 from mortcli.dates import DAY_FIRST, MONTH_FIRST
 from mortcli.settings.section import Section
-from mortcli.settings.values import (
+from mortcli.settings.value_types import (
     Age,
     CalendarYear,
     Choice,

@@ -8,11 +8,11 @@ import numpy as np
 
 from mortcli.actuarial.mortality.fractional_age import CONSTANT_FORCE
 from mortcli.arrays import Array
-from mortcli.attempts import attempt
 from mortcli.choices import FitStatus, FractionalAgeAssumption, UpdateStrategy
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError
+from mortcli.fit_failures import attempt
 from mortcli.fitting.shock_years import ShockFreeFit
 from mortcli.fitting.updating import fit_steps
 from mortcli.forecasting.bootstrap import bootstrap_tasks

@@ -7,7 +7,7 @@ from itertools import chain, islice, repeat
 
 import numpy as np
 
-from mortcli.actuarial.contracts.year_loop import RatesOfChunk
+from mortcli.actuarial.contracts.valuation_loop import RatesOfChunk
 from mortcli.actuarial.mortality.rates import CentralRates, Rates
 from mortcli.arrays import Array
 from mortcli.forecasting.one_year import OneYearDraws

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
-from mortcli.actuarial.contracts.year_loop import RatePaths
+from mortcli.actuarial.contracts.valuation_loop import RatePaths
 from mortcli.actuarial.mortality.basis import MortalityBasis
 from mortcli.actuarial.mortality.improvement_scale import ImprovementScale, LongTermRate
 from mortcli.actuarial.mortality.rates import CentralRates, RateTable

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mortcli.actuarial.contracts.contract import Breakdown, Label
-from mortcli.actuarial.contracts.year_loop import PathValues
+from mortcli.actuarial.contracts.valuation_loop import PathValues
 from mortcli.arrays import Array
 from mortcli.quantiles import quantiles_in_place
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mortcli.actuarial.contracts.scheme.central_value import SchemeBreakdown
-from mortcli.actuarial.contracts.year_loop import PathValues
+from mortcli.actuarial.contracts.valuation_loop import PathValues
 from mortcli.arrays import Array, Integers, padded_sum
 from mortcli.quantiles import quantiles_in_place
 from mortcli.valuation.result import OneYearValues, Valuation

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from mortcli.actuarial.contracts.contract import Contract
-from mortcli.actuarial.contracts.year_loop import PathValues, RatePaths, accumulate
+from mortcli.actuarial.contracts.valuation_loop import PathValues, RatePaths, accumulate
 from mortcli.actuarial.mortality.adjustments import QMultiplier
 from mortcli.actuarial.mortality.rates import CentralRates
 from mortcli.arrays import Array
-from mortcli.attempts import require_finite
 from mortcli.errors import FitError
+from mortcli.fit_failures import require_finite
 from mortcli.valuation.portfolio import Portfolio
 from mortcli.valuation.rate_source import RateSource
 from mortcli.valuation.result import OneYearValues, Valuation

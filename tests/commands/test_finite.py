@@ -6,7 +6,7 @@ import pytest
 import mortcli
 from mortcli.actuarial.contracts.annuity_terms import AnnuityTerms, YieldCurve
 from mortcli.actuarial.contracts.contract import Label
-from mortcli.actuarial.contracts.year_loop import PathValues
+from mortcli.actuarial.contracts.valuation_loop import PathValues
 from mortcli.actuarial.mortality.adjustments import QMultiplier
 from mortcli.actuarial.mortality.fractional_age import FractionalAge
 from mortcli.actuarial.mortality.rates import RateTable

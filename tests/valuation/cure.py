@@ -3,7 +3,7 @@
 import numpy as np
 
 from mortcli.settings.section import Section
-from mortcli.settings.values import CalendarYear, Fraction
+from mortcli.settings.value_types import CalendarYear, Fraction
 
 
 class CureSpec(Section):

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mortcli.actuarial.contracts.contract import LifeContract
-from mortcli.actuarial.contracts.year_loop import Accumulator
+from mortcli.actuarial.contracts.valuation_loop import Accumulator
 from mortcli.actuarial.mortality.rates import MAIN
 from mortcli.planning.contract_planner import ContractPlanner
 from mortcli.settings.section import Section
-from mortcli.settings.values import WholeNumbers, YearlyRate, Years
+from mortcli.settings.value_types import WholeNumbers, YearlyRate, Years
 
 
 class EndowmentSpec(Section):

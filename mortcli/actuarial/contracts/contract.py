@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Protocol, Self
 
-from mortcli.actuarial.contracts.year_loop import Accumulator, accumulate_centrally
+from mortcli.actuarial.contracts.valuation_loop import Accumulator, accumulate_centrally
 from mortcli.actuarial.mortality.rates import CentralRates
 from mortcli.rows import Columns
 

@@ -9,7 +9,7 @@ from mortcli.actuarial.contracts.annuity_terms import AnnuityTerms
 from mortcli.actuarial.contracts.closed_form import ClosedFormAnnuity
 from mortcli.actuarial.contracts.contract import LifeContract
 from mortcli.actuarial.contracts.payment_by_payment import PensionProjection, Pensions
-from mortcli.actuarial.contracts.year_loop import Accumulator
+from mortcli.actuarial.contracts.valuation_loop import Accumulator
 from mortcli.actuarial.mortality.rates import DEFERRED, MAIN, CentralRates, Rates
 from mortcli.rows import Columns
 from mortcli.sexes import OTHER_SEX

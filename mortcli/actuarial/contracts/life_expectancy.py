@@ -5,7 +5,7 @@ from typing import Self
 
 from mortcli.actuarial.contracts.annuity_terms import AnnuityTerms, YieldCurve
 from mortcli.actuarial.contracts.life_annuity import LifeAnnuity
-from mortcli.actuarial.contracts.year_loop import Accumulator
+from mortcli.actuarial.contracts.valuation_loop import Accumulator
 from mortcli.actuarial.mortality.life_table import life_expectancy
 from mortcli.actuarial.mortality.rates import CentralRates, Rates
 from mortcli.rows import Columns

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mortcli.attempts import require_finite
 from mortcli.data.surface import Surface
 from mortcli.distributions.fitting import loglik
+from mortcli.fit_failures import require_finite
 from mortcli.models.family import TableRequest
 from mortcli.models.indexed.distribution_tables import describe_law, law_scores
 from mortcli.quantiles import quantiles_in_place

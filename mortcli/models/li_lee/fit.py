@@ -26,7 +26,7 @@ from mortcli.models.li_lee.pooling import pool
 from mortcli.models.terms.cold_fit import fit_terms
 from mortcli.models.terms.estimate import Estimate
 from mortcli.models.terms.fit import TermFit
-from mortcli.models.terms.held_update import extend_terms
+from mortcli.models.terms.invariant_update import extend_terms
 from mortcli.randomness import Stream
 from mortcli.solvers.parameters import Parameters
 from mortcli.solvers.problem import weigh_cells

@@ -18,7 +18,7 @@ from mortcli.models.indexed.forecaster import IndexForecaster
 from mortcli.models.terms.cohort_treatment import treat_cohorts
 from mortcli.models.terms.cold_fit import fit_terms
 from mortcli.models.terms.estimate import Estimate
-from mortcli.models.terms.held_update import extend_terms
+from mortcli.models.terms.invariant_update import extend_terms
 from mortcli.models.terms.warm_refit import Refitter, Resolver
 from mortcli.rows import Columns
 from mortcli.solvers.parameters import Parameters

@@ -11,7 +11,7 @@ from mortcli.actuarial.contracts.payment_by_payment import Payments, PensionProj
 from mortcli.actuarial.contracts.scheme.individual_risk import Moments
 from mortcli.actuarial.contracts.scheme.members import Members
 from mortcli.actuarial.contracts.scheme.model_points import ModelPointBuilder
-from mortcli.actuarial.contracts.year_loop import Accumulator
+from mortcli.actuarial.contracts.valuation_loop import Accumulator
 from mortcli.actuarial.mortality.rates import Rates
 from mortcli.arrays import Array, Integers, padded_sum
 

@@ -12,7 +12,7 @@ from mortcli.actuarial.contracts.scheme.members import Members
 from mortcli.actuarial.contracts.scheme.model_points import ModelPointBuilder, ModelPoints
 from mortcli.actuarial.contracts.scheme.path_values import ModelPointProjection
 from mortcli.actuarial.contracts.survival import INSTANT
-from mortcli.actuarial.contracts.year_loop import Accumulator, accumulate_centrally
+from mortcli.actuarial.contracts.valuation_loop import Accumulator, accumulate_centrally
 from mortcli.actuarial.mortality.rates import CentralRates
 from mortcli.arrays import padded_sum
 from mortcli.errors import FitError

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mortcli.actuarial.contracts.scheme.model_points import Groups, ModelPoints
-from mortcli.actuarial.contracts.year_loop import Accumulator, PathValues
+from mortcli.actuarial.contracts.valuation_loop import Accumulator, PathValues
 from mortcli.actuarial.mortality.rates import MAIN, CentralRates, Rates, YearRates
 from mortcli.arrays import Array, Integers
 

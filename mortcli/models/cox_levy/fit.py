@@ -11,7 +11,7 @@ from mortcli.arrays import Array, from_plain, to_plain
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.distributions.families import FAMILIES, Law
-from mortcli.models.cox.estimation import CoxEstimate, CoxTrial, fit_cox, fit_under
+from mortcli.models.cox_levy.estimation import CoxEstimate, CoxTrial, fit_cox, fit_under
 from mortcli.models.family import Fit, Json, Recipe, TableRequest
 from mortcli.models.indexed.distribution_tables import describe_law, law_scores
 from mortcli.models.indexed.forecaster import IndexForecaster

@@ -15,7 +15,7 @@ from mortcli.diagnostics import Diagnostic
 from mortcli.fitting.result import keys_of
 from mortcli.forecasting.life_table_rules import fractional_age_for
 from mortcli.rows import Rows, by_cell
-from mortcli.settings.values import Span
+from mortcli.settings.value_types import Span
 from mortcli.validation.backtest import Backtest, Trial
 from mortcli.validation.scores import Comparison, by_horizon, cell_scores
 

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from functools import partial
 
-from mortcli.attempts import attempt
 from mortcli.data.surface import Surface
 from mortcli.diagnostics import Diagnostic
+from mortcli.fit_failures import attempt
 from mortcli.parallel.runner import Runner
 from mortcli.pipeline.series_task import SeriesResult
 from mortcli.planning.fit_jobs import FitJob
