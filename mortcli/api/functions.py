@@ -10,9 +10,7 @@ from mortcli.api.results import Results
 from mortcli.errors import InputError
 from mortcli.pipeline.execution import Options, execute
 from mortcli.runs.finished_run import FinishedRun
-from mortcli.runs.manifest import (
-    Command,
-)
+from mortcli.runs.manifest import Command
 from mortcli.spec.loading import Request
 
 PathLike = str | os.PathLike[str]

@@ -11,9 +11,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from mortcli import __version__
-from mortcli.runs.manifest import (
-    Command,
-)
+from mortcli.runs.manifest import Command
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 

@@ -12,9 +12,7 @@ from mortcli import __version__
 from mortcli.cli.console import Console
 from mortcli.diagnostics import Diagnostic
 from mortcli.errors import AT_COMMAND_LINE, InputError, is_lack_of_memory
-from mortcli.runs.manifest import (
-    Command,
-)
+from mortcli.runs.manifest import Command
 from mortcli.signals import STOPPING_SIGNALS
 
 FITS_FAILED, BAD_INPUT = 1, 2

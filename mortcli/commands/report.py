@@ -7,10 +7,7 @@ from mortcli.errors import InputError, is_lack_of_memory
 from mortcli.parallel.runner import Runner
 from mortcli.report.page import is_report_file, render
 from mortcli.runs import run_folder, stored_fits
-from mortcli.runs.manifest import (
-    diagnostics_of,
-    with_diagnostics,
-)
+from mortcli.runs.manifest import diagnostics_of, with_diagnostics
 
 
 def add_report(folder: Path) -> tuple[Path, list[Diagnostic]]:

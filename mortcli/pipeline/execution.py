@@ -15,12 +15,7 @@ from mortcli.pipeline.plan import Plan
 from mortcli.pipeline.run_record import make_manifest
 from mortcli.runs import run_folder, stored_fits
 from mortcli.runs.finished_run import FinishedRun
-from mortcli.runs.manifest import (
-    Command,
-    Manifest,
-    diagnostics_of,
-    with_diagnostics,
-)
+from mortcli.runs.manifest import Command, Manifest, diagnostics_of, with_diagnostics
 from mortcli.runs.overwrite_protection import protect_history, relative_source
 from mortcli.runs.stored_run import StoredRun
 from mortcli.runs.writer import OutputPolicy, RunWriter

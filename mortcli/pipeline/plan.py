@@ -7,9 +7,7 @@ from mortcli.data.surface import Surface
 from mortcli.diagnostics import Diagnostic
 from mortcli.fitting.result import FitResult
 from mortcli.rows import Keys
-from mortcli.runs.manifest import (
-    InputRecord,
-)
+from mortcli.runs.manifest import InputRecord
 from mortcli.runs.writer import RunWriter
 from mortcli.spec.entries import Entry
 from mortcli.spec.loading import Loaded

@@ -12,13 +12,7 @@ import numpy as np
 from mortcli import __version__
 from mortcli.diagnostics import Diagnostic
 from mortcli.pipeline.plan import Plan, RunResults
-from mortcli.runs.manifest import (
-    FORMAT_VERSION,
-    Command,
-    Manifest,
-    SeriesRecord,
-    with_diagnostics,
-)
+from mortcli.runs.manifest import FORMAT_VERSION, Command, Manifest, SeriesRecord, with_diagnostics
 from mortcli.runs.stored_run import lasting_shocks
 from mortcli.tables.table_set import TableSet
 

@@ -10,9 +10,7 @@ from mortcli.readers.age_tables import AgeTable, read_age_tables
 from mortcli.readers.basis_checks import check_base_table, check_scale
 from mortcli.readers.files import Location
 from mortcli.readers.options import ReadOptions
-from mortcli.runs.manifest import (
-    InputRecord,
-)
+from mortcli.runs.manifest import InputRecord
 from mortcli.sexes import SEXES
 from mortcli.spec.data_keys import FileSpec
 from mortcli.spec.loading import Loaded

@@ -4,9 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from mortcli.planning.registry import ADJUSTMENTS, CONTRACTS
-from mortcli.runs.manifest import (
-    InputRecord,
-)
+from mortcli.runs.manifest import InputRecord
 from mortcli.runs.stored_run import StoredRun
 from mortcli.spec.document import map_paths
 from mortcli.spec.entries import resolve

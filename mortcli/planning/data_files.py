@@ -6,9 +6,7 @@ from dataclasses import asdict, replace
 from mortcli.readers.files import Location
 from mortcli.readers.options import ReadOptions, Source
 from mortcli.readers.table_file import Table
-from mortcli.runs.manifest import (
-    InputRecord,
-)
+from mortcli.runs.manifest import InputRecord
 from mortcli.spec.data_keys import DataSpec, FileSpec, ReadingSpec
 
 _ROLES = ("table", "deaths", "rates", "exposures", "january_counts")

@@ -16,9 +16,7 @@ from mortcli.parallel.runner import Runner
 from mortcli.planning.data_files import data_record, named_files, shared_read_options
 from mortcli.readers.plausibility import implausible
 from mortcli.readers.sources import Reader, keep_populations
-from mortcli.runs.manifest import (
-    InputRecord,
-)
+from mortcli.runs.manifest import InputRecord
 from mortcli.spec.data_keys import DataSpec
 from mortcli.spec.document import Key
 from mortcli.spec.loading import Loaded

@@ -6,9 +6,7 @@ from typing import Any
 
 from mortcli.report.descriptions import annuity_terms, percent
 from mortcli.report.summaries import by_level
-from mortcli.runs.manifest import (
-    Manifest,
-)
+from mortcli.runs.manifest import Manifest
 from mortcli.tables.table_set import Record, TableSet
 from mortcli.wording import counted
 

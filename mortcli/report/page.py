@@ -20,9 +20,7 @@ from mortcli.report.plots import values as value_plots
 from mortcli.report.plots.canvas import Drawing, Palette, Plot, house_style
 from mortcli.report.privacy import without_folders
 from mortcli.report.summaries import listings
-from mortcli.runs.manifest import (
-    Manifest,
-)
+from mortcli.runs.manifest import Manifest
 from mortcli.tables.table_set import TableSet
 
 _PAGE, _PLOTS = "report.html", "plots/"

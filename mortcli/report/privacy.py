@@ -5,9 +5,7 @@ from collections.abc import Iterator
 from pathlib import PurePosixPath, PureWindowsPath
 from typing import Any, cast
 
-from mortcli.runs.manifest import (
-    Manifest,
-)
+from mortcli.runs.manifest import Manifest
 
 _SHOWN = ("spec", "given", "inputs", "messages", "failures", "warnings", "notes", "lead")
 

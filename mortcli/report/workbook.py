@@ -14,9 +14,7 @@ from openpyxl.utils import get_column_letter
 
 from mortcli.report.descriptions import describe_run
 from mortcli.report.privacy import without_folders
-from mortcli.runs.manifest import (
-    Manifest,
-)
+from mortcli.runs.manifest import Manifest
 from mortcli.tables.registry import TABLES
 
 FILE = "results.xlsx"

@@ -8,11 +8,7 @@ from mortcli.diagnostics import Diagnostic
 from mortcli.errors import InputError
 from mortcli.fitting.result import FitResult
 from mortcli.runs import run_folder, stored_fits
-from mortcli.runs.manifest import (
-    Manifest,
-    diagnostics_of,
-    with_diagnostics,
-)
+from mortcli.runs.manifest import Manifest, diagnostics_of, with_diagnostics
 from mortcli.runs.stored_run import StoredRun, encode_fits, lasting_shocks
 from mortcli.spec.entries import Entry, resolve
 from mortcli.spec.loading import Loaded, Request

@@ -4,10 +4,7 @@ from collections.abc import Iterator
 
 from mortcli import limits
 from mortcli.diagnostics import UNCODED, Diagnostic
-from mortcli.runs.manifest import (
-    Json,
-    Manifest,
-)
+from mortcli.runs.manifest import Json, Manifest
 from mortcli.wording import spans
 
 

@@ -5,9 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from mortcli.runs.manifest import (
-    Manifest,
-)
+from mortcli.runs.manifest import Manifest
 from mortcli.spec.document import map_paths
 
 _NEAR = 3  # folders up

@@ -16,11 +16,7 @@ from filelock import FileLock, Timeout
 
 from mortcli.errors import InputError, option
 from mortcli.runs import atomic_write
-from mortcli.runs.manifest import (
-    FORMAT_VERSION,
-    Manifest,
-    completed,
-)
+from mortcli.runs.manifest import FORMAT_VERSION, Manifest, completed
 
 if TYPE_CHECKING:
     import pandas as pd

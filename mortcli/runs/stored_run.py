@@ -18,10 +18,7 @@ from mortcli.fitting.shock_years import ShockFreeFit
 from mortcli.frames import Frames
 from mortcli.rows import Keys
 from mortcli.runs import run_folder, stored_fits
-from mortcli.runs.manifest import (
-    InputRecord,
-    Manifest,
-)
+from mortcli.runs.manifest import InputRecord, Manifest
 from mortcli.runs.migration import migrate
 from mortcli.runs.relocation import relocated
 from mortcli.settings.forecast_settings import PANDEMIC

@@ -30,16 +30,8 @@ from mortcli.settings.value_types import (
     one_of,
     text,
 )
-from mortcli.spec.data_keys import (
-    DataSpec,
-)
-from mortcli.spec.valuation_keys import (
-    AnnuitySpec,
-    BasisSpec,
-    ClosureSpec,
-    LifeExpectancySpec,
-    SchemeSpec,
-)
+from mortcli.spec.data_keys import DataSpec
+from mortcli.spec.valuation_keys import AnnuitySpec, BasisSpec, ClosureSpec, LifeExpectancySpec, SchemeSpec
 from mortcli.tables.registry import TABLES
 
 
