@@ -5,7 +5,7 @@ from functools import partial
 
 from mortcli.diagnostics import Diagnostic
 from mortcli.fitting.shock_years import passing_years
-from mortcli.forecasting.shock_excess import shocks_note
+from mortcli.forecasting.shock_year_summary import shocks_note
 from mortcli.parallel.runner import Runner
 from mortcli.pipeline.groups import pool_key, stream_by_pool
 from mortcli.pipeline.plan import Plan, RunResults

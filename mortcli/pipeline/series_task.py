@@ -17,11 +17,11 @@ from mortcli.fitting.result import FitResult
 from mortcli.fitting.statistics import FitStatistics, fit_statistics
 from mortcli.forecasting.life_table_rules import fractional_age_for
 from mortcli.forecasting.projection import Projection
-from mortcli.forecasting.shock_excess import describe_shocks
+from mortcli.forecasting.shock_year_summary import describe_shocks
 from mortcli.models import statistics
 from mortcli.models.family import Fit, TableRequest
+from mortcli.pipeline.bootstrap_and_capital_tasks import Refits
 from mortcli.pipeline.groups import group_rates
-from mortcli.pipeline.refits import Refits
 from mortcli.pipeline.valuing import Valued, ValueTables
 from mortcli.planning.fit_jobs import FitJob
 from mortcli.planning.run_settings import RunSettings

@@ -11,11 +11,11 @@ from mortcli.diagnostics import Diagnostic
 from mortcli.fitting.outliers import check_last_years
 from mortcli.fitting.statistics import statistics_rows
 from mortcli.forecasting.path_allocation import joined_groups
-from mortcli.forecasting.shock_excess import shocks_note
+from mortcli.forecasting.shock_year_summary import shocks_note
 from mortcli.parallel.runner import Runner
+from mortcli.pipeline.bootstrap_and_capital_tasks import batches, refit_groups
 from mortcli.pipeline.groups import fit_pools
 from mortcli.pipeline.plan import RunResults
-from mortcli.pipeline.refits import batches, refit_groups
 from mortcli.pipeline.second_opinion_tasks import second_opinions
 from mortcli.pipeline.series_task import SeriesOutput, SeriesResult, SeriesTask
 from mortcli.pipeline.valuing import ValueTables
