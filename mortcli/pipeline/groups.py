@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import groupby
 from typing import TypeVar
 
 from mortcli.data.pools import pool_of, sharing_work
@@ -16,6 +17,7 @@ from mortcli.planning.run_settings import RunSettings
 from mortcli.valuation.model_rates import ModelRates
 
 T = TypeVar("T")
+_MOST_POOLED_FITS = 16  # that wait in memory, at over a megabyte each for the structural model
 
 
 def pool_key(surface: Surface, recipe: Recipe, *more: Hashable) -> Hashable | None:
@@ -49,9 +51,26 @@ def _run_together(tasks: Sequence[Callable[[], T]]) -> list[T]:
         return [task() for task in tasks]
 
 
-def fit_pools(jobs: Sequence[FitJob], runner: Runner) -> list[FitJob]:
-    """The jobs, with the fits of those that share a pool made already."""
-    pooled = [job for job in jobs if job.recipe.pools and not isinstance(job.source, FitResult)]
+def with_pools_fitted(jobs: Sequence[FitJob], runner: Runner) -> Iterator[list[FitJob]]:
+    """The jobs in order, some populations at a time, with the fits of those that share a pool made already.
+
+    Pools that span populations are all fitted first. The others wait their turn, so that few fits are held at once.
+    """
+    jobs = _fitted(jobs, [job for job in jobs if job.recipe.poolings - {"sexes"}], runner)
+    waiting: list[FitJob] = []
+    pooled: list[FitJob] = []
+    for _, group in groupby(jobs, lambda job: job.surface.population):
+        population = list(group)
+        waiting += population
+        pooled += [job for job in population if job.recipe.poolings == {"sexes"}]
+        if len(pooled) >= _MOST_POOLED_FITS or waiting[-1] is jobs[-1]:
+            yield _fitted(waiting, pooled, runner)
+            waiting, pooled = [], []
+
+
+def _fitted(jobs: Sequence[FitJob], chosen: Sequence[FitJob], runner: Runner) -> list[FitJob]:
+    """The jobs, with the fits of the `chosen` ones made, a pool at a time."""
+    pooled = [job for job in chosen if not isinstance(job.source, FitResult)]
     fits = stream_by_pool(runner, "Fitting", [(pool_key(job.surface, job.recipe), job.fit) for job in pooled])
     made = {job.keys: fit for fit, job in zip(fits, pooled, strict=True)}
     return [replace(job, source=made[job.keys]) if job.keys in made else job for job in jobs]

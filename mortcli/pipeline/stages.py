@@ -14,7 +14,7 @@ from mortcli.forecasting.path_allocation import joined_groups
 from mortcli.forecasting.shock_year_summary import shocks_note
 from mortcli.parallel.runner import Runner
 from mortcli.pipeline.bootstrap_and_capital_tasks import batches, refit_groups
-from mortcli.pipeline.groups import fit_pools
+from mortcli.pipeline.groups import with_pools_fitted
 from mortcli.pipeline.plan import RunResults
 from mortcli.pipeline.second_opinion_tasks import second_opinions
 from mortcli.pipeline.series_task import SeriesOutput, SeriesResult, SeriesTask
@@ -47,8 +47,11 @@ def run_jobs(
     jobs: Sequence[FitJob], settings: RunSettings, runner: Runner, writer: RunWriter, member_ids: Array = _NO_MEMBERS
 ) -> Tabulated:
     """Run every job, and gather its rows. Long tables and stored fits go to the `writer` as they arrive."""
-    jobs, parts, series = fit_pools(jobs, runner), [], []
-    for job, output in zip(jobs, _outputs(jobs, settings, runner, writer.policy), strict=True):
+    parts, series = [], []
+    outputs = (
+        one for some in with_pools_fitted(jobs, runner) for one in _outputs(some, settings, runner, writer.policy)
+    )
+    for job, output in zip(jobs, outputs, strict=True):
         series.append(output.result)
         parts.append((job.recipe.label, writer.take(output.tables)))
         if output.stored_fit:

@@ -7,7 +7,8 @@ import pytest
 import mortcli
 from mortcli.models.li_lee import fit as li_lee
 from mortcli.models.structural import fit as structural
-from tests.support import write_country
+from mortcli.pipeline import groups
+from tests.support import contents, quick_project, write_country
 
 SHARED_STEPS = [
     pytest.param("li-lee", li_lee, "fit_common_factor", 1, id="li-lee"),
@@ -36,3 +37,14 @@ def test_in_a_fit_an_update_and_a_backtest(tmp_path, monkeypatch, model, module,
     assert count(mortcli.update, spec, from_run=earlier)[0] == 2 + (module is structural)
     for strategy in ("refit", "invariant"):
         assert count(mortcli.backtest, spec | {"backtest": {"origins": [2000, 2001], "strategy": strategy}})[0] == 2
+
+
+def test_results_do_not_depend_on_how_many_pooled_fits_are_held(tmp_path, monkeypatch):
+    for seed, name in enumerate(("AAA", "BBB", "CCC")):
+        write_country(tmp_path / "hmd" / name, seed=seed, n_ages=8)
+    models = ["lc", "li-lee", {"name": "li-lee", "label": "sexes", "pool": "sexes"}]
+    spec = {"data": {"hmd": tmp_path / "hmd"}, "model": models, "forecast": {"simulations": 10}, "join_sexes": True}
+    quick_project(spec, out=tmp_path / "together")
+    monkeypatch.setattr(groups, "_MOST_POOLED_FITS", 1)
+    assert len(quick_project(spec, out=tmp_path / "apart").statistics) == 18
+    assert contents(tmp_path / "apart", "*.csv") == contents(tmp_path / "together", "*.csv")
