@@ -1,5 +1,6 @@
 """A fit's central forecast as it is used: closed, and converging to any long-term rate. Its paths move with it."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -10,6 +11,7 @@ from mortcli.actuarial.mortality.fractional_age import FractionalAge
 from mortcli.actuarial.mortality.graduation import by_group, model_scale, rough_years
 from mortcli.actuarial.mortality.improvement_scale import ImprovementScale, LongTermRate
 from mortcli.arrays import Array, Integers
+from mortcli.diagnostics import Diagnostic
 from mortcli.errors import FitError
 from mortcli.models.family import Forecaster
 from mortcli.settings.forecast_settings import ForecastSettings
@@ -109,3 +111,14 @@ class CentralProjection:
         """
         closed = self._closed(rates)
         return closed if self.long_term is None or ahead < 0 else closed * self._long_term_ratios[:, ahead, None]
+
+
+def long_term_note(long_term: LongTermRate | None, start: str) -> Iterator[Diagnostic]:
+    if long_term:
+        rates = [f"{100 * rate:g}%" for rate in long_term.rates]
+        by_age = ", ".join(f"{rate} at {age}" for rate, age in zip(rates, long_term.ages, strict=True))
+        yield Diagnostic.note(
+            "long-term-rate",
+            f"Improvements converge from {start} to a long-term rate of {by_age if len(rates) > 1 else rates[0]}, "
+            f"over {long_term.along_age} years along ages and {long_term.along_cohort} along cohorts.",
+        )

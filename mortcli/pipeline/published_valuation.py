@@ -7,11 +7,12 @@ from mortcli.arrays import Array
 from mortcli.errors import InputError
 from mortcli.fit_failures import attempt
 from mortcli.parallel.runner import Runner
-from mortcli.pipeline.valuing import Valued, ValueTables
+from mortcli.pipeline.valuing import ValueTables
 from mortcli.rows import Keys, Rows
 from mortcli.runs.writer import RunWriter
 from mortcli.valuation.portfolio import Portfolio
 from mortcli.valuation.rate_source import RateSource
+from mortcli.valuation.result import Valued
 from mortcli.valuation.valuer import Valuer
 
 

@@ -1,20 +1,17 @@
 """The task that a worker runs for each series and model: fit, forecast, value and tabulate."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-import numpy as np
-
-from mortcli.actuarial.contracts.life_expectancy import LifeExpectancyTrend, PeriodLifeExpectancy
 from mortcli.actuarial.mortality.checks import check_q_cap
 from mortcli.actuarial.mortality.life_table import q_by_age
-from mortcli.arrays import Array, Integers
+from mortcli.arrays import Array
 from mortcli.diagnostics import Diagnostic
-from mortcli.fit_failures import attempt, require_finite
+from mortcli.fit_failures import attempt
 from mortcli.fitting.residuals import residual_statistics
 from mortcli.fitting.result import FitResult
 from mortcli.fitting.statistics import FitStatistics, fit_statistics
+from mortcli.forecasting.central import long_term_note
 from mortcli.forecasting.life_table_rules import fractional_age_for
 from mortcli.forecasting.projection import Projection
 from mortcli.forecasting.shock_year_summary import describe_shocks
@@ -22,7 +19,6 @@ from mortcli.models import statistics
 from mortcli.models.family import Fit, TableRequest
 from mortcli.pipeline.bootstrap_and_capital_tasks import Refits
 from mortcli.pipeline.groups import group_rates
-from mortcli.pipeline.valuing import Valued, ValueTables
 from mortcli.planning.fit_jobs import FitJob
 from mortcli.planning.run_settings import RunSettings
 from mortcli.rows import Rows
@@ -30,16 +26,9 @@ from mortcli.runs.stored_fits import Record
 from mortcli.runs.stored_run import record_fit
 from mortcli.runs.writer import OutputPolicy, TableChunk
 from mortcli.tables.fits import describe_bootstrap, describe_fit
-from mortcli.tables.forecasts import describe_forecast, describe_history, describe_paths
-from mortcli.validation.second_opinion import values_to_check
-from mortcli.valuation.checks import check_last_age, long_term_note
-from mortcli.valuation.model_paths import SimulatedPaths
+from mortcli.tables.forecasts import describe_forecast, describe_paths
 from mortcli.valuation.model_rates import ModelRates
-from mortcli.valuation.portfolio import Portfolio
-from mortcli.valuation.result import Valuation
-from mortcli.valuation.valuer import Valuer
-
-_TREND_STEP = 5  # years
+from mortcli.valuation.result import Valuation, Valued
 
 
 class SeriesResult(NamedTuple):
@@ -92,7 +81,9 @@ class SeriesTask:
         rows.diagnostics += [Diagnostic.warning("second-failure", f"It has another failure too. {one}") for one in more]
         to_check = None
         if forecast and portfolio and self.settings.second_opinion:
-            to_check, check_error = attempt(lambda: values_to_check(result, portfolio))
+            from mortcli.validation import second_opinion
+
+            to_check, check_error = attempt(lambda: second_opinion.values_to_check(result, portfolio))
             if check_error:
                 words = f"{result.surface.name} has no second opinion. {check_error}"
                 rows.diagnostics.append(Diagnostic.note("no-second-opinion", words))
@@ -133,7 +124,13 @@ class SeriesTask:
         basis = portfolio.basis if portfolio else self.settings.rules.fitted_ages(result.surface, result.recipe)
         projection = rates.projection(sex, basis)
         rows = self._models_tables(projection, rates, paths=rates.simulations if portfolio else 0)
-        valued = self._value(portfolio, projection, rates) if portfolio else Valued(_central_only(projection))
+        if portfolio:
+            from mortcli.pipeline.model_valuation import value_series  # which `fit` need not load
+
+            next_year = self.refits.next_year if self.refits else None
+            valued = value_series(portfolio, projection, rates, self.settings.capital_level, next_year)
+        else:
+            valued = Valued(_central_only(projection))
         rows.extend(valued.rows)
         if settings.save_paths:
             paths = rates.simulation(sex, basis).first(settings.save_paths)
@@ -154,41 +151,9 @@ class SeriesTask:
         rows.extend(describe_shocks(projection.result, projection.history))
         return rows
 
-    def _value(self, portfolio: Portfolio, projection: Projection, rates: ModelRates) -> Valued:
-        settings, closure = projection.forecaster.settings, projection.closure
-        first = portfolio.of_type(PeriodLifeExpectancy)[0]
-        trend = _trend(first, projection.result.surface.years, settings.horizon)
-        valuer = Valuer(portfolio.holding([*portfolio.contracts, *trend]), rates)
-        quantiles = valuer.paths.rate_quantiles(settings.quantiles) if isinstance(valuer.paths, SimulatedPaths) else []
-        tables = ValueTables(settings.quantiles, self.settings.capital_level)
-        valued = tables.of_series(valuer, self.refits.next_year if self.refits else None)
-        require_finite("rates", *quantiles)
-        rows = describe_forecast(projection, settings.quantiles, quantiles)
-        rows.diagnostics += check_q_cap(closure.ages, closure.widths, projection.closed, projection.fractional_age)
-        rows.extend(describe_history(projection, first, settings.horizon))
-        rows.extend(valued.rows)
-        rows.diagnostics += [*_joined_sexes_note(projection.result, rates), *check_last_age(portfolio, rates.fits)]
-        return valued._replace(rows=rows)
-
 
 def _central_only(projection: Projection) -> Rows:
     rows, closure = describe_forecast(projection), projection.closure
     rows.diagnostics += long_term_note(projection.long_term, "the model's current ones")
     rows.diagnostics += check_q_cap(closure.ages, closure.widths, projection.future, projection.fractional_age)
     return rows
-
-
-def _trend(life: PeriodLifeExpectancy, past: Integers, horizon: int) -> Sequence[LifeExpectancyTrend]:
-    """The same life expectancy every few years, through the data and to the horizon."""
-    future = past[-1] + 1 + np.arange(horizon)
-    years = (*past[::-_TREND_STEP][::-1], *np.union1d(future[::_TREND_STEP], future[-1]))
-    point = LifeExpectancyTrend(**vars(life))
-    return [replace(point, year=int(year)) for year in years]
-
-
-def _joined_sexes_note(result: FitResult, rates: ModelRates) -> Iterator[Diagnostic]:
-    allocation = rates.allocation(result.surface.sex)
-    is_pooled = all(part.poolings & {"sexes", "all"} for part in result.recipe.parts)
-    if rates.simulations and allocation.is_joint and not is_pooled:
-        words = f"The sexes' shocks correlate at {allocation.stream.correlation:.2f}, as their past changes do"
-        yield Diagnostic.note("joined-sexes", f"{words} in {result.surface.population}.")

@@ -16,9 +16,7 @@ from mortcli.parallel.runner import Runner
 from mortcli.pipeline.bootstrap_and_capital_tasks import batches, refit_groups
 from mortcli.pipeline.groups import with_pools_fitted
 from mortcli.pipeline.plan import RunResults
-from mortcli.pipeline.second_opinion_tasks import second_opinions
 from mortcli.pipeline.series_task import SeriesOutput, SeriesResult, SeriesTask
-from mortcli.pipeline.valuing import ValueTables
 from mortcli.planning.fit_jobs import FitJob
 from mortcli.planning.run_settings import RunSettings
 from mortcli.rows import Keys, Rows
@@ -72,7 +70,10 @@ def run_jobs(
     ordinary = [surface.without_years(years) for (_, years), surface in judged.items()]
     named = {year for job in jobs for year in job.recipe.forecast.shock_years}
     rows.diagnostics += check_last_years(ordinary, named, settings.shocks_key)
-    rows.extend(second_opinions(jobs, series, settings, runner))
+    if any(one.to_check is not None for one in series):
+        from mortcli.pipeline.second_opinion_tasks import second_opinions
+
+        rows.extend(second_opinions(jobs, series, settings, runner))
     return Tabulated(rows, series, FIT_TABLES + VALUE_TABLES if jobs[0].portfolio else FIT_TABLES)
 
 
@@ -112,6 +113,7 @@ def _totals(
             groups.setdefault(job.keys.for_all_sexes, []).append((job, result))
     for keys, group in groups.items():
         from mortcli.pipeline.scheme_totals import describe_total  # only a scheme needs its modules
+        from mortcli.pipeline.valuing import ValueTables
 
         tables = ValueTables(group[0][0].recipe.forecast.quantiles, settings.capital_level)
         yield keys.model, describe_total(tables, {job.keys: result.part_of_total for job, result in group}, member_ids)

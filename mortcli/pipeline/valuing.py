@@ -2,25 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from mortcli.actuarial.contracts.contract import Contract, LifeContract
 from mortcli.actuarial.contracts.life_expectancy import LifeExpectancy
 from mortcli.choices import FractionalAgeAssumption
+from mortcli.forecasting.central import long_term_note
 from mortcli.rows import Columns, Rows, stacked
 from mortcli.tables.capital import describe_capital
 from mortcli.tables.forecasts import describe_valued_rates
 from mortcli.tables.values import describe_histogram, describe_life_tables, no_annuities, value_row
 from mortcli.valuation.capital import measure_capital
-from mortcli.valuation.checks import check_capital, check_life_expectancy, long_term_note
+from mortcli.valuation.checks import check_capital, check_life_expectancy
 from mortcli.valuation.life_tables import life_tables
-from mortcli.valuation.result import OneYearValues, Valuation
+from mortcli.valuation.result import OneYearValues, Valuation, Valued
 from mortcli.valuation.valuer import Valuer
-
-
-class Valued(NamedTuple):
-    rows: Rows
-    part_of_total: Valuation | None = None  # a scheme's, whose rows wait for the other sex
 
 
 @dataclass(frozen=True)

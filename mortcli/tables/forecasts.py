@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mortcli.actuarial.contracts.life_expectancy import LifeExpectancy
 from mortcli.actuarial.mortality.improvement_scale import yearly_improvements
 from mortcli.actuarial.mortality.rates import RateTable
 from mortcli.arrays import Array, Integers
@@ -22,11 +21,11 @@ def describe_forecast(projection: Projection, levels: Sequence[float] = (), quan
     return Rows([("forecast", forecast)])
 
 
-def describe_history(projection: Projection, asked: LifeExpectancy, horizon: int) -> Rows:
-    """The population's period life expectancy, as near to the one `asked` for as the fitted ages allow."""
+def describe_history(projection: Projection, asked_age: float, term: int | None, horizon: int) -> Rows:
+    """The population's period life expectancy, as near to the age asked for as the fitted ages allow."""
     ages = projection.result.surface.ages
-    age = int(np.clip(asked.age, ages[0], ages[-1]))
-    term = asked.term if age == asked.age else None
+    age = int(np.clip(asked_age, ages[0], ages[-1]))
+    term = term if age == asked_age else None
     observed, value = projection.period_life_expectancies(age, term, horizon)
     place = {"age": age, "to_age": age + term if term else np.nan, "year": projection.start + np.arange(len(value))}
     return Rows([("life_expectancy_history", place | {"observed": observed, "value": value})])

@@ -7,7 +7,6 @@ import numpy as np
 
 from mortcli.actuarial.contracts.contract import LifeContract
 from mortcli.actuarial.mortality.closure import FULL_AGE
-from mortcli.actuarial.mortality.improvement_scale import LongTermRate
 from mortcli.diagnostics import Diagnostic
 from mortcli.fitting.result import FitResult
 from mortcli.valuation.capital import Capital
@@ -20,17 +19,6 @@ _UNBELIEVABLE_AGE = 115
 _NEGLIGIBLE = 0.1  # percent
 _FURTHEST_PATH = 30  # percent from a scheme's central value
 _NOTABLE_WIDENING = 1.2
-
-
-def long_term_note(long_term: LongTermRate | None, start: str) -> Iterator[Diagnostic]:
-    if long_term:
-        rates = [f"{100 * rate:g}%" for rate in long_term.rates]
-        by_age = ", ".join(f"{rate} at {age}" for rate, age in zip(rates, long_term.ages, strict=True))
-        yield Diagnostic.note(
-            "long-term-rate",
-            f"Improvements converge from {start} to a long-term rate of {by_age if len(rates) > 1 else rates[0]}, "
-            f"over {long_term.along_age} years along ages and {long_term.along_cohort} along cohorts.",
-        )
 
 
 def check_life_expectancy(valuation: Valuation, distribution: Distribution) -> Iterator[Diagnostic]:

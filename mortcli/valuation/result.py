@@ -10,6 +10,7 @@ from mortcli.actuarial.contracts.contract import Breakdown, Label
 from mortcli.actuarial.contracts.valuation_loop import PathValues
 from mortcli.arrays import Array
 from mortcli.quantiles import quantiles_in_place
+from mortcli.rows import Rows
 
 _HISTOGRAM_BINS = 40
 
@@ -73,3 +74,10 @@ class Valuation:
             return None
         counts, edges = np.histogram(values, _HISTOGRAM_BINS, (low, high))
         return Histogram(edges[:-1], edges[1:], counts / len(values))
+
+
+class Valued(NamedTuple):
+    """One series' rows, once it has been forecast and valued."""
+
+    rows: Rows
+    part_of_total: Valuation | None = None  # a scheme's, whose rows wait for the other sex

@@ -3,7 +3,8 @@ import pytest
 
 import mortcli
 from mortcli.errors import FitError
-from mortcli.pipeline import second_opinion_tasks, series_task
+from mortcli.pipeline import second_opinion_tasks
+from mortcli.validation import second_opinion
 from tests.support import EXAMPLE, ROOT, cli
 
 CENTRAL = {"simulations": 0}
@@ -39,7 +40,9 @@ def test_the_table_and_turning_it_off(country, tmp_path):
     assert not (tmp_path / "run/second_opinion.csv").exists()
 
 
-@pytest.mark.parametrize(("module", "step"), [(second_opinion_tasks, "form_opinion"), (series_task, "values_to_check")])
+@pytest.mark.parametrize(
+    ("module", "step"), [(second_opinion_tasks, "form_opinion"), (second_opinion, "values_to_check")]
+)
 @pytest.mark.parametrize("error", [FitError, ZeroDivisionError])
 def test_it_never_fails_a_run_and_never_fails_in_silence(country, monkeypatch, module, step, error):
     def broken(*_):
