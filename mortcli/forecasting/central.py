@@ -16,6 +16,8 @@ from mortcli.errors import FitError
 from mortcli.models.family import Forecaster
 from mortcli.settings.forecast_settings import ForecastSettings
 
+MODEL_IMPROVEMENTS = "the model's current ones"  # what a long-term rate converges from, in its note
+
 
 def long_term_of(settings: ForecastSettings) -> LongTermRate | None:
     if (given := settings.long_term_rate) is None:

@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from functools import partial
 
 from mortcli.data.surface import Surface
-from mortcli.diagnostics import Diagnostic
 from mortcli.fit_failures import attempt
 from mortcli.parallel.runner import Runner
 from mortcli.pipeline.series_task import SeriesResult
 from mortcli.planning.fit_jobs import FitJob
 from mortcli.planning.run_settings import RunSettings
 from mortcli.rows import Rows
-from mortcli.validation.second_opinion import compare_with_opinion, form_opinion, lives_to_check
+from mortcli.validation.second_opinion import compare_with_opinion, form_opinion, lives_to_check, no_opinion_note
 
 _SECONDS = 0.3  # for one series
 
@@ -38,8 +37,7 @@ def second_opinions(
         if opinion:
             rows.extend(compare_with_opinion(portfolio, values, opinion, int(job.surface.years[-1])).labelled(job.keys))
         else:
-            words = f"{job.surface.name} has no second opinion. {error}"
-            rows.diagnostics.append(Diagnostic.note("no-second-opinion", words))
+            rows.diagnostics.append(no_opinion_note(job.surface, error))
     return rows
 
 

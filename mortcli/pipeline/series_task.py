@@ -11,7 +11,7 @@ from mortcli.fit_failures import attempt
 from mortcli.fitting.residuals import residual_statistics
 from mortcli.fitting.result import FitResult
 from mortcli.fitting.statistics import FitStatistics, fit_statistics
-from mortcli.forecasting.central import long_term_note
+from mortcli.forecasting.central import MODEL_IMPROVEMENTS, long_term_note
 from mortcli.forecasting.life_table_rules import fractional_age_for
 from mortcli.forecasting.projection import Projection
 from mortcli.forecasting.shock_year_summary import describe_shocks
@@ -85,8 +85,7 @@ class SeriesTask:
 
             to_check, check_error = attempt(lambda: second_opinion.values_to_check(result, portfolio))
             if check_error:
-                words = f"{result.surface.name} has no second opinion. {check_error}"
-                rows.diagnostics.append(Diagnostic.note("no-second-opinion", words))
+                rows.diagnostics.append(second_opinion.no_opinion_note(result.surface, check_error))
         summary = SeriesResult(
             fit_statistics(replace(result, error=error)),
             result.shock_free.years if result.sound_fit else None,
@@ -154,6 +153,6 @@ class SeriesTask:
 
 def _central_only(projection: Projection) -> Rows:
     rows, closure = describe_forecast(projection), projection.closure
-    rows.diagnostics += long_term_note(projection.long_term, "the model's current ones")
+    rows.diagnostics += long_term_note(projection.long_term, MODEL_IMPROVEMENTS)
     rows.diagnostics += check_q_cap(closure.ages, closure.widths, projection.future, projection.fractional_age)
     return rows

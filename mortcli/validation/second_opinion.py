@@ -97,3 +97,8 @@ def compare_with_opinion(portfolio: Portfolio, values: Array, opinion: Opinion, 
         )
         rows.diagnostics.append(Diagnostic.warning("second-opinion-differs", words))
     return rows
+
+
+def no_opinion_note(surface: Surface, error: str) -> Diagnostic:
+    """The note for a series whose second opinion failed."""
+    return Diagnostic.note("no-second-opinion", f"{surface.name} has no second opinion. {error}")

@@ -9,7 +9,7 @@ from mortcli.actuarial.mortality.rates import CentralRates, RateTable
 from mortcli.errors import FitError
 from mortcli.fitting.result import FitResult
 from mortcli.forecasting.bootstrap import BootstrapBlock
-from mortcli.forecasting.central import long_term_of
+from mortcli.forecasting.central import MODEL_IMPROVEMENTS, long_term_of
 from mortcli.forecasting.one_year import OneYearDraws
 from mortcli.forecasting.path_allocation import PathAllocation, allocate_paths
 from mortcli.forecasting.projection import Projection
@@ -63,7 +63,7 @@ class ModelRates(RateSource):
 
     def improvements(self, sex: str, basis: MortalityBasis) -> Improvements:
         projection = self.projection(sex, basis)
-        return Improvements(projection.valued_scale, projection.first_year, "the model's current ones")
+        return Improvements(projection.valued_scale, projection.first_year, MODEL_IMPROVEMENTS)
 
     @property
     def is_stochastic(self) -> bool:
