@@ -5,8 +5,8 @@ from pathlib import Path
 
 import mortcli as library
 from benchmarks.measure import POPULATIONS, command, heading, mortcli, ms, row, surface, timed, timed_fit
-from mortcli.readers.files import Location
-from mortcli.readers.table_file import read_table
+from mortcli.readers.mortality.table_file import read_table
+from mortcli.readers.tabular.files import Location
 
 _ANNUITY = ("--set", "annuities=[{interest: 3%}]")
 
@@ -107,7 +107,7 @@ def reading(hmd: Path) -> None:
         stacked = Path(folder, "Deaths_1x1.txt")
         body = "".join(f"P{number:02d} {line}\n" for number in range(50) for line in rows)
         stacked.write_text(f"Deaths (period 1x1)\n\nPopName Year Age Female Male Total\n{body}")
-        imports = "from mortcli.readers.table_file import *; import pathlib"
+        imports = "from mortcli.readers.mortality.table_file import *; import pathlib"
         script = f"{imports}; read_table(Location(pathlib.Path({str(stacked)!r})))"
         row(
             "Fifty of them stacked",

@@ -19,7 +19,7 @@ from mortcli.models.structural import constants
 from mortcli.models.structural.learning import Band, learn
 from mortcli.models.structural.observations import yearly_counts
 from mortcli.parallel.runner import Runner
-from mortcli.readers.sources import Reader
+from mortcli.readers.mortality.sources import Reader
 
 # Ages are taken in bands, as if independent, because the filter's cost grows with the cube of their number.
 _BANDS = ((0, 29), (30, 59), (60, 99))

@@ -18,7 +18,7 @@ from mortcli.fitting.resampling import replicator
 from mortcli.forecasting.bootstrap import BLOCK
 from mortcli.models.catalogue import recipe
 from mortcli.models.family import Fit
-from mortcli.readers.sources import Reader
+from mortcli.readers.mortality.sources import Reader
 from mortcli.settings.model_options import ModelOptions
 
 POPULATIONS = ("GBRTENW_2020", "USA", "AUS", "CAN", "NLD")

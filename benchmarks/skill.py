@@ -14,7 +14,7 @@ import pandas as pd
 
 import mortcli
 from mortcli.models.structural import fit as structural_fit
-from mortcli.readers.discovery import discover
+from mortcli.readers.mortality.discovery import discover
 
 POPULATIONS = ["AUS", "BEL", "CAN", "FIN", "FRATNP", "GBRTENW_2020", "ITA", "JPN", "NLD", "SWE", "USA"]
 LEE_CARTER = {"name": "lc", "label": "lc (SVD)", "estimator": "ls"}

@@ -17,7 +17,7 @@ from mortcli.cli.app import app
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.models import catalogue
-from mortcli.readers.sources import Reader
+from mortcli.readers.mortality.sources import Reader
 from mortcli.settings.forecast_settings import ForecastSettings
 from mortcli.settings.model_options import ModelOptions
 from mortcli.solvers.declaration import evaluate_loadings

@@ -8,7 +8,7 @@ from mortcli.commands.project import plan_project
 from mortcli.diagnostics import Diagnostic
 from mortcli.fitting.shock_years import passing_years
 from mortcli.parallel.runner import Runner
-from mortcli.readers.layout import Layout
+from mortcli.readers.tabular.layout import Layout
 from mortcli.runs import run_folder
 from mortcli.spec.loading import Request
 from mortcli.wording import counted, spans

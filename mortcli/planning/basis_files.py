@@ -6,10 +6,10 @@ from typing import Any, NoReturn
 from mortcli.diagnostics import Diagnostic
 from mortcli.errors import InputError
 from mortcli.planning.data_files import input_record, source_of
-from mortcli.readers.age_tables import AgeTable, read_age_tables
-from mortcli.readers.basis_checks import check_base_table, check_scale
-from mortcli.readers.files import Location
-from mortcli.readers.options import ReadOptions
+from mortcli.readers.bases.age_tables import AgeTable, read_age_tables
+from mortcli.readers.bases.checks import check_base_table, check_scale
+from mortcli.readers.tabular.files import Location
+from mortcli.readers.tabular.options import ReadOptions
 from mortcli.runs.manifest import InputRecord
 from mortcli.sexes import SEXES
 from mortcli.spec.data_keys import FileSpec

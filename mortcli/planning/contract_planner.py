@@ -13,7 +13,7 @@ from mortcli.actuarial.contracts.contract import Contract
 from mortcli.arrays import Array
 from mortcli.diagnostics import Diagnostic
 from mortcli.planning.data_files import input_record
-from mortcli.readers.files import Location
+from mortcli.readers.tabular.files import Location
 from mortcli.runs.manifest import InputRecord
 from mortcli.settings.section import Section
 from mortcli.sexes import OTHER_SEX
@@ -123,7 +123,7 @@ class ContractPlanner(ABC):
     def yield_curve(self, terms: PaymentSpec) -> YieldCurve:
         if not terms.yield_curve:
             return YieldCurve.flat(terms.interest or 0.0)
-        from mortcli.readers.yield_curve import read_yield_curve
+        from mortcli.readers.curves.yield_curve import read_yield_curve
 
         location = Location.named(terms.yield_curve, self.loaded.document.frames)
         self.inputs.append(input_record(location, f"{self.key}.yield_curve"))

@@ -3,9 +3,9 @@
 import hashlib
 from dataclasses import asdict, replace
 
-from mortcli.readers.files import Location
-from mortcli.readers.options import ReadOptions, Source
-from mortcli.readers.table_file import Table
+from mortcli.readers.mortality.table_file import Table
+from mortcli.readers.tabular.files import Location
+from mortcli.readers.tabular.options import ReadOptions, Source
 from mortcli.runs.manifest import InputRecord
 from mortcli.spec.data_keys import DataSpec, FileSpec, ReadingSpec
 

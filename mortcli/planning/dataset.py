@@ -14,8 +14,8 @@ from mortcli.fitting.filling import fill_missing
 from mortcli.models.family import Recipe
 from mortcli.parallel.runner import Runner
 from mortcli.planning.data_files import data_record, named_files, shared_read_options
-from mortcli.readers.plausibility import implausible
-from mortcli.readers.sources import Reader, keep_populations
+from mortcli.readers.mortality.plausibility import implausible
+from mortcli.readers.mortality.sources import Reader, keep_populations
 from mortcli.runs.manifest import InputRecord
 from mortcli.spec.data_keys import DataSpec
 from mortcli.spec.document import Key

@@ -13,8 +13,8 @@ from mortcli.actuarial.mortality.improvement_scale import ImprovementScale
 from mortcli.arrays import Array
 from mortcli.diagnostics import Diagnostic
 from mortcli.planning.basis_files import TABLES, BasisFiles
-from mortcli.readers.age_tables import AgeTable
-from mortcli.readers.xtbml import ULTIMATE
+from mortcli.readers.bases.age_tables import AgeTable
+from mortcli.readers.tabular.xtbml import ULTIMATE
 from mortcli.spec.loading import Loaded
 from mortcli.spec.valuation_keys import BasisSpec
 from mortcli.wording import spans

@@ -13,10 +13,10 @@ from mortcli.dates import into_year
 from mortcli.diagnostics import Diagnostic
 from mortcli.planning.contract_planner import ContractPlanner, Coverage, SeriesToValue
 from mortcli.planning.data_files import input_record
-from mortcli.readers.files import Location
-from mortcli.readers.member_file import read_member_file
-from mortcli.readers.member_rows import named_lines
-from mortcli.readers.options import ReadOptions
+from mortcli.readers.members.member_file import read_member_file
+from mortcli.readers.members.rows import named_lines
+from mortcli.readers.tabular.files import Location
+from mortcli.readers.tabular.options import ReadOptions
 from mortcli.spec.document import Key
 from mortcli.spec.loading import Loaded
 from mortcli.spec.valuation_keys import SchemeSpec, SpouseSpec

@@ -3,10 +3,10 @@ import openpyxl
 import pytest
 
 from mortcli.errors import InputError
-from mortcli.readers.age_tables import read_age_tables
-from mortcli.readers.basis_checks import check_base_table, check_scale
-from mortcli.readers.files import Location
-from mortcli.readers.options import ReadOptions
+from mortcli.readers.bases.age_tables import read_age_tables
+from mortcli.readers.bases.checks import check_base_table, check_scale
+from mortcli.readers.tabular.files import Location
+from mortcli.readers.tabular.options import ReadOptions
 
 AGES = np.arange(60, 101)
 Q = np.round(0.006 * 1.1 ** (AGES - 60), 5)
@@ -16,10 +16,10 @@ def lines(header, row, ages=AGES):
     return "\n".join([*header, *(row(age, Q[age - 60]) for age in ages)]) + "\n"
 
 
-def read(tmp_path, text, year=2012, **directions):
+def read(tmp_path, text, year=2012, **options):
     path = tmp_path / "t.csv"
     path.write_text(text)
-    tables = read_age_tables(Location(path), ReadOptions(**directions), year)
+    tables = read_age_tables(Location(path), ReadOptions(**options), year)
     warnings = [line for one in tables.values() for line in (check_base_table(one, year) if year else check_scale(one))]
     return tables, warnings
 

@@ -9,8 +9,8 @@ import pytest
 
 import mortcli
 from mortcli.planning.dataset import load_dataset
-from mortcli.readers.plausibility import implausible
-from mortcli.readers.sources import Reader
+from mortcli.readers.mortality.plausibility import implausible
+from mortcli.readers.mortality.sources import Reader
 from mortcli.spec.loading import Request, load
 from tests.support import cli, table, texts, write_country
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import mortcli
-from mortcli.readers.files import Location
-from mortcli.readers.table_file import read_table
+from mortcli.readers.mortality.table_file import read_table
+from mortcli.readers.tabular.files import Location
 from mortcli.tables.data_frames import KEYS, from_csv
 from tests.support import cli, quick_project, write_country
 

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from mortcli.dates import DAY_FIRST, MONTH_FIRST, read_date, years_between
 from mortcli.errors import InputError
-from mortcli.readers.files import Location
-from mortcli.readers.member_file import read_member_file
-from mortcli.readers.options import ReadOptions
+from mortcli.readers.members.member_file import read_member_file
+from mortcli.readers.tabular.files import Location
+from mortcli.readers.tabular.options import ReadOptions
 
 DAY = date(2027, 1, 1)
 BORN = [date(1950, 3, 4), date(1961, 12, 25), date(1940, 1, 1)]
@@ -24,9 +24,9 @@ def text(born="{:%Y-%m-%d}".format, money=str, header="id,name,sex,date_of_birth
     return "\n".join([header.replace(",", separator), *map(separator.join, quoted)]) + "\n"
 
 
-def read(tmp_path, content, order=None, encoding="utf-8", **directions):
+def read(tmp_path, content, order=None, encoding="utf-8", **options):
     (tmp_path / "m.csv").write_text(content, encoding=encoding)
-    return read_member_file(Location(tmp_path / "m.csv"), ReadOptions(**directions), DAY, order)
+    return read_member_file(Location(tmp_path / "m.csv"), ReadOptions(**options), DAY, order)
 
 
 def continental(amount):

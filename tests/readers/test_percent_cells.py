@@ -4,8 +4,8 @@ import numpy as np
 import openpyxl
 import pytest
 
-from mortcli.readers.files import Location
-from mortcli.readers.table_file import read_table
+from mortcli.readers.mortality.table_file import read_table
+from mortcli.readers.tabular.files import Location
 
 RATES = np.array([[0.029, 1.2345678901234e-05], [0.5, 1]])
 

@@ -10,10 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mortcli import InputError, limits
-from mortcli.readers.files import Location
-from mortcli.readers.sources import Reader
-from mortcli.readers.table_file import read_table
-from mortcli.readers.yield_curve import read_yield_curve
+from mortcli.readers.curves.yield_curve import read_yield_curve
+from mortcli.readers.mortality.sources import Reader
+from mortcli.readers.mortality.table_file import read_table
+from mortcli.readers.tabular.files import Location
 from tests.support import hmd_text, simulate, write_country
 
 SURFACE = simulate(n_ages=4, n_years=5)[0]

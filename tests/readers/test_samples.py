@@ -5,7 +5,7 @@ import pytest
 
 import mortcli
 from mortcli.data.expansion import expand
-from mortcli.readers.sources import Reader
+from mortcli.readers.mortality.sources import Reader
 
 STATS = "samples/AUS/STATS/"
 USA = "hmd/USA/Exposures_1x1.txt"

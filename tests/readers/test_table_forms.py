@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mortcli import InputError
-from mortcli.readers.sources import Reader
+from mortcli.readers.mortality.sources import Reader
 
 AGES, YEARS = range(80, 86), range(2001, 2005)
 RANDOM = np.random.default_rng(1)

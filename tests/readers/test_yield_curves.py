@@ -4,7 +4,7 @@ import openpyxl
 import pytest
 
 from mortcli import InputError
-from mortcli.readers.yield_curve import read_yield_curve
+from mortcli.readers.curves.yield_curve import read_yield_curve
 
 USUAL = (0.021, 0.025, 0.029)
 

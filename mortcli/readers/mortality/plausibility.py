@@ -6,7 +6,7 @@ import numpy as np
 
 from mortcli.arrays import Array, Integers
 from mortcli.data.surface import Surface
-from mortcli.readers.grids import Grid
+from mortcli.readers.mortality.grids import Grid
 from mortcli.wording import counted
 
 # Wide enough for every national population since 1750, and for insured lives.

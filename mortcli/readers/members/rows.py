@@ -15,11 +15,11 @@ import numpy as np
 from mortcli import limits
 from mortcli.arrays import Integers
 from mortcli.errors import InputError
-from mortcli.readers.files import Location
-from mortcli.readers.options import ReadOptions
-from mortcli.readers.pages import read_pages
-from mortcli.readers.vocabulary import plain
-from mortcli.readers.workbook import has_merged_rows, workbook_pages
+from mortcli.readers.tabular.files import Location
+from mortcli.readers.tabular.options import ReadOptions
+from mortcli.readers.tabular.pages import read_pages
+from mortcli.readers.tabular.vocabulary import plain
+from mortcli.readers.tabular.workbook import has_merged_rows, workbook_pages
 from mortcli.wording import counted, quoted, spans
 
 _BIRTH = "date of birth|birth date|dob|born|birthday"
@@ -106,9 +106,9 @@ class MemberRows:
     is_stored: bool  # its numbers were held as numbers, by a workbook or a DataFrame
 
 
-def read_member_rows(location: Location, directions: ReadOptions) -> MemberRows:
+def read_member_rows(location: Location, options: ReadOptions) -> MemberRows:
     content, warnings = location.read(), list[str]()
-    name, text, header = _members_page(content, str(location), directions, warnings)
+    name, text, header = _members_page(content, str(location), options, warnings)
     places = _one_place_each(header, name)
     faults, cells, lines = Faults(name), {role: list[str]() for role in places}, []
     columns, width = [(cells[role].append, at) for role, at in places.items()], len(header.cells)
@@ -155,13 +155,13 @@ def _check_above(text: str, header: _Header, places: dict[str, int], faults: Fau
             yield f"{faults.name}, line {number}: it may give a unit, but pensions are read as whole yearly amounts."
 
 
-def _members_page(content: bytes, name: str, directions: ReadOptions, warnings: list[str]) -> tuple[str, str, _Header]:
+def _members_page(content: bytes, name: str, options: ReadOptions, warnings: list[str]) -> tuple[str, str, _Header]:
     pages = workbook_pages(content, name, whole=True) if _is_workbook(content) else read_pages(content, name)
-    if directions.sheet:
-        pages = {sheet: text for sheet, text in pages.items() if plain(sheet) == plain(directions.sheet)}
+    if options.sheet:
+        pages = {sheet: text for sheet, text in pages.items() if plain(sheet) == plain(options.sheet)}
         if not pages:
-            raise InputError(f"{name} has no sheet {quoted(directions.sheet)}. Check scheme.members.sheet.")
-    headers = {sheet: found for sheet, text in pages.items() if (found := _find_header(text, directions))}
+            raise InputError(f"{name} has no sheet {quoted(options.sheet)}. Check scheme.members.sheet.")
+    headers = {sheet: found for sheet, text in pages.items() if (found := _find_header(text, options))}
     if not headers:
         raise InputError(
             f"{name} has no header with id, sex, pension, and date_of_birth or age, between commas, semicolons or "
@@ -178,7 +178,7 @@ def _members_page(content: bytes, name: str, directions: ReadOptions, warnings: 
         for other, text in pages.items()
         if other != sheet and re.search(r"(?im)^(?=.*\d).*(^|\t)(m|f|male|female)(\t|$)", text)
     ]
-    if absent := [role for role in directions.columns if role not in header.places]:
+    if absent := [role for role in options.columns if role not in header.places]:
         raise InputError(f"{name} lacks the column that scheme.members.columns.{absent[0]} names. Check the heading.")
     return f"{name}, sheet {sheet}" if len(pages) > 1 else name, pages[sheet], header
 
@@ -191,16 +191,16 @@ def _role(heading: str) -> str:
     return next((role for role, words in HEADINGS.items() if re.fullmatch(words.replace(" ", ""), bare)), "")
 
 
-def _find_header(text: str, directions: ReadOptions) -> _Header | None:
+def _find_header(text: str, options: ReadOptions) -> _Header | None:
     """The first line that names the most columns, under any separator."""
-    named, found = {plain(heading): role for role, heading in directions.columns.items()}, []
+    named, found = {plain(heading): role for role, heading in options.columns.items()}, []
     for number, line in enumerate(text.split("\n", _HEAD_LINES)[:_HEAD_LINES], start=1):
-        for separator in (one for one in ",;\t|" if one in line and directions.header_row in (None, number)):
+        for separator in (one for one in ",;\t|" if one in line and options.header_row in (None, number)):
             cells = next(csv.reader([line[:20_000]], delimiter=separator, skipinitialspace=True))
             places = defaultdict[str, list[int]](list)
             for at, cell in enumerate(cells):
                 role = named.get(plain(cell)) or named.get(str(at + 1), "")
-                if role or (role := _role(cell)) not in ("", *directions.columns):
+                if role or (role := _role(cell)) not in ("", *options.columns):
                     places[role].append(at)
             found.append(_Header(number, separator, cells, places))
     best = max(found, key=lambda header: len(header.places), default=None)

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from mortcli.arrays import Array, Integers
-from mortcli.readers.files import Location
-from mortcli.readers.member_cells import RANGES, MemberCells
-from mortcli.readers.member_rows import named_lines, read_member_rows
-from mortcli.readers.options import ReadOptions
+from mortcli.readers.members.cells import RANGES, MemberCells
+from mortcli.readers.members.rows import named_lines, read_member_rows
+from mortcli.readers.tabular.files import Location
+from mortcli.readers.tabular.options import ReadOptions
 
 _STALE_AGE = 2  # years by which an age may differ from its date of birth, having been worked out on another day
 
@@ -25,9 +25,9 @@ class MemberFile:
     warnings: list[str]
 
 
-def read_member_file(location: Location, directions: ReadOptions, day: date, date_order: str | None) -> MemberFile:
-    rows = read_member_rows(location, directions)
-    cells, lines, ids = MemberCells(rows, directions), rows.lines, np.array(rows.cells["id"], dtype=object)
+def read_member_file(location: Location, options: ReadOptions, day: date, date_order: str | None) -> MemberFile:
+    rows = read_member_rows(location, options)
+    cells, lines, ids = MemberCells(rows, options), rows.lines, np.array(rows.cells["id"], dtype=object)
     values = {role: cells.numbers(role) for role in RANGES}
     values |= {role: cells.is_female(role) for role in ("sex", "spouse_sex")}
     for age, birth in (("age", "date_of_birth"), ("spouse_age", "spouse_date_of_birth")):

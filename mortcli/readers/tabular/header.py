@@ -4,12 +4,12 @@ import re
 from dataclasses import dataclass, replace
 
 from mortcli.errors import InputError
-from mortcli.readers import numbers
-from mortcli.readers.labels import is_readable, read_age, read_year
-from mortcli.readers.options import ReadOptions, found_headings, spec_lines
-from mortcli.readers.separators import SPACES
-from mortcli.readers.sheet import Sheet
-from mortcli.readers.vocabulary import KEYS, Heading, one_sex, plain, read_heading, read_unit
+from mortcli.readers.tabular import numbers
+from mortcli.readers.tabular.labels import is_readable, read_age, read_year
+from mortcli.readers.tabular.options import ReadOptions, found_headings, spec_lines
+from mortcli.readers.tabular.separators import SPACES
+from mortcli.readers.tabular.sheet import Sheet
+from mortcli.readers.tabular.vocabulary import KEYS, Heading, one_sex, plain, read_heading, read_unit
 
 HMD_ORDER = ["Year", "Age", "Female", "Male", "Total"]
 _DIRECTED = {
@@ -43,18 +43,18 @@ class Header:
         return f"{found_headings(self.cells)} Say which is which, by heading or by number, under data:{lines}"
 
 
-def find_header(sheet: Sheet, directions: ReadOptions) -> Header:
+def find_header(sheet: Sheet, options: ReadOptions) -> Header:
     """A title can mention ages and years too, so the header is the last likely line above the numbers."""
-    if directions.header_row:
-        if directions.header_row > len(sheet.head):
+    if options.header_row:
+        if options.header_row > len(sheet.head):
             raise InputError(f"{sheet.name}: header_row must be among its first {len(sheet.head)} lines.")
-        return _header_at(sheet, directions.header_row - 1, directions)
+        return _header_at(sheet, options.header_row - 1, options)
     found, width = None, 0
     for at, row in enumerate(sheet.head):
         cells = _trimmed(row)
         if not cells or (found and at < found.first):
             continue
-        header, numeric = _header_at(sheet, at, directions), sum(map(numbers.is_numeric, cells[:50]))
+        header, numeric = _header_at(sheet, at, options), sum(map(numbers.is_numeric, cells[:50]))
         keys = {heading.key for heading in header.headings[:50]}
         named = {"year", "age"} <= keys or (keys & {"year", "age"} and "value" in keys and sheet.separator != SPACES)
         # In a row of data, a word such as Period or Male is no heading.
@@ -62,8 +62,8 @@ def find_header(sheet: Sheet, directions: ReadOptions) -> Header:
             named and numeric < 2 and not header.across
         ):
             found, width = header, len(cells)
-        elif numeric > 1 and (found or numeric > min(len(cells), 50) / 2 or _unknown_header(sheet, at, directions)):
-            return found or _without_known_header(sheet, at, directions)
+        elif numeric > 1 and (found or numeric > min(len(cells), 50) / 2 or _unknown_header(sheet, at, options)):
+            return found or _without_known_header(sheet, at, options)
     if found:
         return found
     raise _no_header(sheet, sheet.name)
@@ -83,25 +83,25 @@ def _no_header(sheet: Sheet, place: str) -> InputError:
     )
 
 
-def _unknown_header(sheet: Sheet, first: int, directions: ReadOptions) -> Header | None:
+def _unknown_header(sheet: Sheet, first: int, options: ReadOptions) -> Header | None:
     above = next((at for at in range(first - 1, -1, -1) if _trimmed(sheet.head[at])), None)
     if above is None or sum(map(numbers.is_numeric, sheet.head[above])):
         return None
-    header = _header_at(sheet, above, directions)
+    header = _header_at(sheet, above, options)
     fits = len(_trimmed(header.cells)) >= len(_trimmed(sheet.head[first])) > 2 and len(header.cells) == len(
         sheet.head[first]
     )
     return header if fits and any(is_readable(read_year, cell) for cell in sheet.head[first]) else None
 
 
-def _without_known_header(sheet: Sheet, first: int, directions: ReadOptions) -> Header:
+def _without_known_header(sheet: Sheet, first: int, options: ReadOptions) -> Header:
     cells = _trimmed(sheet.head[first])
     values = [numbers.is_numeric(cell) or numbers.tidy(cell) in numbers.MISSING for cell in cells[2:]]
-    unknown = _unknown_header(sheet, first, directions)
-    if directions.columns and not unknown:
+    unknown = _unknown_header(sheet, first, options)
+    if options.columns and not unknown:
         names = [f"column {at + 1}" for at in range(len(cells))]
-        return Header(None, first, names, *_headings(names, directions), {})
-    if len(cells) == len(HMD_ORDER) and all(values) and not directions.columns and is_readable(read_year, cells[0]):
+        return Header(None, first, names, *_headings(names, options), {})
+    if len(cells) == len(HMD_ORDER) and all(values) and not options.columns and is_readable(read_year, cells[0]):
         return Header(None, first, HMD_ORDER, [read_heading(cell) for cell in HMD_ORDER], {}, {})
     if unknown:
         return unknown
@@ -112,12 +112,12 @@ def _trimmed(cells: list[str]) -> list[str]:
     return cells[: max((at + 1 for at, cell in enumerate(cells) if cell.strip()), default=0)]
 
 
-def _header_at(sheet: Sheet, at: int, directions: ReadOptions) -> Header:
+def _header_at(sheet: Sheet, at: int, options: ReadOptions) -> Header:
     cells, below = sheet.head[at], sheet.head[at + 1] if at + 1 < len(sheet.head) else []
     if len(below) == len(cells) + 1 and below[-1].strip():  # R's write.table gives its row names no heading
         in_quotes = all(line.startswith('"') for line in sheet.head_lines[at : at + 2])
         cells = ["", *cells] if in_quotes or len(_years_across(cells)) == len(cells) else cells
-    header = _widened(Header(at, at + 1, cells, *_headings(cells, directions), {}))
+    header = _widened(Header(at, at + 1, cells, *_headings(cells, options), {}))
     # Eurostat's workbooks name the side columns in a row of their own, under the years.
     sides = {column: cell for column, cell in enumerate(below[: len(cells)]) if cell.strip()}
     if (
@@ -126,7 +126,7 @@ def _header_at(sheet: Sheet, at: int, directions: ReadOptions) -> Header:
         and Heading("age") in map(read_heading, sides.values())
     ):
         cells = [sides.get(column, cell if column in header.across else "") for column, cell in enumerate(cells)]
-        return _widened(Header(at, at + 2, cells, *_headings(cells, directions), {}))
+        return _widened(Header(at, at + 2, cells, *_headings(cells, options), {}))
     # A row of one unit, or of one sex, is part of the title.
     said = {cell.strip() for cell in sides.values()}
     is_caption = len(said) == 1 and re.search(r"(?i)[a-z]{3}|%", text := said.pop()) and not numbers.is_numeric(text)
@@ -135,7 +135,7 @@ def _header_at(sheet: Sheet, at: int, directions: ReadOptions) -> Header:
     return header
 
 
-def _headings(cells: list[str], directions: ReadOptions) -> tuple[list[Heading], dict[str, int]]:
+def _headings(cells: list[str], options: ReadOptions) -> tuple[list[Heading], dict[str, int]]:
     names = [plain(cell) for cell in cells]
     lettered = any({"f", "w"}.intersection(name.split()) and read_heading(name, lettered=True).sex for name in names)
     headings = [read_heading(cell, lettered) if any(map(str.isalpha, cell)) else Heading() for cell in cells]
@@ -149,13 +149,13 @@ def _headings(cells: list[str], directions: ReadOptions) -> tuple[list[Heading],
         headings = [Heading() if at in rivals and names[at] != ranked[best] else one for at, one in enumerate(headings)]
 
     directed = {}
-    for name in directions.named_columns:
+    for name in options.named_columns:
         exact = [at for at, cell in enumerate(cells) if cell.strip() == name]
         places = exact or [at for at, own in enumerate(names) if own and own == plain(name)]
         if places or (name.isdecimal() and len(name) < 4 and 0 < int(name) <= len(cells)):
             directed[name] = places[0] if places else int(name) - 1
-    chosen = {directed[name]: _DIRECTED[role] for role, name in directions.columns.items() if name in directed}
-    summed = {directed[name] for name in directions.sum_over if name in directed}
+    chosen = {directed[name]: _DIRECTED[role] for role, name in options.columns.items() if name in directed}
+    summed = {directed[name] for name in options.sum_over if name in directed}
     headings = [
         _as_directed(chosen[at], cells[at], heading)
         if at in chosen

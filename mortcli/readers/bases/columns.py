@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from mortcli import limits
 from mortcli.errors import InputError
-from mortcli.readers import numbers
-from mortcli.readers.labels import is_readable, read_year
-from mortcli.readers.options import ReadOptions, found_headings
-from mortcli.readers.vocabulary import LETTERS, one_sex, plain, read_heading, read_unit
+from mortcli.readers.tabular import numbers
+from mortcli.readers.tabular.labels import is_readable, read_year
+from mortcli.readers.tabular.options import ReadOptions, found_headings
+from mortcli.readers.tabular.vocabulary import LETTERS, one_sex, plain, read_heading, read_unit
 from mortcli.wording import quoted
 
 _HEAD_LINES = 100
@@ -41,9 +41,9 @@ class AgeLayout:
     more_ages: tuple[int, ...] = ()  # where tables stand side by side
 
 
-def find_layout(rows: list[list[str]], name: str, directions: ReadOptions) -> AgeLayout:
-    """`directions.role` is the spec key that names the file."""
-    at = directions.header_row - 1 if directions.header_row else _find_header(rows[:_HEAD_LINES], directions)
+def find_layout(rows: list[list[str]], name: str, options: ReadOptions) -> AgeLayout:
+    """`options.role` is the spec key that names the file."""
+    at = options.header_row - 1 if options.header_row else _find_header(rows[:_HEAD_LINES], options)
     if at is None or at >= len(rows):
         first = next((row for row in rows if any(row)), [])
         if at is None and len(first) == 2 and all(map(numbers.is_numeric, first)):
@@ -54,7 +54,7 @@ def find_layout(rows: list[list[str]], name: str, directions: ReadOptions) -> Ag
             "{file: ..., columns: {age: its heading}}."
         )
     header, title = rows[at], " ".join(cell for row in rows[:at] for cell in row if cell)
-    named = {role: column_of(heading, header, name) for role, heading in directions.columns.items()}
+    named = {role: column_of(heading, header, name) for role, heading in options.columns.items()}
     keys = {"age": next((column for column, cell in enumerate(header) if _AGE.fullmatch(plain(cell))), 0)}
     for column, cell in enumerate(header):
         if column != keys["age"] and (key := read_heading(cell).key) in ("year", "sex"):
@@ -67,9 +67,9 @@ def find_layout(rows: list[list[str]], name: str, directions: ReadOptions) -> Ag
     ]
     if not values:
         _refuse_ages_across(header, name)
-        values = _value_columns(header, set(keys.values()), name, directions)
-        _refuse_other_quantities(title, [header[column.at] for column in values], name, directions)
-    if _BY_BIRTH.search(plain(title)) and values[0].year and not directions.role.endswith("improvements"):
+        values = _value_columns(header, set(keys.values()), name, options)
+        _refuse_other_quantities(title, [header[column.at] for column in values], name, options)
+    if _BY_BIRTH.search(plain(title)) and values[0].year and not options.role.endswith("improvements"):
         raise InputError(f"{name} has a column for each year of birth. A basis needs the q of one calendar year.")
     more_ages = () if "age" in named else tuple(at for at, cell in enumerate(header) if _AGE.fullmatch(plain(cell)))
     return AgeLayout(at + 1, title, header, keys, values, more_ages)
@@ -80,8 +80,8 @@ def _refuse_ages_across(row: list[str], name: str) -> None:
         raise InputError(f"{name} has its ages across. Transpose it, so that it has a row for each age.")
 
 
-def _refuse_other_quantities(title: str, headings: list[str], name: str, directions: ReadOptions) -> None:
-    if directions.role.endswith("improvements"):
+def _refuse_other_quantities(title: str, headings: list[str], name: str, options: ReadOptions) -> None:
+    if options.role.endswith("improvements"):
         return
     for text in map(plain, (" ".join(headings), title)):
         if _RATES.search(text):
@@ -108,8 +108,8 @@ def _year_of(heading: str) -> int | None:
     return read_year(bare) if is_readable(read_year, bare) and not re.search(r"\d{4}\D+\d{4}", bare) else None
 
 
-def _find_header(rows: list[list[str]], directions: ReadOptions) -> int | None:
-    wanted = plain(directions.columns.get("age", "age"))
+def _find_header(rows: list[list[str]], options: ReadOptions) -> int | None:
+    wanted = plain(options.columns.get("age", "age"))
     for at, row in enumerate(rows):
         cells = [cell for cell in row if cell]
         has_age = any(plain(cell) == wanted or _AGE.fullmatch(plain(cell)) for cell in cells)
@@ -119,7 +119,7 @@ def _find_header(rows: list[list[str]], directions: ReadOptions) -> int | None:
     return None
 
 
-def _value_columns(header: list[str], keys: set[int], name: str, directions: ReadOptions) -> list[ValueColumn]:
+def _value_columns(header: list[str], keys: set[int], name: str, options: ReadOptions) -> list[ValueColumn]:
     others = {at: cell for at, cell in enumerate(header) if cell and at not in keys and not _AGE.fullmatch(plain(cell))}
     if dated := [ValueColumn(at, year=year) for at, cell in others.items() if (year := _year_of(cell))]:
         if odd := [cell for at, cell in others.items() if at > dated[0].at and not _year_of(cell)]:
@@ -146,7 +146,7 @@ def _value_columns(header: list[str], keys: set[int], name: str, directions: Rea
     best = ranked[min(ranked)] if ranked else []
     passed_over = any(column.sex for column in best) and len(best) == 1 and len(ranked.get(2, ())) == 1
     if not best or passed_over or len({column.sex for column in best}) < len(best):
-        wanted = "improvements" if directions.role.endswith("improvements") else "q, the probability of death"
+        wanted = "improvements" if options.role.endswith("improvements") else "q, the probability of death"
         raise InputError(
             f"{name} has no one column of {wanted}. {found_headings(header)} Give the file as "
             "{file: ..., columns: {value: its heading}}."

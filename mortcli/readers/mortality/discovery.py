@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mortcli import limits
 from mortcli.errors import InputError, option
-from mortcli.readers.files import Location, zip_members
+from mortcli.readers.tabular.files import Location, zip_members
 
 _FILE = re.compile(r"(?:(.+?)[._])?(deaths|exposures|mx)_(1x1|lexis|5x1)\.(txt|csv|xlsx)", re.IGNORECASE)
 _NOT_A_POPULATION = re.compile(r"stats|(deaths|exposures|death_rates|mx)(_\w+)?", re.IGNORECASE)

@@ -8,13 +8,13 @@ from pathlib import Path
 from mortcli.data.surface import Surface
 from mortcli.errors import InputError
 from mortcli.frames import Frames, is_frame_name
-from mortcli.readers.discovery import choose_files, discover
-from mortcli.readers.files import Location
-from mortcli.readers.layout import Layout
-from mortcli.readers.options import ReadOptions, Source, found_headings
-from mortcli.readers.pairing import pair
-from mortcli.readers.table_file import Table, read_table
-from mortcli.readers.vocabulary import read_file_name
+from mortcli.readers.mortality.discovery import choose_files, discover
+from mortcli.readers.mortality.pairing import pair
+from mortcli.readers.mortality.table_file import Table, read_table
+from mortcli.readers.tabular.files import Location
+from mortcli.readers.tabular.layout import Layout
+from mortcli.readers.tabular.options import ReadOptions, Source, found_headings
+from mortcli.readers.tabular.vocabulary import read_file_name
 from mortcli.wording import did_you_mean, quoted
 
 _TABLE_SUFFIXES = (".txt", ".csv", ".tsv", ".xlsx", ".gz", ".xml")
@@ -26,7 +26,7 @@ RunAll = Callable[[Sequence[Callable[[], Table]]], list[Table]]
 class Reader:
     """Reads each file once, and remembers what it read."""
 
-    directions: ReadOptions = field(default_factory=ReadOptions)  # for a file that has none of its own
+    options: ReadOptions = field(default_factory=ReadOptions)  # for a file that has none of its own
     rate_type: str | None = None
     frames: Frames = field(default_factory=dict)
     tables: dict[tuple[Location, str], Table] = field(default_factory=dict)
@@ -43,7 +43,7 @@ class Reader:
         chosen = named if wanted and len(named) >= len(wanted) else found
         roles = {name: choose_files(name, files) for name, files in chosen.items()}
         if self.run_all and len(roles) >= _MANY_POPULATIONS:
-            files = [(one, replace(self.directions, role=role)) for own in roles.values() for role, one in own.items()]
+            files = [(one, replace(self.options, role=role)) for own in roles.values() for role, one in own.items()]
             for table, file in zip(
                 self.run_all([partial(read_table, one, None, how) for one, how in files]), files, strict=True
             ):
@@ -63,12 +63,10 @@ class Reader:
             if not all(files.values()):
                 raise InputError(f"data.{' and data.'.join(paths)} must name files for the same sexes.")
             sources = {
-                role: Source(one, self.directions) if isinstance(one, str) else one
-                for role, one in files.items()
-                if one
+                role: Source(one, self.options) if isinstance(one, str) else one for role, one in files.items() if one
             }
             locations = {role: Location.named(source.path, self.frames) for role, source in sources.items()}
-            tables = {role: self._read(locations[role], role, source.directions) for role, source in sources.items()}
+            tables = {role: self._read(locations[role], role, source.options) for role, source in sources.items()}
             main = next(location for role, location in locations.items() if role not in ("exposures", "january_counts"))
             read = self._pair(tables)
             hints = read_file_name(main.pure)
@@ -88,29 +86,29 @@ class Reader:
             ]
         return surfaces
 
-    def _read(self, location: Location, role: str, directions: ReadOptions | None = None) -> Table:
-        directions = replace(directions or self.directions, role=role)
-        if (key := (location, repr(directions))) not in self.tables:
-            self._keep(location, directions, read_table(location, directions=directions))
+    def _read(self, location: Location, role: str, options: ReadOptions | None = None) -> Table:
+        options = replace(options or self.options, role=role)
+        if (key := (location, repr(options))) not in self.tables:
+            self._keep(location, options, read_table(location, options=options))
         return self.tables[key]
 
-    def _keep(self, location: Location, directions: ReadOptions, table: Table) -> None:
-        self.tables[location, repr(directions)] = table
+    def _keep(self, location: Location, options: ReadOptions, table: Table) -> None:
+        self.tables[location, repr(options)] = table
         self.warnings += table.warnings
 
     def _pair(self, tables: Mapping[str, Table]) -> list[Surface]:
-        _check_directions_apply(list(tables.values()))
+        _check_options_apply(list(tables.values()))
         surfaces = pair(tables, self.rate_type, self.warnings)
         kind = "q" if surfaces[0].from_q else "m"
         for key, table in self.tables.items():
-            if table is tables.get(table.directions.role):
+            if table is tables.get(table.options.role):
                 self.tables[key] = replace(table, layouts=[_as_used(one, table, kind) for one in table.layouts])
         return surfaces
 
 
 def _as_used(layout: Layout, table: Table, rate_type: str) -> Layout:
     """With what its spec key and data.rate_type settled."""
-    role = table.directions.role
+    role = table.options.role
     if role in ("deaths", "exposures", "january_counts"):
         return replace(layout, holds=layout.holds or ["counts" if role == "january_counts" else role])
     if role == "table" and {"deaths", "exposures"} <= {grid.quantity for grid in table.grids}:
@@ -118,16 +116,16 @@ def _as_used(layout: Layout, table: Table, rate_type: str) -> Layout:
     return replace(layout, holds=[rate_type, *(one for one in layout.holds if one == "exposures")])
 
 
-def _check_directions_apply(tables: Sequence[Table]) -> None:
+def _check_options_apply(tables: Sequence[Table]) -> None:
     """A key for every file need fit only one of them, but one that fits none is a mistake."""
     for table in tables:
-        for heading, key in table.directions.named_columns.items():
+        for heading, key in table.options.named_columns.items():
             if not any(heading in other.directed for other in tables):
                 raise InputError(
                     f"{table.location} has no column {quoted(heading)}, which data.{key} names. "
                     f"{found_headings(table.headings)} Choose from those."
                 )
-        if table.directions.per and not any(layout.per for other in tables for layout in other.layouts):
+        if table.options.per and not any(layout.per for other in tables for layout in other.layouts):
             raise InputError(f"{table.location} holds no rates, so data.per has nothing to apply to. Remove it.")
 
 

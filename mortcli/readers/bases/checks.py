@@ -6,7 +6,7 @@ import numpy as np
 
 from mortcli.arrays import Array
 from mortcli.errors import InputError
-from mortcli.readers.age_tables import AgeTable
+from mortcli.readers.bases.age_tables import AgeTable
 
 _FAR = 8  # times the usual q, or that fraction of it
 _IMPOSSIBLE = 500

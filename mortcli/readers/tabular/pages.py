@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 from mortcli.decoding import decode
 from mortcli.errors import InputError
-from mortcli.readers.files import check_unpacked_size, refuse_web_page
-from mortcli.readers.workbook import workbook_pages
-from mortcli.readers.xtbml import xtbml_pages
+from mortcli.readers.tabular.files import check_unpacked_size, refuse_web_page
+from mortcli.readers.tabular.workbook import workbook_pages
+from mortcli.readers.tabular.xtbml import xtbml_pages
 
 
 def read_pages(

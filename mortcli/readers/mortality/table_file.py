@@ -4,20 +4,20 @@ import hashlib
 from dataclasses import dataclass, replace
 
 from mortcli.errors import InputError
-from mortcli.readers.files import Location
-from mortcli.readers.grids import Grid
-from mortcli.readers.layout import Layout
-from mortcli.readers.options import ReadOptions, spec_lines
-from mortcli.readers.pages import read_pages, with_tables
-from mortcli.readers.table_page import Page, read_page
-from mortcli.readers.vocabulary import Heading, Title, one_sex, plain, read_heading
+from mortcli.readers.mortality.grids import Grid
+from mortcli.readers.mortality.table_page import Page, read_page
+from mortcli.readers.tabular.files import Location
+from mortcli.readers.tabular.layout import Layout
+from mortcli.readers.tabular.options import ReadOptions, spec_lines
+from mortcli.readers.tabular.pages import read_pages, with_tables
+from mortcli.readers.tabular.vocabulary import Heading, Title, one_sex, plain, read_heading
 from mortcli.wording import quoted
 
 
 @dataclass(frozen=True)
 class Table:
     location: Location
-    directions: ReadOptions
+    options: ReadOptions
     sha256: str
     title: Title
     grids: list[Grid]
@@ -27,14 +27,14 @@ class Table:
     warnings: list[str]
 
 
-def read_table(location: Location, decimal: str | None = None, directions: ReadOptions | None = None) -> Table:
-    content, name, directions = location.read(), str(location), directions or ReadOptions()
-    directions = replace(directions, decimal=directions.decimal or decimal or ("point" if location.held else None))
+def read_table(location: Location, decimal: str | None = None, options: ReadOptions | None = None) -> Table:
+    content, name, options = location.read(), str(location), options or ReadOptions()
+    options = replace(options, decimal=options.decimal or decimal or ("point" if location.held else None))
     digest, texts = hashlib.sha256(content).hexdigest(), read_pages(content, name)
     del content
-    sheets = _chosen_sheets(texts, name, directions.sheet)
+    sheets = _chosen_sheets(texts, name, options.sheet)
     try:
-        pages = [_read_sheet(texts, sheet, name, directions, len(sheets) > 1) for sheet in sheets]
+        pages = [_read_sheet(texts, sheet, name, options, len(sheets) > 1) for sheet in sheets]
     except InputError as error:
         if len(sheets) == 1:
             raise
@@ -44,7 +44,7 @@ def read_table(location: Location, decimal: str | None = None, directions: ReadO
         raise _several_sheets(name, sheets)
     layouts, warnings = [page.layout for page in pages], [warning for page in pages for warning in page.warnings]
     directed = {heading for page in pages for heading in page.directed}
-    return Table(location, directions, digest, pages[0].title, grids, layouts, pages[0].headings, directed, warnings)
+    return Table(location, options, digest, pages[0].title, grids, layouts, pages[0].headings, directed, warnings)
 
 
 def _chosen_sheets(texts: dict[str, str], name: str, wanted: str | None) -> list[str]:
@@ -56,10 +56,10 @@ def _chosen_sheets(texts: dict[str, str], name: str, wanted: str | None) -> list
     return found
 
 
-def _read_sheet(texts: dict[str, str], sheet: str, name: str, directions: ReadOptions, several: bool) -> Page:
+def _read_sheet(texts: dict[str, str], sheet: str, name: str, options: ReadOptions, several: bool) -> Page:
     """A sheet's name speaks where its content does not, if all of it is understood or it tells sheets apart."""
     name = f"{name}, sheet {quoted(sheet)}" if len(texts) > 1 else name
-    page, lettered = read_page(texts[sheet], name, directions), bool({"f", "w"}.intersection(map(plain, texts)))
+    page, lettered = read_page(texts[sheet], name, options), bool({"f", "w"}.intersection(map(plain, texts)))
     said = read_heading(sheet, lettered) if len(sheet) > 1 or lettered else Heading()
     sex = said.sex or (one_sex(sheet) if len(with_tables(texts)) > 1 else "")
     sex = sex if len(texts) > 1 or sex != "total" else ""

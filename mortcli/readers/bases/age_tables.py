@@ -9,15 +9,15 @@ import numpy as np
 
 from mortcli.arrays import Array
 from mortcli.errors import InputError
-from mortcli.readers import numbers
-from mortcli.readers.age_layout import AgeLayout, column_of, find_layout
-from mortcli.readers.files import Location
-from mortcli.readers.labels import is_readable, read_age, read_sex, read_year
-from mortcli.readers.options import ReadOptions
-from mortcli.readers.pages import read_pages, with_tables
-from mortcli.readers.separators import sniff, split
-from mortcli.readers.vocabulary import LETTERS, one_sex, plain, read_unit
-from mortcli.readers.xtbml import basis_pages
+from mortcli.readers.bases.columns import AgeLayout, column_of, find_layout
+from mortcli.readers.tabular import numbers
+from mortcli.readers.tabular.files import Location
+from mortcli.readers.tabular.labels import is_readable, read_age, read_sex, read_year
+from mortcli.readers.tabular.options import ReadOptions
+from mortcli.readers.tabular.pages import read_pages, with_tables
+from mortcli.readers.tabular.separators import sniff, split
+from mortcli.readers.tabular.vocabulary import LETTERS, one_sex, plain, read_unit
+from mortcli.readers.tabular.xtbml import basis_pages
 from mortcli.wording import quoted, spans
 
 Cells = dict[tuple[int, int], float]  # by age and year, which is 0 in a table by age alone
@@ -37,16 +37,16 @@ class AgeTable:
         return self.first_age + np.arange(len(self.values))
 
 
-def read_age_tables(location: Location, directions: ReadOptions, base_year: int | None) -> dict[str, AgeTable]:
+def read_age_tables(location: Location, options: ReadOptions, base_year: int | None) -> dict[str, AgeTable]:
     """By sex, which is empty if the file does not say. Without a `base_year` it is a scale, and keeps every year."""
     name = str(location)
     pages = read_pages(location.read(), name, partial(basis_pages, is_scale=base_year is None))
-    sheets = [sheet for sheet in pages if plain(sheet) == plain(directions.sheet or "")] if directions.sheet else []
-    if directions.sheet and not sheets:
-        raise InputError(f"{name} has no sheet {quoted(directions.sheet)}. Choose from {', '.join(pages) or 'none'}.")
+    sheets = [sheet for sheet in pages if plain(sheet) == plain(options.sheet or "")] if options.sheet else []
+    if options.sheet and not sheets:
+        raise InputError(f"{name} has no sheet {quoted(options.sheet)}. Choose from {', '.join(pages) or 'none'}.")
     tables: dict[str, AgeTable] = {}
     for sheet in sheets or with_tables(pages):
-        page = _Page(pages[sheet], f"{name}, sheet {sheet}" if len(pages) > 1 else name, directions)
+        page = _Page(pages[sheet], f"{name}, sheet {sheet}" if len(pages) > 1 else name, options)
         own = one_sex(sheet) or LETTERS.get(sheet.lower()) or one_sex(page.layout.title) or one_sex(location.pure.stem)
         for sex, table in page.tables(base_year):
             if (sex or own) in tables:
@@ -58,31 +58,31 @@ def read_age_tables(location: Location, directions: ReadOptions, base_year: int 
 
 
 class _Page:
-    def __init__(self, text: str, name: str, directions: ReadOptions) -> None:
+    def __init__(self, text: str, name: str, options: ReadOptions) -> None:
         lines = text.split("\n")
-        self.name, self.directions, self.separator = name, directions, sniff(lines[:200])
+        self.name, self.options, self.separator = name, options, sniff(lines[:200])
         self.rows = [[cell.strip() for cell in split(line, self.separator)] for line in lines]
-        self.layout: AgeLayout = find_layout(self.rows, name, directions)
+        self.layout: AgeLayout = find_layout(self.rows, name, options)
         self.units = [re.sub(r"(?i)radix\D*[\d,. ]+", "", self.layout.title)]
 
     def tables(self, base_year: int | None) -> Iterator[tuple[str, AgeTable]]:
-        rows, layout, directions = list(self._data_rows()), self.layout, self.directions
+        rows, layout, options = list(self._data_rows()), self.layout, self.options
         texts = [numbers.tidy(row[column.at]) for _, row in rows for column in layout.values]
         convention, doubtful = numbers.choose_convention(texts, self.separator)
-        if doubtful and not directions.decimal:
+        if doubtful and not options.decimal:
             raise InputError(
                 f"{self.name}: {quoted(doubtful)} could have decimals or thousands. "
                 "Give the file as {file: ..., decimal: comma}, or with decimal: point."
             )
-        per = directions.per or next(filter(None, (read_unit(text)[0] for text in self.units[::-1])), None)
+        per = options.per or next(filter(None, (read_unit(text)[0] for text in self.units[::-1])), None)
         has_unit = bool(per) or any(column.per for column in layout.values) or any("%" in text for text in texts)
         by_sex: dict[str, Cells] = {}
         for line, row in rows:
             try:
                 age, year, sex = self._keys(row)
                 for column in layout.values:
-                    unit = directions.per or column.per or per
-                    value = numbers.to_number(numbers.tidy(row[column.at]), directions.decimal or convention, unit)
+                    unit = options.per or column.per or per
+                    value = numbers.to_number(numbers.tidy(row[column.at]), options.decimal or convention, unit)
                     cells, key = by_sex.setdefault(column.sex or sex, {}), (age, column.year or year)
                     if key in cells:
                         raise ValueError(self._repeat(age, [row for _, row in rows]))
@@ -96,14 +96,14 @@ class _Page:
         if not any(
             value == value and (value or not base_year) for cells in by_sex.values() for value in cells.values()
         ):
-            kept = " that where keeps" if directions.where else ""
+            kept = " that where keeps" if options.where else ""
             raise InputError(f"{self.name} has no values{kept}. Check it.")
 
     def _data_rows(self) -> Iterator[tuple[int, list[str]]]:
         layout, started = self.layout, False
         kept = {
             column_of(heading, layout.header, self.name): {plain(value) for value in values}
-            for heading, values in self.directions.where.items()
+            for heading, values in self.options.where.items()
         }
         for line, cells in enumerate(self.rows[layout.first_row :], start=layout.first_row + 1):
             row = cells + [""] * (len(layout.header) - len(cells))
@@ -119,7 +119,7 @@ class _Page:
                 yield line, row
 
     def _keys(self, row: list[str]) -> tuple[int, int, str]:
-        keys, codes = self.layout.keys, self.directions.sex_codes
+        keys, codes = self.layout.keys, self.options.sex_codes
         if len({row[at] for at in self.layout.more_ages}) > 1:
             raise ValueError("its columns of ages differ. Line the tables up, or give each a file of its own")
         age = read_age(re.sub(r"^(<=|\u2264) ?", "", row[keys["age"]]))

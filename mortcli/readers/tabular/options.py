@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from mortcli.readers.vocabulary import RATES
+from mortcli.readers.tabular.vocabulary import RATES
 from mortcli.wording import quoted
 
 
@@ -33,7 +33,7 @@ class ReadOptions:
 
 class Source(NamedTuple):
     path: str
-    directions: ReadOptions
+    options: ReadOptions
 
 
 def spec_lines(*lines: str) -> str:

@@ -9,12 +9,13 @@ import numpy as np
 from mortcli.arrays import Array, Integers
 from mortcli.data.surface import Surface
 from mortcli.errors import InputError, option
-from mortcli.readers import counts, vocabulary
-from mortcli.readers.grids import AgeAxis, Grid
-from mortcli.readers.options import found_headings, spec_lines
-from mortcli.readers.plausibility import UNITS, likeliest_unit
-from mortcli.readers.row_selection import is_place
-from mortcli.readers.table_file import Table
+from mortcli.readers.mortality import counts
+from mortcli.readers.mortality.grids import AgeAxis, Grid
+from mortcli.readers.mortality.plausibility import UNITS, likeliest_unit
+from mortcli.readers.mortality.row_selection import is_place
+from mortcli.readers.mortality.table_file import Table
+from mortcli.readers.tabular import vocabulary
+from mortcli.readers.tabular.options import found_headings, spec_lines
 from mortcli.wording import quoted, spans
 
 _ROLE_OF = {"deaths": "deaths", "exposures": "exposures", "m": "rates", "q": "rates", "rate": "rates"}

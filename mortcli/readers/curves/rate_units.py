@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mortcli.arrays import Array, Mask
-from mortcli.readers import numbers
+from mortcli.readers.tabular import numbers
 
 _PERCENT = r"(?:%|per ?cent(?!ile)|pct)"
 _AMOUNT = re.compile(rf"(?<!\d)\d{{1,3}}(?:[.,]\d+)? ?{_PERCENT}")  # "UFR 3.45%" names no unit; "2024 %" does

@@ -8,12 +8,12 @@ import numpy as np
 
 from mortcli.arrays import Mask
 from mortcli.errors import InputError
-from mortcli.readers import numbers
-from mortcli.readers.header import Header
-from mortcli.readers.labels import TOTALS, UNKNOWNS, UNSTATED_OPEN, bare_label, is_readable, read_age, read_year
-from mortcli.readers.options import ReadOptions, spec_lines
-from mortcli.readers.sheet import Columns, Labels
-from mortcli.readers.vocabulary import plain
+from mortcli.readers.tabular import numbers
+from mortcli.readers.tabular.header import Header
+from mortcli.readers.tabular.labels import TOTALS, UNKNOWNS, UNSTATED_OPEN, bare_label, is_readable, read_age, read_year
+from mortcli.readers.tabular.options import ReadOptions, spec_lines
+from mortcli.readers.tabular.sheet import Columns, Labels
+from mortcli.readers.tabular.vocabulary import plain
 from mortcli.wording import quoted
 
 _NOTABLE_UNKNOWN = 0.01
@@ -45,7 +45,7 @@ def _filled_down(labels: Labels) -> Labels:
 
 
 def select_rows(
-    columns: Columns, header: Header, keys: Mapping[str, int], directions: ReadOptions, warnings: list[str]
+    columns: Columns, header: Header, keys: Mapping[str, int], options: ReadOptions, warnings: list[str]
 ) -> tuple[Columns, dict[str, int]]:
     """The rows that count, and how many were left out for each reason."""
     left_out = {"of notes": len(columns.notes)}
@@ -58,7 +58,7 @@ def select_rows(
             raise InputError(f"{columns.name} has only rows {why}. Use a table by age and year.")
         return columns.take(~rows) if rows.any() else columns
 
-    for name, wanted in directions.where.items():
+    for name, wanted in options.where.items():
         if (labels := columns.labels.get(header.directed.get(name, -1))) is not None:
             columns = leave("by data.where", ~_matching(labels, name, wanted, columns.name))
     axes = [columns.labels[keys[key]] for key in ("year", "age") if key in keys]
@@ -67,7 +67,7 @@ def select_rows(
         "of totals", _any(axes, TOTALS) | (blank.any() and blank & _any(columns.labels.values(), {"total"}))
     )
 
-    codes = {plain(code) for code in directions.sex_codes}
+    codes = {plain(code) for code in options.sex_codes}
     unknown = _any([columns.labels[keys[key]] for key in ("year", "age", "sex") if key in keys], UNKNOWNS - codes)
     if unknown.any():
         share = max(np.nansum(one[unknown]) / max(np.nansum(one), 1) for one in columns.values.values())
@@ -80,7 +80,7 @@ def select_rows(
     ages = columns.labels.get(keys.get("age", -1))
     if ages and (unstated := _any([ages], UNSTATED_OPEN)).any() and not _reaches_99(ages):
         columns = leave("of an open group with no known start", unstated)
-    _check_parts(columns, header, directions, warnings)
+    _check_parts(columns, header, options, warnings)
     return columns, {why: count for why, count in left_out.items() if count}
 
 
@@ -110,8 +110,8 @@ def total_among(labels: Labels) -> str | None:
     return next((text.strip() for text in labels.texts if _TOTAL.fullmatch(plain(text))), None)
 
 
-def _check_parts(columns: Columns, header: Header, directions: ReadOptions, warnings: list[str]) -> None:
-    for name in directions.sum_over:
+def _check_parts(columns: Columns, header: Header, options: ReadOptions, warnings: list[str]) -> None:
+    for name in options.sum_over:
         labels = columns.labels.get(header.directed.get(name, -1))
         if labels and len(labels.texts) > 1 and (total := total_among(labels)):
             raise InputError(

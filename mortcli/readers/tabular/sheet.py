@@ -10,8 +10,8 @@ import numpy as np
 
 from mortcli.arrays import Array, Integers, Mask
 from mortcli.errors import InputError
-from mortcli.readers import numbers
-from mortcli.readers.separators import SPACES, sniff, split
+from mortcli.readers.tabular import numbers
+from mortcli.readers.tabular.separators import SPACES, sniff, split
 from mortcli.wording import quoted
 
 _HEAD_LINES = 200

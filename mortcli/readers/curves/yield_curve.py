@@ -8,11 +8,11 @@ import numpy as np
 from mortcli import limits
 from mortcli.arrays import Array
 from mortcli.errors import InputError
-from mortcli.readers import numbers
-from mortcli.readers.files import Location
-from mortcli.readers.pages import as_text
-from mortcli.readers.rate_units import in_doubt, says_percent
-from mortcli.readers.sheet import Columns, Sheet
+from mortcli.readers.curves.rate_units import in_doubt, says_percent
+from mortcli.readers.tabular import numbers
+from mortcli.readers.tabular.files import Location
+from mortcli.readers.tabular.pages import as_text
+from mortcli.readers.tabular.sheet import Columns, Sheet
 
 _TERM = re.compile(r"term|maturit|tenor|duration|year|^t$", re.IGNORECASE)
 _SHORT_UNITS = "month|mth|quarter|week|day"

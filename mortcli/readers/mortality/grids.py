@@ -10,8 +10,8 @@ import numpy as np
 from mortcli import limits
 from mortcli.arrays import Array, Integers
 from mortcli.errors import InputError
-from mortcli.readers.labels import AgeGroup
-from mortcli.readers.sheet import Columns
+from mortcli.readers.tabular.labels import AgeGroup
+from mortcli.readers.tabular.sheet import Columns
 
 T = TypeVar("T")
 

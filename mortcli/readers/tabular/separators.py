@@ -6,8 +6,8 @@ import statistics
 from collections import defaultdict
 from collections.abc import Sequence
 
-from mortcli.readers import numbers
-from mortcli.readers.labels import is_readable, read_age
+from mortcli.readers.tabular import numbers
+from mortcli.readers.tabular.labels import is_readable, read_age
 
 SPACES = " "
 _SAMPLE = 200  # of so many lines, a third are enough

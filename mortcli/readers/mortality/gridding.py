@@ -8,13 +8,13 @@ import numpy as np
 from mortcli import limits
 from mortcli.arrays import Array, Integers
 from mortcli.errors import InputError
-from mortcli.readers.grids import Grid, age_axis, closed_early, first_repeat, read_labels, year_axis
-from mortcli.readers.header import Header
-from mortcli.readers.labels import UNSTATED_OPEN, AgeGroup, read_age, read_sex, read_year
-from mortcli.readers.options import ReadOptions, spec_lines
-from mortcli.readers.row_selection import total_among
-from mortcli.readers.sheet import Columns, Labels
-from mortcli.readers.vocabulary import RATES, Heading, plain
+from mortcli.readers.mortality.grids import Grid, age_axis, closed_early, first_repeat, read_labels, year_axis
+from mortcli.readers.mortality.row_selection import total_among
+from mortcli.readers.tabular.header import Header
+from mortcli.readers.tabular.labels import UNSTATED_OPEN, AgeGroup, read_age, read_sex, read_year
+from mortcli.readers.tabular.options import ReadOptions, spec_lines
+from mortcli.readers.tabular.sheet import Columns, Labels
+from mortcli.readers.tabular.vocabulary import RATES, Heading, plain
 from mortcli.wording import quoted
 
 _AFTER_99 = AgeGroup(100, 1, True)
@@ -27,21 +27,21 @@ class Gridder:
         header: Header,
         keys: Mapping[str, int],
         values: Mapping[int, Heading],
-        directions: ReadOptions,
+        options: ReadOptions,
     ) -> None:
         self.columns, self.header, self.values, self.keys = columns, header, values, keys
         nothing: tuple[Integers, list[str]] = np.zeros(len(columns.lines), dtype=np.int32), [""]
         year_codes, years = read_labels(columns, keys["year"], read_year, header.remedy("year"))
         self.years = np.array(years, dtype=np.int32)[year_codes]
         self.age_codes, self.groups = self._ages()
-        self.sex_codes, self.sexes = self._sexes(directions.sex_codes) if "sex" in keys else nothing
+        self.sex_codes, self.sexes = self._sexes(options.sex_codes) if "sex" in keys else nothing
         self.population_codes, self.populations = (
             read_labels(columns, keys["population"], _read_name) if "population" in keys else nothing
         )
         self.are_counts = not any(heading.quantity in RATES for heading in values.values())
         self.warnings: list[str] = []
-        self.is_summed = any(name in header.directed for name in directions.sum_over)
-        self.parts = self._parts(directions)
+        self.is_summed = any(name in header.directed for name in options.sum_over)
+        self.parts = self._parts(options)
         self.room = limits.TABLE_CELLS
 
     def _ages(self) -> tuple[Integers, list[AgeGroup]]:
@@ -71,11 +71,11 @@ class Gridder:
 
         return read_labels(self.columns, self.keys["sex"], read)
 
-    def _parts(self, directions: ReadOptions) -> Integers | None:
+    def _parts(self, options: ReadOptions) -> Integers | None:
         """What tells apart the rows that add up to one cell: Lexis triangles, and data.sum_over."""
-        summed = [self.columns.labels.get(self.header.directed.get(name, -2)) for name in directions.sum_over]
+        summed = [self.columns.labels.get(self.header.directed.get(name, -2)) for name in options.sum_over]
         parts = [labels.codes for labels in summed if labels]
-        if parts and any(directions.is_for_rates(heading.quantity) for heading in self.values.values()):
+        if parts and any(options.is_for_rates(heading.quantity) for heading in self.values.values()):
             if not {"deaths", "exposures"} <= {heading.quantity for heading in self.values.values()}:
                 raise InputError(f"{self.columns.name} holds rates, which data.sum_over cannot add. Use data.where.")
             self.values = {at: one for at, one in self.values.items() if one.quantity in ("deaths", "exposures")}

@@ -10,7 +10,7 @@ from typing import Any
 
 from mortcli import limits
 from mortcli.errors import InputError
-from mortcli.readers.files import check_unpacked_size
+from mortcli.readers.tabular.files import check_unpacked_size
 
 _STRICT_NAMES = {
     b"purl.oclc.org/ooxml/spreadsheetml/main": b"schemas.openxmlformats.org/spreadsheetml/2006/main",

@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from mortcli.errors import InputError
-from mortcli.readers.grids import Grid
-from mortcli.readers.options import spec_lines
-from mortcli.readers.table_file import Table
+from mortcli.readers.mortality.grids import Grid
+from mortcli.readers.mortality.table_file import Table
+from mortcli.readers.tabular.options import spec_lines
 
 
 def as_exposures(counts: Table) -> Table:
@@ -40,7 +40,7 @@ def not_exposures(table: Table) -> InputError:
 
 def may_have_thousands_points(table: Table, grid: Grid) -> bool:
     """All are below 1000, and the fractions have three decimals, as 1.887 has."""
-    if table.directions.decimal or (grid.values >= 1000).any():
+    if table.options.decimal or (grid.values >= 1000).any():
         return False
     known = grid.values[grid.values > 0]
     pointed = known[known % 1 > 0]

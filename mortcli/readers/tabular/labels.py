@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from mortcli import limits
-from mortcli.readers.vocabulary import SEX_OF, plain
+from mortcli.readers.tabular.vocabulary import SEX_OF, plain
 from mortcli.wording import quoted
 
 _SEXES = SEX_OF | {"f": "female", "m": "male", "t": "total", "b": "total", "all": "total", "both sexes": "total"}

@@ -13,11 +13,11 @@ from mortcli import limits
 from mortcli.arrays import Array, Integers
 from mortcli.dates import DAY_FIRST, MONTH_FIRST, Written, packed_without_century, read_date, years_between
 from mortcli.errors import InputError
-from mortcli.readers import numbers
-from mortcli.readers.labels import is_readable, read_sex
-from mortcli.readers.member_rows import CURRENCY, MemberRows, named_lines
-from mortcli.readers.options import ReadOptions
-from mortcli.readers.workbook import FORMULA
+from mortcli.readers.members.rows import CURRENCY, MemberRows, named_lines
+from mortcli.readers.tabular import numbers
+from mortcli.readers.tabular.labels import is_readable, read_sex
+from mortcli.readers.tabular.options import ReadOptions
+from mortcli.readers.tabular.workbook import FORMULA
 
 _BLANK = {"", "na", "nan", "null"}  # as programs write it
 _NONE = {"none", "nil"}
@@ -52,8 +52,8 @@ RANGES = {
 class MemberCells:
     """Every method gives a value for each row, or NaN; what it cannot read, it adds to the rows' faults."""
 
-    def __init__(self, rows: MemberRows, directions: ReadOptions) -> None:
-        self.rows, self.directions = rows, directions
+    def __init__(self, rows: MemberRows, options: ReadOptions) -> None:
+        self.rows, self.options = rows, options
         self._distinct = {role: _factorized(cells) for role, cells in rows.cells.items() if role != "id"}
         codes, amounts = self._distinct["pension"]
         self._distinct["pension"] = codes, [_without_currency(text) for text in amounts]
@@ -62,7 +62,7 @@ class MemberCells:
             rows.warnings.append(
                 f"{rows.name} has pensions in {' and '.join(sorted(signs))}, which are added as they are."
             )
-        self._convention = directions.decimal or self._decimal_mark(has_currency=bool(signs))
+        self._convention = options.decimal or self._decimal_mark(has_currency=bool(signs))
 
     def _decimal_mark(self, has_currency: bool) -> str:
         texts = [text for role in RANGES.keys() & self._distinct.keys() for text in self._distinct[role][1]]
@@ -141,7 +141,7 @@ class MemberCells:
             return value
 
         values = self._each(role, read)
-        if role == "pension" and not (self.directions.decimal or (self.rows.is_stored and self._convention == "point")):
+        if role == "pension" and not (self.options.decimal or (self.rows.is_stored and self._convention == "point")):
             self._doubt_three_decimals()
         if per:
             unsigned = [text for text in self._distinct[role][1] if numbers.is_numeric(text) and "%" not in text]
@@ -159,7 +159,7 @@ class MemberCells:
             self.rows.faults.add(self.rows.lines[np.isin(codes, precise)].tolist(), problem)
 
     def is_female(self, role: str) -> Array:
-        codes = {numbers.tidy(code): sex for code, sex in self.directions.sex_codes.items()}
+        codes = {numbers.tidy(code): sex for code, sex in self.options.sex_codes.items()}
 
         def read(text: str) -> float:
             sex = codes.get(text) or (

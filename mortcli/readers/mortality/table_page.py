@@ -4,19 +4,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
-from mortcli.readers import vocabulary
-from mortcli.readers.gridding import Gridder
-from mortcli.readers.grids import Grid, check_values
-from mortcli.readers.header import HMD_ORDER, Header, find_header
-from mortcli.readers.labels import TOTALS, UNKNOWNS
-from mortcli.readers.layout import Layout
-from mortcli.readers.numbers import is_numeric
-from mortcli.readers.options import ReadOptions, spec_lines
-from mortcli.readers.plausibility import likeliest_unit
-from mortcli.readers.row_selection import is_note, mixed_columns, select_rows
-from mortcli.readers.sheet import Columns, Sheet
-from mortcli.readers.value_columns import MELTED, choose_columns, melted, without_life_table_columns
-from mortcli.readers.vocabulary import Heading, Title, plain
+from mortcli.readers.mortality.gridding import Gridder
+from mortcli.readers.mortality.grids import Grid, check_values
+from mortcli.readers.mortality.plausibility import likeliest_unit
+from mortcli.readers.mortality.row_selection import is_note, mixed_columns, select_rows
+from mortcli.readers.mortality.value_columns import MELTED, choose_columns, melted, without_life_table_columns
+from mortcli.readers.tabular import vocabulary
+from mortcli.readers.tabular.header import HMD_ORDER, Header, find_header
+from mortcli.readers.tabular.labels import TOTALS, UNKNOWNS
+from mortcli.readers.tabular.layout import Layout
+from mortcli.readers.tabular.numbers import is_numeric
+from mortcli.readers.tabular.options import ReadOptions, spec_lines
+from mortcli.readers.tabular.sheet import Columns, Sheet
+from mortcli.readers.tabular.vocabulary import Heading, Title, plain
 from mortcli.wording import quoted
 
 
@@ -30,9 +30,9 @@ class Page:
     warnings: list[str]
 
 
-def read_page(text: str, name: str, directions: ReadOptions) -> Page:
+def read_page(text: str, name: str, options: ReadOptions) -> Page:
     sheet, warnings = Sheet(text, name), list[str]()
-    header = find_header(sheet, directions)
+    header = find_header(sheet, options)
     above = " ".join([*sheet.head_lines[: header.first if header.row is None else header.row], header.caption])
     title = vocabulary.read_title(above, name)
     if "by year of birth" in above.lower():
@@ -40,25 +40,25 @@ def read_page(text: str, name: str, directions: ReadOptions) -> Page:
             f"{name} is by year of birth. If its ages are those reached during the year, its lives are on average "
             "half a year younger than they are taken to be, and life expectancy is overstated by a few months."
         )
-    keys, values = choose_columns(sheet, header, title, directions)
+    keys, values = choose_columns(sheet, header, title, options)
     axes = [keys[key] for key in ("year", "age") if key in keys]
     units, note = {at: one.per for at, one in values.items()}, partial(is_note, axes=axes, values=values)
-    columns = sheet.columns(header.first, len(header.cells), list(keys.values()), units, directions.decimal, note)
-    columns, left_out = select_rows(columns, header, keys, directions, warnings)
+    columns = sheet.columns(header.first, len(header.cells), list(keys.values()), units, options.decimal, note)
+    columns, left_out = select_rows(columns, header, keys, options, warnings)
     check_values(columns)
     values = without_life_table_columns(columns, header, values)
     if header.across and "population" in keys and len(columns.labels[keys["population"]].texts) == 1:
         del keys["population"]  # a lone wide table is named after its file
     warnings += (
-        _doubts(columns, header, keys, directions) + mixed_columns(columns, header) + _unheaded(columns, header, keys)
+        _doubts(columns, header, keys, options) + mixed_columns(columns, header) + _unheaded(columns, header, keys)
     )
-    layout = replace(_layout(columns, header, keys, values, directions), left_out=left_out)
+    layout = replace(_layout(columns, header, keys, values, options), left_out=left_out)
     stated = title.per or vocabulary.read_unit(" ".join(columns.notes))[0]
 
     if header.across:
         columns, keys = melted(columns, header.across), keys | {header.across_key: MELTED}
         values = {MELTED: values[min(values)]}
-    gridder = Gridder(columns, header, keys, values, directions)
+    gridder = Gridder(columns, header, keys, values, options)
     grids = gridder.grids()
     warnings += gridder.warnings
     kinds = {vocabulary.read_heading(value).quantity for value in layout.fixed.values() if len(value) > 1} & {"m", "q"}
@@ -66,28 +66,28 @@ def read_page(text: str, name: str, directions: ReadOptions) -> Page:
         kind = kinds.pop()
         grids = [grid.hinted(kind) for grid in grids]
     if stated and not layout.per:
-        grids, layout = _in_unit(grids, layout, stated, directions)
+        grids, layout = _in_unit(grids, layout, stated, options)
         if title.per and title.per < 1:
             warnings.append(f"{name}: its title speaks of thousands, but its numbers were taken as they stand.")
     return Page(title, grids, layout, header.cells, set(header.directed), warnings)
 
 
-def _in_unit(grids: list[Grid], layout: Layout, per: float, directions: ReadOptions) -> tuple[list[Grid], Layout]:
+def _in_unit(grids: list[Grid], layout: Layout, per: float, options: ReadOptions) -> tuple[list[Grid], Layout]:
     """A unit in a title or note may be that of other figures, so it counts only if the rates bear it out."""
-    rates = [grid for grid in grids if directions.is_for_rates(grid.quantity)]
+    rates = [grid for grid in grids if options.is_for_rates(grid.quantity)]
     if per < 1 or not rates or any(likeliest_unit(grid, (1, per)) == 1 for grid in rates):
         return grids, layout
-    scaled = [replace(one, values=one.values / per) if directions.is_for_rates(one.quantity) else one for one in grids]
+    scaled = [replace(one, values=one.values / per) if options.is_for_rates(one.quantity) else one for one in grids]
     return scaled, replace(layout, per={"rates": per})
 
 
-def _doubts(columns: Columns, header: Header, keys: Mapping[str, int], directions: ReadOptions) -> list[str]:
+def _doubts(columns: Columns, header: Header, keys: Mapping[str, int], options: ReadOptions) -> list[str]:
     if header.cells is HMD_ORDER:
         return [
             f"{columns.name} has no header that is understood. Its columns were assumed to be {', '.join(HMD_ORDER)}, "
             "as in HMD. To say otherwise, set data.columns."
         ]
-    if "age" not in keys or "age" in directions.columns or "age" in plain(heading := header.cells[keys["age"]]):
+    if "age" not in keys or "age" in options.columns or "age" in plain(heading := header.cells[keys["age"]]):
         return []
     codes, texts = columns.labels[keys["age"]]
     if all(texts[code].strip() == str(number) for number, code in enumerate(codes, 1)):
@@ -110,7 +110,7 @@ def _unheaded(columns: Columns, header: Header, keys: Mapping[str, int]) -> list
 
 
 def _layout(
-    columns: Columns, header: Header, keys: Mapping[str, int], values: Mapping[int, Heading], directions: ReadOptions
+    columns: Columns, header: Header, keys: Mapping[str, int], values: Mapping[int, Heading], options: ReadOptions
 ) -> Layout:
     cells = [cell.strip() for cell in header.cells]
     taken = {key: cells[at] for key, at in keys.items()}
@@ -119,7 +119,7 @@ def _layout(
         taken[header.across_key] = f"{cells[min(header.across)]} to {cells[max(header.across)]}"
     else:
         taken |= {named[at]: cells[at] for at in values}
-    summed = [header.directed[name] for name in directions.sum_over if name in header.directed]
+    summed = [header.directed[name] for name in options.sum_over if name in header.directed]
     ignored = [at for at, cell in enumerate(cells) if cell and at not in (*keys.values(), *values, *summed)]
     return Layout(
         shape=f"{header.across_key}s across" if header.across else "long",

@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 
 from mortcli.errors import InputError
-from mortcli.readers import numbers
-from mortcli.readers.header import Header, prefix_of_years
-from mortcli.readers.labels import read_age, read_year
-from mortcli.readers.options import ReadOptions, found_headings, spec_lines
-from mortcli.readers.row_selection import is_note
-from mortcli.readers.sheet import Columns, Labels, Sheet
-from mortcli.readers.vocabulary import RATES, Heading, Title, plain, read_unit
+from mortcli.readers.mortality.row_selection import is_note
+from mortcli.readers.tabular import numbers
+from mortcli.readers.tabular.header import Header, prefix_of_years
+from mortcli.readers.tabular.labels import read_age, read_year
+from mortcli.readers.tabular.options import ReadOptions, found_headings, spec_lines
+from mortcli.readers.tabular.sheet import Columns, Labels, Sheet
+from mortcli.readers.tabular.vocabulary import RATES, Heading, Title, plain, read_unit
 from mortcli.wording import quoted
 
 MELTED = -1  # the column that a wide table's headings become, and the one that its values become
@@ -21,11 +21,11 @@ _LONGEST_LIFE = 125
 
 
 def choose_columns(
-    sheet: Sheet, header: Header, title: Title, directions: ReadOptions
+    sheet: Sheet, header: Header, title: Title, options: ReadOptions
 ) -> tuple[dict[str, int], dict[int, Heading]]:
     """The columns of labels, by key, and the columns of values."""
     place, headings = f"{sheet.name}, line {header.first}", list(header.headings)
-    values = _wide_values(header, place) if header.across else _long_values(header, directions)
+    values = _wide_values(header, place) if header.across else _long_values(header, options)
     row = sheet.head[header.first] if header.first < len(sheet.head) else []
     for at, heading in enumerate(headings[: len(row)]):  # a column headed Population may hold names
         named = heading.quantity == "counts" and heading.key == "value" and at not in values
@@ -36,14 +36,14 @@ def choose_columns(
     missing = [key for key in ("year", "age") if key not in keys and key != header.across_key]
     if missing and values:  # a damaged file is named as such, before its headings are blamed
         note = partial(is_note, axes=(), values=values)
-        sheet.columns(header.first, len(header.cells), [], dict.fromkeys(values), directions.decimal, note)
+        sheet.columns(header.first, len(header.cells), [], dict.fromkeys(values), options.decimal, note)
     if missing or not values:
         wanted = {"table": ["deaths", "exposure"], "rates": ["qx"], "deaths": ["deaths"], "exposures": ["exposure"]}
         roles = list(missing)
         if len(missing) == 2:
             roles.append("sex")
         if not values:
-            roles += wanted.get(directions.role, ["value"])
+            roles += wanted.get(options.role, ["value"])
         problem = f"no column is headed {missing[0].title()}" if missing else "no column of values"
         raise InputError(f"{place}: {problem}. {header.remedy(*roles)}")
     repeated = not header.across and len({one[:3] for one in values.values()}) < len(values)
@@ -57,7 +57,7 @@ def choose_columns(
             f"{place}: a duplicate column heading. {found_headings(header.cells)} Give the columns by number, "
             f"for one sex at a time, under data:{spec_lines('columns: {deaths: NUMBER, exposure: NUMBER}')}"
         )
-    settled = {at: _settled(one, title, directions) for at, one in values.items()}
+    settled = {at: _settled(one, title, options) for at, one in values.items()}
     return keys, settled
 
 
@@ -65,7 +65,7 @@ def _is_value(cell: str) -> bool:
     return numbers.is_figure(cell) or numbers.unflagged(cell) in numbers.MISSING
 
 
-def _long_values(header: Header, directions: ReadOptions) -> dict[int, Heading]:
+def _long_values(header: Header, options: ReadOptions) -> dict[int, Heading]:
     values = {at: heading for at, heading in enumerate(header.headings) if heading.key == "value"}
     if any(heading.quantity == "survivors" for heading in values.values()):
         # In a life table, dx and ex are not deaths and exposures.
@@ -73,7 +73,7 @@ def _long_values(header: Header, directions: ReadOptions) -> dict[int, Heading]:
         values = {at: heading for at, heading in values.items() if heading.quantity in RATES or at in chosen}
     counts = {at: heading for at, heading in values.items() if heading.quantity == "counts"}
     others = {at: heading for at, heading in values.items() if at not in counts}
-    return (counts or others) if directions.role == "january_counts" else (others or counts)
+    return (counts or others) if options.role == "january_counts" else (others or counts)
 
 
 def _wide_values(header: Header, place: str) -> dict[int, Heading]:
@@ -95,11 +95,11 @@ def _wide_values(header: Header, place: str) -> dict[int, Heading]:
     )
 
 
-def _settled(heading: Heading, title: Title, directions: ReadOptions) -> Heading:
+def _settled(heading: Heading, title: Title, options: ReadOptions) -> Heading:
     """With what the user and the title add."""
     clarified = heading.quantity == "rate" and title.quantity in RATES
-    quantity = directions.holds or (title.quantity if clarified else heading.quantity or title.quantity)
-    per = directions.per if directions.per and directions.is_for_rates(quantity) else heading.per
+    quantity = options.holds or (title.quantity if clarified else heading.quantity or title.quantity)
+    per = options.per if options.per and options.is_for_rates(quantity) else heading.per
     return Heading("value", quantity, heading.sex or title.sex, per)
 
 

@@ -1,0 +1,1 @@
+"""Base tables and improvement scales."""

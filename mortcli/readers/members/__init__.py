@@ -1,0 +1,1 @@
+"""A scheme's member file."""

@@ -1,0 +1,1 @@
+"""Files of deaths, exposures and rates by age and year."""

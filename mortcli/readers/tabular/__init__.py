@@ -1,0 +1,1 @@
+"""What every kind of file shares: pages, the choice of sheet, the header, columns, rows and questions."""
