@@ -10,6 +10,8 @@ RateType = Literal["m", "q"]
 Expansion = Literal["none", "flici", "spline"]  # of age groups into single ages
 FillMethod = Literal["none", "lee-carter"]
 DateOrder = Literal["day-first", "month-first"]
+ScaleSign = Literal["improvement", "change"]
+Compounding = Literal["yearly", "half-yearly", "continuous"]
 
 # Fitting
 Estimator = Literal["ls", "wls", "mle", "cox-levy"]

@@ -51,11 +51,17 @@ class Written(NamedTuple):
         return date(year, month, day)
 
 
-def read_date(text: str) -> Written | None:
+def excel_origin(counts_from_1904: bool) -> date:
+    """Day 0 of a workbook's dates."""
+    return date(1904, 1, 1) if counts_from_1904 else _EXCEL_ORIGIN
+
+
+def read_date(text: str, origin: date = _EXCEL_ORIGIN) -> Written | None:
+    """A bare number counts days from `origin`."""
     text = _TIME.sub("", unicodedata.normalize("NFKC", text).strip().lower().lstrip("'"))
     if re.fullmatch(r"\d{4,5}([.,]0*)?", text):
         days = int(re.split("[.,]", text)[0])
-        return Written(*(_EXCEL_ORIGIN + timedelta(days)).timetuple()[:3]) if days in _EXCEL_DAYS else None
+        return Written(*(origin + timedelta(days)).timetuple()[:3]) if days in _EXCEL_DAYS else None
     if packed := re.fullmatch(r"((?:18|19|20)\d\d)([01]\d)(\d\d)", text):
         return Written(int(packed[1]), int(packed[2]), int(packed[3]))
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\bof\b|^(mon|tues|wednes|thurs|fri|satur|sun)day", " ", text)

@@ -18,6 +18,7 @@ NoteCode = Literal[
     "shock-years",
     "shock-years-found",
     "update-summary",
+    "yield-curve",
 ]
 RemarkCode = Literal[
     "capital-needs-model",
@@ -34,9 +35,11 @@ WarningCode = Literal[
     # The files and the request
     "base-table-ends-early",
     "basis-file",
+    "curve-file",
     "data-file",
     "implausible-data",
     "last-year-underweighted",
+    "later-years-unused",
     "member-file",
     "no-tables",
     "spouse-assumed",

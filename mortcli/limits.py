@@ -16,6 +16,7 @@ PATHS = 2_000_000
 REFITS = 100_000
 HORIZON = 300
 MULTIPLIER = 20  # of q, and its inverse is the least
+BASIS_ROWS = 1_000_000  # of a base table, a scale or a yield curve
 MEMBERS = 5_000_000
 SCHEME_PATHS = 200_000
 VALUATIONS = 5000

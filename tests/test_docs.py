@@ -68,7 +68,8 @@ def test_every_spec_key_and_model_is_documented():
     spec, models = (ROOT / "docs/spec.md").read_text(), (ROOT / "docs/models.md").read_text()
     # A file's own keys are those of data, and are documented once.
     keys = [re.sub(r"^data\.(deaths|exposures|rates|table|january_counts)\.", "data.", key) for key in dotted_keys()]
-    keys = [re.sub(r"^basis\.\w+\.", "data.", key) for key in keys]
+    keys = [re.sub(r"^(basis\.\w+|\w+\.yield_curve|scheme\.members)\.", "data.", key) for key in keys]
+    spec = re.sub(r"`(basis\.\w+|\w+\.yield_curve)\.", "`data.", spec)
     assert [key for key in keys if f"`{key}`" not in spec.replace("`data.deaths.", "`data.")] == []
     assert [name for name in MODELS if f"`{name}`" not in models] == []
 

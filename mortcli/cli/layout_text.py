@@ -1,5 +1,6 @@
 """Tables and sentences within a terminal's width."""
 
+import re
 import textwrap
 from itertools import groupby
 
@@ -8,10 +9,15 @@ from mortcli.report.listing import Listing
 WIDTH = 80
 
 
+_SPEC_LINE = re.compile(r"  \w+: (\{|\S+  #)")
+
+
 def wrapped(text: str, width: int = WIDTH, indent: str = "  ") -> str:
-    """Wrap text to `width`. A word longer than the line, such as a path, stays whole."""
+    """Wrap text to `width`. A word longer than the line, such as a path, stays whole, as does a line of a spec."""
     wrapper = textwrap.TextWrapper(width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
-    return "\n".join(line if len(line) <= width else wrapper.fill(line) for line in text.split("\n"))
+    return "\n".join(
+        line if len(line) <= width or _SPEC_LINE.match(line) else wrapper.fill(line) for line in text.split("\n")
+    )
 
 
 def table_lines(listing: Listing, width: int = WIDTH) -> tuple[str, str, list[str]]:

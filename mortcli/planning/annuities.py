@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from mortcli.actuarial.contracts.annuity_terms import AnnuityTerms, Spouse, YieldCurve
 from mortcli.actuarial.contracts.life_annuity import LifeAnnuity
 from mortcli.planning.contract_planner import ContractPlanner, SeriesToValue
+from mortcli.planning.named_files import NamedFiles
 from mortcli.spec.document import Key
 from mortcli.spec.loading import Loaded
 from mortcli.spec.valuation_keys import AnnuitySpec, SpouseSpec
@@ -15,9 +16,9 @@ _DAILY = 366
 class AnnuityPlanner(ContractPlanner):
     asked: list[AnnuitySpec]
 
-    def __init__(self, loaded: Loaded, key: str) -> None:
-        super().__init__(loaded, key)
-        self.curves = [self.yield_curve(section) for section in self.asked]
+    def __init__(self, loaded: Loaded, key: str, files: NamedFiles) -> None:
+        super().__init__(loaded, key, files)
+        self.curves = [self.yield_curve(section, (key, at)) for at, section in enumerate(self.asked)]
 
     def contracts(self, series: SeriesToValue) -> list[LifeAnnuity]:
         annuities = [

@@ -1,18 +1,15 @@
 """The files that a basis names, read once each and matched to the sexes."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NoReturn
 
-from mortcli.diagnostics import Diagnostic
 from mortcli.errors import InputError
-from mortcli.planning.data_files import input_record, source_of
-from mortcli.readers.bases.age_tables import AgeTable, read_age_tables
-from mortcli.readers.bases.checks import check_base_table, check_scale
-from mortcli.readers.tabular.files import Location
-from mortcli.readers.tabular.options import ReadOptions
-from mortcli.runs.manifest import InputRecord
+from mortcli.planning.named_files import NamedFiles
+from mortcli.readers.bases.age_grid import AgeTable
+from mortcli.readers.bases.age_tables import Wanted, read_age_tables
 from mortcli.sexes import SEXES
-from mortcli.spec.data_keys import FileSpec
+from mortcli.spec.data_keys import BasisFileSpec
 from mortcli.spec.loading import Loaded
 from mortcli.spec.valuation_keys import BasisSpec
 
@@ -20,34 +17,29 @@ TABLES = ("table", "deferred_table", "spouse_table")
 
 
 class BasisFiles:
-    def __init__(self, loaded: Loaded, spec: BasisSpec) -> None:
+    def __init__(self, loaded: Loaded, spec: BasisSpec, files: NamedFiles) -> None:
         self.loaded, self.spec = loaded, spec
-        self.diagnostics: list[Diagnostic] = []
-        self.inputs: list[InputRecord] = []
         self._read: dict[tuple[str, str], dict[str, AgeTable]] = {}
         for key in (*TABLES, "improvements"):
             given = getattr(spec, key)
             for sex, file in given.items() if isinstance(given, dict) else [("", given)]:
-                if isinstance(file, FileSpec) or (isinstance(file, str) and file not in ("model", "none")):
-                    self._read[key, sex] = self._tables_in(file, key, sex)
+                if isinstance(file, BasisFileSpec) or (
+                    isinstance(file, str) and file not in ("model", "table", "none")
+                ):
+                    read = partial(read_age_tables, wanted=self._wanted(key, sex))
+                    self._read[key, sex] = files.read(
+                        ("basis", key, sex) if sex else ("basis", key), file, read, "basis-file"
+                    )
+
+    def _wanted(self, key: str, sex: str) -> Wanted:
+        if key == "improvements":
+            return Wanted()
+        given = self.spec.improvements
+        ways = [way for own, way in given.items() if sex in ("", own)] if isinstance(given, dict) else [given]
+        return Wanted(self.spec.year, with_other_years=key == "table" and "table" in ways)
 
     def refuse(self, key: str, problem: str, sex: str = "") -> NoReturn:
         raise InputError(f"{self.loaded.document.locate(('basis', key, sex) if sex else ('basis', key))}: {problem}")
-
-    def _tables_in(self, file: str | FileSpec, key: str, sex: str) -> dict[str, AgeTable]:
-        path, options = source_of(file, ReadOptions(role=f"basis.{key}"))
-        if options.sum_over or options.holds:
-            self.refuse(key, "sum_over and holds are for data, not for a basis. Remove them.", sex)
-        try:
-            location = Location.named(path, self.loaded.document.frames)
-            self.inputs.append(input_record(location, f"basis.{key}"))
-            tables = read_age_tables(location, options, None if key == "improvements" else self.spec.year)
-            for table in tables.values():
-                found = check_scale(table) if key == "improvements" else check_base_table(table, self.spec.year)
-                self.diagnostics += [Diagnostic.warning("basis-file", line) for line in found]
-        except InputError as error:
-            self.refuse(key, str(error), sex)
-        return tables
 
     @property
     def sexes(self) -> list[str]:

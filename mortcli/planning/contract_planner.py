@@ -12,9 +12,7 @@ from mortcli.actuarial.contracts.annuity_terms import YieldCurve
 from mortcli.actuarial.contracts.contract import Contract
 from mortcli.arrays import Array
 from mortcli.diagnostics import Diagnostic
-from mortcli.planning.data_files import input_record
-from mortcli.readers.tabular.files import Location
-from mortcli.runs.manifest import InputRecord
+from mortcli.planning.named_files import NamedFiles
 from mortcli.settings.section import Section
 from mortcli.sexes import OTHER_SEX
 from mortcli.spec.document import Key
@@ -102,10 +100,9 @@ class ContractPlanner(ABC):
     The defaults suit a list of sections that each have lists for `age` and `year`.
     """
 
-    def __init__(self, loaded: Loaded, key: str) -> None:
-        self.loaded, self.key = loaded, key
+    def __init__(self, loaded: Loaded, key: str, files: NamedFiles) -> None:
+        self.loaded, self.key, self.files = loaded, key, files
         self.asked: Any = getattr(loaded.spec, key)
-        self.inputs: list[InputRecord] = []
         self.diagnostics: list[Diagnostic] = []
         self.member_ids: Array = np.empty(0)
 
@@ -120,11 +117,14 @@ class ContractPlanner(ABC):
         """Each section's first year of valuation, with its key, or None if it leaves that to the data."""
         return [((self.key, at, "year"), one.year[0] if one.year else None) for at, one in enumerate(self.asked)]
 
-    def yield_curve(self, terms: PaymentSpec) -> YieldCurve:
+    def yield_curve(self, terms: PaymentSpec, key: Key) -> YieldCurve:
+        """The discounting of the section at `key`."""
         if not terms.yield_curve:
             return YieldCurve.flat(terms.interest or 0.0)
         from mortcli.readers.curves.yield_curve import read_yield_curve
 
-        location = Location.named(terms.yield_curve, self.loaded.document.frames)
-        self.inputs.append(input_record(location, f"{self.key}.yield_curve"))
-        return YieldCurve(*read_yield_curve(location), location.path.name)
+        curve = self.files.read((*key, "yield_curve"), terms.yield_curve, read_yield_curve, "curve-file")
+        reach = f"{curve.terms[0]:g} to {curve.terms[-1]:g} years"
+        words = f"Yield curve: {curve.file_name}, {curve.source}, with terms of {reach}."
+        self.diagnostics.append(Diagnostic.note("yield-curve", words))
+        return YieldCurve(curve.terms, curve.rates, curve.file_name)

@@ -1,33 +1,31 @@
 """The files that a spec names, each with its options for reading."""
 
-import hashlib
 from dataclasses import asdict, replace
+from pathlib import Path
 
-from mortcli.readers.mortality.table_file import Table
-from mortcli.readers.tabular.files import Location
+from mortcli.readers.mortality.table_file import MortalityFile
 from mortcli.readers.tabular.options import ReadOptions, Source
 from mortcli.runs.manifest import InputRecord
-from mortcli.spec.data_keys import DataSpec, FileSpec, ReadingSpec
+from mortcli.spec.data_keys import AnyFileSpec, DataReadingSpec, DataSpec
+from mortcli.spec.document import Key
 
 _ROLES = ("table", "deaths", "rates", "exposures", "january_counts")
 
 
 def shared_read_options(data: DataSpec) -> ReadOptions:
-    return ReadOptions(**{key: getattr(data, key) for key in ReadingSpec.model_fields})
+    return ReadOptions(**{key: getattr(data, key) for key in DataReadingSpec.model_fields})
 
 
-def source_of(file: str | FileSpec, shared: ReadOptions) -> Source:
-    if isinstance(file, str):
-        return Source(file, shared)
-    return Source(file.file, replace(shared, **{key: getattr(file, key) for key in file.model_fields_set - {"file"}}))
+def source_of(file: str | AnyFileSpec, shared: ReadOptions, key: Key, folder: Path | None) -> Source:
+    """`key` is the one that names the file, and `folder` the spec's, from which advice spells its path."""
+    path, own = (
+        (file, {}) if isinstance(file, str) else (file.file, file.model_dump(exclude_unset=True, exclude={"file"}))
+    )
+    spelt = Path(path).relative_to(folder).as_posix() if folder and Path(path).is_relative_to(folder) else path
+    return Source(path, replace(shared, **own, key=".".join(map(str, key)), written={"file": spelt, **own}))
 
 
-def input_record(location: Location, key: str) -> InputRecord:
-    """The record in run.json of a file other than the data. `key` is the spec key that names it."""
-    return {"path": str(location), "sha256": hashlib.sha256(location.read()).hexdigest(), "released": None, "key": key}
-
-
-def data_record(table: Table) -> InputRecord:
+def data_record(table: MortalityFile) -> InputRecord:
     """The record in run.json of a file of mortality data, with how it was read."""
     layouts = [asdict(layout) for layout in table.layouts]
     return {
@@ -38,14 +36,14 @@ def data_record(table: Table) -> InputRecord:
     }
 
 
-def named_files(data: DataSpec) -> dict[str, Source | dict[str, Source]]:
+def named_files(data: DataSpec, folder: Path | None = None) -> dict[str, Source | dict[str, Source]]:
     """The spec's data files by role, and within that by sex if there is a file for each."""
     shared = shared_read_options(data)
 
     return {
-        role: {sex: source_of(one, shared) for sex, one in files.items()}
+        role: {sex: source_of(one, shared, ("data", role, sex), folder) for sex, one in files.items()}
         if isinstance(files, dict)
-        else source_of(files, shared)
+        else source_of(files, shared, ("data", role), folder)
         for role in _ROLES
         if (files := getattr(data, role))
     }

@@ -53,7 +53,7 @@ def load_dataset(loaded: Loaded, runner: Runner | None = None, only: list[str] |
     reader = Reader(
         shared_read_options(data), data.rate_type, loaded.document.frames, run_all=runner.run_here if runner else None
     )
-    paths = named_files(data)
+    paths = named_files(data, loaded.document.folder)
     if not data.hmd and not paths:
         raise InputError(
             f"No data is named. Give a spec with data.hmd{option(', or --hmd FOLDER', '')}. mortcli init writes an "

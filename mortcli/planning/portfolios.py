@@ -21,6 +21,7 @@ from mortcli.fitting.result import keys_of
 from mortcli.models.family import Recipe
 from mortcli.planning.contract_planner import ContractPlanner, Coverage, Problems, SeriesToValue
 from mortcli.planning.fit_jobs import FitJob
+from mortcli.planning.named_files import NamedFiles
 from mortcli.planning.registry import ADJUSTMENTS, CONTRACTS, liability_keys
 from mortcli.planning.run_settings import RunSettings
 from mortcli.rows import Keys
@@ -49,13 +50,16 @@ class PortfolioPlanner:
         self.paths = max((entry.forecast.simulations for entry in entries), default=0)
         self._problems: Problems = []
         self._warnings: list[Diagnostic] = []
+        self.files = NamedFiles(loaded)
         self.basis: PublishedBasis | None = None
         if self.spec.basis:
             from mortcli.planning import published_basis  # its readers are slow to import
 
-            self.basis = published_basis.PublishedBasis(loaded, self.spec.basis)
+            self.basis = published_basis.PublishedBasis(loaded, self.spec.basis, self.files)
         self.planners: list[ContractPlanner] = [
-            resolve_name(planner)(loaded, key) for key, planner in CONTRACTS.items() if getattr(self.spec, key)
+            resolve_name(planner)(loaded, key, self.files)
+            for key, planner in CONTRACTS.items()
+            if getattr(self.spec, key)
         ]
         self.adjustments = [
             resolve_name(make)(asked) for key, make in ADJUSTMENTS.items() if (asked := getattr(self.spec, key))
@@ -63,13 +67,13 @@ class PortfolioPlanner:
 
     @property
     def inputs(self) -> list[InputRecord]:
-        of_basis = self.basis.files.inputs if self.basis else []
-        return of_basis + [record for planner in self.planners for record in planner.inputs]
+        return self.files.inputs
 
     @property
     def diagnostics(self) -> list[Diagnostic]:
         of_basis = self.basis.diagnostics if self.basis else []
-        return self._warnings + of_basis + [one for planner in self.planners for one in planner.diagnostics]
+        of_contracts = [one for planner in self.planners for one in planner.diagnostics]
+        return self._warnings + self.files.diagnostics + of_basis + of_contracts
 
     @property
     def member_ids(self) -> Array:

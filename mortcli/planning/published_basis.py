@@ -1,6 +1,6 @@
 """A spec's basis as each sex's tables, complete at every age, and in words."""
 
-from pathlib import PurePath
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,12 +9,12 @@ from mortcli.actuarial.mortality.anchor import SOUND_AGE
 from mortcli.actuarial.mortality.base_tables import BaseTables
 from mortcli.actuarial.mortality.closure import FINAL_RATES, Closure
 from mortcli.actuarial.mortality.fractional_age import hazard_of
-from mortcli.actuarial.mortality.improvement_scale import ImprovementScale
+from mortcli.actuarial.mortality.improvement_scale import ImprovementScale, yearly_improvements
 from mortcli.arrays import Array
 from mortcli.diagnostics import Diagnostic
 from mortcli.planning.basis_files import TABLES, BasisFiles
-from mortcli.readers.bases.age_tables import AgeTable
-from mortcli.readers.tabular.xtbml import ULTIMATE
+from mortcli.planning.named_files import NamedFiles
+from mortcli.readers.bases.age_grid import AgeTable
 from mortcli.spec.loading import Loaded
 from mortcli.spec.valuation_keys import BasisSpec
 from mortcli.wording import spans
@@ -24,11 +24,11 @@ _USES = {"table": "", "deferred_table": "before retirement ", "spouse_table": "f
 
 
 class PublishedBasis:
-    def __init__(self, loaded: Loaded, spec: BasisSpec) -> None:
+    def __init__(self, loaded: Loaded, spec: BasisSpec, files: NamedFiles) -> None:
         self.spec = spec
         self.closure = loaded.spec.closure
-        self.files = BasisFiles(loaded, spec)
-        self.diagnostics = self.files.diagnostics
+        self.files = BasisFiles(loaded, spec, files)
+        self.diagnostics = list[Diagnostic]()
         self._made: dict[str, BaseTables] = {}
 
     def tables(self, sex: str) -> BaseTables:
@@ -40,11 +40,15 @@ class PublishedBasis:
     def check_scale(self, sex: str, first_year: int, has_long_term: bool) -> None:
         """Refuses given improvements that cannot lead from the base year to valuations from `first_year` on."""
         files = self.files
-        scale = self.files.table("improvements", sex)
+        scale = self._given_scale(sex)
         jump_off = self.spec.jump_off_year
         needed = min(self.spec.year, first_year) + 1
         if scale and scale.first_year and scale.first_year > needed:
-            problem = f"{scale.name} starts in {scale.first_year}, and {needed} is needed. Add the years between."
+            # A table's first year has a q, but no improvement.
+            lag = int(files.setting("improvements", sex) == "table")
+            problem = (
+                f"{scale.name} starts in {scale.first_year - lag}, and {needed - lag} is needed. Add the years between."
+            )
             files.refuse("improvements", problem)
         if jump_off and not has_long_term:
             files.refuse("jump_off_year", "is the year to converge from. Add forecast.long_term_rate, or remove it.")
@@ -59,6 +63,9 @@ class PublishedBasis:
         given = {key: self.files.table(key, sex) for key in TABLES}
         shift, multiplier = files.setting("age_shift", sex), files.setting("multiplier", sex)
         self.diagnostics.append(Diagnostic.note("basis", self._in_words(sex, given, multiplier, shift)))
+        for key, table in given.items():
+            if table:
+                self._say_unused_years(key, table, sex)
         main, deferred, spouse = (self._by_age(key, table, sex) for key, table in given.items())
         if _mostly_above(deferred, main, 1.02):
             self.diagnostics.append(
@@ -109,17 +116,50 @@ class PublishedBasis:
         if len(added := closure.added_ages):
             q[added] = -np.expm1(-closure.close(hazard_of(table.values[:, 0]))[-len(added) :])
         rule = f"goes on to {added[-1]} by the {options.method} closure" if len(added) else "holds its last q for life"
-        words = f"{PurePath(table.name).name} ends at age {last} with a q below 1, so it {rule}."
+        words = f"{table.file_name} ends at age {last} with a q below 1, so it {rule}."
         if last >= _HARMLESS_END:
             self.diagnostics.append(Diagnostic.note("base-table-extended", words))
         else:
             self.diagnostics.append(Diagnostic.warning("base-table-ends-early", words))
         return q
 
+    def _given_scale(self, sex: str) -> AgeTable | None:
+        """A scale's file, or the improvements that lead from each year of the main table to the next."""
+        if self.files.setting("improvements", sex) != "table":
+            return self.files.table("improvements", sex)
+        main = self.files.table("table", sex)
+        if not main or not (table := main.all_years) or not table.first_year:
+            problem = (
+                "is table, but basis.table has no years after its first. Give a table of q by age and year, or a scale."
+            )
+            self.files.refuse("improvements", problem)
+        # A life that is rated older follows the table's older row in every year.
+        first_age = table.first_age - self.files.setting("age_shift", sex)
+        return replace(
+            table, first_age=first_age, first_year=table.first_year + 1, values=yearly_improvements(table.values)
+        )
+
+    def _say_unused_years(self, key: str, table: AgeTable, sex: str) -> None:
+        improvements = self.files.setting("improvements", sex)
+        if not (later := _later_years(table, self.spec.year)) or (improvements == "table" and key == "table"):
+            return
+        words = f"{table.file_name} also has q for {spans(later)}, which basis.{key} does not use"
+        if improvements == "table":
+            if table.name != getattr(self.files.table("table", sex), "name", ""):
+                self.diagnostics.append(
+                    Diagnostic.warning("later-years-unused", f"{words}: it takes the main table's improvements.")
+                )
+            return
+        words += ". To value on them, set basis.improvements: table." if key == "table" else "."
+        if improvements == "none" or not self.spec.given("improvements"):
+            self.diagnostics.append(Diagnostic.warning("later-years-unused", words))
+        else:
+            self.diagnostics.append(Diagnostic.remark("unused-setting", words))
+
     def _scale(self, sex: str) -> ImprovementScale | None:
         if self.spec.follows_model:
             return None
-        if table := self.files.table("improvements", sex):
+        if table := self._given_scale(sex):
             # Undated, its one column stands for every year.
             return ImprovementScale(table.first_age, table.first_year or self.spec.year, table.values)
         rate = self.files.setting("improvements", sex)
@@ -153,6 +193,9 @@ class PublishedBasis:
                 else ""
             )
             parts.append(f"improvements from {_named(scale)} ({edges}{last})")
+        elif improvements == "table":
+            years = (given["table"].years_held if given["table"] else ()) or (self.spec.year,)
+            parts.append(f"q as the table has them to {years[-1]}, and then its last year's improvements")
         elif improvements == "model":
             parts.append("improvements from the model (ages below its first take that age's)")
         else:
@@ -163,9 +206,12 @@ class PublishedBasis:
 
 
 def _named(table: AgeTable) -> str:
-    name = PurePath(table.name).name
-    title = table.title if len(table.title) < 80 or ULTIMATE in table.title else ""
-    return f"{title} [{name}]" if title else name
+    source = ", ".join(filter(None, (table.file_name, table.source)))
+    return f"{table.title} [{source}]" if 0 < len(table.title) < 80 else source
+
+
+def _later_years(table: AgeTable, base_year: int) -> list[int]:
+    return [year for year in table.years_held if year > base_year]
 
 
 def _filled(q: Array, other: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,11 +13,9 @@ from mortcli.arrays import Array, Mask
 from mortcli.dates import into_year
 from mortcli.diagnostics import Diagnostic
 from mortcli.planning.contract_planner import ContractPlanner, Coverage, SeriesToValue
-from mortcli.planning.data_files import input_record
+from mortcli.planning.named_files import NamedFiles
 from mortcli.readers.members.member_file import read_member_file
-from mortcli.readers.members.rows import named_lines
-from mortcli.readers.tabular.files import Location
-from mortcli.readers.tabular.options import ReadOptions
+from mortcli.readers.tabular.faults import named_lines
 from mortcli.spec.document import Key
 from mortcli.spec.loading import Loaded
 from mortcli.spec.valuation_keys import SchemeSpec, SpouseSpec
@@ -28,14 +27,11 @@ _KEY = ("scheme", "members")
 class SchemePlanner(ContractPlanner):
     asked: SchemeSpec
 
-    def __init__(self, loaded: Loaded, key: str) -> None:
-        super().__init__(loaded, key)
-        spec, curve = self.asked, self.yield_curve(self.asked)
-        location = Location.named(spec.members.file, loaded.document.frames)
-        options = ReadOptions(role="scheme.members", **spec.members.model_dump(exclude={"file"}))
-        self.file = read_member_file(location, options, spec.valuation_date, spec.date_order)
-        self.inputs.append(input_record(location, "scheme.members"))
-        self.diagnostics += [Diagnostic.warning("member-file", line) for line in self.file.warnings]
+    def __init__(self, loaded: Loaded, key: str, files: NamedFiles) -> None:
+        super().__init__(loaded, key, files)
+        spec, curve = self.asked, self.yield_curve(self.asked, (key,))
+        read = partial(read_member_file, day=spec.valuation_date, date_order=spec.date_order)
+        self.file = files.read(_KEY, spec.members, read, "member-file")
         self.member_ids = self.file.ids
         self.female: Mask = self.file.values["sex"] == 1
         self.members = self._members()

@@ -113,6 +113,7 @@ def _payments(terms: Json) -> Iterator[str]:
     if spouse := terms.get("spouse"):
         yield _spouse(spouse)
     curve = terms["yield_curve"]
+    curve = curve["file"] if isinstance(curve, dict) else curve
     yield (
         f"discounted on the curve in {PureWindowsPath(curve).name}"
         if curve

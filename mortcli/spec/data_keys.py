@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from mortcli.choices import Expansion, FillMethod, RateType
+from mortcli.choices import Expansion, FillMethod, RateType, ScaleSign
 from mortcli.settings.section import Section
 from mortcli.settings.value_types import (
     Choice,
@@ -27,19 +27,11 @@ from mortcli.sexes import SEXES
 SEX_ALIASES = {"f": "female", "females": "female", "women": "female", "m": "male", "males": "male", "men": "male"}
 
 
-ColumnRole = Annotated[
-    str,
-    Choice(
-        *("year", "age", "sex", "population", "deaths", "exposure", "mx", "qx", "value", *SEXES),
-        exposures="exposure",
-        country="population",
-        gender="sex",
-        m="mx",
-        q="qx",
-        rate="value",
-        rates="value",
-    ),
-]
+_DATA_ROLES = ("year", "age", "sex", "population", "deaths", "exposure", "mx", "qx", "value", *SEXES)
+_ALIASES = {"exposures": "exposure", "country": "population", "gender": "sex", "m": "mx", "q": "qx"}
+_ALIASES |= {"rate": "value", "rates": "value"}
+ColumnRole = Annotated[str, Choice(*_DATA_ROLES, **_ALIASES)]
+BasisColumnRole = Annotated[str, Choice(*_DATA_ROLES, "lx", survivors="lx", **_ALIASES)]
 
 
 def _one_or_more(value: Any) -> list[Any]:
@@ -52,9 +44,11 @@ DecimalMark = Annotated[str, Choice("point", "comma", **{".": "point", ",": "com
 
 
 class ReadingSpec(Section):
+    """The keys that say how to read a file of any kind. Each kind has roles of its own for `columns`."""
+
     sheet: Text | None = None
     header_row: Annotated[Whole, Field(ge=1)] | None = None
-    columns: dict[ColumnRole, Text] = {}
+    columns: dict[str, Text] = {}
     sex_codes: dict[Text, Annotated[str, Choice(*SEXES, **SEX_ALIASES)]] = {}
     where: dict[Text, Texts] = {}
     sum_over: Texts = []
@@ -69,26 +63,40 @@ class ReadingSpec(Section):
         return columns
 
 
-class FileSpec(ReadingSpec):
-    file: Text
+class AnyFileSpec(ReadingSpec):
+    file: Annotated[Text, Field(min_length=1)]
+
+
+class DataReadingSpec(ReadingSpec):
+    columns: dict[ColumnRole, Text] = {}
+
+
+class FileSpec(DataReadingSpec, AnyFileSpec):
     holds: Annotated[str, Choice("deaths", "exposures", "counts", exposure="exposures")] | None = None
 
 
-def file_or_section(value: Any) -> str | FileSpec:
-    return FileSpec.model_validate(value) if isinstance(value, dict) else text(value)
+class BasisFileSpec(FileSpec):
+    columns: dict[BasisColumnRole, Text] = {}
+    sign: Annotated[ScaleSign, Choice.of(ScaleSign)] | None = None
+
+
+def path_or(section: type[AnyFileSpec]) -> Callable[[Any], Any]:
+    """Reads a file's path, or a mapping of it and the keys that say how to read it."""
+    return lambda value: section.model_validate(value) if isinstance(value, dict) else text(value)
 
 
 def by_sex(read: Callable[[Any], Any]) -> BeforeValidator:
     def each(value: Any) -> Any:
-        if isinstance(value, dict) and not value.keys() & FileSpec.model_fields.keys():
+        if isinstance(value, dict) and not value.keys() & BasisFileSpec.model_fields.keys():
             return {one_of(*SEXES, **SEX_ALIASES)(sex): read(one) for sex, one in value.items()}
         return read(value)
 
     return BeforeValidator(each)
 
 
-File = Annotated[str | FileSpec, BeforeValidator(file_or_section)]
-Files = Annotated[str | FileSpec | dict[str, str | FileSpec], by_sex(file_or_section)]
+File = Annotated[str | FileSpec, BeforeValidator(path_or(FileSpec))]
+Files = Annotated[str | FileSpec | dict[str, str | FileSpec], by_sex(path_or(FileSpec))]
+BasisFiles = Annotated[str | BasisFileSpec | dict[str, str | BasisFileSpec], by_sex(path_or(BasisFileSpec))]
 
 
 class FillSpec(Section):
@@ -110,7 +118,7 @@ class _Sources(Section):
     rate_type: Annotated[RateType, Choice.of(RateType, mx="m", qx="q", nqx="q")] | None = None
 
 
-class DataSpec(ReadingSpec, _Sources):  # in this order, so that the files come first when it is written out
+class DataSpec(DataReadingSpec, _Sources):  # in this order, so that the files come first when it is written out
     populations: Annotated[list[Text], OneOrMore()] = ["all"]
     sex: Annotated[list[Annotated[str, Choice(*SEXES, **SEX_ALIASES)]], OneOrMore()] = ["female", "male"]
     ages: Range = Span(55, 89)

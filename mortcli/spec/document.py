@@ -23,6 +23,7 @@ _PATH_KEYS = {*_SOURCES, "exposures", "january_counts", "output", "yield_curve"}
 _PATH_KEYS |= {"deferred_table", "spouse_table", "improvements", "scheme.members"}
 # These say how to read a file. They may stand beside its path, and nothing in them is one.
 _READING_KEYS = {"sheet", "header_row", "columns", "sex_codes", "where", "sum_over", "per", "decimal", "holds"}
+_READING_KEYS |= {"sign", "date", "compounding"}
 _KEYED_BY_DATA = ("year_weights", "long_term_rate", "sex_codes", "where")
 _REPLACED_WHOLE = ("year_weights", "long_term_rate")
 _SHORTHANDS = {"model": "name", "members": "name", "closure": "method", "fill": "method", "spouse": "fraction"}
@@ -39,6 +40,7 @@ class Document:
     places: dict[Key, str] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
     frames: Frames = field(default_factory=dict)
+    folder: Path | None = None  # of the spec file, if there is one
 
     @property
     def is_whole_spec(self) -> bool:
@@ -77,6 +79,7 @@ class Document:
         self.places.update(other.places)
         self.problems += other.problems
         self.frames |= other.frames
+        self.folder = other.folder
 
     def _displace_source(self, key: str) -> None:
         data = self.values.get("data")
@@ -157,7 +160,7 @@ def map_paths(node: Any, change: Callable[[str], str], key: str = "") -> Any:
 
 def is_no_path(improvements: str) -> bool:
     """Whether `basis.improvements` is a word or a rate, and not the path of a scale's file."""
-    return bool(re.fullmatch(r"model|none|false|[-+\u2212]?[\d.,]+(e-?\d+)? ?%?", improvements.strip().lower()))
+    return bool(re.fullmatch(r"model|table|none|false|[-+\u2212]?[\d.,]+(e-?\d+)? ?%?", improvements.strip().lower()))
 
 
 def _anchor_paths(node: Any, folder: Path, key: str = "") -> Any:
@@ -191,7 +194,7 @@ def _as_hmd(place: str) -> str:
 
 def from_file(path: Path) -> Document:
     _refuse_other_than_a_spec(path)
-    document = Document(places={(): str(path)})
+    document = Document(places={(): str(path)}, folder=Path(os.path.abspath(path)).parent)  # noqa: PTH100
     values = parse(decode(read_bytes(path, limits.SPEC_BYTES), str(path)), str(path), document)
     if not isinstance(values, dict):
         raise InputError(f"{path} is not a spec: it should hold keys such as data: and model:. See mortcli init.")

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from mortcli import limits
-from mortcli.choices import Approximation, ClosureMethod, DateOrder, PaymentTiming, SpouseSex
+from mortcli.choices import Approximation, ClosureMethod, Compounding, DateOrder, PaymentTiming, SpouseSex
 from mortcli.dates import DAY_FIRST, MONTH_FIRST
 from mortcli.settings.section import Section
 from mortcli.settings.value_types import (
@@ -27,7 +27,7 @@ from mortcli.settings.value_types import (
     text,
     whole,
 )
-from mortcli.spec.data_keys import SEX_ALIASES, DecimalMark, Files, FileSpec, by_sex, file_or_section
+from mortcli.spec.data_keys import SEX_ALIASES, AnyFileSpec, BasisFiles, BasisFileSpec, by_sex, path_or
 from mortcli.spec.document import is_no_path
 
 
@@ -82,11 +82,22 @@ class SpouseSpec(Section):
         return members_sex != "total" and self.sex not in ("same", members_sex)
 
 
+CurveColumn = Annotated[str, Choice("term", "rate", "date", maturity="term", value="rate", spot="rate")]
+_COMPOUNDINGS = {"annual": "yearly", "semi-annual": "half-yearly", "semiannual": "half-yearly"}
+
+
+class CurveFileSpec(AnyFileSpec):
+    columns: dict[CurveColumn, Text] = {}
+    date: Date | None = None
+    holds: Annotated[str, Choice("spot")] | None = None
+    compounding: Annotated[Compounding, Choice.of(Compounding, **_COMPOUNDINGS)] | None = None
+
+
 class PaymentSpec(Section):
     """What an annuity and a scheme have in common."""
 
     interest: YearlyRate | None = None
-    yield_curve: Text | None = None
+    yield_curve: Annotated[str | CurveFileSpec, BeforeValidator(path_or(CurveFileSpec))] | None = None
     timing: Annotated[PaymentTiming, Choice.of(PaymentTiming, due="advance")] = "advance"
     frequency: Annotated[Whole, Field(ge=1, le=100_000)] = 1
     escalation: YearlyRate = 0.0
@@ -141,14 +152,10 @@ MemberColumn = Annotated[
 ]
 
 
-class MemberFileSpec(Section):
+class MemberFileSpec(AnyFileSpec):
     shorthand = "file"
-    file: Annotated[Text, Field(min_length=1)]
-    sheet: Text | None = None
-    header_row: Annotated[Whole, Field(ge=1)] | None = None
     columns: dict[MemberColumn, Text] = {}
     sex_codes: dict[Text, Annotated[str, Choice("female", "male", **SEX_ALIASES)]] = {}
-    decimal: DecimalMark | None = None
 
 
 class _Membership(Section):
@@ -161,9 +168,9 @@ class SchemeSpec(PaymentSpec, _Membership):
     frequency: Annotated[Whole, Field(ge=1, le=366)] = 1
 
 
-def _improvements(value: Any) -> str | float | FileSpec:
+def _improvements(value: Any) -> Any:
     if isinstance(value, dict) or not is_no_path(text(value)):
-        return file_or_section(value)
+        return path_or(BasisFileSpec)(value)
     return text(value).lower().replace("false", "none") if text(value).isalpha() else improvement(value)
 
 
@@ -179,14 +186,14 @@ def _age_shift(value: object) -> int:
     return shift
 
 
-Improvements = str | float | FileSpec
+Improvements = str | float | BasisFileSpec
 
 
 class BasisSpec(Section):
-    table: Files
+    table: BasisFiles
     year: CalendarYear
-    deferred_table: Files | None = None
-    spouse_table: Files | None = None
+    deferred_table: BasisFiles | None = None
+    spouse_table: BasisFiles | None = None
     improvements: Annotated[Improvements | dict[str, Improvements], by_sex(_improvements)] = "model"
     jump_off_year: CalendarYear | None = None
     multiplier: Annotated[float | dict[str, float], by_sex(_multiplier), accepts("number", "string", "object")] = 1.0

@@ -3,10 +3,7 @@ import openpyxl
 import pytest
 
 from mortcli.errors import InputError
-from mortcli.readers.bases.age_tables import read_age_tables
-from mortcli.readers.bases.checks import check_base_table, check_scale
-from mortcli.readers.tabular.files import Location
-from mortcli.readers.tabular.options import ReadOptions
+from tests.readers.reading import age_tables
 
 AGES = np.arange(60, 101)
 Q = np.round(0.006 * 1.1 ** (AGES - 60), 5)
@@ -19,9 +16,8 @@ def lines(header, row, ages=AGES):
 def read(tmp_path, text, year=2012, **options):
     path = tmp_path / "t.csv"
     path.write_text(text)
-    tables = read_age_tables(Location(path), ReadOptions(**options), year)
-    warnings = [line for one in tables.values() for line in (check_base_table(one, year) if year else check_scale(one))]
-    return tables, warnings
+    reading = age_tables(path, year, **options)
+    return reading.value, reading.warnings
 
 
 FORMS = {
@@ -70,7 +66,7 @@ def test_a_scale_as_a_workbook_with_a_sheet_for_each_sex(tmp_path):
         for row in (["A scale"], [None, 2020, 2021, "2022+"], ["\u2264 20", 0, rate, rate], [21, 0, rate, rate]):
             sheet.append(row)
     book.save(tmp_path / "s.xlsx")
-    tables = read_age_tables(Location(tmp_path / "s.xlsx"), ReadOptions(), None)
+    tables = age_tables(tmp_path / "s.xlsx", None).value
     assert (tables["female"].first_age, tables["female"].first_year) == (20, 2020)
     assert tables["female"].values.tolist() == [[0, 0.02, 0.02]] * 2
     assert tables["male"].values.max() == 0.01
@@ -85,7 +81,7 @@ def test_a_scale_as_a_workbook_with_a_sheet_for_each_sex(tmp_path):
         (lines(["age,q"], lambda x, q: f"{x},{'O.1' if x == 70 else q}"), 2012, "line 12: 'o.1' is not a number"),
         (lines(["age,q"], lambda x, q: f"{x}-{x + 4},{q}", AGES[::5]), 2012, "group of ages"),
         (lines(["age,q"], lambda x, q: f"{x},{0 if x == 70 else q}"), 2012, "gap at age 70"),
-        (lines(["Age,Male,Age,Female"], lambda x, q: f"{x},{q},{x + 5},{q}"), 2012, "columns of ages differ"),
+        (lines(["Age,Age,q"], lambda x, q: f"{x},{x + 5},{q}"), 2012, "could each be age"),
         (lines(["Central death rates", "age,male"], "{},{}".format), 2012, "a basis needs q"),
         (lines(["age,mu"], "{},{}".format), 2012, "a basis needs q"),
         (lines(["age,px"], lambda x, q: f"{x},{1 - q}"), 2012, "a basis needs q"),
@@ -93,8 +89,8 @@ def test_a_scale_as_a_workbook_with_a_sheet_for_each_sex(tmp_path):
         (f"age,{','.join(map(str, AGES))}\nq,{','.join(map(str, Q))}", 2012, "Transpose"),
         (lines(["age,2013,2014,Ultimate"], lambda x, q: f"{x},0.01,0.01,0.02"), None, "'Ultimate' among its years"),
         (lines(["age,2013,2014,2015-2030"], lambda x, q: f"{x},0.01,0.01,0.02"), None, "among its years"),
-        (lines(["age,mx"], "{},{}".format), 2012, "no one column of q"),
-        (lines(["age,select,ultimate"], "{0},{1},{1}".format), 2012, "no one column of q"),
+        (lines(["age,mx"], "{},{}".format), 2012, "no column of q"),
+        (lines(["age,select,ultimate"], lambda x, q: f"{x},{q / 2},{q}"), 2012, "column 2 'select', column 3"),
         (lines(["kind,age,q"], "a,{0},{1}\nb,{0},{1}".format), 2012, "where: {kind: a}"),
         (lines(["age,value"], lambda x, q: f"{x},{(100 - x) / 2000}"), 2012, "give it as basis.improvements"),
         (lines(["age,value"], "{},{}".format), None, "swapped"),

@@ -44,9 +44,9 @@ def test_each_file_has_its_own_directions_which_are_shown_kept_and_inherited(tmp
     (tmp_path / "spec.yaml").write_text(
         "data: {deaths: d.xlsx, exposures: e.csv, columns: {exposure: lived}}\nmodel: lc"
     )
-    assert "sheet: 'A'" in cli("check", "spec.yaml", code=2).stderr
+    assert "deaths: {file: d.xlsx, sheet: A}" in cli("check", "spec.yaml", code=2).stderr
     told = ["spec.yaml", "--set", "data.deaths.sheet=B"]
-    assert "where: {'geo': 'ES'}" in cli("check", *told, code=2).stderr
+    assert "where: {geo: ES}" in cli("check", *told, code=2).stderr
     told += ["--set", "data.where.geo=ES"]
     said = " ".join(cli("check", *told).stdout.split())
     assert "sheet 'B'; years across, header in row 1" in said

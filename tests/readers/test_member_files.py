@@ -1,4 +1,5 @@
 from datetime import date, datetime
+from types import SimpleNamespace
 
 import numpy as np
 import openpyxl
@@ -8,9 +9,7 @@ from hypothesis import strategies as st
 
 from mortcli.dates import DAY_FIRST, MONTH_FIRST, read_date, years_between
 from mortcli.errors import InputError
-from mortcli.readers.members.member_file import read_member_file
-from mortcli.readers.tabular.files import Location
-from mortcli.readers.tabular.options import ReadOptions
+from tests.readers.reading import members
 
 DAY = date(2027, 1, 1)
 BORN = [date(1950, 3, 4), date(1961, 12, 25), date(1940, 1, 1)]
@@ -24,9 +23,14 @@ def text(born="{:%Y-%m-%d}".format, money=str, header="id,name,sex,date_of_birth
     return "\n".join([header.replace(",", separator), *map(separator.join, quoted)]) + "\n"
 
 
+def found_in(path, order=None, **options):
+    reading = members(path, DAY, order, **options)
+    return SimpleNamespace(**vars(reading.value), warnings=reading.warnings, layout=reading.layouts[0])
+
+
 def read(tmp_path, content, order=None, encoding="utf-8", **options):
     (tmp_path / "m.csv").write_text(content, encoding=encoding)
-    return read_member_file(Location(tmp_path / "m.csv"), ReadOptions(**options), DAY, order)
+    return found_in(tmp_path / "m.csv", order, **options)
 
 
 def continental(amount):
@@ -66,13 +70,13 @@ def test_a_workbook_with_dates_and_percent_cells(tmp_path):
     book.active["E2"].number_format = "0%"
     book.create_sheet("Notes").append(["Nothing here"])
     book.save(tmp_path / "m.xlsx")
-    found = read_member_file(Location(tmp_path / "m.xlsx"), ReadOptions(), DAY, None)
+    found = found_in(tmp_path / "m.xlsx")
     values = [found.values[role][0] for role in ("age", "pension", "escalation", "spouse_fraction")]
     assert (found.ids[0], *values) == ("007", AGES[0], 100.25, 0.03, 0.5)
-    book.copy_worksheet(book.active)
+    book.copy_worksheet(book.active)["A2"] = "008"
     book.save(tmp_path / "m.xlsx")
-    with pytest.raises(InputError, match="members on 2 sheets"):
-        read_member_file(Location(tmp_path / "m.xlsx"), ReadOptions(), DAY, None)
+    with pytest.raises(InputError, match="members on each of 2 sheets"):
+        found_in(tmp_path / "m.xlsx")
 
 
 def test_a_key_settles_what_the_column_cannot(tmp_path):
@@ -117,7 +121,7 @@ def test_every_bad_row_is_reported_and_no_cell_is_quoted(tmp_path):
         (text().replace("1950-03-04", "1950"), "not a date"),
         (text(header="id,name,sex,dob,pension (monthly)"), "no column is headed pension"),
         (text(header="id,name,sex,dob,pension (\u00a3000)"), "no column is headed pension"),
-        (text(header="id,gender,sex,dob,pension"), "columns 2 and 3"),
+        (text(header="id,gender,sex,dob,pension"), "column 2 'gender', column 3 'sex'"),
         (text().replace(",800", ",8.000"), "line 3: pension has three decimals"),
         ("7,M,70,500\nid,sex,age,pension\n1,M,70,100", "line 1: looks like a member"),
         ("id,sex,age,pension,escalation\n1,M,70,100,-", "could mean 0 or the scheme's"),
@@ -193,7 +197,7 @@ def test_none_is_zero_where_a_blank_is_the_schemes(tmp_path):
 def test_a_workbook_hides_no_member_and_no_formula(tmp_path):
     def read_book():
         book.save(tmp_path / "m.xlsx")
-        return read_member_file(Location(tmp_path / "m.xlsx"), ReadOptions(), DAY, None)
+        return found_in(tmp_path / "m.xlsx")
 
     book = openpyxl.Workbook()
     for row in (["id", "sex", "age", "pension", "retirement_age"], [1, "M", 55, 812.125, "=60+5"], [2, "F", 50, 1]):
@@ -205,9 +209,10 @@ def test_a_workbook_hides_no_member_and_no_formula(tmp_path):
     book.create_sheet("More").append([3, "F", 60, 100])
     found = read_book()
     assert found.values["pension"][0] == 812.125
-    assert ["More has a table" in found.warnings[0], "merged" in found.warnings[1]] == [True, True]
-    book.copy_worksheet(book.active).sheet_state = "hidden"
-    with pytest.raises(InputError, match="members on 2 sheets"):
+    assert ["'More' has a table" in found.warnings[0], "merged" in found.warnings[1]] == [True, True]
+    hidden = book.copy_worksheet(book.active)
+    hidden.sheet_state, hidden["A2"] = "hidden", 4
+    with pytest.raises(InputError, match="members on each of 2 sheets"):
         read_book()
 
 

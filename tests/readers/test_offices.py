@@ -14,15 +14,18 @@ from tests.support import ROOT, texts
 ALIKE = """q_ssa_deathprobs rownumbers_r_X percent_heading sex_columns_M_F open_interval_column camelcase_sex footnotes
 wonder age_words cell_says_period name_has_population life_table_without_lx r_write_table wide_two_sexes gzip
 xlsx_sheet_per_sex xlsx_strict eurostat_xlsx eurostat_tsv eurostat_sdmx prefixed_years xtbml"""
-FOREIGN = "{year: jaar, age: leeftijd, sex: geslacht, deaths: sterfte, exposure: blootstelling}"
-# The line that the refusal shows, and that line filled in where it needs to be.
+# A line that the refusal shows, and that line filled in where only the user can know.
 TO_BE_TOLD = {
-    "pop_column": ("columns: {exposure: 'pop'}", None),
-    "extra_dimension": ("sum_over: ['smoker']", None),
+    "pop_column": ("table: {file: t.csv, columns: {exposure: pop}}", None),
+    "extra_dimension": ("sum_over: smoker", None),
     "per_100000": ("per: 100000", None),
     "thousands_points_tabs": ("decimal: comma", None),
-    "sex_codes": ("sex_codes: {'1': SEX, '2': SEX}", "sex_codes: {1: male, 2: female}"),
-    "foreign_headings": ("columns: {year: HEADING, age: HEADING, sex: HEADING", f"columns: {FOREIGN}"),
+    "sex_codes": ("sex_codes: {1: SEX, 2: SEX}", "sex_codes: {1: male, 2: female}"),
+    "foreign_headings": (
+        "table: {file: t.csv, columns: {year: jaar, age: leeftijd, sex: geslacht, deaths: sterfte, "
+        "exposure: blootstelling}}",
+        None,
+    ),
 }
 
 
@@ -55,8 +58,9 @@ def test_a_case_reads_as_its_twin(case):
 @pytest.mark.parametrize("name", TO_BE_TOLD)
 def test_a_refusal_shows_the_lines_that_settle_it(case, name):
     shown, filled = TO_BE_TOLD[name]
-    with pytest.raises(InputError, match=re.escape(f"\n  {shown}")):
+    with pytest.raises(InputError) as refused:
         case("spec.yaml")
+    assert f"\n  {shown}" in re.sub(r"file: [^,]*[/\\]", "file: ", str(refused.value))
     assert_same_cells(case("spec.yaml", filled or shown), case("twin.yaml"))
 
 

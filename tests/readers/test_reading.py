@@ -10,10 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mortcli import InputError, limits
-from mortcli.readers.curves.yield_curve import read_yield_curve
 from mortcli.readers.mortality.sources import Reader
 from mortcli.readers.mortality.table_file import read_table
 from mortcli.readers.tabular.files import Location
+from mortcli.readers.tabular.options import ReadOptions
+from tests.readers.reading import spot_rates
 from tests.support import hmd_text, simulate, write_country
 
 SURFACE = simulate(n_ages=4, n_years=5)[0]
@@ -29,7 +30,7 @@ def joined(separator, cell=str, rows=ROWS):
 def read(tmp_path, content, name="table.txt", **options):
     path = tmp_path / name
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_table(Location(path), **options)
+    return read_table(Location(path), ReadOptions(**options))
 
 
 def male(table):
@@ -280,7 +281,7 @@ def test_a_users_long_table_and_a_wide_table_of_q(tmp_path):
 )
 def test_yield_curves_read_alike(tmp_path, text):
     (tmp_path / "curve.csv").write_text(text)
-    assert read_yield_curve(tmp_path / "curve.csv") == ((1, 5), pytest.approx((0.02, 0.035)))
+    assert spot_rates(tmp_path / "curve.csv").value[:2] == ((1, 5), pytest.approx((0.02, 0.035)))
 
 
 @pytest.mark.parametrize(
@@ -295,7 +296,7 @@ def test_yield_curves_read_alike(tmp_path, text):
 def test_doubtful_yield_curves_are_refused(tmp_path, text, message):
     Path(tmp_path, "curve.csv").write_text(text)
     with pytest.raises(InputError, match=message):
-        read_yield_curve(tmp_path / "curve.csv")
+        spot_rates(tmp_path / "curve.csv")
 
 
 def test_wide_files_named_for_different_sexes_are_refused(tmp_path):

@@ -4,7 +4,7 @@ import openpyxl
 import pytest
 
 from mortcli import InputError
-from mortcli.readers.curves.yield_curve import read_yield_curve
+from tests.readers.reading import spot_rates
 
 USUAL = (0.021, 0.025, 0.029)
 
@@ -12,7 +12,7 @@ USUAL = (0.021, 0.025, 0.029)
 def curve(tmp_path, cells, heading="rate", title="", separator=","):
     rows = [("term", heading), *zip(("1", "5", "10"), cells.split(), strict=False)]
     (tmp_path / "curve.csv").write_text(title + "".join(separator.join(row) + "\n" for row in rows), encoding="utf-8")
-    return read_yield_curve(tmp_path / "curve.csv")[1]
+    return spot_rates(tmp_path / "curve.csv").value.rates
 
 
 def workbook_curve(tmp_path, heading, cells):
@@ -22,7 +22,7 @@ def workbook_curve(tmp_path, heading, cells):
         book.active.append([term, value])
         book.active.cell(book.active.max_row, 2).number_format = number_format
     book.save(tmp_path / "curve.xlsx")
-    return read_yield_curve(tmp_path / "curve.xlsx")[1]
+    return spot_rates(tmp_path / "curve.xlsx").value.rates
 
 
 @pytest.mark.parametrize(
@@ -91,16 +91,16 @@ def test_three_decimals_after_a_comma_are_not_thousands(tmp_path):
 
 def test_a_sign_after_a_space_counts(tmp_path):
     (tmp_path / "curve.txt").write_text("term rate\n1 0.1 %\n5 2.5 %\n")
-    assert read_yield_curve(tmp_path / "curve.txt") == ((1, 5), (0.001, 0.025))
+    assert spot_rates(tmp_path / "curve.txt").value[:2] == ((1, 5), (0.001, 0.025))
 
 
 def test_signs_count_however_far_down_they_are(tmp_path):
     rows = "".join(f"{month / 12},2.5{'%' * (month > 300)}\n" for month in range(1, 601))
     (tmp_path / "curve.csv").write_text("term,rate (%)\n" + rows)
-    assert read_yield_curve(tmp_path / "curve.csv")[1] == (0.025,) * 600
+    assert spot_rates(tmp_path / "curve.csv").value.rates == (0.025,) * 600
     (tmp_path / "curve.csv").write_text("term,rate\n" + rows.replace(",2.5\n", ",2.5%\n") + "60,0.1\n")
     with pytest.raises(InputError, match="line 602"):
-        read_yield_curve(tmp_path / "curve.csv")
+        spot_rates(tmp_path / "curve.csv")
 
 
 @pytest.mark.parametrize("heading", ["rate", "rate (%)"])
@@ -126,7 +126,8 @@ def test_percentages_formatted_as_percent_again_are_refused(tmp_path):
         "Tenor (weeks),rate",
         "Term (mths),rate",
         "term,Fwd rate",
-        "term,Spot rate (continuously compounded)",
+        "term,Spot rate (compounded quarterly)",
+        "Par yields\nterm,rate",
         "Spot rates with terms in months\nterm,rate",
         "One-year forward rates\nterm,rate",
     ],
@@ -134,10 +135,10 @@ def test_percentages_formatted_as_percent_again_are_refused(tmp_path):
 def test_another_kind_of_curve_is_refused(tmp_path, head):
     (tmp_path / "curve.csv").write_text(f"{head}\n1,0.03\n12,0.03\n")
     with pytest.raises(InputError, match="by term in years"):
-        read_yield_curve(tmp_path / "curve.csv")
+        spot_rates(tmp_path / "curve.csv")
 
 
 @pytest.mark.parametrize("title", ["Curve at month end", "Extrapolated to an ultimate forward rate"])
 def test_a_title_may_mention_months_and_forward_rates(tmp_path, title):
     (tmp_path / "curve.csv").write_text(f"{title}\nterm,rate\n1,0.03\n12,0.03\n")
-    assert read_yield_curve(tmp_path / "curve.csv") == ((1, 12), (0.03, 0.03))
+    assert spot_rates(tmp_path / "curve.csv").value[:2] == ((1, 12), (0.03, 0.03))

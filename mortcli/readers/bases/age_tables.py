@@ -1,158 +1,180 @@
 """Reading a base table or an improvement scale: values by single age, and perhaps by year and sex."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
+from pathlib import PurePath
+from typing import NamedTuple
 
-import numpy as np
-
-from mortcli.arrays import Array
 from mortcli.errors import InputError
-from mortcli.readers.bases.columns import AgeLayout, column_of, find_layout
-from mortcli.readers.tabular import numbers
-from mortcli.readers.tabular.files import Location
-from mortcli.readers.tabular.labels import is_readable, read_age, read_sex, read_year
+from mortcli.readers.bases.age_columns import age_column, ask_for_ages, refuse_ages_across
+from mortcli.readers.bases.age_grid import AgeTable, Cells, base_table, from_survivors, whole_grid
+from mortcli.readers.bases.cells import read_cells
+from mortcli.readers.bases.checks import check_base_table, check_scale
+from mortcli.readers.bases.columns import VALUE_ROLES, AgeTables
+from mortcli.readers.bases.value_columns import ValueColumn, value_columns
+from mortcli.readers.tabular.header import header_of
+from mortcli.readers.tabular.input_file import InputFile
+from mortcli.readers.tabular.layout import Layout, Reading
+from mortcli.readers.tabular.notes import is_note
 from mortcli.readers.tabular.options import ReadOptions
-from mortcli.readers.tabular.pages import read_pages, with_tables
-from mortcli.readers.tabular.separators import sniff, split
-from mortcli.readers.tabular.vocabulary import LETTERS, one_sex, plain, read_unit
-from mortcli.readers.tabular.xtbml import basis_pages
-from mortcli.wording import quoted, spans
+from mortcli.readers.tabular.records import Records, read_records, refuse_split
+from mortcli.readers.tabular.sheet_choice import candidate_tables, read_sheets, sex_of_page
+from mortcli.readers.tabular.table import Table
+from mortcli.readers.tabular.vocabulary import named_sex, plain, read_unit
+from mortcli.wording import quoted
 
-Cells = dict[tuple[int, int], float]  # by age and year, which is 0 in a table by age alone
-
-
-@dataclass(frozen=True)
-class AgeTable:
-    name: str  # of its file
-    title: str
-    first_age: int
-    first_year: int | None
-    values: Array  # (ages, years)
-    has_unit: bool  # they have been divided by one that the file or the spec gave
-
-    @property
-    def ages(self) -> Array:
-        return self.first_age + np.arange(len(self.values))
+_BY_BIRTH = re.compile(r"year of birth|birth year|birth cohort|\bborn\b|geburtsjahr|naissance|geboortejaar")
+_MAYBE_BY_BIRTH = re.compile(r"cohort( \w+)? tables?|generation tables?|table (de )?g\u00e9n\u00e9ration")
 
 
-def read_age_tables(location: Location, options: ReadOptions, base_year: int | None) -> dict[str, AgeTable]:
-    """By sex, which is empty if the file does not say. Without a `base_year` it is a scale, and keeps every year."""
-    name = str(location)
-    pages = read_pages(location.read(), name, partial(basis_pages, is_scale=base_year is None))
-    sheets = [sheet for sheet in pages if plain(sheet) == plain(options.sheet or "")] if options.sheet else []
-    if options.sheet and not sheets:
-        raise InputError(f"{name} has no sheet {quoted(options.sheet)}. Choose from {', '.join(pages) or 'none'}.")
-    tables: dict[str, AgeTable] = {}
-    for sheet in sheets or with_tables(pages):
-        page = _Page(pages[sheet], f"{name}, sheet {sheet}" if len(pages) > 1 else name, options)
-        own = one_sex(sheet) or LETTERS.get(sheet.lower()) or one_sex(page.layout.title) or one_sex(location.pure.stem)
-        for sex, table in page.tables(base_year):
-            if (sex or own) in tables:
-                raise InputError(
-                    f"{name} has several tables ({', '.join(pages)}). Give it as {{file: ..., sheet: ...}}."
-                )
-            tables[sex or own] = table
-    return tables
+class Wanted(NamedTuple):
+    """Without a `base_year` it is a scale, which keeps every year."""
+
+    base_year: int | None = None
+    with_other_years: bool = False
 
 
-class _Page:
-    def __init__(self, text: str, name: str, options: ReadOptions) -> None:
-        lines = text.split("\n")
-        self.name, self.options, self.separator = name, options, sniff(lines[:200])
-        self.rows = [[cell.strip() for cell in split(line, self.separator)] for line in lines]
-        self.layout: AgeLayout = find_layout(self.rows, name, options)
-        self.units = [re.sub(r"(?i)radix\D*[\d,. ]+", "", self.layout.title)]
+def read_age_tables(file: InputFile, options: ReadOptions, wanted: Wanted) -> Reading[dict[str, AgeTable]]:
+    """By sex, which is empty if the file does not say."""
+    if strays := [role for role in options.columns if role not in ("age", "year", "sex", "population", *VALUE_ROLES)]:
+        raise InputError(f"columns.{strays[0]} is for data. A basis needs q, survivors or improvements: remove it.")
+    if options.sign and wanted.base_year:
+        raise InputError("sign is for an improvement scale, not a table of q. Remove it.")
+    tables = candidate_tables(file, AgeTables(is_scale=not wanted.base_year), options)
+    read = partial(_read_sheet, file=file, wanted=wanted)
+    sheets = read_sheets(file, tables, read, lambda sheet: [(sex,) for sex in sheet.value])
+    by_sex = {sex: table for sheet in sheets for sex, table in sheet.value.items()}
+    warnings = [warning for sheet in sheets for warning in sheet.warnings]
+    for table in by_sex.values():
+        warnings += check_base_table(table, wanted.base_year) if wanted.base_year else check_scale(table)
+    return Reading(by_sex, [layout for sheet in sheets for layout in sheet.layouts], list(dict.fromkeys(warnings)))
 
-    def tables(self, base_year: int | None) -> Iterator[tuple[str, AgeTable]]:
-        rows, layout, options = list(self._data_rows()), self.layout, self.options
-        texts = [numbers.tidy(row[column.at]) for _, row in rows for column in layout.values]
-        convention, doubtful = numbers.choose_convention(texts, self.separator)
-        if doubtful and not options.decimal:
-            raise InputError(
-                f"{self.name}: {quoted(doubtful)} could have decimals or thousands. "
-                "Give the file as {file: ..., decimal: comma}, or with decimal: point."
-            )
-        per = options.per or next(filter(None, (read_unit(text)[0] for text in self.units[::-1])), None)
-        has_unit = bool(per) or any(column.per for column in layout.values) or any("%" in text for text in texts)
-        by_sex: dict[str, Cells] = {}
-        for line, row in rows:
-            try:
-                age, year, sex = self._keys(row)
-                for column in layout.values:
-                    unit = options.per or column.per or per
-                    value = numbers.to_number(numbers.tidy(row[column.at]), options.decimal or convention, unit)
-                    cells, key = by_sex.setdefault(column.sex or sex, {}), (age, column.year or year)
-                    if key in cells:
-                        raise ValueError(self._repeat(age, [row for _, row in rows]))
-                    cells[key] = value
-            except ValueError as error:
-                raise InputError(f"{self.name}, line {line}: {str(error).rstrip('.')}.") from error
-        for sex, cells in by_sex.items():
-            # Tables are padded with zeros at the ages that they lack.
-            if known := {key: value for key, value in cells.items() if value == value and (value or not base_year)}:
-                yield sex, AgeTable(self.name, layout.title, *self._grid(known, base_year), has_unit)
-        if not any(
-            value == value and (value or not base_year) for cells in by_sex.values() for value in cells.values()
-        ):
-            kept = " that where keeps" if options.where else ""
-            raise InputError(f"{self.name} has no values{kept}. Check it.")
 
-    def _data_rows(self) -> Iterator[tuple[int, list[str]]]:
-        layout, started = self.layout, False
-        kept = {
-            column_of(heading, layout.header, self.name): {plain(value) for value in values}
-            for heading, values in self.options.where.items()
-        }
-        for line, cells in enumerate(self.rows[layout.first_row :], start=layout.first_row + 1):
-            row = cells + [""] * (len(layout.header) - len(cells))
-            if not any(numbers.is_numeric(row[column.at]) for column in layout.values) and not is_readable(
-                read_age, row[layout.keys["age"]]
-            ):
-                if not started:
-                    self.units.append(" ".join(row))  # a row of units, or a note
-            elif any(row[len(layout.header) :]):
-                raise InputError(f"{self.name}, line {line}: more cells than the header has. Mend the row.")
-            elif all(plain(row[at]) in values for at, values in kept.items()):
-                started = True
-                yield line, row
+def _read_sheet(table: Table, file: InputFile, wanted: Wanted) -> Reading[dict[str, AgeTable]]:
+    table, is_scale = _with_ages(table), not wanted.base_year
+    header, options = table.header, table.options
+    records = read_records(table, lambda row, _: _is_note(table, row))
+    values = value_columns(table, records, is_scale)
+    ages = {one.at: age_column(table, records, one.at) for one in values if one.age is None}
+    keys = {
+        key: table.one_of(key, places, records.column) for key in ("year", "sex") if (places := header.columns_of(key))
+    }
+    used = {*keys.values(), *(one.at for one in values), *(one.at for one in ages.values())}
+    refuse_split(table, records, [one.at for one in values if not one.is_survivors], used)
+    _check_by_birth(table, is_scale, is_dated=bool(values[0].year or "year" in keys))
 
-    def _keys(self, row: list[str]) -> tuple[int, int, str]:
-        keys, codes = self.layout.keys, self.options.sex_codes
-        if len({row[at] for at in self.layout.more_ages}) > 1:
-            raise ValueError("its columns of ages differ. Line the tables up, or give each a file of its own")
-        age = read_age(re.sub(r"^(<=|\u2264) ?", "", row[keys["age"]]))
-        if (age.width or 1) > 1:
-            raise ValueError(f"{quoted(row[keys['age']])} is a group of ages. A basis needs a row for every age")
-        label = row[keys["sex"]] if "sex" in keys else None
-        sex = "" if label is None else codes.get(label.lower()) or read_sex(label)
-        return age.first, read_year(row[keys["year"]]) if "year" in keys else 0, sex
+    title = " ".join(_own_title(table))
+    stated = _stated_unit(table, records)
+    values = [one._replace(per=None if one.is_survivors else options.per or one.per or stated) for one in values]
+    has_unit = any(one.per or any("%" in cell for cell in records.column(one.at)) for one in values)
+    own_sex = table.page.sex or sex_of_page(table.page) or named_sex(title) or named_sex(file.location.pure.stem)
+    tables = {}
+    for sex, cells in read_cells(table, records, values, ages, keys).items():
+        own = [one for one in values if one.sex in (sex, "")]
+        if own[0].is_survivors:
+            cells = from_survivors(cells, table.name)
+        described = AgeTable.described(table, PurePath(file.name).name, title, _source(table, own), has_unit)
+        if gridded := _gridded(cells, described, wanted, keeps_zeros=is_scale or own[0].is_survivors):
+            tables[sex or own_sex] = replace(gridded, values=-gridded.values) if options.sign == "change" else gridded
+    if not tables:
+        raise InputError(f"{table.name} has no values in column {header.numbered(values[0].at)}. Check it.")
+    taken = keys | ({"age": ages[values[0].at].at} if ages else {})
+    shifts = {one.years_on for one in ages.values()} - {0}
+    layout = _layout(table, records, values, taken, used, is_scale)
+    remarks = [*layout.remarks, *(f"{step:+} years of age, as its heading says" for step in shifts)]
+    return Reading(tables, [replace(layout, sexes=list(filter(None, tables)), remarks=remarks)], table.warnings)
 
-    def _repeat(self, age: int, rows: list[list[str]]) -> str:
-        layout = self.layout
-        used = {*layout.keys.values(), *(column.at for column in layout.values)}
-        for at, heading in enumerate(layout.header):
-            if at not in used and 1 < len(labels := list(dict.fromkeys(row[at] for row in rows))) < len(rows) / 2:
-                return (
-                    f"age {age} comes again, with another {heading}. Choose one, as in "
-                    f"{{file: ..., where: {{{heading}: {labels[0]}}}}}"
-                )
-        return f"age {age} comes again. Keep one row for each age"
 
-    def _grid(self, cells: Cells, base_year: int | None) -> tuple[int, int | None, Array]:
-        years = {year for _, year in cells}
-        if base_year and years != {0}:
-            if base_year not in years:
-                raise InputError(f"{self.name} has the years {spans(years)}, not basis.year {base_year}. Choose one.")
-            cells = {(age, 0): value for (age, year), value in cells.items() if year == base_year}
-        places = np.array(list(cells))
-        first = places.min(axis=0)
-        grid = np.full(places.max(axis=0) - first + 1, np.nan)
-        grid[tuple((places - first).T)] = list(cells.values())
-        if (holes := np.isnan(grid)).any():
-            ages, years_missing = (spans(first[axis] + np.flatnonzero(holes.any(axis=1 - axis))) for axis in (0, 1))
-            where = f"at age {ages} in {years_missing}" if first[1] else f"at age {ages}"
-            positive = ", above 0" if base_year else ""
-            raise InputError(f"{self.name} has a gap {where}. Fill it in: a basis needs every age{positive}.")
-        return int(first[0]), int(first[1]) or None, grid
+def _with_ages(table: Table) -> Table:
+    """Two columns under no header are ages and values."""
+    header = table.header
+    if header.row is None and len(header.full) == 2 and "age" not in table.options.columns:
+        options = replace(table.options, columns={"age": "1", **table.options.columns})
+        table = replace(table, header=header_of(None, header.first, header.full, table.kind, options))
+    table.check_names()
+    refuse_ages_across(table)
+    if "age" not in (*table.header.keys, table.header.across_key):
+        ask_for_ages(table)
+    return table
+
+
+def _is_note(table: Table, row: Sequence[str]) -> bool:
+    header = table.header
+    axes = header.columns_of("year" if header.across_key == "age" else "age")
+    values = [at for at in range(len(header.full)) if header.headings[at].key in ("", "value")]
+    repeats_header = bool(header.across) and all(row[at] == header.cells[at] for at in header.across)
+    return repeats_header or is_note(row, axes, values, table.kind.is_label)
+
+
+def _own_title(table: Table) -> list[str]:
+    """Of tables one under another, the lines below the one before."""
+    lines = table.title_lines
+    rows = [
+        at
+        for at, cells in enumerate(filter(any, table.sheet.head[: table.header.row or 0]))
+        if table.kind.is_record(cells)
+    ]
+    return lines[rows[-1] + 1 :] if len(rows) > 2 else lines
+
+
+def _stated_unit(table: Table, records: Records) -> float | None:
+    """That of a row of units, or of the side of a wide table, or else of the title."""
+    header = table.header
+    above = [text for line, text in records.notes.items() if line < records.lines[0]]
+    corner = [
+        header.cells[at] for at, one in enumerate(header.headings) if header.across and one.key in ("age", "year")
+    ]
+    texts = [*above[::-1], header.caption, *corner, " ".join(table.title_lines)]
+    units = [read_unit(re.sub(r"(?i)radix\D*[\d,. ]+", "", text))[0] for text in texts]
+    return next((unit for unit in units if unit and unit > 1), None)
+
+
+def _check_by_birth(table: Table, is_scale: bool, is_dated: bool) -> None:
+    """A table that follows a cohort has its improvements in it already, and its years are not calendar years."""
+    title = plain(" ".join([*table.title_lines, table.page.description, *map(str, table.header.full)]))
+    if "calendar year" in title and is_dated:
+        return
+    if is_dated and (_BY_BIRTH.search(title) or (not is_scale and table.header.across and "cohort" in title)):
+        raise InputError(f"{table.name} has a column or a row for each year of birth. A basis needs calendar years.")
+    if not is_scale and (found := _BY_BIRTH.search(title) or _MAYBE_BY_BIRTH.search(title)):
+        table.warnings.append(
+            f"{table.name} says {quoted(found[0])}. If it follows a year of birth, it is not the table of a calendar "
+            "year that a basis needs, and it has improvements in it already."
+        )
+
+
+def _gridded(cells: Cells, described: AgeTable, wanted: Wanted, keeps_zeros: bool) -> AgeTable | None:
+    # Tables are padded with zeros at the ages that they lack.
+    known = {key: value for key, value in cells.items() if value == value and (value or keeps_zeros)}
+    if not known:
+        return None
+    if not wanted.base_year:
+        return whole_grid(known, described)
+    return base_table(known, cells if wanted.with_other_years else None, described, wanted.base_year)
+
+
+def _source(table: Table, values: Sequence[ValueColumn]) -> str:
+    """For the summary: the sheet and the column that a sex's values came from."""
+    header, page = table.header, table.page
+    if page.remark:
+        return f"table {page.name}" if page.name and not page.is_ultimate else page.remark * page.is_ultimate
+    column = f"{header.across_key}s across" if len(values) > 1 else f"column {header.numbered(values[0].at)}"
+    return f"sheet {quoted(page.name)}, {column}" if page.name else column
+
+
+def _layout(
+    table: Table, records: Records, values: Sequence[ValueColumn], keys: dict[str, int], used: set[int], is_scale: bool
+) -> Layout:
+    holds = "improvements" if is_scale else "survivors" if values[0].is_survivors else "q"
+    roles = {one.at: f"{one.sex} {holds}".strip() for one in values}
+    is_wide = bool(table.header.across) and len(values) > len(set(roles.values()))
+    return table.layout(
+        keys | ({} if is_wide else {role: at for at, role in roles.items()}),
+        used,
+        holds=[holds],
+        per={roles[one.at]: one.per for one in values if one.per},
+        left_out=records.left_out,
+        remarks=["signs turned, since falls are negative"] if table.options.sign == "change" else [],
+    )

@@ -1,154 +1,129 @@
-"""Where the ages, years, sexes and values stand in a page that holds a base table or an improvement scale."""
+"""The columns of a base table or an improvement scale, and what their headings say."""
 
 import re
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from mortcli import limits
-from mortcli.errors import InputError
+from mortcli.readers.mortality.columns import ages_across
 from mortcli.readers.tabular import numbers
-from mortcli.readers.tabular.labels import is_readable, read_year
-from mortcli.readers.tabular.options import ReadOptions, found_headings
-from mortcli.readers.tabular.vocabulary import LETTERS, one_sex, plain, read_heading, read_unit
-from mortcli.wording import quoted
+from mortcli.readers.tabular.headings import FullHeading
+from mortcli.readers.tabular.input_file import InputFile
+from mortcli.readers.tabular.kind import READING_KEYS, Axis, FileKind
+from mortcli.readers.tabular.labels import AgeGroup, is_readable, read_age, read_year
+from mortcli.readers.tabular.options import ReadOptions
+from mortcli.readers.tabular.page import Page
+from mortcli.readers.tabular.vocabulary import KEYS, LETTERS, Heading, named_sex, plain, read_heading, read_unit
+from mortcli.readers.xtbml.pages import basis_pages
 
-_HEAD_LINES = 100
-_AGE = re.compile(
-    r"(attained |exact )?age( x| years?| in years| last birthday| nearest birthday| year)?"
-    r"|x|alter|edad|leeftijd|row column"
-)
-_RATES = re.compile(r"improve|scale|prob|(?<![a-z])n?q ?x?\b")
-_SEXES = ("female", "male", "total")
+SEXES = ("female", "male", "total")
+VALUE_ROLES = ("value", "qx", "lx", *SEXES)
 _LETTERS = LETTERS | {"h": "male"}
-_NOT_Q = re.compile(r"\b(mu|mux|\u03bcx?|n?mx|n?px|p x|lx|hazard|force of mortality|central( \w+)? rates?|survival)\b")
-_BY_BIRTH = re.compile(r"year of birth|birth year|cohort")
+# What a heading can say that its column holds. The first that fits is taken.
+_QUANTITIES = {
+    "other": r"\b(se|sd|ci|(standard|margin of) (error|deviation)|variance|lower|upper|factors?)\b",
+    "improvement": r"improve|scale|\bchange\b|\btrend\b|reduction|\bi ?[xy]\b",
+    "not q": r"\b(mu|\u03bc|n?m|n?p) ?x\b|\bmu\b|\u03bc|hazard|force of mortality|central( \w+)? rates?"
+    r"|surviv(al|ing) prob|prob\w* (of )?surviv",
+    "q": r"prob|(?<![a-z])n?q ?([xy]\d{4}|[xy]?)\b",
+    "survivors": r"\bl ?[xy]\b|\bsurvivors\b(?! (pension|benefit))|number (of lives|living|surviving|alive)|survivants",
+}
+_SYMBOL = re.compile(r"(?i)(?:(?<![a-z])[ql][ _{(\[]*|^\W*(?:age\W*)?)x((?:[\])} ]*[-+] ?\d{1,2}\b)+)")
 
 
-class ValueColumn(NamedTuple):
-    at: int
-    sex: str = ""
-    year: int | None = None
-    per: float | None = None
-
-
-@dataclass(frozen=True)
-class AgeLayout:
-    first_row: int
-    title: str
-    header: list[str]
-    keys: dict[str, int]  # age, and perhaps year and sex
-    values: list[ValueColumn]
-    more_ages: tuple[int, ...] = ()  # where tables stand side by side
-
-
-def find_layout(rows: list[list[str]], name: str, options: ReadOptions) -> AgeLayout:
-    """`options.role` is the spec key that names the file."""
-    at = options.header_row - 1 if options.header_row else _find_header(rows[:_HEAD_LINES], options)
-    if at is None or at >= len(rows):
-        first = next((row for row in rows if any(row)), [])
-        if at is None and len(first) == 2 and all(map(numbers.is_numeric, first)):
-            return AgeLayout(0, "", ["age", "value"], {"age": 0}, [ValueColumn(1)])
-        _refuse_ages_across(first, name)
-        raise InputError(
-            f"{name} has no column headed age. {found_headings(first)} Head one so, or give the file as "
-            "{file: ..., columns: {age: its heading}}."
-        )
-    header, title = rows[at], " ".join(cell for row in rows[:at] for cell in row if cell)
-    named = {role: column_of(heading, header, name) for role, heading in options.columns.items()}
-    keys = {"age": next((column for column, cell in enumerate(header) if _AGE.fullmatch(plain(cell))), 0)}
-    for column, cell in enumerate(header):
-        if column != keys["age"] and (key := read_heading(cell).key) in ("year", "sex"):
-            keys.setdefault(key, column)
-    keys |= {role: column for role, column in named.items() if role in ("age", "year", "sex")}
-    values = [
-        ValueColumn(column, role if role in _SEXES else "", None, read_unit(header[column])[0])
-        for role, column in named.items()
-        if role in ("qx", "value", *_SEXES)
-    ]
-    if not values:
-        _refuse_ages_across(header, name)
-        values = _value_columns(header, set(keys.values()), name, options)
-        _refuse_other_quantities(title, [header[column.at] for column in values], name, options)
-    if _BY_BIRTH.search(plain(title)) and values[0].year and not options.role.endswith("improvements"):
-        raise InputError(f"{name} has a column for each year of birth. A basis needs the q of one calendar year.")
-    more_ages = () if "age" in named else tuple(at for at, cell in enumerate(header) if _AGE.fullmatch(plain(cell)))
-    return AgeLayout(at + 1, title, header, keys, values, more_ages)
-
-
-def _refuse_ages_across(row: list[str], name: str) -> None:
-    if sum(cell.isdecimal() and int(cell) <= limits.OLDEST_AGE for cell in row) > 10:
-        raise InputError(f"{name} has its ages across. Transpose it, so that it has a row for each age.")
-
-
-def _refuse_other_quantities(title: str, headings: list[str], name: str, options: ReadOptions) -> None:
-    if options.role.endswith("improvements"):
-        return
-    for text in map(plain, (" ".join(headings), title)):
-        if _RATES.search(text):
-            return
-        if found := _NOT_Q.search(text):
-            raise InputError(
-                f"{name} holds {found[0]!r}, and a basis needs q, the probability of death. Convert it; or if it is "
-                "q, head its column qx."
-            )
-
-
-def column_of(heading: str, header: list[str], name: str) -> int:
-    """By its heading, or by its number from 1."""
-    if (found := next((at for at, cell in enumerate(header) if plain(cell) == plain(heading)), None)) is not None:
-        return found
-    if heading.isdecimal() and 1 <= int(heading) <= len(header):
-        return int(heading) - 1
-    raise InputError(f"{name} has no column {heading!r}. {found_headings(header)} Name one of those.")
-
-
-def _year_of(heading: str) -> int | None:
+def year_of(heading: str) -> int | None:
     """A scale's last column is often headed like 2037+."""
-    bare = re.sub(r"^(>=|\u2265) ?| ?(\+|\*|and later|onwards?)$", "", heading.lower())
+    bare = re.sub(r"^(>=|\u2265) ?| ?(\+|\*|and later|onwards?)$", "", heading.strip().lower())
     return read_year(bare) if is_readable(read_year, bare) and not re.search(r"\d{4}\D+\d{4}", bare) else None
 
 
-def _find_header(rows: list[list[str]], options: ReadOptions) -> int | None:
-    wanted = plain(options.columns.get("age", "age"))
-    for at, row in enumerate(rows):
-        cells = [cell for cell in row if cell]
-        has_age = any(plain(cell) == wanted or _AGE.fullmatch(plain(cell)) for cell in cells)
-        years = sum(_year_of(cell) is not None for cell in row[1:])
-        if (has_age and len(cells) > 1) or years >= max(len(cells) - 1, 2):
-            return at
-    return None
+def years_across(cells: Sequence[str]) -> dict[int, str]:
+    return {at: str(year) for at, cell in enumerate(cells) if (year := year_of(cell))}
 
 
-def _value_columns(header: list[str], keys: set[int], name: str, options: ReadOptions) -> list[ValueColumn]:
-    others = {at: cell for at, cell in enumerate(header) if cell and at not in keys and not _AGE.fullmatch(plain(cell))}
-    if dated := [ValueColumn(at, year=year) for at, cell in others.items() if (year := _year_of(cell))]:
-        if odd := [cell for at, cell in others.items() if at > dated[0].at and not _year_of(cell)]:
-            raise InputError(
-                f"{name} has a column {quoted(odd[0])} among its years. Head it with the first year that it is for, "
-                "or remove it."
-            )
-        return dated
-    if any(re.match(r"\d{4}\D+\d{4}$", cell) for cell in others.values()):
-        raise InputError(f"{name} has spans of years as headings. Head each column with the year that it leads to.")
-    # On the continent, x is a man's age and y a woman's.
-    if "qy" in (symbols := {plain(cell).replace(" ", ""): at for at, cell in others.items()}):
-        return [ValueColumn(symbols[one], sex) for one, sex in (("qy", "female"), ("qx", "male")) if one in symbols]
-    lettered = any({"f", "w"} & set(plain(cell).split()) for cell in others.values())
-    ranked: dict[int, list[ValueColumn]] = {}
-    for at, cell in others.items():
-        heading = read_heading(cell, lettered)
-        if heading.key not in ("", "value") or heading.quantity not in ("", "q", "rate"):
-            continue
-        letters = [_LETTERS[word] for word in plain(cell).split() if lettered and word in _LETTERS]
-        sex = heading.sex or one_sex(cell.replace("_", " ")) or next(iter(letters), "")
-        rank = 0 if heading.quantity == "q" or _RATES.search(plain(cell)) else 1 if heading.key or sex else 2
-        ranked.setdefault(rank, []).append(ValueColumn(at, sex, None, read_unit(cell)[0]))
-    best = ranked[min(ranked)] if ranked else []
-    passed_over = any(column.sex for column in best) and len(best) == 1 and len(ranked.get(2, ())) == 1
-    if not best or passed_over or len({column.sex for column in best}) < len(best):
-        wanted = "improvements" if options.role.endswith("improvements") else "q, the probability of death"
-        raise InputError(
-            f"{name} has no one column of {wanted}. {found_headings(header)} Give the file as "
-            "{file: ..., columns: {value: its heading}}."
-        )
-    return best
+def age_of(label: str) -> AgeGroup:
+    """A scale's first row is often labelled like <=20."""
+    return read_age(re.sub(r"^(<=|\u2264) ?", "", label))
+
+
+def years_on(heading: str) -> int:
+    """2 for qx+2 or x+2: the years after x to which a heading refers."""
+    found = _SYMBOL.search(heading)
+    return sum(int(step.replace(" ", "")) for step in re.findall(r"[-+] ?\d+", found[1])) if found else 0
+
+
+def quantity_in(text: str) -> str:
+    """q, survivors, improvement or rate; "not q" for m, mu or p; "other" for what is no rate; or empty."""
+    name = plain(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", read_unit(text)[1]))
+    if found := next((quantity for quantity, pattern in _QUANTITIES.items() if re.search(pattern, name)), ""):
+        return found
+    heading = read_heading(text, lettered=True)
+    known = {"": "", "q": "q", "rate": "rate", "m": "not q"}
+    return "rate" if name in ("value", "obs value") else known.get(heading.quantity, "other")
+
+
+@dataclass(frozen=True)
+class AgeTables(FileKind):
+    is_scale: bool
+
+    noun = "a table"
+    columns = {  # noqa: RUF012 (it is a ClassVar of FileKind)
+        "age": r"(attained |exact )?age( x( \d+)?| years?| in years| last birthday| nearest birthday| year)?"
+        r"|x( \d+)?|alter|edad|leeftijd|\u00e2ge|row column",
+        "year": "|".join(KEYS["year"]),
+        "sex": "|".join(KEYS["sex"]),
+    }
+    labels = ("age", "year")
+    across = (Axis("year", years_across, "age", True), Axis("age", ages_across, "year", False))
+    takes = (*READING_KEYS, "sex_codes", "per", "sign")
+
+    def most_rows(self) -> int:
+        return limits.BASIS_ROWS
+
+    def pages(self, file: InputFile, options: ReadOptions) -> list[Page]:
+        return basis_pages(file, self.is_scale, as_laid_out=bool(options.header_row or options.columns))
+
+    def is_header(self, keys: Collection[str], cells: Sequence[str], is_spaced: bool) -> bool:
+        return "age" in keys and sum(map(bool, cells)) > 1
+
+    def is_label(self, cell: str) -> bool:
+        return numbers.is_numeric(cell) or is_readable(age_of, cell)
+
+    def is_figure(self, cell: str) -> bool:
+        return self.is_label(cell)
+
+    def read_headings(self, headings: Sequence[FullHeading]) -> list[Heading]:
+        words = [{word for part in one.parts for word in plain(part).split()} for one in headings]
+        lettered = any({"f", "w"} & own for own in words)
+        # On the continent, x is a man's age and y a woman's.
+        symbols = [re.search(r"(?<![a-z])[qli] ?([xy])(\d{4})?\b", plain(one.own)) for one in headings]
+        has_y = any(symbol and symbol[1] == "y" for symbol in symbols)
+        found = []
+        for key, heading, symbol in zip(super().read_headings(headings), headings, symbols, strict=True):
+            by_symbol = ("male" if symbol[1] == "x" else "female") if symbol and has_y else ""
+            found.append(key if key.key else _described(heading, lettered, by_symbol))
+        return found
+
+    def as_named(self, role: str, heading: FullHeading, found: Heading) -> Heading:
+        if role not in VALUE_ROLES:
+            return Heading(role)
+        quantity = {"qx": "q", "lx": "survivors"}.get(role, found.quantity)
+        return Heading("value", quantity, role if role in SEXES else found.sex, found.per)
+
+
+def _described(heading: FullHeading, lettered: bool, by_symbol: str) -> Heading:
+    """Its own words are believed before those above it. Its key is empty if they say nothing."""
+
+    def sex_in(part: str) -> str:
+        letters = [_LETTERS[word] for word in plain(part).split() if lettered and word in _LETTERS]
+        return read_heading(part, lettered).sex or named_sex(part) or next(iter(letters), "")
+
+    sexes = [*map(sex_in, heading.parts[:1]), by_symbol, *map(sex_in, heading.parts[1:])]
+    # Total under Males is a total of something else.
+    sex = next((one for one in sexes if one in ("female", "male")), next(filter(None, sexes), ""))
+    quantities = list(filter(None, map(quantity_in, heading.parts)))
+    if plain(heading.own) == "m" and not lettered:
+        quantities = ["not q"]
+    quantity = next((one for one in quantities if one != "rate"), next(iter(quantities), ""))
+    per = next(filter(None, (read_unit(part)[0] for part in heading.parts)), None)
+    return Heading("value" if heading.own and (quantity or sex) else "", quantity, sex, per)

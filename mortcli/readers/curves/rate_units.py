@@ -24,8 +24,11 @@ def says_percent(heading: str, titles: Sequence[str]) -> bool:
     return False
 
 
-def in_doubt(terms: Array, written: Array, signed: Mask, in_percent: bool) -> Mask:
-    """The bare cells that may not be in the file's unit. Terms ascend, and signed cells are fractions already."""
+def in_doubt(terms: Array, written: Array, signed: Mask, in_percent: bool, is_given: bool) -> Mask:
+    """The bare cells that may not be in the file's unit. Terms ascend, and signed cells are fractions already.
+
+    A unit that `is_given` in the spec is doubted only where other cells contradict it.
+    """
     bare = ~signed & (written != 0)
     if in_percent:
         stated, other = written / 100, written
@@ -36,6 +39,8 @@ def in_doubt(terms: Array, written: Array, signed: Mask, in_percent: bool) -> Ma
         stated, other = written, written / 100
         rise = written - np.minimum.accumulate(written)
         sure, unusual, slack = signed, (written < _LOWEST) | (written > _HIGHEST) | (rise > _STEEPEST_RISE), 0.005
+    if is_given:  # percents among fractions are far above the rest
+        unusual &= (not in_percent) & (np.abs(written) > 20 * np.abs(written[bare]).min(initial=np.inf))
     if not sure.any():
         return bare & unusual
 

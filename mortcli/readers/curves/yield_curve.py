@@ -1,111 +1,151 @@
-"""Reading a yield curve: a column of terms in years, and a column of annual spot rates."""
+"""Reading a yield curve: terms in years, and their annual effective spot rates."""
 
-import re
-from pathlib import Path
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
 from mortcli import limits
-from mortcli.arrays import Array
+from mortcli.arrays import Array, Mask
 from mortcli.errors import InputError
+from mortcli.readers.curves import conventions
+from mortcli.readers.curves.columns import YIELD_CURVES, is_tenor, read_term
+from mortcli.readers.curves.conventions import Evidence
+from mortcli.readers.curves.points import Points, find_points
 from mortcli.readers.curves.rate_units import in_doubt, says_percent
 from mortcli.readers.tabular import numbers
-from mortcli.readers.tabular.files import Location
-from mortcli.readers.tabular.pages import as_text
-from mortcli.readers.tabular.sheet import Columns, Sheet
+from mortcli.readers.tabular.advice import Answer, advice
+from mortcli.readers.tabular.input_file import InputFile
+from mortcli.readers.tabular.layout import Reading
+from mortcli.readers.tabular.options import ReadOptions
+from mortcli.readers.tabular.sheet_choice import candidate_tables, read_sheets
+from mortcli.readers.tabular.table import Table
+from mortcli.wording import quoted
 
-_TERM = re.compile(r"term|maturit|tenor|duration|year|^t$", re.IGNORECASE)
-_SHORT_UNITS = "month|mth|quarter|week|day"
-_RATE = re.compile(r"rate|spot|yield|interest", re.IGNORECASE)
+_HOW_OFTEN = {"yearly": "yearly", "half-yearly": "half-yearly", "continuous": "continuously"}
 
 
-def read_yield_curve(path: Path | Location) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    location = path if isinstance(path, Location) else Location(path)
-    sheet = Sheet(as_text(location.read(), str(path)), str(path))
-    first, width, term, rate, in_percent = _layout(sheet)
-    columns = sheet.columns(first, width, [term, rate], {}, None)  # as text, to see which cells have a sign
-    terms, written = _numbers(columns, term), _numbers(columns, rate)
-    codes, texts = columns.labels[rate]
-    signed = np.array([numbers.tidy(text).endswith("%") for text in texts])[codes]
-    rates = _numbers(columns, rate, "%") if in_percent else written
+class SpotRates(NamedTuple):
+    terms: tuple[float, ...]  # ascending
+    rates: tuple[float, ...]
+    file_name: str
+    source: str  # its sheet, its column and its compounding, in words
+
+
+def read_yield_curve(file: InputFile, options: ReadOptions) -> Reading[SpotRates]:
+    return read_sheets(file, candidate_tables(file, YIELD_CURVES, options), partial(_read_sheet, file=file))[0]
+
+
+def _read_sheet(table: Table, file: InputFile) -> Reading[SpotRates]:
+    points = find_points(table)
+    said = _evidence(table, points, file)
+    conventions.check_kind(table, said)
+    conventions.check_basis_points(table, said)
+    compounding = conventions.compounding_of(table, said)
+    per = table.options.per or (
+        100 if says_percent(points.rate_heading, [*table.title_lines, *points.notes[:1]]) else None
+    )
+    terms, rates = _numbers(table, points, points.terms, read_term), _rates(table, points, per)
 
     order = np.argsort(terms, kind="stable")
     repeated = np.zeros(len(terms), dtype=bool)
     repeated[order[1:]] = np.diff(terms[order]) == 0
     for wrong, problem in (
-        (~np.isfinite(terms + rates), "a term or a rate is missing. Fill it in, or remove the row."),
+        (~np.isfinite(terms + rates), "a term or a rate is missing. Fill it in, or remove it."),
         ((terms < 0) | (terms > limits.HORIZON), f"a term must be from 0 to {limits.HORIZON} years, not a date."),
-        (repeated, "a duplicate term. Remove one of the rows."),
+        (repeated, "a duplicate term. Remove one of them, or choose rows with where."),
     ):
         if wrong.any():
-            columns.refuse(int(wrong.argmax()), problem)
+            _refuse(table, points, wrong, problem)
+    _check_unit(table, points, said, terms, rates, per)
 
-    impossible = (rates <= -0.5) | (rates > 1)
-    doubtful = np.zeros(len(terms), dtype=bool)
-    doubtful[order] = in_doubt(terms[order], written[order], signed[order], in_percent)
-    if (impossible | doubtful).any():
-        row = int((impossible | doubtful).argmax())
-        columns.refuse(row, _problem(written[row], rates[row], impossible[row], bare=not signed[row]))
-    return tuple(terms[order].tolist()), tuple(rates[order].tolist())
+    rates = conventions.annual_effective(rates, compounding)
+    compounded = f"compounded {_HOW_OFTEN[compounding]}"
+    sheet = f"sheet {quoted(table.page.name)}, " if table.page.name else ""
+    curve = SpotRates(
+        tuple(terms[order].tolist()),
+        tuple(rates[order].tolist()),
+        file.location.path.name,
+        f"{sheet}{points.source}, {compounded}",
+    )
+    layout = replace(
+        points.layout,
+        per={"rates": per} if per else {},
+        holds=["spot rates"],
+        remarks=[*points.layout.remarks, compounded],
+    )
+    return Reading(curve, [layout], table.warnings)
 
 
-def _problem(written: float, rate: float, impossible: bool, bare: bool) -> str:
-    if not impossible:
-        return (
-            f"the rate {written:g} could mean {written:g}% or {100 * written:g}%. "
-            "Write the rates with their % signs, or in a workbook as percent cells."
-        )
-    if bare and written == rate:
-        return "the rate is too large for a fraction. Write 3% or 0.03, or put % in the heading."
-    return f"a rate must be above -50% and at most 100%, not {100 * rate:g}%. Write three percent as 3%."
+def _evidence(table: Table, points: Points, file: InputFile) -> Evidence:
+    title = " ".join([*table.title_lines, *points.notes, table.page.name])
+    surroundings = f"{file.location.pure.stem}\n{file.pages[0].text[:300] if table.page.name else ''}"
+    texts = (points.term_heading, points.rate_heading, title, surroundings)
+    terms, rates, title, surroundings = (text.lower().replace("_", " ") for text in texts)
+    return Evidence(terms, rates, title, surroundings, all(map(is_tenor, points.terms)))
 
 
-def _numbers(columns: Columns, column: int, unit: str = "") -> Array:
-    """Bare cells take `unit`. No term or rate is in the thousands, so a comma or a point can only mark decimals."""
-    codes, texts = columns.labels[column]
-    values = np.empty(len(codes))
-    for row, code in enumerate(codes):
-        cell = numbers.tidy(texts[code])
-        cell += "" if cell.endswith("%") or cell in numbers.MISSING else unit
+def _rates(table: Table, points: Points, per: float | None) -> Array:
+    def read(cell: str) -> float:
+        text = numbers.tidy(cell)
+        # No rate is in the thousands, so a comma or a point can only mark decimals.
+        return numbers.to_number(text, table.options.decimal or ("comma" if "," in text else "point"), per)
+
+    return _numbers(table, points, points.rates, read)
+
+
+def _numbers(table: Table, points: Points, cells: list[str], read: Callable[[str], float]) -> Array:
+    values = np.empty(len(cells))
+    for at, cell in enumerate(cells):
         try:
-            values[row] = numbers.to_number(cell, "comma" if "," in cell else "point")
+            values[at] = read(cell)
         except ValueError as error:
-            columns.refuse(row, f"in column {column + 1}, {error}. Mend the cell, or remove the row.")
+            remedy = "" if cell == numbers.FORMULA else ". Mend the cell, or remove it"
+            raise InputError(f"{table.name}, line {points.lines[at]}: {error}{remedy}.") from error
     return values
 
 
-def _check_kind(sheet: Sheet, line: int, term: str, rate: str) -> None:
-    """A title speaks only where the headings do not: a spot curve's may well mention its ultimate forward rate."""
-    title = " ".join(sheet.head_lines[:line])
-    years, spot = re.search("year|yr", term, re.IGNORECASE), re.search("spot|zero", rate + title, re.IGNORECASE)
-    for pattern, text in (
-        (rf"forward|fwd|continuous|\bpar\b|bp|basis|{_SHORT_UNITS}", f"{term} {rate}"),
-        (r"continuous|basis points|\bbps\b", title),
-        (rf"(?:\bin |\()(?:{_SHORT_UNITS})s", "" if years else title),
-        (r"(?<!ultimate )(?:forward|fwd)", "" if spot else title),
-    ):
-        if found := re.search(pattern, text, re.IGNORECASE):
-            raise InputError(
-                f"{sheet.name}, line {line + 1}: the curve is marked '{found[0].lstrip('(')}'. Convert it to annually "
-                "compounded spot rates, by term in years."
-            )
+def _check_unit(table: Table, points: Points, said: Evidence, terms: Array, rates: Array, per: float | None) -> None:
+    """A bare number that could be meant in the other unit is refused. `per` settles it, unless the cells disagree."""
+    written, order = _rates(table, points, None), np.argsort(terms)
+    signed = np.array([numbers.tidy(cell).endswith("%") for cell in points.rates])
+    impossible = (rates <= -0.5) | (rates > 1)
+    doubtful = np.zeros(len(terms), dtype=bool)
+    if per in (None, 1, 100):
+        doubtful[order] = in_doubt(terms[order], written[order], signed[order], per == 100, bool(table.options.per))
+    if not (wrong := impossible | doubtful).any():
+        return
+    row = int(wrong.argmax())
+    if not impossible[row]:
+        problem = f"the rate {written[row]:g} could mean {written[row]:g}% or {100 * written[row]:g}%."
+    elif not signed[row] and written[row] == rates[row]:
+        problem = "the rate is too large for a fraction."
+    else:
+        _refuse(
+            table,
+            points,
+            wrong,
+            f"a rate must be above -50% and at most 100%, not {100 * rates[row]:g}%. Write three percent as 3%.",
+        )
+    units = {100: "all are in percent"} | ({} if (np.abs(written) > 1).any() else {1: "all are fractions"})
+    units = {
+        unit: meaning
+        for unit, meaning in units.items()
+        if not in_doubt(terms[order], written[order], signed[order], unit == 100, True).any()
+    }
+    is_continuous = not table.options.compounding and conventions.is_usually_continuous(said)
+    more = {"compounding": "continuous"} if is_continuous else {}
+    answers = [Answer({"per": unit, **more}, f"if {meaning}") for unit, meaning in units.items()]
+    remedy = " Write the rates with their % signs, or in a workbook as percent cells."
+    _refuse(
+        table,
+        points,
+        wrong,
+        problem + (f" {advice(table.options, *answers)}" if answers and not signed.any() else remedy),
+    )
 
 
-def _layout(sheet: Sheet) -> tuple[int, int, int, int, bool]:
-    """The first line of data, its width, the two columns, and whether the file says that its rates are in percent."""
-    first = next((at for at, row in enumerate(sheet.head) if sum(map(numbers.is_numeric, row)) > 1), None)
-    if first is None:
-        raise InputError(f"{sheet.name} has no rows of a term and a rate. Write them under the header term,rate.")
-    width = len(sheet.head[first])
-    for above in range(first - 1, -1, -1):
-        header = sheet.head[above]
-        rates = [at for at, cell in enumerate(header) if _RATE.search(cell)]
-        terms = [at for at, cell in enumerate(header) if _TERM.search(cell.strip()) and at not in rates]
-        if len(rates) == 1 and len(terms) == 1:
-            _check_kind(sheet, above, header[terms[0]], header[rates[0]])
-            beside = "".join(sheet.head[first][rates[0] + 1 : rates[0] + 2])  # a sign can stand in a cell of its own
-            percent = numbers.tidy(beside) == "%" or says_percent(header[rates[0]], sheet.head_lines[:above])
-            return above + 1, max(len(header), width), terms[0], rates[0], percent
-    if first == 0 and width == 2:
-        return 0, 2, 0, 1, False
-    raise InputError(f"{sheet.name}, line {max(first, 1)}: the header should name one column term and one column rate.")
+def _refuse(table: Table, points: Points, wrong: Mask, problem: str) -> NoReturn:
+    raise InputError(f"{table.name}, line {points.lines[int(wrong.argmax())]}: {problem}")

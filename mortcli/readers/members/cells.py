@@ -11,13 +11,23 @@ import pandas as pd
 
 from mortcli import limits
 from mortcli.arrays import Array, Integers
-from mortcli.dates import DAY_FIRST, MONTH_FIRST, Written, packed_without_century, read_date, years_between
+from mortcli.dates import (
+    DAY_FIRST,
+    MONTH_FIRST,
+    Written,
+    excel_origin,
+    packed_without_century,
+    read_date,
+    years_between,
+)
 from mortcli.errors import InputError
-from mortcli.readers.members.rows import CURRENCY, MemberRows, named_lines
+from mortcli.readers.members.columns import CURRENCY
+from mortcli.readers.members.rows import MemberRows
 from mortcli.readers.tabular import numbers
+from mortcli.readers.tabular.advice import Answer, advice
+from mortcli.readers.tabular.faults import named_lines
 from mortcli.readers.tabular.labels import is_readable, read_sex
-from mortcli.readers.tabular.options import ReadOptions
-from mortcli.readers.tabular.workbook import FORMULA
+from mortcli.readers.tabular.numbers import FORMULA, UNCALCULATED
 
 _BLANK = {"", "na", "nan", "null"}  # as programs write it
 _NONE = {"none", "nil"}
@@ -52,17 +62,18 @@ RANGES = {
 class MemberCells:
     """Every method gives a value for each row, or NaN; what it cannot read, it adds to the rows' faults."""
 
-    def __init__(self, rows: MemberRows, options: ReadOptions) -> None:
-        self.rows, self.options = rows, options
+    def __init__(self, rows: MemberRows, is_stored: bool) -> None:
+        """`is_stored` says that its numbers were held as numbers, by a workbook or a DataFrame."""
+        self.rows, self.table, self.options, self.is_stored = rows, rows.table, rows.table.options, is_stored
         self._distinct = {role: _factorized(cells) for role, cells in rows.cells.items() if role != "id"}
         codes, amounts = self._distinct["pension"]
         self._distinct["pension"] = codes, [_without_currency(text) for text in amounts]
         signs = {sign for text in amounts for sign in _currency_signs(text)}
         if len(signs) > 1:
-            rows.warnings.append(
-                f"{rows.name} has pensions in {' and '.join(sorted(signs))}, which are added as they are."
+            self.table.warnings.append(
+                f"{self.table.name} has pensions in {' and '.join(sorted(signs))}, which are added as they are."
             )
-        self._convention = options.decimal or self._decimal_mark(has_currency=bool(signs))
+        self._convention = self.options.decimal or self._decimal_mark(has_currency=bool(signs))
 
     def _decimal_mark(self, has_currency: bool) -> str:
         texts = [text for role in RANGES.keys() & self._distinct.keys() for text in self._distinct[role][1]]
@@ -73,19 +84,21 @@ class MemberCells:
         marks = {mark for text in amounts for mark in ",." if mark in text}
         others = {mark for text in set(texts) - set(amounts) for mark in ",." if mark in text}
         # Money has no three decimals, and no other column has thousands.
-        if marks == {","} and "," not in others and (has_currency or self.rows.separator != ";"):
+        if marks == {","} and "," not in others and (has_currency or self.table.sheet.separator != ";"):
             return "point"
         if marks == {"."} and "." not in others and has_currency:
             return "comma"
-        if self.rows.is_stored and "," not in marks | others:
+        if self.is_stored and "," not in marks | others:
             return "point"
         if not marks and len(others) == 1:
             return "comma" if "," in others else "point"
         first = self.rows.lines[np.array([bool(re.search("[,.]", text)) for text in amounts])[codes]][:1]
-        place = f"{self.rows.name}, {named_lines(first)}" if len(first) else self.rows.name
+        place = f"{self.table.name}, {named_lines(first)}" if len(first) else self.table.name
         raise InputError(
-            f"{place}: a mark before three digits could be for "
-            "decimals or thousands. Give the file as {file: ..., decimal: point}, or with decimal: comma."
+            f"{place}: a mark before three digits could be for decimals or thousands. "
+            + advice(
+                self.options, *(Answer({"decimal": mark}, f"a {mark} marks decimals") for mark in ("point", "comma"))
+            )
         )
 
     def _each(self, role: str, read: Callable[[str], float]) -> Array:
@@ -133,6 +146,8 @@ class MemberCells:
                 raise ValueError(f"is not a number{mark}. Write it like {allowed.example}.") from None
 
         def read(text: str) -> float:
+            if role == "multiplier" and text.startswith("+"):
+                raise ValueError("has a plus sign, so it may be a loading. Write the whole of it, as 125% for +25%.")
             if np.isnan(value := bare(text, per)):
                 raise ValueError(f"is not a number. Write it like {allowed.example}.")
             if not allowed.least <= value <= allowed.most:
@@ -141,14 +156,27 @@ class MemberCells:
             return value
 
         values = self._each(role, read)
-        if role == "pension" and not (self.options.decimal or (self.rows.is_stored and self._convention == "point")):
+        if role == "pension" and not (self.options.decimal or (self.is_stored and self._convention == "point")):
             self._doubt_three_decimals()
         if per:
-            unsigned = [text for text in self._distinct[role][1] if numbers.is_numeric(text) and "%" not in text]
-            if 0 < max((abs(float(text.replace(",", "."))) for text in unsigned), default=0) <= allowed.least_percent:
-                problem = "is headed percent, but its numbers look like fractions. Add % signs, or mend the heading."
-                self.rows.faults.add(self.rows.lines[values > 0][:1].tolist(), f"{role} {problem}")
+            self._doubt_fractions(role, values)
         return values
+
+    def _doubt_fractions(self, role: str, values: Array) -> None:
+        """Under a heading in percent, 0.5 may have been meant as 50%."""
+        codes, texts = self._distinct[role]
+        unsigned = np.array([numbers.is_numeric(text) and "%" not in text for text in texts])[codes] & (
+            np.abs(values) > 0
+        )
+        small = unsigned & (np.abs(values) <= RANGES[role].least_percent / 100)
+        if small.any() and (small == unsigned).all():
+            problem = "is headed percent, but its numbers look like fractions. Add % signs, or mend the heading."
+            self.rows.faults.add(self.rows.lines[small][:1].tolist(), f"{role} {problem}")
+        elif small.any():
+            self.table.warnings.append(
+                f"{self.table.name}, {named_lines(self.rows.lines[small], 10)}: {role} looks like a fraction among "
+                "percents, but was read as a percent. Write it with its % sign."
+            )
 
     def _doubt_three_decimals(self) -> None:
         """Whatever the other cells say, 12.500 is seldom twelve and a half, unless a program wrote the column."""
@@ -176,7 +204,8 @@ class MemberCells:
     def ages(self, role: str, day: date, order: str | None) -> Array:
         """On that day, from dates of birth."""
         texts = self._distinct[role][1] if role in self._distinct else []
-        written = {text: found for text in texts if (found := read_date(text))}
+        origin = excel_origin(self.table.page.counts_from_1904)
+        written = {text: found for text in texts if (found := read_date(text, origin))}
         shown = {found.shown_order for found in written.values()} - {""}
         settled = order or (next(iter(shown)) if len(shown) == 1 else "")
         counts = {one: sum(found.shown_order == one for found in written.values()) for one in (DAY_FIRST, MONTH_FIRST)}
@@ -217,7 +246,7 @@ class MemberCells:
 def _stand_in(role: str, text: str) -> float:
     """For a word that takes a value's place."""
     if text == FORMULA:
-        raise ValueError("is a formula with no stored result. Open the workbook in a spreadsheet, and save it.")
+        raise ValueError(f"{UNCALCULATED}.")
     if role in _MAY_BE_ZERO and text in _DASHES:
         raise ValueError("is a dash or n/a, which could mean 0 or the scheme's own. Write 0, or leave it empty.")
     return 0.0 if role in _MAY_BE_ZERO and text in _NONE else np.nan

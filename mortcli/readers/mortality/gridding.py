@@ -1,6 +1,10 @@
 """Rows with an age and a year each, to a grid for each population, sex and quantity."""
 
+import unicodedata
 from collections.abc import Mapping
+from difflib import SequenceMatcher
+from functools import partial
+from itertools import combinations
 from typing import NoReturn
 
 import numpy as np
@@ -8,30 +12,27 @@ import numpy as np
 from mortcli import limits
 from mortcli.arrays import Array, Integers
 from mortcli.errors import InputError
+from mortcli.readers.mortality.column_advice import column_advice
 from mortcli.readers.mortality.grids import Grid, age_axis, closed_early, first_repeat, read_labels, year_axis
 from mortcli.readers.mortality.row_selection import total_among
-from mortcli.readers.tabular.header import Header
+from mortcli.readers.tabular.advice import Answer, advice, advise
 from mortcli.readers.tabular.labels import UNSTATED_OPEN, AgeGroup, read_age, read_sex, read_year
-from mortcli.readers.tabular.options import ReadOptions, spec_lines
+from mortcli.readers.tabular.options import ReadOptions
 from mortcli.readers.tabular.sheet import Columns, Labels
-from mortcli.readers.tabular.vocabulary import RATES, Heading, plain
+from mortcli.readers.tabular.table import Table
+from mortcli.readers.tabular.vocabulary import RATES, Heading, likely_sex, plain
 from mortcli.wording import quoted
 
 _AFTER_99 = AgeGroup(100, 1, True)
+_MOST_COMPARED = 100  # names of populations, each with each
 
 
 class Gridder:
-    def __init__(
-        self,
-        columns: Columns,
-        header: Header,
-        keys: Mapping[str, int],
-        values: Mapping[int, Heading],
-        options: ReadOptions,
-    ) -> None:
-        self.columns, self.header, self.values, self.keys = columns, header, values, keys
+    def __init__(self, columns: Columns, table: Table, keys: Mapping[str, int], values: Mapping[int, Heading]) -> None:
+        header, options = table.header, table.options
+        self.columns, self.table, self.header, self.values, self.keys = columns, table, header, values, keys
         nothing: tuple[Integers, list[str]] = np.zeros(len(columns.lines), dtype=np.int32), [""]
-        year_codes, years = read_labels(columns, keys["year"], read_year, header.remedy("year"))
+        year_codes, years = read_labels(columns, keys["year"], read_year, partial(column_advice, table))
         self.years = np.array(years, dtype=np.int32)[year_codes]
         self.age_codes, self.groups = self._ages()
         self.sex_codes, self.sexes = self._sexes(options.sex_codes) if "sex" in keys else nothing
@@ -39,7 +40,8 @@ class Gridder:
             read_labels(columns, keys["population"], _read_name) if "population" in keys else nothing
         )
         self.are_counts = not any(heading.quantity in RATES for heading in values.values())
-        self.warnings: list[str] = []
+        self.warnings = table.warnings
+        self._check_spellings()
         self.is_summed = any(name in header.directed for name in options.sum_over)
         self.parts = self._parts(options)
         self.room = limits.TABLE_CELLS
@@ -48,8 +50,10 @@ class Gridder:
         def read(label: str) -> AgeGroup:
             return _AFTER_99 if plain(label) in UNSTATED_OPEN else read_age(label)
 
-        is_named = self.keys["age"] in self.header.directed.values()
-        remedy = "Write the ages as 60, 60-64 or 85+." if is_named else self.header.remedy("age")
+        def remedy() -> str:
+            is_named = self.keys["age"] in self.header.named
+            return "Write the ages as 60, 60-64 or 85+." if is_named else column_advice(self.table)
+
         codes, groups = read_labels(self.columns, self.keys["age"], read, remedy)
         if "open" not in self.keys:
             return codes, groups
@@ -60,8 +64,8 @@ class Gridder:
         known = {plain(code): sex for code, sex in given.items()}
         labels = [text.strip() for text in self.columns.labels[self.keys["sex"]].texts]
         # Only the user can know: 1 is male in most offices and female in some, and M is mujer beside H.
-        example = ", ".join(f"{quoted(label)}: SEX" for label in sorted(labels)[:6])
-        remedy = f"Say whether each code is female, male or total, under data:{spec_lines(f'sex_codes: {{{example}}}')}"
+        codes = {label: likely_sex(label) or "SEX" for label in sorted(labels)[:6] if plain(label) not in known}
+        remedy = f"Say whether each code is female, male or total. {advise(self.table.options, sex_codes=codes)}"
 
         def read(label: str) -> str:
             try:
@@ -73,7 +77,7 @@ class Gridder:
 
     def _parts(self, options: ReadOptions) -> Integers | None:
         """What tells apart the rows that add up to one cell: Lexis triangles, and data.sum_over."""
-        summed = [self.columns.labels.get(self.header.directed.get(name, -2)) for name in options.sum_over]
+        summed = [self.columns.labels.get(self.header.place_of(name)) for name in options.sum_over]
         parts = [labels.codes for labels in summed if labels]
         if parts and any(options.is_for_rates(heading.quantity) for heading in self.values.values()):
             if not {"deaths", "exposures"} <= {heading.quantity for heading in self.values.values()}:
@@ -85,6 +89,30 @@ class Gridder:
         if len(parts) > 1:
             return np.unique(np.column_stack(parts), axis=0, return_inverse=True)[1].ravel()
         return parts[0] if parts else None
+
+    def _check_spellings(self) -> None:
+        """A population that is spelt two ways would be two, each with some of the years."""
+        names, spelt = self.populations, dict[str, int]()
+        for code, name in enumerate(names):
+            letters = "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name.casefold())))
+            if (earlier := spelt.setdefault(letters, code)) != code:
+                row = int((self.population_codes == code).argmax())
+                self.columns.refuse(
+                    row, f"{quoted(name)} is spelt {quoted(names[earlier])} elsewhere. Spell it one way."
+                )
+        if not 1 < len(names) <= _MOST_COMPARED:
+            return
+        for one, other in combinations(range(len(names)), 2):
+            if (
+                SequenceMatcher(None, names[one].lower(), names[other].lower()).ratio() > 0.8
+                and not np.isin(
+                    self.years[self.population_codes == one], self.years[self.population_codes == other]
+                ).any()
+            ):
+                self.warnings.append(
+                    f"{self.columns.name}: {quoted(names[one])} and {quoted(names[other])} have no year in common. "
+                    "If they are one population, spell it one way."
+                )
 
     def grids(self) -> list[Grid]:
         series = self.population_codes * len(self.sexes) + self.sex_codes
@@ -151,21 +179,20 @@ class Gridder:
         if not differing:
             self.columns.refuse(row, f"a duplicate of the row on line {line}. Remove one of them.")
         at = min(differing, key=lambda at: len(differing[at].texts))
-        heading = quoted(self.header.cells[at].strip()) if self.header.cells[at].strip() else str(at + 1)
         self.columns.refuse(
             row,
-            f"the same age and year as line {line}, for another {heading}. "
-            + self._ways_to_settle(heading, differing[at], differing[at].texts[differing[at].codes[earlier]]),
+            f"the same age and year as line {line}, for another {quoted(self.table.shown(at))}. "
+            + self._ways_to_settle(self.table.name_for(at), differing[at]),
         )
 
-    def _ways_to_settle(self, heading: str, labels: Labels, example: str) -> str:
-        total = total_among(labels)
-        ways = [f"where: {{{heading}: {quoted(total or example.strip())}}}  # keep those rows"]
+    def _ways_to_settle(self, heading: str, labels: Labels) -> str:
+        total, texts = total_among(labels), [text.strip() for text in labels.texts]
+        ways = [Answer({"where": {heading: one}}, "keep those rows") for one in ([total] if total else texts[:4])]
         if self.are_counts and not total:
-            ways.insert(0, f"sum_over: [{heading}]  # add them up")
-        if "sex" not in self.keys and len(labels.texts) <= 3:
-            ways.append(f"columns: {{sex: {heading}}}  # if it is the sex")
-        return f"Put one of these under data:{spec_lines(*ways)}"
+            ways.insert(0, Answer({"sum_over": [*self.table.options.sum_over, heading]}, "add them up"))
+        if "sex" not in self.keys and len(texts) <= 3 and all(likely_sex(text) or len(text) == 1 for text in texts):
+            ways.append(Answer({"columns": {"sex": heading}}, "if it is the sex"))
+        return advice(self.table.options, *ways)
 
     def _check_complete(self, rows: Integers, held: Integers, years: Integers) -> None:
         """A file whose years are all alike, except that the last one stops early, was cut off."""

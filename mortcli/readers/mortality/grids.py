@@ -14,6 +14,7 @@ from mortcli.readers.tabular.labels import AgeGroup
 from mortcli.readers.tabular.sheet import Columns
 
 T = TypeVar("T")
+CLOSING_COUNTS = "closing counts"  # on 1 January, in the territory of the year that has just ended
 
 
 class AgeAxis(NamedTuple):
@@ -38,7 +39,9 @@ class Grid:
         return replace(self, quantity=quantity) if quantity and self.quantity in ("", "rate") else self
 
 
-def read_labels(columns: Columns, column: int, read: Callable[[str], T], remedy: str = "") -> tuple[Integers, list[T]]:
+def read_labels(
+    columns: Columns, column: int, read: Callable[[str], T], remedy: Callable[[], str] | None = None
+) -> tuple[Integers, list[T]]:
     """Read each distinct label once. Returns each row's position in the readings.
 
     `remedy` is for a column that is mostly unreadable, where mending a row would not help.
@@ -55,7 +58,7 @@ def read_labels(columns: Columns, column: int, read: Callable[[str], T], remedy:
     if faults:
         row, problem = min(faults)
         if remedy and len(faults) > min(len(texts) / 2, 100):
-            problem = f"{problem.rpartition('. ')[0]}. {remedy}" if re.search("is not an? ", problem) else problem
+            problem = f"{problem.rpartition('. ')[0]}. {remedy()}" if re.search("is not an? ", problem) else problem
         columns.refuse(row, problem)
     distinct = {reading: at for at, reading in enumerate(dict.fromkeys(readings))}
     return np.array([distinct[reading] for reading in readings], dtype=np.int32)[codes], list(distinct)

@@ -13,18 +13,18 @@ from mortcli.readers.mortality import counts
 from mortcli.readers.mortality.grids import AgeAxis, Grid
 from mortcli.readers.mortality.plausibility import UNITS, likeliest_unit
 from mortcli.readers.mortality.row_selection import is_place
-from mortcli.readers.mortality.table_file import Table
+from mortcli.readers.mortality.table_file import MortalityFile
 from mortcli.readers.tabular import vocabulary
-from mortcli.readers.tabular.options import found_headings, spec_lines
+from mortcli.readers.tabular.advice import advise
 from mortcli.wording import quoted, spans
 
 _ROLE_OF = {"deaths": "deaths", "exposures": "exposures", "m": "rates", "q": "rates", "rate": "rates"}
 Grids = dict[tuple[str, str], Grid]  # by population and sex
 
 
-def pair(tables: Mapping[str, Table], rate_type: str | None, warnings: list[str]) -> list[Surface]:
+def pair(tables: Mapping[str, MortalityFile], rate_type: str | None, warnings: list[str]) -> list[Surface]:
     """`tables` are by role. A surface's population or sex is empty where no file gives it."""
-    tables = _settle_roles(tables)
+    from_counts, tables = "january_counts" in tables, _settle_roles(tables)
     role = "deaths" if "deaths" in tables else "rates"
     main = _grids_for(role, tables[role], rate_type, warnings)
     if "exposures" not in tables:
@@ -42,9 +42,11 @@ def pair(tables: Mapping[str, Table], rate_type: str | None, warnings: list[str]
             agree = all(not a or not b or a == b for a, b in ((population, other.population), (sex, other.sex)))
             partner = other if agree else None
         if partner is not None:
-            surfaces.append(_join(grid, partner, role, names, warnings))
+            surfaces.append(_join(grid, partner, role, names))
+            warnings += _differing_years(grid, partner, names, from_counts)
     if not surfaces:
-        raise InputError(f"{names} have no population and sex in common. Use two files from one download.")
+        remedy = tables[role].sex_advice or tables["exposures"].sex_advice or "Use two files from one download."
+        raise InputError(f"{names} have no population and sex in common. {remedy}")
     if unmatched := sorted({name for name, _ in main} - {surface.population for surface in surfaces} - {""}):
         warnings.append(
             f"{tables['exposures'].location} has no exposures for {', '.join(unmatched)}, which is left out."
@@ -52,11 +54,11 @@ def pair(tables: Mapping[str, Table], rate_type: str | None, warnings: list[str]
     return surfaces
 
 
-def _roles_in(table: Table) -> set[str]:
+def _roles_in(table: MortalityFile) -> set[str]:
     return {_ROLE_OF.get(grid.quantity, grid.quantity) for grid in table.grids} - {""}
 
 
-def _settle_roles(given: Mapping[str, Table]) -> dict[str, Table]:
+def _settle_roles(given: Mapping[str, MortalityFile]) -> dict[str, MortalityFile]:
     tables = dict(given)
     if january := tables.pop("january_counts", None):
         tables["exposures"] = counts.as_exposures(january)
@@ -91,18 +93,19 @@ def _settle_roles(given: Mapping[str, Table]) -> dict[str, Table]:
     return tables
 
 
-def _offer(table: Table) -> str:
+def _offer(table: MortalityFile) -> str:
     if not (spare := table.layouts[0].ignored if table.layouts[0].shape == "long" else []):
         return ""
     likeliest = [heading for heading in spare if vocabulary.read_heading(heading).quantity == "counts"]
-    line = f"columns: {{exposure: {quoted(likeliest[0]) if likeliest else 'HEADING'}}}"
     return (
-        f" {found_headings(table.headings)} If one holds person-years or the mid-year population, not the count on "
-        f"1 January, name it under data:{spec_lines(line)}"
+        f" {table.columns_listed} If one holds person-years or the mid-year population, not the count on "
+        f"1 January, name it. {advise(table.options, columns={'exposure': likeliest[0] if likeliest else 'HEADING'})}"
     )
 
 
-def _check_points(deaths: Table | None, main: Grids, table: Table, exposures: Grids, warnings: list[str]) -> None:
+def _check_points(
+    deaths: MortalityFile | None, main: Grids, table: MortalityFile, exposures: Grids, warnings: list[str]
+) -> None:
     for own, grids in ((deaths, main), (table, exposures)):
         if own and any(counts.has_thousands_points(own, grid) for grid in grids.values()):
             raise InputError(counts.thousands_or_decimals(own))
@@ -121,7 +124,7 @@ def _swapped(names: str) -> InputError:
     )
 
 
-def _grids_for(role: str, table: Table, rate_type: str | None, warnings: list[str]) -> Grids:
+def _grids_for(role: str, table: MortalityFile, rate_type: str | None, warnings: list[str]) -> Grids:
     series: dict[tuple[str, str], dict[str, Grid]] = {}
     is_stated = role in _roles_in(table)
     for grid in table.grids:
@@ -143,13 +146,14 @@ def _grids_for(role: str, table: Table, rate_type: str | None, warnings: list[st
     }
 
 
-def _guess_rate_type(table: Table, grid: Grid, warnings: list[str]) -> str:
+def _guess_rate_type(table: MortalityFile, grid: Grid, warnings: list[str]) -> str:
     named = vocabulary.read_file_name(table.location.pure).quantity
     if named in ("m", "q"):
         return named
     last = grid.values[-1][np.isfinite(grid.values[-1])]
     guess = "q" if len(last) and (last == 1).all() else "m"
-    like_hmd = {"female", "male", "total"} <= set(map(vocabulary.plain, table.headings))
+    headings = [*table.layouts[0].columns.values(), *table.layouts[0].ignored]
+    like_hmd = {"female", "male", "total"} <= set(map(vocabulary.plain, headings))
     if not like_hmd or guess == "q":  # HMD's own layout, with a column for each sex, holds only m
         meaning = "probabilities of death (q)" if guess == "q" else "central death rates (m)"
         warnings.append(
@@ -159,7 +163,7 @@ def _guess_rate_type(table: Table, grid: Grid, warnings: list[str]) -> str:
     return guess
 
 
-def _central_rates(grid: Grid, quantity: str, table: Table) -> Grid:
+def _central_rates(grid: Grid, quantity: str, table: MortalityFile) -> Grid:
     known = grid.values[np.isfinite(grid.values)]
     below_ninety = grid.values[grid.axis.ages < 90]
     if (below_ninety > 1.001).sum() > 0.05 * np.isfinite(below_ninety).sum() or (
@@ -167,8 +171,8 @@ def _central_rates(grid: Grid, quantity: str, table: Table) -> Grid:
     ):
         raise InputError(
             f"{table.location} has values up to {known.max():g}, too large for {quantity}. "
-            "If they are deaths, give the file as data.deaths. If they are per so many, say so under data:"
-            + spec_lines(f"per: {likeliest_unit(grid, UNITS):g}  # a guess from their size")
+            "If they are deaths, give the file as data.deaths. If they are per so many, say so. "
+            "This is a guess from their size. " + advise(table.options, per=likeliest_unit(grid, UNITS))
         )
     if quantity == "m":
         return replace(grid, quantity="m")
@@ -177,7 +181,7 @@ def _central_rates(grid: Grid, quantity: str, table: Table) -> Grid:
     return replace(grid, quantity="q", values=values)
 
 
-def _check_same_population(main: Table, exposures: Table, warnings: list[str]) -> None:
+def _check_same_population(main: MortalityFile, exposures: MortalityFile, warnings: list[str]) -> None:
     names = [table.title.population for table in (main, exposures)]
     if not all(names):
         names = [vocabulary.read_file_name(table.location.pure).population.split("_")[0] for table in (main, exposures)]
@@ -196,7 +200,7 @@ def _check_same_population(main: Table, exposures: Table, warnings: list[str]) -
         )
 
 
-def _differing_rows(main: Table, exposures: Table) -> list[str]:
+def _differing_rows(main: MortalityFile, exposures: MortalityFile) -> list[str]:
     """Of their columns of places, and of the parts that were added up."""
     layouts = [table.layouts[0] for table in (main, exposures)]
     places = [[value for name, value in one.fixed.items() if is_place(name)] for one in layouts]
@@ -211,7 +215,26 @@ def _differing_rows(main: Table, exposures: Table) -> list[str]:
     return warnings
 
 
-def _join(main: Grid, exposures: Grid, role: str, names: str, warnings: list[str]) -> Surface:
+def _differing_years(main: Grid, exposures: Grid, names: str, from_counts: bool) -> list[str]:
+    if main.years.tolist() == exposures.years.tolist():
+        return []
+    if not from_counts:
+        return [
+            f"{names} cover different years ({spans(main.years)} and {spans(exposures.years)}). Only those in both "
+            "are used. If one is truncated, download it again."
+        ]
+    lacking = np.setdiff1d(main.years, exposures.years)
+    if not len(lacking):
+        return [
+            f"{names}: the counts also cover {spans(np.setdiff1d(exposures.years, main.years))}, which is not used."
+        ]
+    needed = np.where(lacking > exposures.years[-1], lacking + 1, lacking)
+    return [
+        f"{names}: {spans(lacking)} needs the count of 1 January {spans(needed)}, and is left out until it is added."
+    ]
+
+
+def _join(main: Grid, exposures: Grid, role: str, names: str) -> Surface:
     ages, years = (np.intersect1d(main.axis.ages, exposures.axis.ages), np.intersect1d(main.years, exposures.years))
     if not len(ages) or not len(years):
         raise InputError(f"{names} have no ages and years in common. Use two files from one download.")
@@ -219,11 +242,6 @@ def _join(main: Grid, exposures: Grid, role: str, names: str, warnings: list[str
     widths = main.axis.widths[rows[0]]
     if (widths != exposures.axis.widths[rows[1]]).any():
         raise InputError(f"{names} group ages differently. Use two 1x1 files, or two 5x1 files.")
-    if len(main.years) != len(years) or len(exposures.years) != len(years):
-        warnings.append(
-            f"{names} cover different years ({spans(main.years)} and {spans(exposures.years)}). Only those in both "
-            "are used. If one is truncated, download it again."
-        )
     values, at_risk = (
         grid.values[np.ix_(row, np.isin(grid.years, years))] for grid, row in zip((main, exposures), rows, strict=True)
     )

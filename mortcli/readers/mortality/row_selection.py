@@ -1,18 +1,20 @@
 """Which rows of a table count: not its notes, totals and unknowns, nor those that data.where leaves out."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from mortcli.arrays import Mask
 from mortcli.errors import InputError
-from mortcli.readers.tabular import numbers
+from mortcli.readers.tabular.advice import advise
 from mortcli.readers.tabular.header import Header
-from mortcli.readers.tabular.labels import TOTALS, UNKNOWNS, UNSTATED_OPEN, bare_label, is_readable, read_age, read_year
-from mortcli.readers.tabular.options import ReadOptions, spec_lines
+from mortcli.readers.tabular.labels import TOTALS, UNKNOWNS, UNSTATED_OPEN, bare_label, is_readable, read_age
+from mortcli.readers.tabular.options import ReadOptions
+from mortcli.readers.tabular.records import filled_down, kept_by_where
 from mortcli.readers.tabular.sheet import Columns, Labels
+from mortcli.readers.tabular.table import Table
 from mortcli.readers.tabular.vocabulary import plain
 from mortcli.wording import quoted
 
@@ -22,35 +24,12 @@ _PLACES = ("geo", "region", "state", "area", "location", "entity", "province", "
 _KINDS = ("unit", "indic de", "indicator", "measure", "variable", "cause", "race")
 
 
-def is_note(cells: list[str], axes: Sequence[int], values: Collection[int]) -> bool:
-    """A row that was cut short, or whose label is mistyped, is no note."""
-    labels, filled = [cells[at] for at in axes if at < len(cells)], [cell for cell in cells if cell.strip()]
-    if len(filled) == 2 and filled[0].strip().isdecimal() and re.search(r"[^\W\d]{2}\W+\w+\W+[^\W\d]{2}", filled[1]):
-        return not is_readable(read_age, filled[1])  # a numbered footnote
-    if any(numbers.is_numeric(cell) or is_readable(read_age, cell) or is_readable(read_year, cell) for cell in labels):
-        return False
-    numeric = sum(numbers.is_figure(cells[at]) for at in values if at < len(cells))
-    return not numeric or (2 * numeric < len(values) and 2 * numeric < len(filled))
-
-
-def _filled_down(labels: Labels) -> Labels:
-    """A label that is written only on the first row of its block."""
-    if all(map(str.strip, labels.texts)):
-        return labels
-    blank = labels.where(lambda text: not text.strip())
-    if blank[0] or 2 * blank.sum() < len(blank):
-        return labels
-    above = np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank))))
-    return Labels(labels.codes[above], labels.texts).take(np.ones_like(blank))
-
-
-def select_rows(
-    columns: Columns, header: Header, keys: Mapping[str, int], options: ReadOptions, warnings: list[str]
-) -> tuple[Columns, dict[str, int]]:
+def select_rows(columns: Columns, table: Table, keys: Mapping[str, int]) -> tuple[Columns, dict[str, int]]:
     """The rows that count, and how many were left out for each reason."""
+    header, options, warnings = table.header, table.options, table.warnings
     left_out = {"of notes": len(columns.notes)}
-    blocks = {at for key, at in keys.items() if key != "open"}.union(header.directed.values()) & columns.labels.keys()
-    columns = replace(columns, labels=columns.labels | {at: _filled_down(columns.labels[at]) for at in blocks})
+    blocks = {at for key, at in keys.items() if key != "open"}.union(header.named) & columns.labels.keys()
+    columns = replace(columns, labels=columns.labels | {at: filled_down(columns.labels[at]) for at in blocks})
 
     def leave(why: str, rows: Mask) -> Columns:
         left_out[why] = left_out.get(why, 0) + int(rows.sum())
@@ -58,9 +37,8 @@ def select_rows(
             raise InputError(f"{columns.name} has only rows {why}. Use a table by age and year.")
         return columns.take(~rows) if rows.any() else columns
 
-    for name, wanted in options.where.items():
-        if (labels := columns.labels.get(header.directed.get(name, -1))) is not None:
-            columns = leave("by data.where", ~_matching(labels, name, wanted, columns.name))
+    if (kept := kept_by_where(table, columns.labels.get)) is not None:
+        columns = leave("by data.where", ~kept)
     axes = [columns.labels[keys[key]] for key in ("year", "age") if key in keys]
     blank = _any([columns.labels[at] for at in keys.values()], {""})
     columns = leave(
@@ -91,16 +69,6 @@ def _any(columns: Collection[Labels], names: Collection[str]) -> Mask:
     return np.asarray(np.any([labels.where(is_named) for labels in columns], axis=0))
 
 
-def _matching(labels: Labels, heading: str, wanted: Sequence[str], name: str) -> Mask:
-    held = {text.strip().casefold(): text.strip() for text in labels.texts}
-    if absent := [one for one in wanted if one.casefold() not in held]:
-        shown = ", ".join(map(quoted, list(held.values())[:12])) + (", ..." if len(held) > 12 else "")
-        raise InputError(
-            f"{name}: data.where finds no {quoted(absent[0])} under {quoted(heading)}. Choose from {shown}."
-        )
-    return labels.where(lambda text: text.strip().casefold() in map(str.casefold, wanted))
-
-
 def _reaches_99(ages: Labels) -> bool:
     """Eurostat's open group follows 99. In an extract of fewer ages, it does not follow the last."""
     return max((read_age(text).first for text in ages.texts if is_readable(read_age, text)), default=0) == 99
@@ -112,11 +80,11 @@ def total_among(labels: Labels) -> str | None:
 
 def _check_parts(columns: Columns, header: Header, options: ReadOptions, warnings: list[str]) -> None:
     for name in options.sum_over:
-        labels = columns.labels.get(header.directed.get(name, -1))
+        labels = columns.labels.get(header.place_of(name))
         if labels and len(labels.texts) > 1 and (total := total_among(labels)):
             raise InputError(
                 f"{columns.name}: {quoted(name)} has a total among its parts, which data.sum_over would count twice. "
-                f"Instead, under data:{spec_lines(f'where: {{{quoted(name)}: {quoted(total)}}}')}"
+                f"Remove that. {advise(options, where={name: total})}"
             )
         if labels and len(labels.texts) > 2:
             sums = np.bincount(labels.codes, np.nansum(list(columns.values.values()), axis=0))
@@ -140,5 +108,5 @@ def mixed_columns(columns: Columns, header: Header) -> list[str]:
         if plain(header.cells[at]) in (*_PLACES, *_KINDS)
         and len(labels.texts) > 1
         and not header.headings[at].key
-        and at not in header.directed.values()
+        and at not in header.named
     ]

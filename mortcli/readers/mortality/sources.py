@@ -10,16 +10,17 @@ from mortcli.errors import InputError
 from mortcli.frames import Frames, is_frame_name
 from mortcli.readers.mortality.discovery import choose_files, discover
 from mortcli.readers.mortality.pairing import pair
-from mortcli.readers.mortality.table_file import Table, read_table
+from mortcli.readers.mortality.table_file import MortalityFile, read_table
 from mortcli.readers.tabular.files import Location
+from mortcli.readers.tabular.input_file import InputFile
 from mortcli.readers.tabular.layout import Layout
-from mortcli.readers.tabular.options import ReadOptions, Source, found_headings
+from mortcli.readers.tabular.options import ReadOptions, Source
 from mortcli.readers.tabular.vocabulary import read_file_name
 from mortcli.wording import did_you_mean, quoted
 
 _TABLE_SUFFIXES = (".txt", ".csv", ".tsv", ".xlsx", ".gz", ".xml")
 _MANY_POPULATIONS = 4
-RunAll = Callable[[Sequence[Callable[[], Table]]], list[Table]]
+RunAll = Callable[[Sequence[Callable[[], MortalityFile]]], list[MortalityFile]]
 
 
 @dataclass
@@ -29,7 +30,8 @@ class Reader:
     options: ReadOptions = field(default_factory=ReadOptions)  # for a file that has none of its own
     rate_type: str | None = None
     frames: Frames = field(default_factory=dict)
-    tables: dict[tuple[Location, str], Table] = field(default_factory=dict)
+    tables: dict[tuple[Location, str], MortalityFile] = field(default_factory=dict)
+    files: dict[Location, InputFile] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     run_all: RunAll | None = None  # to read many files side by side
 
@@ -45,7 +47,7 @@ class Reader:
         if self.run_all and len(roles) >= _MANY_POPULATIONS:
             files = [(one, replace(self.options, role=role)) for own in roles.values() for role, one in own.items()]
             for table, file in zip(
-                self.run_all([partial(read_table, one, None, how) for one, how in files]), files, strict=True
+                self.run_all([partial(read_table, one, how) for one, how in files]), files, strict=True
             ):
                 self._keep(*file, table)
         return [
@@ -86,17 +88,23 @@ class Reader:
             ]
         return surfaces
 
-    def _read(self, location: Location, role: str, options: ReadOptions | None = None) -> Table:
+    def _read(self, location: Location, role: str, options: ReadOptions | None = None) -> MortalityFile:
+        keep = options is not None  # a file that the spec names may be named again, with other keys
         options = replace(options or self.options, role=role)
         if (key := (location, repr(options))) not in self.tables:
-            self._keep(location, options, read_table(location, options=options))
+            self._keep(location, options, read_table(self._file(location) if keep else location, options))
         return self.tables[key]
 
-    def _keep(self, location: Location, options: ReadOptions, table: Table) -> None:
+    def _file(self, location: Location) -> InputFile:
+        if location not in self.files:
+            self.files[location] = InputFile.read(location)
+        return self.files[location]
+
+    def _keep(self, location: Location, options: ReadOptions, table: MortalityFile) -> None:
         self.tables[location, repr(options)] = table
         self.warnings += table.warnings
 
-    def _pair(self, tables: Mapping[str, Table]) -> list[Surface]:
+    def _pair(self, tables: Mapping[str, MortalityFile]) -> list[Surface]:
         _check_options_apply(list(tables.values()))
         surfaces = pair(tables, self.rate_type, self.warnings)
         kind = "q" if surfaces[0].from_q else "m"
@@ -106,7 +114,7 @@ class Reader:
         return surfaces
 
 
-def _as_used(layout: Layout, table: Table, rate_type: str) -> Layout:
+def _as_used(layout: Layout, table: MortalityFile, rate_type: str) -> Layout:
     """With what its spec key and data.rate_type settled."""
     role = table.options.role
     if role in ("deaths", "exposures", "january_counts"):
@@ -116,14 +124,14 @@ def _as_used(layout: Layout, table: Table, rate_type: str) -> Layout:
     return replace(layout, holds=[rate_type, *(one for one in layout.holds if one == "exposures")])
 
 
-def _check_options_apply(tables: Sequence[Table]) -> None:
+def _check_options_apply(tables: Sequence[MortalityFile]) -> None:
     """A key for every file need fit only one of them, but one that fits none is a mistake."""
     for table in tables:
         for heading, key in table.options.named_columns.items():
             if not any(heading in other.directed for other in tables):
                 raise InputError(
                     f"{table.location} has no column {quoted(heading)}, which data.{key} names. "
-                    f"{found_headings(table.headings)} Choose from those."
+                    f"{table.columns_listed} Choose from those."
                 )
         if table.options.per and not any(layout.per for other in tables for layout in other.layouts):
             raise InputError(f"{table.location} holds no rates, so data.per has nothing to apply to. Remove it.")

@@ -1,89 +1,84 @@
-"""One file to grids by age and year: choose its sheets, and read each."""
+"""One file to grids by age and year."""
 
-import hashlib
 from dataclasses import dataclass, replace
+from functools import partial
 
 from mortcli.errors import InputError
+from mortcli.readers.mortality.columns import MORTALITY_DATA
 from mortcli.readers.mortality.grids import Grid
-from mortcli.readers.mortality.table_page import Page, read_page
+from mortcli.readers.mortality.table_page import MortalityPage, read_page
 from mortcli.readers.tabular.files import Location
+from mortcli.readers.tabular.input_file import InputFile
+from mortcli.readers.tabular.labels import is_readable, read_year
 from mortcli.readers.tabular.layout import Layout
-from mortcli.readers.tabular.options import ReadOptions, spec_lines
-from mortcli.readers.tabular.pages import read_pages, with_tables
+from mortcli.readers.tabular.options import ReadOptions
+from mortcli.readers.tabular.sheet_choice import candidate_tables, read_sheets
+from mortcli.readers.tabular.table import Table
 from mortcli.readers.tabular.vocabulary import Heading, Title, one_sex, plain, read_heading
-from mortcli.wording import quoted
 
 
 @dataclass(frozen=True)
-class Table:
+class MortalityFile:
     location: Location
     options: ReadOptions
     sha256: str
     title: Title
     grids: list[Grid]
     layouts: list[Layout]  # one for each sheet
-    headings: list[str]
+    columns_listed: str  # for a message
+    sex_advice: str
     directed: set[str]
     warnings: list[str]
 
 
-def read_table(location: Location, decimal: str | None = None, options: ReadOptions | None = None) -> Table:
-    content, name, options = location.read(), str(location), options or ReadOptions()
-    options = replace(options, decimal=options.decimal or decimal or ("point" if location.held else None))
-    digest, texts = hashlib.sha256(content).hexdigest(), read_pages(content, name)
-    del content
-    sheets = _chosen_sheets(texts, name, options.sheet)
-    try:
-        pages = [_read_sheet(texts, sheet, name, options, len(sheets) > 1) for sheet in sheets]
-    except InputError as error:
-        if len(sheets) == 1:
-            raise
-        raise _several_sheets(name, sheets) from error
-    grids = [grid for page in pages for grid in page.grids]
-    if len(pages) > 1 and not _are_apart(pages):
-        raise _several_sheets(name, sheets)
-    layouts, warnings = [page.layout for page in pages], [warning for page in pages for warning in page.warnings]
-    directed = {heading for page in pages for heading in page.directed}
-    return Table(location, options, digest, pages[0].title, grids, layouts, pages[0].headings, directed, warnings)
+def read_table(source: Location | InputFile, options: ReadOptions | None = None) -> MortalityFile:
+    file, options = InputFile.read(source) if isinstance(source, Location) else source, options or ReadOptions()
+    options = replace(options, decimal=options.decimal or ("point" if file.location.held else None))
+    tables = candidate_tables(file, MORTALITY_DATA, options)
+    _refuse_a_sheet_for_each_year(file, tables)
+    read = partial(
+        _read_sheet, sheets=[page.name for page in file.pages if not page.is_hidden], several=len(tables) > 1
+    )
+    pages = read_sheets(
+        file, tables, read, lambda page: [(one.population, one.sex, one.quantity) for one in page.grids]
+    )
+    return MortalityFile(
+        file.location,
+        options,
+        file.sha256,
+        pages[0].title,
+        [grid for page in pages for grid in page.grids],
+        [page.layout for page in pages],
+        pages[0].columns_listed,
+        pages[0].sex_advice,
+        {heading for page in pages for heading in page.directed},
+        [warning for page in pages for warning in page.warnings],
+    )
 
 
-def _chosen_sheets(texts: dict[str, str], name: str, wanted: str | None) -> list[str]:
-    if wanted is None or "" in texts:
-        return with_tables(texts)
-    found = [sheet for sheet in texts if sheet == wanted] or [sheet for sheet in texts if plain(sheet) == plain(wanted)]
-    if len(found) != 1:
-        raise InputError(f"{name} has no sheet {quoted(wanted)}. Choose from {', '.join(map(quoted, texts))}.")
-    return found
+def _refuse_a_sheet_for_each_year(file: InputFile, tables: list[Table]) -> None:
+    undated = [one for one in tables if "year" not in (*one.header.keys, one.header.across_key)]
+    if sum(is_readable(read_year, table.page.name) for table in undated) > 1:
+        raise InputError(
+            f"{file.name} has a sheet for each year, and a table must have all its years on one. Stack the sheets, "
+            "with a column headed year."
+        )
 
 
-def _read_sheet(texts: dict[str, str], sheet: str, name: str, options: ReadOptions, several: bool) -> Page:
+def _read_sheet(table: Table, sheets: list[str], several: bool) -> MortalityPage:
     """A sheet's name speaks where its content does not, if all of it is understood or it tells sheets apart."""
-    name = f"{name}, sheet {quoted(sheet)}" if len(texts) > 1 else name
-    page, lettered = read_page(texts[sheet], name, options), bool({"f", "w"}.intersection(map(plain, texts)))
+    sheet, lettered = table.page.name, bool({"f", "w"}.intersection(map(plain, sheets)))
+    page = read_page(table)
     said = read_heading(sheet, lettered) if len(sheet) > 1 or lettered else Heading()
-    sex = said.sex or (one_sex(sheet) if len(with_tables(texts)) > 1 else "")
-    sex = sex if len(texts) > 1 or sex != "total" else ""
+    sex = said.sex or (one_sex(sheet) if len(set(map(one_sex, sheets)) - {""}) > 1 or several else "")
+    sex = sex if len(sheets) > 1 or sex != "total" else ""
     quantity = said.quantity if said.quantity in ("m", "q") or (several and said.quantity != "counts") else ""
     if sex and (other := {grid.sex for grid in page.grids} - {"", sex}):
         page.warnings.append(
-            f"{name} is named for {sex}, but says {min(other)} inside, and that was believed. Check it."
+            f"{table.name} is named for {sex}, but says {min(other)} inside, and that was believed. Check it."
         )
     grids = [replace(grid.hinted(quantity), sex=grid.sex or sex) for grid in page.grids]
     sexes, holds = (
         list(filter(None, dict.fromkeys(getattr(one, key) for one in grids))) for key in ("sex", "quantity")
     )
-    return replace(page, grids=grids, layout=replace(page.layout, sheet=sheet or None, sexes=sexes, holds=holds))
-
-
-def _are_apart(pages: list[Page]) -> bool:
-    """Whether each sheet is for a sex or a quantity of its own."""
-    names = [(grid.population, grid.sex, grid.quantity) for page in pages for grid in page.grids]
-    alike = all(len({bool(name[at]) for name in names}) == 1 for at in range(3))
-    return alike and len(set(names)) == len(names)
-
-
-def _several_sheets(name: str, sheets: list[str]) -> InputError:
-    return InputError(
-        f"{name} has tables on {len(sheets)} sheets ({', '.join(map(quoted, sheets))}). Name one, under data:"
-        f"{spec_lines(f'sheet: {quoted(sheets[0])}')}"
-    )
+    return replace(page, grids=grids, layout=replace(page.layout, sexes=sexes, holds=holds))

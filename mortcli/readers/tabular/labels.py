@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from mortcli import limits
@@ -84,3 +85,11 @@ def read_age(label: str) -> AgeGroup:
     raise ValueError(
         f"{quoted(label)} is not an age up to {limits.OLDEST_AGE}, or a group like 5-9. Mend or remove the row."
     )
+
+
+def look_like_ages(cells: Sequence[str]) -> bool:
+    """Whether a column goes up by single years or in groups, and does not merely count its rows."""
+    ages = [read_age(cell).first for cell in cells if is_readable(read_age, cell)]
+    steps = [abs(later - earlier) in (0, 1, 4, 5, 10) for earlier, later in pairwise(ages)]
+    are_row_numbers = ages == list(range(1, len(ages) + 1))
+    return 2 * len(ages) > len(cells) and len(set(ages)) > 1 and not are_row_numbers and sum(steps) > 0.7 * len(steps)

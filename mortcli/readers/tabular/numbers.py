@@ -11,6 +11,8 @@ MISSING = frozenset(
     {"", ".", "..", "...", "-", "\u2013", ":", "[x]", "na", "n/a", "n.a.", "#n/a", "nan", "null"}
     | {"missing", "not applicable", "not available", "suppressed"}
 )
+FORMULA = "#formula"  # stands in a workbook's cell for a formula with no result
+UNCALCULATED = "is a formula that was never calculated. Open the workbook in a spreadsheet, and save it"
 _FLAG = re.compile(r"(?<=[\d:])(?: +[bcdefnprsuz]{1,3}| ?\([bcdefnprsuz]{1,3}\)| ?\*+)$")
 
 _GROUP_SPACE = re.compile(r"[+-]?\d{1,3}(?:[ '\u2019]\d{3})+(?:[.,]\d+)?")
@@ -66,6 +68,8 @@ def to_number(cell: str, convention: str, per: float | None = None) -> float:
     """
     if cell in MISSING:
         return float("nan")
+    if cell == FORMULA:
+        raise ValueError(f"the cell {UNCALCULATED}")
     bare = cell.removesuffix("%").strip()
     if not _CONVENTIONS[convention].fullmatch(bare):
         other = f" with a decimal {convention}, like the rest of the file" if is_numeric(cell) else ""

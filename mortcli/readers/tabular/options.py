@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from datetime import date as Date
+from typing import Any, NamedTuple
 
+from mortcli.choices import Compounding, ScaleSign
 from mortcli.readers.tabular.vocabulary import RATES
-from mortcli.wording import quoted
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    role: str = "table"  # the spec key that names the file
+    role: str = "table"  # for mortality data, the key of `data` that names the file
     sheet: str | None = None
     header_row: int | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
@@ -20,6 +21,12 @@ class ReadOptions:
     per: float | None = None
     decimal: str | None = None
     holds: str | None = None
+    sign: ScaleSign | None = None
+    date: Date | None = None
+    compounding: Compounding | None = None
+    # For advice: the dotted key that names the file, and what the spec has there. A file found in a folder has neither.
+    key: str = field(default="", repr=False, compare=False)
+    written: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def named_columns(self) -> dict[str, str]:
@@ -34,14 +41,3 @@ class ReadOptions:
 class Source(NamedTuple):
     path: str
     options: ReadOptions
-
-
-def spec_lines(*lines: str) -> str:
-    """For the end of a message, ready to paste."""
-    return "".join(f"\n  {line}" for line in lines)
-
-
-def found_headings(header: Sequence[str], most: int = 12) -> str:
-    shown = [quoted(cell.strip(), 30) for cell in header if cell.strip()]
-    more = ", ..." if len(shown) > most else ""
-    return f"The headings are {', '.join(shown[:most])}{more}."

@@ -15,6 +15,8 @@ _RANGE = re.compile(r"\d+\s*([-\u2013]\s*\d*|\+)")
 
 
 def split(line: str, separator: str) -> list[str]:
+    if separator == SPACES and " %" in line:
+        line = re.sub(r"(?<=\d) +%", "%", line)
     if '"' not in line:
         return line.split() if separator == SPACES else line.split(separator)
     try:
@@ -33,9 +35,10 @@ def sniff(lines: Sequence[str]) -> str:
 
     best = max((";", "\t", ",", "|", SPACES), key=tidiness)
     # Spaces split at tabs too, and can win only by breaking up a cell such as "rate 2024".
-    tabs = statistics.mode(line.count("\t") for line in sample)
+    tabs = max(statistics.multimode(line.count("\t") for line in sample))
     cells = [cell for line in sample for cell in line.split("\t")[:12]]
-    tabbed = tabs and sum(line.count("\t") == tabs for line in sample) > 2 * len(sample) / 3
+    alike = [line.count("\t") == tabs for line in sample]
+    tabbed = tabs and (sum(alike) > 2 * len(sample) / 3 or (tabs > 3 and sum(alike) > 1))
     crowded = tabbed and any(re.search(r"\d +[\d.]", cell) and not _is_whole(cell) for cell in cells)
     return "\t" if best == SPACES and tabbed and not crowded else best
 

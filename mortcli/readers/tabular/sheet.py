@@ -3,6 +3,7 @@
 import io
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, NoReturn
 
@@ -49,28 +50,43 @@ class Columns:
         raise InputError(f"{self.name}, line {self.lines[row]}: {problem}")
 
 
-def _distinct(cells: list[str]) -> Labels:
+def distinct(cells: list[str]) -> Labels:
     codes = {text: code for code, text in enumerate(dict.fromkeys(cells))}
     return Labels(np.fromiter(map(codes.__getitem__, cells), int, len(cells)), list(codes))
 
 
 def _labels(cells: np.ndarray) -> Labels:
     if cells.dtype == object:
-        return _distinct(cells.tolist())
-    distinct, codes = np.unique(cells.copy().view(">u8"), return_inverse=True)
-    texts = [text.decode() for text in distinct.view("S8").tolist()]
+        return distinct(cells.tolist())
+    unique, codes = np.unique(cells.copy().view(">u8"), return_inverse=True)
+    texts = [text.decode() for text in unique.view("S8").tolist()]
     if max(map(len, texts)) == cells.itemsize:
         raise ValueError("a label may have been cut short")
     return Labels(codes, texts)
 
 
+def _fills_columns(lines: Sequence[str]) -> bool:
+    """Whether a sheet has its table in cells, and is not a text file pasted into its first column."""
+    filled = [sum(map(bool, line.split("\t"))) for line in lines if line.strip()]
+    return 2 * sum(count > 1 for count in filled) > len(filled)
+
+
 class Sheet:
-    def __init__(self, text: str, name: str) -> None:
+    def __init__(self, text: str, name: str, from_workbook: bool = False) -> None:
         self.name = name
         self._parts = text.split("\n", _HEAD_LINES)  # the last holds all the remaining lines
         self.head_lines = self._parts[:_HEAD_LINES]
-        self.separator = sniff(self.head_lines)
+        self.separator = "\t" if from_workbook and _fills_columns(self.head_lines) else sniff(self.head_lines)
         self.head = [split(line, self.separator) for line in self.head_lines]
+
+    def parted_by(self, separator: str) -> "Sheet":
+        other = copy(self)
+        other.separator, other.head = separator, [split(line, separator) for line in self.head_lines]
+        return other
+
+    def body(self, first: int) -> str:
+        """The text from line index `first` on."""
+        return "\n".join(self._parts[first:])
 
     def columns(
         self,
@@ -85,7 +101,7 @@ class Sheet:
 
         `values` gives each column of numbers its unit. All the others come as labels, but only `labels` are needed.
         """
-        body, notes = self._without_notes("\n".join(self._parts[first:]), is_note)
+        body, notes = self._without_notes(self.body(first), is_note)
         if self.separator == SPACES:
             self._check_last_line(body, first)
         body = body.rstrip("\n")
@@ -170,12 +186,12 @@ class Sheet:
             rows.append(cells + [""] * (width - len(cells)))
             lines.append(number)
 
-        def distinct(column: int) -> Labels:
-            return _distinct([row[column] for row in rows])
+        def labels_of(column: int) -> Labels:
+            return distinct([row[column] for row in rows])
 
-        texts = {column: distinct(column) for column in range(width) if column not in values}
+        texts = {column: labels_of(column) for column in range(width) if column not in values}
         result = Columns(self.name, np.array(lines), texts, {})
-        cells_of = {column: distinct(column) for column in values}
+        cells_of = {column: labels_of(column) for column in values}
         result.values.update(self._numbers(result, cells_of, values, decimal))
         if misshapen or not rows:
             raise InputError(
@@ -200,7 +216,8 @@ class Sheet:
                         raise ValueError(f"{quoted(text)} could have decimals or thousands")
                     parsed[code] = numbers.to_number(text, decimal or convention, units[column])
             except ValueError as error:
-                faults.append((int(np.argmax(cells[column].codes == code)), column, f"{error}. {remedy}"))
+                problem = str(error) if text == numbers.FORMULA else f"{error}. {remedy}"
+                faults.append((int(np.argmax(cells[column].codes == code)), column, problem))
             converted[column] = parsed[cells[column].codes]
         if faults:
             row, column, reason = min(faults)

@@ -42,6 +42,19 @@ _QUANTITIES = {
     "": ("", "value", "obs value"),
 }
 _FILLERS = {"of", "to", "number", "central", "sexes"}
+# Enough to suggest an answer, but never to choose one.
+_FOREIGN_SEXES = {
+    "female": "weiblich|frauen|vrouwen|vrouw|femmes?|mujer(es)?|kvinn[oe]r|kvinder|naiset|femmine"
+    "|donne|mulheres|kobiety",
+    "male": "m(\u00e4|ae)nn(lich|er)|mannen|hommes?|hombres?|varones|m\u00e4n|menn|m\u00e6nd|miehet"
+    "|maschi|uomini|homens",
+    "total": "insgesamt|gesamt|totaal|ensemble|totale|totalt|ambos sexos",
+}
+_HEADING_WORDS = re.compile(
+    r"\b(names?|surname|forenames?|title|initials|address|post ?code|zip|town|city|country|region|e?mail|phone|date"
+    r"|year|code|number|no|id|ref|type|class|category|group|section|scheme|employer|status|notes?|comments?|salary|service"
+    r"|amount|pensions?|benefit|tranche|rate|fraction|age|sex|gender|dob|member|spouses?|partner|widow|retire\w*)\b"
+)
 LETTERS = {"f": "female", "w": "female", "m": "male", "t": "total"}
 _UNITS = {
     100_000: r"(?:per ?|/ ?|[x*\u00d7] ?|^)100[,. ]?000(?![,.]?\d)",
@@ -109,6 +122,7 @@ def read_heading(text: str, lettered: bool = False) -> Heading:
     for key, names in KEYS.items():
         if name in names:
             return Heading(key)
+    text = re.sub(r"(?i)\b([a-z]{1,2}) ?\(x\)", r"\1x", text)  # q(x) is qx
     (per, text), sex_of = read_unit(text), SEX_OF | LETTERS if lettered else SEX_OF
     for words in (_words(text), _words(_parted(text))):
         sexes = {sex_of[word] for word in words if word in sex_of}
@@ -173,6 +187,23 @@ def read_file_name(path: PurePath) -> Title:
     folder = path.parent.parent.name if path.parent.name.upper() == "STATS" else path.parent.name
     code = prefix[1] if prefix else folder if re.fullmatch(r"[A-Z]{3}[A-Z0-9_]*", folder) else ""
     return Title(code, quantity, one_sex(path.stem) or one_sex(_parted(path.stem)))
+
+
+def named_sex(text: str) -> str:
+    """Beside one sex, "total" is a total of something else, as in Total Dataset, Males."""
+    sexes = {SEX_OF[word] for word in _words(text) if word in SEX_OF} - {"total"}
+    return sexes.pop() if len(sexes) == 1 else one_sex(text)
+
+
+def likely_sex(text: str) -> str:
+    """The sex that a heading or a label seems to name, in any of several languages."""
+    foreign = [sex for sex, words in _FOREIGN_SEXES.items() if re.search(rf"\b({words})\b", plain(text))]
+    return one_sex(text) or (foreign[0] if len(foreign) == 1 else "")
+
+
+def is_plainly_a_heading(text: str) -> bool:
+    """Whether a cell of a member file's header is safe to show, and is not a name or a date that strayed into it."""
+    return bool(_HEADING_WORDS.search(plain(_parted(text)))) and not re.search(r"\d\d|@", text) and len(text) < 50
 
 
 def one_sex(text: str) -> str:
