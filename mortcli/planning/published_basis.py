@@ -54,6 +54,8 @@ class PublishedBasis:
             files.refuse("jump_off_year", "is the year to converge from. Add forecast.long_term_rate, or remove it.")
         if jump_off and scale and scale.first_year and not 0 <= jump_off - scale.first_year < scale.values.shape[1]:
             files.refuse("jump_off_year", f"is not a year of {scale.name}. Choose one that is.")
+        if jump_off and jump_off < self.spec.year and files.setting("improvements", sex) == "table":
+            files.refuse("jump_off_year", "is before basis.year, whose q it would replace. Set basis.year no later.")
         if has_long_term and files.setting("improvements", sex) == "none":
             problem = "is none, but there is a forecast.long_term_rate. Remove that, or converge from 0%."
             files.refuse("improvements", problem)
@@ -145,7 +147,8 @@ class PublishedBasis:
             return
         words = f"{table.file_name} also has q for {spans(later)}, which basis.{key} does not use"
         if improvements == "table":
-            if table.name != getattr(self.files.table("table", sex), "name", ""):
+            main = self.files.table("table", sex)
+            if main and table.options.written != main.options.written:
                 self.diagnostics.append(
                     Diagnostic.warning("later-years-unused", f"{words}: it takes the main table's improvements.")
                 )

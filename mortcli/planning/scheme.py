@@ -136,9 +136,10 @@ class SchemePlanner(ContractPlanner):
             spouses += f" ({blanks:,} because a blank spouse_fraction takes the scheme's; write 0 for none)"
         if (members.escalations[members.starts > 0] != 0).any():
             spouses += ". Deferred pensions rise before retirement too"
+        left_out = f" scheme.members.where left out {counted(self.file.left_out, 'row')}." if self.file.left_out else ""
         return Diagnostic.note(
             "scheme-members",
             f"The scheme has {counted(len(members), 'member')} ({women:,} female, {len(members) - women:,} male) with "
             f"pensions of {members.amounts.sum():,.0f} a year: {int((members.starts > 0).sum()):,} deferred, and "
-            f"{spouses}. Columns read: {', '.join(self.file.columns)}.",
+            f"{spouses}. Columns read: {', '.join(self.file.columns)}.{left_out}",
         )

@@ -79,7 +79,7 @@ def test_tables_side_by_side_each_have_their_own_ages(saved):
 
 def test_of_tables_one_under_another_the_advice_gives_each(saved):
     path = saved(by_age("Males\nage,qx", lambda x, q: f"{x},{2 * q}") + by_age("\nFemales\nage,qx", "{},{}".format))
-    with pytest.raises(InputError, match="in another table") as refused:
+    with pytest.raises(InputError, match="another table starts") as refused:
         age_tables(path)
     male, female = (age_tables(path, header_row=int(keys["header_row"])).value for _, keys in answers(refused.value))
     np.testing.assert_allclose([male["male"].values[:, 0], female["female"].values[:, 0]], [2 * Q, Q])
@@ -250,3 +250,76 @@ def test_each_file_is_read_once_and_the_hash_is_of_what_was_read(saved, tmp_path
     assert {(one["path"], one["sha256"]) for one in inputs} == {
         (path, hashlib.sha256(content).hexdigest()) for path, content in before.items()
     }
+
+
+@pytest.mark.parametrize(
+    "title", ["Base table,,Scaling factor 100%,", "Table 1,,Lower earners", "Life table at 4 per cent interest"]
+)
+def test_a_title_is_no_heading_and_no_unit(saved, title):
+    reading = age_tables(saved(by_age(f"{title}\nage,female,male", lambda x, q: f"{x},{q},{2 * q}")))
+    np.testing.assert_allclose([reading.value[sex].values[:, 0] for sex in ("female", "male")], [Q, 2 * Q])
+    assert not reading.warnings
+
+
+@pytest.mark.parametrize(
+    ("text", "first_age"),
+    [
+        (by_age(",qx+2\nx,Male", "{},{}".format), 62),
+        (by_age("Age,Ult.,Att. Age", lambda x, q: f"{x},{q},{x + 2}"), 62),
+        (by_age("x,qy,y,qx", lambda x, q: f"{x},{q},{x + 3},{q}").replace("qy,y,qx", "qx,y,qy"), 63),
+    ],
+)
+def test_each_column_has_its_own_ages(saved, text, first_age):
+    assert list(age_tables(saved(text)).value.values())[-1].first_age == first_age
+
+
+def test_a_table_ends_at_the_next_ones_header_and_before_an_open_group(saved):
+    below = "\nRetirees\nage,qx\n101,0.5\n102,0.6\n"
+    assert age_tables(saved(by_age("age,qx", "{},{}".format) + below), header_row=1).value[""].ages[-1] == 100
+    assert age_tables(saved("age,qx\n83,0.07\n84,0.08\n85+,1\n")).value[""].ages[-1] == 84
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("Term,Base,Rates up\n1,2.1%,3.1%\n5,2.5%,3.5%\n", "column 2 'Base', column 3 'Rates up'"),
+        ("Forward rates, from the spot curve\nterm,rate\n1,2%\n5,3%\n", "marked 'forward'"),
+        ("curve,term,rate\nPar,1,2%\nPar,5,3%\n", "marked 'par'"),
+        ("Term (m),rate\n12,2%\n60,3%\n", "by term in years"),
+        ("Term,Rate,Term,Rate\n1,2%,3,2.4%\n2,2.2%,4,2.5%\n", "a second pair of columns"),
+    ],
+)
+def test_a_curve_with_a_rival_or_a_label_against_it_is_refused(saved, text, words):
+    with pytest.raises(InputError, match=words):
+        spot_rates(saved(text))
+
+
+def test_dates_of_payment_choose_no_curve(saved):
+    assert spot_rates(saved("payment date,term,rate\n2026-12-31,1,2%\n2027-12-31,2,3%\n")).value.terms == (1, 2)
+
+
+def test_no_member_is_lost_in_silence(saved, tmp_path):
+    rows = "id,sex,age,pension,status\n1,M,70,100,In payment\n2,M,70,100,in-payment\n3,M,70,100,\n4,F,70,100,In pay"
+    reading = members(saved(rows), DAY, where={"status": ["In payment"]})
+    assert reading.value.ids.tolist() == ["1", "2"]
+    assert [re.search(r"line (\d)", line)[1] for line in reading.warnings] == ["5", "4"]
+    book = openpyxl.Workbook()
+    for sheet, rows in (
+        (book.active, "id sex age pension;1 M 70 100"),
+        (book.create_sheet(), "id age pension;2 70 50"),
+    ):
+        for row in rows.split(";"):
+            sheet.append(row.split())
+    book.save(tmp_path / "m.xlsx")
+    with pytest.raises(InputError, match="put them on one sheet"):
+        members(tmp_path / "m.xlsx", DAY)
+
+
+@pytest.mark.parametrize(
+    ("title", "first_year"),
+    [("Residents on 31 December", 2001), ("Year-end population", 2001), ("On 1 January. Updated 31 December", 2000)],
+)
+def test_counts_are_dated_by_their_title(saved, title, first_year):
+    deaths = saved(by_cell("year,age,deaths", "{},{},1".format))
+    counts = saved(by_cell(f"{title}\nyear,age,population", "{},{},100".format), "p.csv")
+    assert Reader().from_files({"deaths": str(deaths), "january_counts": str(counts)})[0].years[0] == first_year

@@ -1,10 +1,12 @@
 """Which column of a base table or a scale holds the ages of its values."""
 
+import re
 from typing import NamedTuple, NoReturn
 
 from mortcli.errors import InputError
 from mortcli.readers.bases.columns import years_on
 from mortcli.readers.tabular.advice import Answer
+from mortcli.readers.tabular.headings import FullHeading
 from mortcli.readers.tabular.labels import look_like_ages
 from mortcli.readers.tabular.records import Records
 from mortcli.readers.tabular.table import Table
@@ -45,22 +47,34 @@ def age_column(table: Table, records: Records, value: int) -> AgeColumn:
     """Where tables stand side by side, each has the ages to its left."""
     header = table.header
     places = header.columns_of("age")
-    step = years_on(header.cells[value])
-    if exact := [at for at in places if step and years_on(header.cells[at]) == step]:
+    step = years_on(header.full[value])
+    if exact := [at for at in places if step and years_on(header.full[at]) == step]:
         return AgeColumn(exact[0])
-    places = [at for at in places if not years_on(header.cells[at])] or places
+    places = [at for at in places if not years_on(header.full[at])] or places
     if len(places) > 1:  # R heads its row numbers X
         places = [at for at in places if header.cells[at] != "X" or not _counts_rows(records, at)] or places
     if left := [at for at in places if at < value]:
+        # A select table has the attained ages of its ultimate rates on their right.
+        attained = [at for at in places if at > value and plain(header.cells[at]).startswith("att")]
+        is_ultimate = "ult" in plain(str(header.full[value]))
         places = [at for at in left if not _has_values_between(table, at, left[-1])]
+        places = attained[:1] if attained and is_ultimate else places
     at = table.one_of("age", places, records.column)
     if at not in header.named and "age" not in plain(header.cells[at]) and _counts_rows(records, at):
         _doubt_row_numbers(table, records, at, value)
-    step -= years_on(header.cells[at])
+    step -= years_on(header.full[at])
     if step and "x" not in plain(header.cells[at]).split():
         table.warnings.append(
             f"{table.place}: {quoted(header.cells[value])} was read as the rate at {step:+} years from the age in "
             f"{quoted(table.shown(at))}. If that age is the attained one already, head the rates qx."
+        )
+    in_title = not step and any(years_on(FullHeading(line)) for line in table.title_lines if "q" in line.lower())
+    if (in_title and not header.headings[value].quantity) or re.search(
+        "issue|entry|selection", plain(header.cells[at])
+    ):
+        table.warnings.append(
+            f"{table.place}: column {header.numbered(at)} was read as the attained age, but may be the age at issue. "
+            "If the rates are for two years later, head them qx+2."
         )
     return AgeColumn(at, step)
 

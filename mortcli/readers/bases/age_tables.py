@@ -13,9 +13,11 @@ from mortcli.readers.bases.age_grid import AgeTable, Cells, base_table, from_sur
 from mortcli.readers.bases.cells import read_cells
 from mortcli.readers.bases.checks import check_base_table, check_scale
 from mortcli.readers.bases.columns import VALUE_ROLES, AgeTables
+from mortcli.readers.bases.stacked import first_table, own_title
 from mortcli.readers.bases.value_columns import ValueColumn, value_columns
 from mortcli.readers.tabular.header import header_of
 from mortcli.readers.tabular.input_file import InputFile
+from mortcli.readers.tabular.labels import look_like_ages
 from mortcli.readers.tabular.layout import Layout, Reading
 from mortcli.readers.tabular.notes import is_note
 from mortcli.readers.tabular.options import ReadOptions
@@ -25,8 +27,13 @@ from mortcli.readers.tabular.table import Table
 from mortcli.readers.tabular.vocabulary import named_sex, plain, read_unit
 from mortcli.wording import quoted
 
-_BY_BIRTH = re.compile(r"year of birth|birth year|birth cohort|\bborn\b|geburtsjahr|naissance|geboortejaar")
+_BY_BIRTH = re.compile(
+    r"years? of birth|birth year|birth cohort|\bborn in\b|\byob\b|geburtsjahr|naissance|geboortejaar"
+)
 _MAYBE_BY_BIRTH = re.compile(r"cohort( \w+)? tables?|generation tables?|table (de )?g\u00e9n\u00e9ration")
+
+
+_NO_UNIT = re.compile(r"(?i)radix\D*[\d,. ]+|per [\d,. ]+(live )?(births|born)|\d ?per ?cent\b")
 
 
 class Wanted(NamedTuple):
@@ -55,7 +62,7 @@ def read_age_tables(file: InputFile, options: ReadOptions, wanted: Wanted) -> Re
 def _read_sheet(table: Table, file: InputFile, wanted: Wanted) -> Reading[dict[str, AgeTable]]:
     table, is_scale = _with_ages(table), not wanted.base_year
     header, options = table.header, table.options
-    records = read_records(table, lambda row, _: _is_note(table, row))
+    records = first_table(table, read_records(table, lambda row, _: _is_note(table, row)))
     values = value_columns(table, records, is_scale)
     ages = {one.at: age_column(table, records, one.at) for one in values if one.age is None}
     keys = {
@@ -63,13 +70,13 @@ def _read_sheet(table: Table, file: InputFile, wanted: Wanted) -> Reading[dict[s
     }
     used = {*keys.values(), *(one.at for one in values), *(one.at for one in ages.values())}
     refuse_split(table, records, [one.at for one in values if not one.is_survivors], used)
-    _check_by_birth(table, is_scale, is_dated=bool(values[0].year or "year" in keys))
+    _check_by_birth(table, records, is_scale, is_dated=bool(values[0].year or "year" in keys))
 
-    title = " ".join(_own_title(table))
+    title = " ".join(own_title(table))
     stated = _stated_unit(table, records)
     values = [one._replace(per=None if one.is_survivors else options.per or one.per or stated) for one in values]
     has_unit = any(one.per or any("%" in cell for cell in records.column(one.at)) for one in values)
-    own_sex = table.page.sex or sex_of_page(table.page) or named_sex(title) or named_sex(file.location.pure.stem)
+    own_sex = table.page.sex or sex_of_page(table.page, file) or named_sex(title) or named_sex(file.location.pure.stem)
     tables = {}
     for sex, cells in read_cells(table, records, values, ages, keys).items():
         own = [one for one in values if one.sex in (sex, "")]
@@ -88,11 +95,13 @@ def _read_sheet(table: Table, file: InputFile, wanted: Wanted) -> Reading[dict[s
 
 
 def _with_ages(table: Table) -> Table:
-    """Two columns under no header are ages and values."""
+    """The first column is the ages, if it is one of two under no header, or looks so under a header that is given."""
     header = table.header
-    if header.row is None and len(header.full) == 2 and "age" not in table.options.columns:
-        options = replace(table.options, columns={"age": "1", **table.options.columns})
-        table = replace(table, header=header_of(None, header.first, header.full, table.kind, options))
+    is_bare = header.row is None and len(header.full) == 2
+    is_first = table.options.header_row and look_like_ages([row[0] for row in table.sample])
+    if (is_bare or is_first) and "age" not in (*header.keys, header.across_key):
+        options = replace(table.options, columns={"age": "column 1", **table.options.columns})
+        table = replace(table, header=header_of(header.row, header.first, header.full, table.kind, options))
     table.check_names()
     refuse_ages_across(table)
     if "age" not in (*table.header.keys, table.header.across_key):
@@ -108,17 +117,6 @@ def _is_note(table: Table, row: Sequence[str]) -> bool:
     return repeats_header or is_note(row, axes, values, table.kind.is_label)
 
 
-def _own_title(table: Table) -> list[str]:
-    """Of tables one under another, the lines below the one before."""
-    lines = table.title_lines
-    rows = [
-        at
-        for at, cells in enumerate(filter(any, table.sheet.head[: table.header.row or 0]))
-        if table.kind.is_record(cells)
-    ]
-    return lines[rows[-1] + 1 :] if len(rows) > 2 else lines
-
-
 def _stated_unit(table: Table, records: Records) -> float | None:
     """That of a row of units, or of the side of a wide table, or else of the title."""
     header = table.header
@@ -127,18 +125,21 @@ def _stated_unit(table: Table, records: Records) -> float | None:
         header.cells[at] for at, one in enumerate(header.headings) if header.across and one.key in ("age", "year")
     ]
     texts = [*above[::-1], header.caption, *corner, " ".join(table.title_lines)]
-    units = [read_unit(re.sub(r"(?i)radix\D*[\d,. ]+", "", text))[0] for text in texts]
+    units = [read_unit(_NO_UNIT.sub("", text))[0] for text in texts]
     return next((unit for unit in units if unit and unit > 1), None)
 
 
-def _check_by_birth(table: Table, is_scale: bool, is_dated: bool) -> None:
+def _check_by_birth(table: Table, records: Records, is_scale: bool, is_dated: bool) -> None:
     """A table that follows a cohort has its improvements in it already, and its years are not calendar years."""
-    title = plain(" ".join([*table.title_lines, table.page.description, *map(str, table.header.full)]))
-    if "calendar year" in title and is_dated:
+    page = table.page
+    title = plain(" ".join([*table.title_lines, page.name, page.description, *map(str, table.header.full)]))
+    notes = plain(" ".join(records.notes.values()))
+    if is_dated and re.search(r"calendar years?\b(?! of birth)", title):
         return
-    if is_dated and (_BY_BIRTH.search(title) or (not is_scale and table.header.across and "cohort" in title)):
+    by_birth = _BY_BIRTH.search(f"{title} {notes}")
+    if is_dated and (by_birth or (not is_scale and table.header.across and "cohort" in title)):
         raise InputError(f"{table.name} has a column or a row for each year of birth. A basis needs calendar years.")
-    if not is_scale and (found := _BY_BIRTH.search(title) or _MAYBE_BY_BIRTH.search(title)):
+    if not is_scale and (found := by_birth or _MAYBE_BY_BIRTH.search(title)):
         table.warnings.append(
             f"{table.name} says {quoted(found[0])}. If it follows a year of birth, it is not the table of a calendar "
             "year that a basis needs, and it has improvements in it already."

@@ -19,6 +19,7 @@ from mortcli.readers.tabular.vocabulary import likely_sex, plain
 from mortcli.wording import quoted
 
 _MOST_CHOICES = 12
+_SHORT_OPEN_GROUP = 100  # from this age, it matters little that all of an open group die at once
 
 
 def read_cells(
@@ -42,12 +43,12 @@ def read_cells(
                 label = row[ages[column.at].at] if column.age is None else str(column.age)
                 if not label and not row[column.at]:  # of tables side by side, this one has ended
                     continue
+                if _is_early_open_group(label) and records.roughly(column.at)[number] == (column.per or 1):
+                    continue
                 age = _single_age(label) + (ages[column.at].years_on if column.age is None else 0)
                 sex = (sexes[labels["sex"][number]] if sexes else "") if not column.sex else column.sex
                 key = (sex, age, column.year or year)
                 if (earlier := first_lines.setdefault(key, line)) != line:
-                    if table.options.header_row and _headers_between(table, records, earlier, line):
-                        return by_sex  # the table under that header has ended
                     _refuse_repeat(table, records, used, age, (earlier, line))
                 value = numbers.to_number(numbers.tidy(row[column.at]), convention, column.per)
                 by_sex.setdefault(sex, {})[key[1:]] = value
@@ -64,6 +65,11 @@ def _single_age(label: str) -> int:
     if ((age := age_of(label)).width or 1) > 1:
         raise ValueError(f"{quoted(label)} is a group of ages. A basis needs a row for every age")
     return age.first
+
+
+def _is_early_open_group(label: str) -> bool:
+    """The q of 85+ is 1 because all its lives die in the end, and is not the q at 85."""
+    return is_readable(age_of, label) and age_of(label).is_open and age_of(label).first < _SHORT_OPEN_GROUP
 
 
 def _filled(records: Records, at: int) -> list[str]:
@@ -93,21 +99,8 @@ def _sexes(table: Table, labels: Sequence[str]) -> dict[str, str]:
     return {text: codes.get(plain(text)) or read_sex(text) for text in texts}
 
 
-def _headers_between(table: Table, records: Records, first: int, last: int) -> list[int]:
-    """The lines that have the table's own headings again."""
-    words = [cell for cell in table.header.cells if cell]
-    return [line for line, text in records.notes.items() if first < line < last and text.endswith(" ".join(words[1:]))]
-
-
 def _refuse_repeat(table: Table, records: Records, used: set[int], age: int, lines: tuple[int, int]) -> NoReturn:
     where, header = f"{table.name}, line {lines[1]}: age {age} comes again", table.header
-    if header.row is not None and _headers_between(table, records, *lines):
-        rows = [header.row + 1, *_headers_between(table, records, 0, records.lines[-1])]
-        titles = [" ".join(table.title_lines[-1:]), *(_line_above(records, row) for row in rows[1:])]
-        answers = [
-            Answer({"header_row": row}, title and quoted(title)) for row, title in zip(rows, titles, strict=True)
-        ]
-        raise InputError(f"{where}, in another table. {advice(table.options, *answers)}")
     earlier, later = (records.rows[records.lines.index(line)] for line in lines)
     for at in range(len(header.full)):
         labels = list(dict.fromkeys(records.column(at)))
@@ -118,7 +111,3 @@ def _refuse_repeat(table: Table, records: Records, used: set[int], age: int, lin
                 answers = [Answer({"columns": {"sex": name}})]
             raise InputError(f"{where}, with another {quoted(table.shown(at))}. {advice(table.options, *answers)}")
     raise InputError(f"{where}. Keep one row for each age, and one table to a sheet or a file.")
-
-
-def _line_above(records: Records, line: int) -> str:
-    return records.notes.get(line - 1) or records.notes.get(line - 2, "")

@@ -11,6 +11,7 @@ from mortcli.readers.tabular.advice import Answer, advice, advise
 
 _FAR = 8  # times the usual q, or that fraction of it
 _IMPOSSIBLE = 500
+_OLD = 100
 _GREATEST_STEP = 20  # times, from one age to the next after childhood, or from one year to the next
 _FASTEST_LASTING_IMPROVEMENT = 0.04
 _LARGEST_USUAL_IMPROVEMENT = 0.12
@@ -39,6 +40,8 @@ def check_base_table(table: AgeTable, base_year: int) -> list[str]:
     warnings = _slips(table)
     if not 1 / _FAR < ratio < _FAR:
         warnings.append(f"{name} has {ratio:.2g} times the usual q of adults. Check its unit, which per sets.")
+    if len(q) > 1 and q[-1] == 1 and q[-2] < 0.25 and ages[-1] < _OLD:
+        warnings.append(f"{name} has everyone die at age {ages[-1]}. If that row is for all older ages too, remove it.")
     if table.all_years:
         _refuse_above_one(table.all_years, ratio)
         warnings += _slips_between_years(table.all_years)
@@ -105,7 +108,8 @@ def check_scale(table: AgeTable) -> list[str]:
         problem = f"{name} has improvements of {np.quantile(sizes, 0.75):.0%} a year."
         if table.has_unit or np.quantile(sizes, 0.75) <= _LARGEST_USUAL_IMPROVEMENT or _are_factors(rates):
             raise InputError(f"{problem} Give yearly improvements, all in one unit, and not q or factors of q.")
-        raise InputError(f"{problem} If they are in percent, say so. {advise(table.options, per=100)}")
+        per = 100 if np.quantile(sizes, 0.75) < 100 * _FASTEST_LASTING_IMPROVEMENT * 1.5 else 1000
+        raise InputError(f"{problem} If they are per so many, say so. {advise(table.options, per=per)}")
     if table.has_unit and sizes.max() < _LEAST_USUAL_IMPROVEMENT:
         raise InputError(
             f"{name} has no improvement above {100 * sizes.max():.2g}% a year, once its unit is applied. If its "

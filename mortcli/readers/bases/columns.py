@@ -1,6 +1,7 @@
 """The columns of a base table or an improvement scale, and what their headings say."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -21,8 +22,9 @@ VALUE_ROLES = ("value", "qx", "lx", *SEXES)
 _LETTERS = LETTERS | {"h": "male"}
 # What a heading can say that its column holds. The first that fits is taken.
 _QUANTITIES = {
-    "other": r"\b(se|sd|ci|(standard|margin of) (error|deviation)|variance|lower|upper|factors?)\b",
-    "improvement": r"improve|scale|\bchange\b|\btrend\b|reduction|\bi ?[xy]\b",
+    "other": r"\b(se|sd|ci|(standard|margin of) (error|deviation)|variance"
+    r"|(lower|upper) (bound|limit|\d\d)|confidence|selection)\b",
+    "improvement": r"improve|scales?\b|\bchange\b|\btrend\b|reduction|\bi ?[xy]\b",
     "not q": r"\b(mu|\u03bc|n?m|n?p) ?x\b|\bmu\b|\u03bc|hazard|force of mortality|central( \w+)? rates?"
     r"|surviv(al|ing) prob|prob\w* (of )?surviv",
     "q": r"prob|(?<![a-z])n?q ?([xy]\d{4}|[xy]?)\b",
@@ -46,9 +48,9 @@ def age_of(label: str) -> AgeGroup:
     return read_age(re.sub(r"^(<=|\u2264) ?", "", label))
 
 
-def years_on(heading: str) -> int:
+def years_on(heading: FullHeading) -> int:
     """2 for qx+2 or x+2: the years after x to which a heading refers."""
-    found = _SYMBOL.search(heading)
+    found = next(filter(None, (_SYMBOL.search(unicodedata.normalize("NFKC", part)) for part in heading.parts)), None)
     return sum(int(step.replace(" ", "")) for step in re.findall(r"[-+] ?\d+", found[1])) if found else 0
 
 
@@ -68,7 +70,8 @@ class AgeTables(FileKind):
 
     noun = "a table"
     columns = {  # noqa: RUF012 (it is a ClassVar of FileKind)
-        "age": r"(attained |exact )?age( x( \d+)?| years?| in years| last birthday| nearest birthday| year)?"
+        "age": r"(attained |att |exact |(fe)?males? )?age( (fe)?males?| x( \d+)?| years?| in years"
+        r"| last birthday| nearest birthday| year)?"
         r"|x( \d+)?|alter|edad|leeftijd|\u00e2ge|row column",
         "year": "|".join(KEYS["year"]),
         "sex": "|".join(KEYS["sex"]),
@@ -101,7 +104,9 @@ class AgeTables(FileKind):
         found = []
         for key, heading, symbol in zip(super().read_headings(headings), headings, symbols, strict=True):
             by_symbol = ("male" if symbol[1] == "x" else "female") if symbol and has_y else ""
-            found.append(key if key.key else _described(heading, lettered, by_symbol))
+            is_repeated = sum(one.own == heading.own for one in headings) > 1
+            key = Heading("age") if has_y and heading.own == "y" else key
+            found.append(key if key.key else _described(heading, lettered, by_symbol, is_repeated))
         return found
 
     def as_named(self, role: str, heading: FullHeading, found: Heading) -> Heading:
@@ -111,17 +116,20 @@ class AgeTables(FileKind):
         return Heading("value", quantity, role if role in SEXES else found.sex, found.per)
 
 
-def _described(heading: FullHeading, lettered: bool, by_symbol: str) -> Heading:
+def _described(heading: FullHeading, lettered: bool, by_symbol: str, is_repeated: bool) -> Heading:
     """Its own words are believed before those above it. Its key is empty if they say nothing."""
 
     def sex_in(part: str) -> str:
         letters = [_LETTERS[word] for word in plain(part).split() if lettered and word in _LETTERS]
         return read_heading(part, lettered).sex or named_sex(part) or next(iter(letters), "")
 
-    sexes = [*map(sex_in, heading.parts[:1]), by_symbol, *map(sex_in, heading.parts[1:])]
+    sexes = [sex_in(heading.own), by_symbol, *map(sex_in, heading.above[::-1])]
     # Total under Males is a total of something else.
     sex = next((one for one in sexes if one in ("female", "male")), next(filter(None, sexes), ""))
-    quantities = list(filter(None, map(quantity_in, heading.parts)))
+    # The words above a lone Male may be any remark. They count where they tell two such apart.
+    above = heading.above[::-1] if is_repeated or not sexes[0] else ()
+    quantities = [quantity_in(heading.own), *(one for one in map(quantity_in, above) if one != "other")]
+    quantities = list(filter(None, quantities))
     if plain(heading.own) == "m" and not lettered:
         quantities = ["not q"]
     quantity = next((one for one in quantities if one != "rate"), next(iter(quantities), ""))

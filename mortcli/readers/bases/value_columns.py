@@ -21,6 +21,7 @@ _TABLE_PRECEDENCE = ("q", "rate", "", "survivors", "improvement")
 _SCALE_PRECEDENCE = ("improvement", "rate", "", "q")
 _ALIKE = 3  # times, within which a column's numbers could be another table of the same thing
 _SAME = 0.01
+_YEARS_LIVED = re.compile(r"(?<![A-Za-z])n?L\W?x|[Yy]ears lived")
 _SELECT = re.compile(r"(?i)[ql][ _({]*\[x")
 
 
@@ -67,7 +68,7 @@ def _by_year_or_age(table: Table, is_scale: bool) -> list[ValueColumn]:
         )
     if len({(one.sex, one.year) for one in dated}) < len(dated):
         raise InputError(f"{table.place}: a year heads two columns. Give each table a sheet or a file of its own.")
-    spans = [at for at, cell in others.items() if re.fullmatch(r"\d{4}\D+\d{4}", cell)]
+    spans = [at for at, cell in others.items() if re.fullmatch(r"\d{4}\D+(\d\d){1,2}", cell)]
     if spans and is_scale and not dated:
         raise InputError(
             f"{table.name} has spans of years as headings. Head each column with the year that it leads to."
@@ -109,6 +110,9 @@ def _likeliest(table: Table, records: Records, is_scale: bool) -> list[int]:
         return could_be_meant and at not in best and _look_alike(records, best[0], at)
 
     rivals = [at for quantity in precedence[:3] for at in ranked.get(quantity, ()) if is_rival(at)]
+    # A word such as SE may have hidden another column of q.
+    hidden = [at for at, one in enumerate(header.headings) if one.quantity in ("other", "improvement") and not is_scale]
+    rivals += [at for at in hidden if "qx" in plain(header.cells[at]) and _look_alike(records, best[0], at, 2)]
     if any(all(records.column(at) != records.column(one) for one in best) for at in rivals):
         _ask(table, "these could each be meant, and they differ", best + rivals)
     return best
@@ -129,8 +133,8 @@ def _is_numeric(records: Records, at: int) -> bool:
 
 def _beside_survivors(table: Table, records: Records, ranked: dict[str, list[int]]) -> dict[str, list[int]]:
     """lx is not Lx, the years lived; and a life table's other columns are q only if they agree with its lx."""
-    cells, survivors = table.header.cells, ranked["survivors"]
-    survivors = [at for at in survivors if not re.search(r"(?<![A-Za-z])n?L\W?x", cells[at])]
+    survivors = ranked["survivors"]
+    survivors = [at for at in survivors if not _YEARS_LIVED.search(str(table.header.full[at]))]
     if not survivors and not any(ranked.get(quantity) for quantity in ("q", "rate", "")):
         answers = [
             Answer({"columns": {"lx": table.name_for(at)}}, "if it is the survivors") for at in ranked["survivors"]
@@ -181,6 +185,7 @@ def _lookalikes(table: Table, records: Records, chosen: Sequence[int]) -> list[i
         at
         for at, heading in enumerate(table.header.headings)
         if heading.key in ("", "value") and not heading.quantity and heading.sex != "total" and at not in chosen
+        if "unisex" not in plain(table.header.cells[at])
         if _look_alike(records, chosen[0], at) and all(records.column(at) != records.column(one) for one in chosen)
     ]
 
@@ -196,7 +201,7 @@ def _warn_of_rivals(table: Table, records: Records, chosen: Sequence[int]) -> No
 
 def _checked_as_q(table: Table, records: Records, chosen: list[ValueColumn], is_named: bool) -> list[ValueColumn]:
     """With what the title says, where the headings say nothing. What is plainly not q is refused."""
-    header, title = table.header, " ".join(table.title_lines)
+    header, title = table.header, " ".join([*table.title_lines, table.page.name])
     found = table.kind.read_headings(header.full)
     side = (
         header.cells[header.column_of("age" if header.across_key == "year" else "year") or 0] if header.across else ""
@@ -217,6 +222,8 @@ def _checked_as_q(table: Table, records: Records, chosen: list[ValueColumn], is_
             if column.is_survivors:
                 raise InputError(problem)
             table.warnings.append(problem)
+        if not stated and _in_title(" ".join(records.notes.values())) == "not q":
+            table.warnings.append(f"{where} was read as q, but a note speaks of other rates. If it is q, head it qx.")
         if own.quantity in ("not q", "other") and is_named:
             table.warnings.append(f"{where} was read as q, which its heading says that it is not. Check it.")
         if own.sex in SEXES[:2] and column.sex not in ("", own.sex, "total"):
@@ -233,6 +240,8 @@ def _in_title(title: str) -> str:
         return "q"
     if re.search(r"\b(mu|\u03bcx?|n?mx|n?px|p x|hazard|force of mortality|central( \w+)? rates?|survival)\b", name):
         return "not q"
+    if _YEARS_LIVED.search(title):
+        return "not q"
     return "survivors" if re.search(r"\blx\b|\bsurvivors\b|number (of lives|living|surviving|alive)", name) else ""
 
 
@@ -240,9 +249,9 @@ def _median(values: Array) -> float:
     return float(np.median(known)) if len(known := values[np.isfinite(values)]) else np.nan
 
 
-def _look_alike(records: Records, one: int, other: int) -> bool:
+def _look_alike(records: Records, one: int, other: int, times: float = _ALIKE) -> bool:
     with np.errstate(all="ignore"):
-        return bool(_median(np.abs(np.log(records.roughly(other) / records.roughly(one)))) < np.log(_ALIKE))
+        return bool(_median(np.abs(np.log(records.roughly(other) / records.roughly(one)))) < np.log(times))
 
 
 def _falls(records: Records, at: int) -> bool:

@@ -11,7 +11,7 @@ from mortcli.readers.tabular.headings import FullHeading
 from mortcli.readers.tabular.kind import READING_KEYS, Axis, FileKind
 from mortcli.readers.tabular.vocabulary import Heading, plain
 
-SHORT_UNITS = "month|mth|quarter|week|day"
+SHORT_UNITS = r"month|mth|quarter|week|day|\bmos?\b|\(m\)"
 _TERM = re.compile(r"term|maturit|tenor|duration|year|^t$")
 _RATE = re.compile(r"rate|spot|yield|interest|zero")
 _DATE = re.compile(r"\bdate\b|^as (of|at)$|^time period$")
@@ -65,17 +65,18 @@ class YieldCurves(FileKind):
         return limits.BASIS_ROWS
 
     def read_headings(self, headings: Sequence[FullHeading]) -> list[Heading]:
-        def key(heading: FullHeading) -> str:
-            name = plain(heading.own)
-            if _DATE.search(name) and "maturit" not in name:
-                return "date"
-            if _RATE.search(name) or (
-                name and not _TERM.search(name) and any(re.search("spot|zero", plain(one)) for one in heading.above)
-            ):
-                return "rate"
-            return "term" if _TERM.search(name) else ""
+        def key(name: str) -> str:
+            return next(
+                (key for key, words in (("rate", _RATE), ("term", _TERM), ("date", _DATE)) if words.search(name)), ""
+            )
 
-        return [Heading(key(heading)) for heading in headings]
+        keys = [key(plain(heading.own)) for heading in headings]
+        if "rate" not in keys:  # as under Spot rates, over a column for each country
+            under = [
+                bool(one.own) and any(re.search("spot|zero", plain(part)) for part in one.above) for one in headings
+            ]
+            keys = [own or ("rate" if is_under else "") for own, is_under in zip(keys, under, strict=True)]
+        return list(map(Heading, keys))
 
     def is_header(self, keys: Collection[str], cells: Sequence[str], is_spaced: bool) -> bool:
         return "term" in keys and "rate" in keys and not self.is_record(cells)

@@ -21,37 +21,40 @@ _IN_A_TITLE = re.compile(
     r"(?<!ultimate )(?:forward|fwd)|\bpar[ -](?:yield|rate|curve|swap|coupon)|\(par\)"
     r"|constant maturit|yields? to maturity"
 )
+_SPOT_IN_A_TITLE = re.compile(r"spot|zero[ -](coupon|rate|curve|yield)|^zero")
 _OFTEN_PAR = re.compile(r"\bpar\b|\bswaps?\b|benchmark|treasury|coupon")
 _COMPOUNDINGS: dict[Compounding, str] = {
-    "continuous": r"continuous",
-    "half-yearly": r"semi[ -]?annual|half[ -]?yearly|bond[ -]equivalent",
+    "continuous": r"continuous|\bcont\b\.? ?comp|force of interest|\bnacc\b",
+    "half-yearly": r"semi[ -]?annual|half[ -]?yearly|bond[ -]equivalent|\bnacs\b",
 }
 _OTHER_COMPOUNDING = re.compile(r"(quarterly|monthly|daily)[ -]compound|compound\w* (quarterly|monthly|daily)")
 # Those that publish continuously compounded rates, in files that do not say so.
-_CONTINUOUS_PUBLISHERS = re.compile(r"bank of england|european central bank")
+_CONTINUOUS_PUBLISHERS = re.compile(
+    r"bank of england|european central bank|continuous(ly)? compound|compounded continuous"
+)
 
 
 class Evidence(NamedTuple):
     """In lower case."""
 
     terms: str  # their heading
-    rates: str  # their heading, or their row's label
+    rates: str  # their heading, with any labels on their rows
     title: str  # with its notes, and its sheet's name
-    surroundings: str  # the file's name, and the top of its first sheet
+    surroundings: str  # the file's name, and its sheets of notes
     has_tenors: bool  # terms such as 10Y, as quotes of bonds and swaps have
 
 
 def check_kind(table: Table, said: Evidence) -> None:
-    """A title speaks only where the headings do not: a spot curve's may well mention its ultimate forward rate."""
-    in_years, is_spot = (
-        said.has_tenors or re.search("year|yr", said.terms),
-        table.options.holds or SPOT.search(f"{said.rates} {said.title}"),
-    )
+    """A title speaks only where the headings do not, and then by the first kind of rate that it names."""
+    is_headed_spot = bool(table.options.holds or SPOT.search(said.rates))
+    spot, other = _SPOT_IN_A_TITLE.search(said.title), _IN_A_TITLE.search(said.title)
+    is_spot = is_headed_spot or bool(spot and (not other or spot.start() < other.start()))
+    in_years = said.has_tenors or re.search("year|yr", said.terms)
     for found in (
         NOT_SPOT.search(said.rates),
-        None if is_spot else _IN_A_TITLE.search(said.title),
+        None if is_spot else other,
         None if said.has_tenors else re.search(SHORT_UNITS, said.terms),
-        None if in_years else re.search(rf"(?:\bin |\()(?:{SHORT_UNITS})s", said.title),
+        None if in_years else re.search(r"(?:\bin |\bare |\()(?:month|mth|quarter|week|day)s", said.title),
         _OTHER_COMPOUNDING.search(f"{said.rates} {said.title}"),
     ):
         if found:
@@ -59,26 +62,27 @@ def check_kind(table: Table, said: Evidence) -> None:
                 f"{table.place}: the curve is marked '{found[0].strip('()')}'. "
                 "Convert it to spot rates, by term in years."
             )
-    if SPOT.search(said.rates) or table.options.holds:
-        return
     if said.has_tenors and table.header.across and not is_spot:
         raise InputError(
             f"{table.place}: nothing says that these are spot rates, and yields quoted for terms such as 10 Yr are "
             "usually par yields. Convert those first. If they are spot rates, give the file holds: spot."
         )
-    if is_spot:
-        doubt = _IN_A_TITLE.search(said.title) if re.search(r"\b(and|or|not)\b", said.title) else None
-        doubt = doubt if doubt and doubt[0].startswith(("par", "(par")) else None
-    else:
-        doubt = _OFTEN_PAR.search(f"{said.rates} {said.title}") or re.search(
-            r"\bpar\b|forward|fwd", said.surroundings.split("\n")[0]
-        )
-    if doubt or (said.has_tenors and not is_spot):
-        sign = f"says {quoted(doubt[0])}" if doubt else "has terms such as bonds and swaps are quoted for"
+    if not is_headed_spot and (sign := _sign_of_other_rates(said, is_spot)):
         table.warnings.append(
             f"{table.name} {sign}, but was read as spot rates. Par yields and forward rates must be converted first. "
             "If these are spot rates, give the file holds: spot."
         )
+
+
+def _sign_of_other_rates(said: Evidence, is_titled_spot: bool) -> str:
+    if is_titled_spot:  # as in "spot and par rates"
+        found = re.search(r"\b(and|or) (par|forward)\b", said.title)
+    else:
+        file_name = said.surroundings.partition("\n")[0]
+        found = _OFTEN_PAR.search(f"{said.rates} {said.title}") or re.search(r"\bpar\b|forward|fwd", file_name)
+    if found:
+        return f"says {quoted(found[0])}"
+    return "has terms such as bonds and swaps are quoted for" if said.has_tenors and not is_titled_spot else ""
 
 
 def compounding_of(table: Table, said: Evidence) -> Compounding:
@@ -95,7 +99,7 @@ def compounding_of(table: Table, said: Evidence) -> Compounding:
         table.warnings.append(f"{table.place}: its heading says {stated[0]}, but compounding is {given}. Check it.")
     if not given and is_usually_continuous(said):
         table.warnings.append(
-            f"{table.name} was read as compounded yearly, but names a bank that compounds continuously. "
+            f"{table.name} was read as compounded yearly, but its notes or its publisher suggest otherwise. "
             "Give it compounding: continuous, or compounding: yearly if it has been converted."
         )
     return given or "yearly"

@@ -7,6 +7,8 @@ from dataclasses import replace
 from datetime import date
 from typing import NamedTuple, NoReturn
 
+import numpy as np
+
 from mortcli.dates import excel_origin, read_date
 from mortcli.errors import InputError
 from mortcli.readers.curves.columns import SHORT_UNITS, are_terms, is_term, read_term
@@ -18,6 +20,7 @@ from mortcli.readers.tabular.layout import Layout
 from mortcli.readers.tabular.notes import is_note, starts_a_note
 from mortcli.readers.tabular.records import Records, read_records, refuse_split
 from mortcli.readers.tabular.table import Table
+from mortcli.readers.tabular.vocabulary import plain, read_unit
 from mortcli.wording import quoted
 
 _DATES_OFFERED = 12
@@ -67,11 +70,22 @@ def _down_a_column(table: Table) -> Points:
         return is_parameter or is_note(row, terms, rates, is_term)
 
     records = read_records(table, is_aside)
-    dates = header.columns_of("date")
+    # With one row for each term, its dates are those of payments, and not of curves.
+    is_stacked = table.options.date or len(set(records.column(terms[0]))) < len(records.rows)
+    dates = header.columns_of("date") if is_stacked else []
     if dates or table.options.date:
         records = _of_one_date(table, records, dates[0] if dates else None)
+    if table.options.date and len(records.rows) == 1 < len(table.sample):
+        raise InputError(f"{table.place}: date leaves one term, so its dates are not those of curves. Remove date.")
+    if len(terms) > 1 and len(rates) > 1 and records.column(terms[0]) != records.column(terms[1]):
+        _ask_for_a_block(table, records, terms, rates)
     term, rate = table.one_of("term", terms, records.column), table.one_of("rate", rates, records.column)
     refuse_split(table, records, [rate], {term, *dates})
+    if rate not in header.named:
+        _doubt_rivals(table, records, term, rate)
+    # What a column says on every row, or a line between two rows, is as good as a heading.
+    labels = [own[0] for own in map(records.column, range(len(header.full))) if _is_one_word_throughout(own)]
+    labels += [records.notes[line] for line in records.interruptions]
     # A sign can stand in a cell of its own.
     signs = ["%" * (numbers.tidy("".join(row[rate + 1 : rate + 2])) == "%") for row in records.rows]
     cells = [cell + sign for cell, sign in zip(records.column(rate), signs, strict=True)]
@@ -81,10 +95,43 @@ def _down_a_column(table: Table) -> Points:
         cells,
         records.lines,
         str(header.full[term]),
-        f"{header.full[rate]} {header.caption}",
+        " ".join([str(header.full[rate]), header.caption, *labels]),
         list(records.notes.values()),
         f"column {header.numbered(rate)}" + (f", on {quoted(records.rows[0][dates[0]])}" if dates else ""),
         table.layout(taken, left_out=records.left_out),
+    )
+
+
+def _is_one_word_throughout(cells: Sequence[str]) -> bool:
+    return len(set(cells)) == 1 and any(map(str.isalpha, cells[0])) and len(cells[0]) < 30
+
+
+def _ask_for_a_block(table: Table, records: Records, terms: list[int], rates: list[int]) -> NoReturn:
+    if np.nanmin(records.roughly(terms[1]), initial=np.inf) > np.nanmax(records.roughly(terms[0]), initial=0):
+        raise InputError(f"{table.place}: its terms go on in a second pair of columns. Move those under the first.")
+    table.ask("it has curves side by side", [*terms, *rates], table.choices({"term": terms, "rate": rates}))
+
+
+def _doubt_rivals(table: Table, records: Records, term: int, rate: int) -> None:
+    """Beside Base, a column that is headed Rates up is not the curve for having that word."""
+    own = np.nanmax(np.abs(records.roughly(rate)), initial=0)
+
+    def could_be_rates(at: int) -> bool:
+        values = records.roughly(at)
+        values = values[np.isfinite(values)]
+        are_discounts = len(values) > 1 and 0.8 < values[0] < 1.05 and bool((np.diff(values) < 0).all())
+        return bool((values % 1).any() and own / 15 < np.abs(values).max() < 15 * own and not are_discounts)
+
+    others = [at for at in _offered(table, [term, rate]) if table.header.cells[at] and could_be_rates(at)]
+    if not (others := [at for at in others if records.column(at) != records.column(rate)]):
+        return
+    heading = plain(read_unit(table.header.cells[rate])[1])
+    if not SPOT.search(heading) and heading not in ("rate", "rates", "yield", "interest", "interest rate"):
+        rivals = sorted([rate, *others])
+        table.ask("these could each be rate, and they differ", rivals, table.choices({"rate": rivals}))
+    table.warnings.append(
+        f"{table.place}: column {table.header.numbered(rate)} was read, but {table.header.numbered(others[0])} has "
+        "numbers like its own. Name the one that you want under columns."
     )
 
 
@@ -103,6 +150,8 @@ def _ask_for_columns(table: Table, terms: list[int], rates: list[int]) -> NoRetu
     rows = table.sample[-20:]
     cells = {at: [row[at] for row in rows if row[at]] for at in range(len(table.header.full))}
     rising = [at for at, own in cells.items() if at not in rates and _look_like_terms(list(filter(is_term, own)))]
+    # A DataFrame's index counts from 0, and has no heading.
+    rising = [at for at in rising if table.header.cells[at] or table.sample[0][at] != "0"]
     terms = [at for at in terms if at in rising or at in table.header.named] or rising[:1]
     rates = rates or _offered(table, terms)
     if not terms or not rates:

@@ -1,5 +1,6 @@
 """Reading a yield curve: terms in years, and their annual effective spot rates."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -81,7 +82,8 @@ def _read_sheet(table: Table, file: InputFile) -> Reading[SpotRates]:
 
 def _evidence(table: Table, points: Points, file: InputFile) -> Evidence:
     title = " ".join([*table.title_lines, *points.notes, table.page.name])
-    surroundings = f"{file.location.pure.stem}\n{file.pages[0].text[:300] if table.page.name else ''}"
+    notes = [page.text[:3000] for page in file.pages if re.search("(?i)note|info|read ?me|about|cover", page.name)]
+    surroundings = "\n".join([file.location.pure.stem, *notes])
     texts = (points.term_heading, points.rate_heading, title, surroundings)
     terms, rates, title, surroundings = (text.lower().replace("_", " ") for text in texts)
     return Evidence(terms, rates, title, surroundings, all(map(is_tenor, points.terms)))

@@ -57,14 +57,18 @@ class Members(FileKind):
         return limits.MEMBERS
 
     def read_headings(self, headings: Sequence[FullHeading]) -> list[Heading]:
-        """Under Spouse, a column headed sex or age is the spouse's, unless others there say so for themselves."""
+        """Under Spouse, a column headed sex or age is the spouse's, if the member has another."""
         own = [_role(heading.own) for heading in headings]
-        theirs = [at for at, one in enumerate(headings) if any(re.search(_SPOUSES, plain(part)) for part in one.above)]
-        if any(own[at].startswith("spouse") for at in theirs):
-            return [Heading(role) for role in own]
-        for at in theirs:
-            own[at] = _role(f"spouse {headings[at].own}") or ("" if own.count(own[at]) > 1 else own[at])
-        return [Heading(role) for role in own]
+        roles = list(own)
+        for at, heading in enumerate(headings):
+            if _is_a_spouses(heading):
+                theirs = _role(f"spouse {heading.own}")
+                roles[at] = theirs or ("" if own.count(own[at]) > 1 else own[at])
+                if missing_columns(roles) != missing_columns(own) and any(one.startswith("spouse") for one in own):
+                    roles[at] = own[at]  # the spouse's columns say so themselves, and have ended
+            elif own[at] == "age" and heading.above and re.fullmatch("(normal )?retirement", plain(heading.above[-1])):
+                roles[at] = "retirement_age"
+        return [Heading(role) for role in roles]
 
     def is_header(self, keys: Collection[str], cells: Sequence[str], is_spaced: bool) -> bool:
         is_worded = sum(bool(_role(cell)) for cell in cells) > 2 or not any(map(_starts_a_figure, cells))
@@ -89,6 +93,11 @@ MEMBERS = Members()
 def missing_columns(keys: Collection[str]) -> list[str]:
     needed = [role for role in ("id", "sex", "pension") if role not in keys]
     return needed if "age" in keys or "date_of_birth" in keys else [*needed, "date_of_birth"]
+
+
+def _is_a_spouses(heading: FullHeading) -> bool:
+    words = rf"({_SPOUSES}|depend[ae]nts?|widow(er)?s?|second life)( s)?( (details|data|benefits?|pension))?"
+    return any(re.fullmatch(words, plain(part)) for part in heading.above)
 
 
 def _starts_a_figure(cell: str) -> bool:
@@ -117,11 +126,7 @@ def unread_columns(table: Table, places: dict[str, int]) -> Iterator[str]:
         if header.headings[at].key or at in header.named or "name" in heading:
             continue
         close = difflib.get_close_matches(heading.replace(" ", "_"), HEADINGS.keys() - places.keys(), 1, 0.8)
-        if (
-            close
-            or _TELLING.search(plain(full.own))
-            or (full.own and any(re.search(_SPOUSES, plain(one)) for one in full.above))
-        ):
+        if close or _TELLING.search(plain(full.own)) or (full.own and _is_a_spouses(full)):
             looks = f"like {close[0]}" if close else "as if it matters"
             unused = ", ".join(role for role in HEADINGS if role not in (*places, "age", "date_of_birth"))
             remedy = next((words for topic, words in _REMEDIES.items() if re.search(topic, heading)), None)

@@ -26,6 +26,7 @@ class MemberFile:
     lines: Integers
     ids: Array
     columns: list[str]  # those that were read
+    left_out: int  # rows, by `where`
     values: dict[str, Array]  # NaN where blank. Dates have become ages, and a sex is 1 if female
 
 
@@ -56,4 +57,8 @@ def read_member_file(file: InputFile, options: ReadOptions, day: date, date_orde
     repeated = pd.Series(ids, dtype=object).duplicated(keep=False).to_numpy() & ~blank["id"]
     rows.faults.add(lines[repeated].tolist(), "an id comes more than once. Remove the repeat, or give it another id.")
     rows.faults.refuse_any()
-    return Reading(MemberFile(name, lines, ids, list(rows.cells), values), [rows.layout], warnings)
+    return Reading(
+        MemberFile(name, lines, ids, list(rows.cells), sum(rows.layout.left_out.values()), values),
+        [rows.layout],
+        warnings,
+    )

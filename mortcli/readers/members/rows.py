@@ -22,7 +22,7 @@ from mortcli.readers.tabular.vocabulary import plain
 
 _OTHER_UNITS = re.compile(
     r"(?<![\d,.])000|thousand|million|month|week|quarter|pence|cents\b"
-    r"|([$\u00a3\u20ac\u00a5]|\b(gbp|usd|eur|chf|in)) ?'?(k|m|mn|mio)\b"
+    r"|([$\u00a3\u20ac\u00a5]|\b(gbp|usd|eur|chf|in)) ?'?(k|m|mn|mio)\b(?!&)"
     r"|\b[kmt] ?([$\u00a3\u20ac]|(gbp|usd|eur|chf|sek|nok|dkk)\b)",
     re.IGNORECASE,
 )
@@ -47,9 +47,16 @@ def read_member_rows(table: Table) -> MemberRows:
     after = [amount + 1] if amount + 1 < len(header.full) and not header.headings[amount + 1].key else []
     wanted = [at for at, heading in enumerate(header.headings) if heading.key or at in header.named or at in after]
     lines, columns = _columns(table, wanted, faults)
+    _doubt_last_cell(table, int(lines[-1]), columns)
     left_out = {}
     if (kept := kept_by_where(table, lambda at: distinct(columns[at]))) is not None:
         left_out["by where"] = int((~kept).sum())
+        for at in map(header.place_of, table.options.where):
+            if len(blank := lines[~kept & (np.array(columns[at], dtype=object) == "")]):
+                table.warnings.append(
+                    f"{table.name}, {named_lines(blank, 10)}: where left them out, since column {at + 1} is empty. "
+                    "Fill it in."
+                )
         lines, columns = lines[kept], {at: list(compress(cells, kept)) for at, cells in columns.items()}
     roles = dict.fromkeys(heading.key for heading in header.headings if heading.key)
     places = {role: table.one_of(role, header.columns_of(role), columns.get) for role in roles}
@@ -98,10 +105,11 @@ def _check_header(table: Table) -> None:
 def _check_above(table: Table, faults: Faults) -> None:
     header = table.header
     sex, amount = header.columns_of("sex")[0], header.columns_of("pension")[0]
+    sexes = {"m", "f", "male", "female", *map(plain, table.options.sex_codes)}
     for number, row in enumerate(table.sheet.head[: header.first], start=1):
         cells = row + [""] * len(header.full)
         is_header = header.row is not None and number > header.row
-        if plain(cells[sex]) in ("m", "f", "male", "female") and re.search(r"\d", cells[amount]):
+        if plain(cells[sex]) in sexes and sum(bool(cell.strip()) for cell in row) > 2:
             faults.add([number], "looks like a member, but is above the header. Move it below.")
         elif _OTHER_UNITS.search(cells[amount] if is_header else " ".join(row)):
             table.warnings.append(
@@ -135,6 +143,19 @@ def _columns(table: Table, wanted: list[int], faults: Faults) -> tuple[Integers,
             "or remove it if it is a note.",
         )
     return np.array(lines), columns
+
+
+def _doubt_last_cell(table: Table, line: int, columns: dict[int, list[str]]) -> None:
+    """A file that was cut inside its last cell has every column. That cell is then shorter than all above it."""
+    cells = columns.get(len(table.header.full) - 1, [])
+    if len(cells) < 3 or not cells[-1] or table.page.text.rstrip(" ").endswith("\n"):
+        return
+    lacking = min((len(cell) for cell in cells[:-1] if cell), default=0) - len(cells[-1])
+    if lacking > (0 if len(cells) > 10 else 1):
+        table.warnings.append(
+            f"{table.name}, line {line}: the file ends in a short cell with no line end, so it may have been cut off. "
+            "Fetch it again, or end the line."
+        )
 
 
 def _ends_in_quotes(line: str, table: Table) -> bool:

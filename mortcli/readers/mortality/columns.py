@@ -11,7 +11,7 @@ from mortcli.readers.tabular.kind import READING_KEYS, Axis, FileKind
 from mortcli.readers.tabular.labels import is_readable, read_age, read_year
 from mortcli.readers.tabular.options import ReadOptions
 from mortcli.readers.tabular.page import Page
-from mortcli.readers.tabular.vocabulary import KEYS, Heading, one_sex, plain, read_heading, read_unit
+from mortcli.readers.tabular.vocabulary import KEYS, LETTERS, Heading, one_sex, plain, read_heading, read_unit
 from mortcli.readers.xtbml.pages import pages_by_year
 
 _NAMED = {
@@ -108,7 +108,7 @@ class MortalityData(FileKind):
 
 
 def sex_above(heading: FullHeading) -> str:
-    return next(filter(None, map(one_sex, heading.above[::-1])), "")
+    return next(filter(None, (one_sex(part) or LETTERS.get(part.lower()) for part in heading.above[::-1])), "")
 
 
 def _with_blocks(found: list[Heading], headings: Sequence[FullHeading]) -> list[Heading]:
@@ -117,6 +117,7 @@ def _with_blocks(found: list[Heading], headings: Sequence[FullHeading]) -> list[
     sexes = {at: sex_above(heading) for at, heading in values.items()}
     blocks = {at: read_heading(heading.above[-1]) for at, heading in values.items()}
     by_sex, by_quantity = len(set(sexes.values())) > 1, len({one.quantity for one in blocks.values()}) > 1
+    by_quantity &= len({one.own for one in values.values()}) < len(values)
     found = list(found)
     for at in values:
         if by_sex and not found[at].sex:

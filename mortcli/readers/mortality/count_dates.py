@@ -30,7 +30,7 @@ def _dated(label: str) -> DatedYear | None:
 
 
 def is_year_label(label: str) -> bool:
-    return is_readable(read_year, label) or _dated(label) is not None
+    return is_readable(read_year, label) or _dated(label) is not None or bool(_TERRITORY.fullmatch(label))
 
 
 def without_dates(columns: Columns, at: int) -> tuple[Columns, str]:

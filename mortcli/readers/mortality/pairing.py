@@ -96,6 +96,7 @@ def _settle_roles(given: Mapping[str, MortalityFile]) -> dict[str, MortalityFile
 def _offer(table: MortalityFile) -> str:
     if not (spare := table.layouts[0].ignored if table.layouts[0].shape == "long" else []):
         return ""
+    spare = [part for heading in spare for part in heading.split(" / ")]  # a part names it for either sex
     likeliest = [heading for heading in spare if vocabulary.read_heading(heading).quantity == "counts"]
     return (
         f" {table.columns_listed} If one holds person-years or the mid-year population, not the count on "

@@ -76,7 +76,8 @@ def read_page(table: Table) -> MortalityPage:
     grids, when = _grids(table, columns, keys, values)
     if when and options.role in ("exposures", "january_counts") and not options.holds:
         grids = [grid.hinted(_COUNTED_AT[when]) for grid in grids]
-    title = replace(title, at_year_end=when == "end") if when else title
+    at_year_end = when == "end" if when else vocabulary.is_at_year_end(" ".join([above, *columns.notes]))
+    title = replace(title, at_year_end=at_year_end)
     kinds = {vocabulary.read_heading(value).quantity for value in layout.fixed.values() if len(value) > 1} & {"m", "q"}
     if len(kinds) == 1:  # a column such as `measure` says qx throughout
         kind = kinds.pop()
@@ -85,8 +86,9 @@ def read_page(table: Table) -> MortalityPage:
         grids, layout = _in_unit(grids, layout, stated, options)
         if title.per and title.per < 1:
             warnings.append(f"{name}: its title speaks of thousands, but its numbers were taken as they stand.")
-    has_sexes = len({vocabulary.likely_sex(str(one)) for one in header.full} & {"female", "male"}) == 2
-    sex_advice = column_advice(table) if has_sexes and not any(grid.sex for grid in grids) else ""
+    unsexed = [] if any(grid.sex for grid in grids) else header.full
+    has_sexes = {"female", "male"} <= {vocabulary.likely_sex(str(one)) for one in unsexed}
+    sex_advice = column_advice(table) if has_sexes else ""
     return MortalityPage(title, grids, layout, header.listed(), sex_advice, set(header.directed), warnings)
 
 
@@ -120,8 +122,9 @@ def _in_unit(grids: list[Grid], layout: Layout, per: float, options: ReadOptions
 def _check_side(table: Table, keys: Mapping[str, int]) -> None:
     """Of several unheaded columns beside a wide table, the first need not be the ages."""
     header = table.header
-    cells = [row[keys["age"]] for row in table.sheet.head[header.first :] if keys.get("age", len(row)) < len(row)]
-    if header.across and cells and keys["age"] not in header.named and not any(re.search(r"\d", one) for one in cells):
+    rows = table.sheet.head[header.first :] if header.across else []
+    cells = [row[keys["age"]] for row in rows if keys.get("age", len(row)) < len(row)]
+    if cells and keys["age"] not in header.named and not any(re.search(r"\d", one) for one in cells):
         raise InputError(f"{table.place}: column {keys['age'] + 1} does not hold ages. {column_advice(table)}")
 
 

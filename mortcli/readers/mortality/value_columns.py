@@ -32,9 +32,10 @@ _LONGEST_LIFE = 125
 
 def with_usable_header(table: Table) -> Table:
     """Five columns under no header that is understood are taken to be HMD's, with a warning."""
-    header, sample = table.header, table.sample
-    if header.is_known or table.options.header_row or (table.options.columns and sample):
+    header = table.header
+    if header.is_known or table.options.header_row or (table.options.columns and table.sample):
         return table
+    sample = table.sample
     cells = sample[0][:5] if sample and not any(sample[0][5:]) else []
     is_like_hmd = len(cells) == 5 and is_readable(read_year, cells[0]) and all(map(_is_value, cells[2:]))
     sexes = zip(map(likely_sex, header.cells[2:]), ("female", "male", "total"), strict=False)

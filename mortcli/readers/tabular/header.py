@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 
 from mortcli.readers.tabular import numbers
 from mortcli.readers.tabular.headings import FullHeading, full_headings
 from mortcli.readers.tabular.kind import FileKind
+from mortcli.readers.tabular.labels import is_readable, read_year
 from mortcli.readers.tabular.naming import name_for, named_columns
 from mortcli.readers.tabular.options import ReadOptions
 from mortcli.readers.tabular.separators import SPACES
@@ -97,7 +99,7 @@ def header_at(sheet: Sheet, at: int, kind: FileKind, options: ReadOptions) -> He
         cells = ["", *cells] if in_quotes or all_across else cells
     # Where spaces part the cells, a word's place says nothing of the column that it stands over.
     above = [] if sheet.separator == SPACES else sheet.head[max(at - _MOST_BANDS, 0) : at][::-1]
-    above = above[: next((number for number, row in enumerate(above) if kind.is_record(row)), len(above))]
+    above = list(takewhile(lambda row: not kind.is_record(row) or _has_years_alone(row), above))
 
     def read(cells: Sequence[str], first: int, above: Sequence[Sequence[str]] = above) -> Header:
         return _widened(header_of(at, first, full_headings(cells, above), kind, options), kind)
@@ -118,6 +120,10 @@ def header_at(sheet: Sheet, at: int, kind: FileKind, options: ReadOptions) -> He
     if not kind.is_personal and _is_caption(set(lower.values()), lower_keys, kind):
         return replace(header, first=at + 2, caption=next(iter(lower.values())))
     return header
+
+
+def _has_years_alone(row: Sequence[str]) -> bool:
+    return all(is_readable(read_year, cell) for cell in row if numbers.is_numeric(cell)) and not row[0].strip()
 
 
 def _has_subheadings(header: Header, lower: dict[int, str], lower_keys: Sequence[str], kind: FileKind) -> bool:

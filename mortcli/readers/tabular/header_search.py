@@ -1,5 +1,6 @@
 """The one search for a table's header."""
 
+import re
 from dataclasses import replace
 
 from mortcli.errors import InputError
@@ -26,6 +27,8 @@ def find_header(sheet: Sheet, kind: FileKind, options: ReadOptions) -> Header:
     for at, cells in enumerate(sheet.head):
         if not _width(cells) or (found and at < found.first):
             continue
+        if found and len(cells) > 1 and all(map(numbers.is_numeric, cells)):
+            break
         # Below numbers, only its words can mark a header: anything has a column 2, and counts can look like years.
         if numbers_start is not None and not found and kind.is_record(cells):
             continue
@@ -45,7 +48,12 @@ def _has_columns(header: Header, sheet: Sheet, kind: FileKind) -> bool:
     is_numbered = list(header.cells) == [str(at) for at in range(len(header.cells))]  # a DataFrame's default
     if is_numbered and "0" in header.directed:
         return True
-    is_header = kind.is_header(header.keys, header.cells, sheet.separator == SPACES)
+    # A heading that the spec gives in words is one, even if it looks like a date.
+    worded = {
+        at for name, places in header.directed.items() if not re.fullmatch(r"(column )?\d{1,3}", name) for at in places
+    }
+    cells = ["heading" if at in worded else cell for at, cell in enumerate(header.cells)]
+    is_header = kind.is_header(header.keys, cells, sheet.separator == SPACES)
     return is_header and not any(map(kind.is_label, labels))
 
 

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from mortcli.readers.tabular.vocabulary import plain
+from mortcli.readers.tabular.vocabulary import one_sex, plain
+
+_LONGEST_LONE_LABEL = 3  # words
 
 
 class FullHeading(NamedTuple):
@@ -22,12 +24,18 @@ class FullHeading(NamedTuple):
 def full_headings(cells: Sequence[str], rows_above: Sequence[Sequence[str]]) -> list[FullHeading]:
     """`rows_above` go from the nearest up. They count until one is empty, or is a title."""
     cells, bands = [cell.strip() for cell in cells], list[list[str]]()
-    for row in rows_above:
+    # An empty row may part a heading from the block that needs it.
+    for row in rows_above[int(_has_repeats(cells) and bool(rows_above) and not any(rows_above[0])) :]:
         labels = [cell.strip() for cell in [*row, *[""] * len(cells)][: len(cells)]]
         if not _is_band(labels, cells):
             break
         bands.insert(0, _spread(labels, [" ".join(parts) for parts in zip(*bands, cells, strict=True)], cells))
     return [FullHeading(cell, tuple(band[at] for band in bands if band[at])) for at, cell in enumerate(cells)]
+
+
+def _has_repeats(cells: Sequence[str]) -> bool:
+    headed = [plain(cell) for cell in cells if cell]
+    return len(set(headed)) < len(headed)
 
 
 def _is_band(labels: Sequence[str], cells: Sequence[str]) -> bool:
@@ -36,11 +44,11 @@ def _is_band(labels: Sequence[str], cells: Sequence[str]) -> bool:
     headed = [at for at, cell in enumerate(cells) if cell]
     if not placed or not headed:
         return False
-    has_gaps = placed[-1] - placed[0] >= len(placed)
-    repeats = len({plain(cells[at]) for at in headed}) < len(headed)
-    return (
-        placed[0] > min(headed[0], 1) or (placed[0] == 1 and not labels[0]) or has_gaps or (repeats and len(placed) > 1)
-    )
+    repeats = _has_repeats(cells)
+    if len(placed) == 1:  # a title can be centred too
+        is_indented = placed[0] > min(headed[0], 1) or (placed[0] == 1 and not labels[0])
+        return is_indented and (repeats or len(labels[placed[0]].split()) <= _LONGEST_LONE_LABEL)
+    return repeats or not labels[0] or placed[-1] - placed[0] >= len(placed)
 
 
 def _spread(labels: Sequence[str], below: Sequence[str], cells: Sequence[str]) -> list[str]:
@@ -51,11 +59,21 @@ def _spread(labels: Sequence[str], below: Sequence[str], cells: Sequence[str]) -
     """
     spread, current = [""] * len(cells), ""
     blocks = _blocks(below, cells)
+    placed = [at for at, label in enumerate(labels) if label]
+    if (
+        len(blocks) == 1
+        and placed[0] > blocks[0][0] + 1
+        and len(placed) > 1
+        and all(one_sex(labels[at]) for at in placed)
+    ):
+        return list(labels)  # they are centred, and nothing shows where one sex's columns end
     by_block = [[labels[at] for at in block if labels[at]] for block in blocks]
     one_each = len(blocks) > 1 and len(by_block[0]) <= 1 and all(len(own) == 1 for own in by_block[1:])
     for block, own in zip(blocks, by_block, strict=True):
         if block[0] and not cells[block[0] - 1]:
             current = "" if own else labels[block[0] - 1]
+        if not own and sum(map(len, by_block)) == 1:  # a lone label is one block's
+            current = ""
         if own and one_each:
             current = own[0]
         for at in block:

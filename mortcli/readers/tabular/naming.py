@@ -8,6 +8,8 @@ from mortcli.readers.tabular.kind import FileKind
 from mortcli.readers.tabular.options import ReadOptions
 from mortcli.readers.tabular.vocabulary import plain
 
+_HANDY_LENGTH = 30
+
 
 def named_columns(headings: Sequence[FullHeading], kind: FileKind, options: ReadOptions) -> dict[str, list[int]]:
     """The columns that each name could mean. A name that fits none is left out.
@@ -17,10 +19,17 @@ def named_columns(headings: Sequence[FullHeading], kind: FileKind, options: Read
     """
     labels = [name for role, name in options.columns.items() if role in kind.labels]
     counts_places = any(_place(name, len(headings)) for name in labels)
+    numerals = [name for name in options.columns.values() if name.isdecimal()]
+    own = kind.read_headings(headings) if numerals and not counts_places else []
+    # No place is 0, and no values stand in the column that is headed age. So then the numbers are headings.
+    are_headings = "0" in numerals or (
+        all(headed(name, headings) for name in numerals)
+        and any(own[at].key in kind.labels for name in numerals for at in _place(name, len(own)))
+    )
     found = {}
     for name in options.named_columns:
         by_heading, by_place = headed(name, headings), _place(name, len(headings))
-        if "0" in options.columns.values():  # no place is 0, so these are headings, as a DataFrame's are by default
+        if are_headings:
             found[name] = by_heading
         elif not name.isdecimal():
             found[name] = by_heading or by_place
@@ -47,7 +56,7 @@ def _place(name: str, width: int) -> list[int]:
 def name_for(column: int, headings: Sequence[FullHeading]) -> str:
     """A name that means that column alone. A heading is better than a number, since it survives a new column."""
     own = headings[column]
-    for name in (*sorted(own.parts, key=len), str(own)):
+    for name in (*sorted(own.parts[:2], key=lambda part: len(part) > _HANDY_LENGTH), str(own)):
         if re.search(r"[^\W\d]", name) and len(name) < 80 and headed(name, headings) == [column]:
             return name
     return f"column {column + 1}" if headed(str(column + 1), headings) else str(column + 1)

@@ -7,7 +7,7 @@ from mortcli.readers.tabular import numbers
 from mortcli.readers.tabular.labels import is_readable, read_age, read_year
 
 _LEAD = re.compile(
-    r"\W*(\u00a9|(data )?(sources?|notes?|footnotes?|copyright|quelle|bron|fuente|fonte|k\u00e4lla|kilde)\b)",
+    r"\W*(\u00a9|c\) |(data )?(sources?|notes?|footnotes?|copyright|quelle|bron|fuente|fonte|k\u00e4lla|kilde)\b)",
     re.IGNORECASE,
 )
 _PROSE = re.compile(r"[^\W\d]{2}\W+\w+\W+[^\W\d]{2}")

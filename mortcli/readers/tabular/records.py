@@ -22,6 +22,12 @@ class Records:
     rows: list[list[str]] = field(default_factory=list)  # each as wide as the header
     notes: dict[int, str] = field(default_factory=dict)  # the other lines below the header, by number
     left_out: dict[str, int] = field(default_factory=dict)
+    note_cells: dict[int, list[str]] = field(default_factory=dict)
+
+    @property
+    def interruptions(self) -> list[int]:
+        """The lines of notes that stand between rows."""
+        return [line for line in self.notes if self.lines[0] < line < self.lines[-1]]
 
     def column(self, at: int) -> list[str]:
         return [row[at] for row in self.rows]
@@ -54,7 +60,7 @@ def read_records(table: Table, is_note: Callable[[list[str], bool], bool]) -> Re
         if not any(row):
             continue
         if is_note(row, bool(records.rows)):
-            records.notes[line] = " ".join(filter(None, row))
+            records.notes[line], records.note_cells[line] = " ".join(filter(None, row)), row
         elif any(row[width:]):
             raise InputError(
                 f"{table.name}, line {line}: more cells than the header has. Mend the row. If its commas mark "
@@ -80,6 +86,8 @@ def kept_by_where(table: Table, labels_of: Callable[[int], Labels | None]) -> Ma
         if len(places := table.header.directed[name]) > 1:
             either = " or ".join(str(at + 1) for at in places)
             raise InputError(f"{table.place}: under where, {quoted(name)} could be column {either}. Write column N.")
+        if numbers.FORMULA in labels.texts:
+            raise InputError(f"{table.name}: a cell under {quoted(name)} {numbers.UNCALCULATED}.")
         matching = _matching(table, labels, name, wanted)
         kept = matching if kept is None else kept & matching
     if kept is not None and not kept.any():
@@ -90,13 +98,20 @@ def kept_by_where(table: Table, labels_of: Callable[[int], Labels | None]) -> Ma
 def _matching(table: Table, labels: Labels, heading: str, wanted: Sequence[str]) -> Mask:
     held, matched = [text.strip() for text in labels.texts], set()
     for value in wanted:
-        exact = [text for text in held if text.casefold() == value.casefold()]
-        if not (found := exact or [text for text in held if plain(text) == plain(value)]):
+        if not (found := [text for text in held if _is_same_label(text, value)]):
             shown = ", ".join(map(quoted, held[:12])) + (", ..." if len(held) > 12 else "")
             remedy = "Check its spelling." if table.kind.is_personal else f"Choose from {shown}."
             raise InputError(f"{table.name}: where finds no {quoted(value)} under {quoted(heading)}. {remedy}")
         matched.update(found)
     return labels.where(lambda text: text.strip() in matched)
+
+
+def _is_same_label(one: str, other: str) -> bool:
+    """Words are the same whatever their case and punctuation, and numbers however they are written."""
+    if all(re.fullmatch(r"\d{1,12}(\.0*)?", text) for text in (one, other)):
+        return float(one) == float(other)
+    has_signs = re.search(r"[-+<>] ?\d|\+", one + other) or not plain(one)
+    return one.casefold() == other.casefold() or (not has_signs and plain(one) == plain(other))
 
 
 def filled_down(labels: Labels) -> Labels:

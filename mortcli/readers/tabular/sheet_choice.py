@@ -10,7 +10,7 @@ from mortcli.readers.tabular.kind import FileKind
 from mortcli.readers.tabular.options import ReadOptions
 from mortcli.readers.tabular.page import Page
 from mortcli.readers.tabular.table import Table
-from mortcli.readers.tabular.vocabulary import LETTERS, one_sex, plain
+from mortcli.readers.tabular.vocabulary import LETTERS, likely_sex, one_sex, plain
 from mortcli.wording import quoted
 
 T = TypeVar("T")
@@ -44,7 +44,7 @@ def read_sheets(
         try:
             readings = [checked(table) for table in tables]
         except InputError:
-            sexes = {sex_of_page(table.page) for table in tables} - {""}
+            sexes = {sex_of_page(table.page, file) for table in tables} - {""}
             if len(sexes) == len(tables):  # naming one of them would lose a sex, and mend nothing
                 raise
         else:
@@ -52,13 +52,15 @@ def read_sheets(
                 return readings
     if all(table.page.text == tables[0].page.text for table in tables):
         return [checked(tables[0])]
-    _ask(
-        f"has {kind.noun} on each of {len(tables)} sheets, and they differ", file, [one.page for one in tables], options
-    )
+    problem = f"has {kind.noun} on each of {len(tables)} sheets, and they differ"
+    problem += ". To have them all, put them on one sheet. Otherwise choose" if kind.is_personal else ""
+    _ask(problem, file, [one.page for one in tables], options)
 
 
-def sex_of_page(page: Page) -> str:
-    return one_sex(page.name) or LETTERS.get(page.name.lower(), "")
+def sex_of_page(page: Page, file: InputFile) -> str:
+    """A word in another language is believed where another sheet has that language's other sex."""
+    is_pair = {"female", "male"} <= {likely_sex(one.name) for one in file.pages}
+    return (likely_sex if is_pair else one_sex)(page.name) or LETTERS.get(page.name.lower(), "")
 
 
 def candidate_tables(file: InputFile, kind: FileKind, options: ReadOptions) -> list[Table]:
@@ -81,8 +83,11 @@ def candidate_tables(file: InputFile, kind: FileKind, options: ReadOptions) -> l
     ]
     if len(tables) == 1:
         return tables
-    headed = [table for table in tables if table.header.is_known and table.sample]
-    others = [table for table in tables if not (table.header.is_known and table.sample)]
+    # Among people, a sheet that lacks a column must not be missed either.
+    headed = [
+        one for one in tables if one.sample and (one.header.is_known or (kind.is_personal and len(one.header.keys) > 1))
+    ]
+    others = [table for table in tables if not any(table is one for one in headed)]
     unread = [table for table in others if kind.has_records(table.sheet.head)]
     if headed:
         headed[0].warnings.extend(

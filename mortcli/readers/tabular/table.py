@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import islice
 from typing import Any, NoReturn
 
@@ -55,7 +56,7 @@ class Table:
         lines = [" ".join(filter(None, map(str.strip, cells))) for cells in above]
         return [line for line in (*lines, self.header.caption) if line]
 
-    @property
+    @cached_property
     def sample(self) -> list[list[str]]:
         """The first rows that have numbers, each as wide as the header."""
         width = len(self.header.full)
@@ -65,7 +66,7 @@ class Table:
     def check_size(self) -> None:
         """Refuses too many rows before any is parsed."""
         most = self.kind.most_rows()
-        if self.page.text.count("\n") >= most + self.header.first:
+        if len(self.page.text) > most and self.page.text.count("\n") >= most + self.header.first:
             # A line with no digit, or one cell, is empty or is the rest of a quoted address.
             mark = re.escape(self.sheet.separator)
             rows = re.finditer(rf"(?m)^(?=[^\n{mark}]*{mark})[^\n\d]*\d", self.sheet.body(self.header.first))

@@ -101,6 +101,7 @@ def _parted(text: str) -> str:
     return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
 
 
+@lru_cache(maxsize=4096)
 def plain(text: str) -> str:
     """For comparing names, whatever their case and punctuation."""
     return " ".join(_words(text)).removesuffix(" labels")
@@ -158,15 +159,21 @@ def read_title(text: str, name: str) -> Title:
         quantity = symbols[0]
     elif not found and not re.search("rate|mortality|death", lower):
         quantity = next((name for name, pattern in _POPULATION_TITLES.items() if re.search(pattern, lower)), "")
-    sex, at_year_end = one_sex(lower.replace("total population", "")), re.search("31(st)? dec|december 31", lower)
+    sex = one_sex(lower.replace("total population", ""))
     return Title(
         population,
         quantity,
         sex,
         released[1] if released else "",
         read_unit(lower)[0],
-        bool(at_year_end) and quantity == "counts",
     )
+
+
+def is_at_year_end(text: str) -> bool:
+    """Whether a title or a note dates population counts at 31 December."""
+    words = re.sub(r"(modified|updated?|published|released?|extracted|printed)\W.{0,25}", "", text.lower())
+    at_end = re.search(r"31(st|\.)? de[cz]|december 31|\b31\.12\b|\b12/31\b|end of (the |each )?year|year.end", words)
+    return bool(at_end) and not re.search(r"\b1(st|\.)? jan|january 1\b", words)
 
 
 def read_file_name(path: PurePath) -> Title:
