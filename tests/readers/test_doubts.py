@@ -323,3 +323,22 @@ def test_counts_are_dated_by_their_title(saved, title, first_year):
     deaths = saved(by_cell("year,age,deaths", "{},{},1".format))
     counts = saved(by_cell(f"{title}\nyear,age,population", "{},{},100".format), "p.csv")
     assert Reader().from_files({"deaths": str(deaths), "january_counts": str(counts)})[0].years[0] == first_year
+
+
+def test_a_quantity_may_stand_above_or_below_the_sexes(saved):
+    with pytest.raises(InputError, match="a basis needs q"):
+        age_tables(saved(by_age("Age,Central death rate,\n,Female,Male", "{0},{1},{1}".format)))
+    header = "Age,Rates,,,\n,Males,,Females,\n,mx,qx,mx,qx"
+    reading = age_tables(saved(by_age(header, lambda x, q: f"{x},{2.1 * q},{2 * q},{1.05 * q},{q}")))
+    np.testing.assert_allclose([reading.value[sex].values[:, 0] for sex in ("female", "male")], [Q, 2 * Q])
+
+
+@pytest.mark.parametrize("label", ["Funding basis", "Flat forward"])
+def test_a_label_does_not_overrule_a_heading_of_spot_rates(saved, label):
+    assert spot_rates(saved(f"term,spot rate,curve\n1,0.02,{label}\n5,0.03,{label}\n")).value.rates == (0.02, 0.03)
+
+
+def test_columns_under_any_heading_for_spouses_are_theirs(saved):
+    path = saved("Member,,,,Spouse information,\nid,sex,age,pension,Fraction,age\n1,M,70,100,50%,66\n")
+    values = members(path, DAY).value.values
+    assert [values[role][0] for role in ("age", "spouse_fraction", "spouse_age")] == [70, 0.5, 66]

@@ -58,7 +58,9 @@ def age_column(table: Table, records: Records, value: int) -> AgeColumn:
         attained = [at for at in places if at > value and plain(header.cells[at]).startswith("att")]
         is_ultimate = "ult" in plain(str(header.full[value]))
         places = [at for at in left if not _has_values_between(table, at, left[-1])]
-        places = attained[:1] if attained and is_ultimate else places
+        # An attained age that has values of its own to its right is another table's.
+        attained = [at for at in attained if not _has_values_between(table, at, len(header.full))]
+        places = attained[:1] if attained and is_ultimate else places + attained
     at = table.one_of("age", places, records.column)
     if at not in header.named and "age" not in plain(header.cells[at]) and _counts_rows(records, at):
         _doubt_row_numbers(table, records, at, value)

@@ -28,12 +28,12 @@ from mortcli.readers.tabular.vocabulary import named_sex, plain, read_unit
 from mortcli.wording import quoted
 
 _BY_BIRTH = re.compile(
-    r"years? of birth|birth year|birth cohort|\bborn in\b|\byob\b|geburtsjahr|naissance|geboortejaar"
+    r"years? of birth|birth year|birth cohort|\bborn\b(?! alive)|\byob\b|geburtsjahr|naissance|geboortejaar"
 )
 _MAYBE_BY_BIRTH = re.compile(r"cohort( \w+)? tables?|generation tables?|table (de )?g\u00e9n\u00e9ration")
 
 
-_NO_UNIT = re.compile(r"(?i)radix\D*[\d,. ]+|per [\d,. ]+(live )?(births|born)|\d ?per ?cent\b")
+_NO_UNIT = re.compile(r"(?i)radix\D*[\d,. ]+|per [\d,. ]+(live )?(births|born)|(?<!\d)\d\d? ?per ?cent\b")
 
 
 class Wanted(NamedTuple):
@@ -136,10 +136,10 @@ def _check_by_birth(table: Table, records: Records, is_scale: bool, is_dated: bo
     notes = plain(" ".join(records.notes.values()))
     if is_dated and re.search(r"calendar years?\b(?! of birth)", title):
         return
-    by_birth = _BY_BIRTH.search(f"{title} {notes}")
+    by_birth = _BY_BIRTH.search(title) or re.search(r"(columns?|years) (are|is)( \w+){0,4} birth", notes)
     if is_dated and (by_birth or (not is_scale and table.header.across and "cohort" in title)):
         raise InputError(f"{table.name} has a column or a row for each year of birth. A basis needs calendar years.")
-    if not is_scale and (found := by_birth or _MAYBE_BY_BIRTH.search(title)):
+    if not is_scale and (found := by_birth or _BY_BIRTH.search(notes) or _MAYBE_BY_BIRTH.search(title)):
         table.warnings.append(
             f"{table.name} says {quoted(found[0])}. If it follows a year of birth, it is not the table of a calendar "
             "year that a basis needs, and it has improvements in it already."

@@ -126,9 +126,10 @@ def _described(heading: FullHeading, lettered: bool, by_symbol: str, is_repeated
     sexes = [sex_in(heading.own), by_symbol, *map(sex_in, heading.above[::-1])]
     # Total under Males is a total of something else.
     sex = next((one for one in sexes if one in ("female", "male")), next(filter(None, sexes), ""))
-    # The words above a lone Male may be any remark. They count where they tell two such apart.
-    above = heading.above[::-1] if is_repeated or not sexes[0] else ()
-    quantities = [quantity_in(heading.own), *(one for one in map(quantity_in, above) if one != "other")]
+    # Above a lone Male, a word such as "scale" or "lower" may be any remark.
+    doubtful = ("other",) if is_repeated or not sexes[0] else ("other", "improvement")
+    above = [one for one in map(quantity_in, heading.above[::-1]) if one not in doubtful]
+    quantities = [quantity_in(heading.own), *above]
     quantities = list(filter(None, quantities))
     if plain(heading.own) == "m" and not lettered:
         quantities = ["not q"]

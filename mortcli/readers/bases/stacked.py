@@ -1,5 +1,6 @@
 """Base tables or scales that stand one under another on a page."""
 
+import re
 from dataclasses import replace
 
 from mortcli.errors import InputError
@@ -9,6 +10,7 @@ from mortcli.readers.tabular.headings import FullHeading
 from mortcli.readers.tabular.labels import is_readable
 from mortcli.readers.tabular.records import Records
 from mortcli.readers.tabular.table import Table
+from mortcli.readers.tabular.vocabulary import plain
 from mortcli.wording import quoted
 
 
@@ -53,11 +55,12 @@ def _title_above(records: Records, line: int) -> list[str]:
 def _goes_on(table: Table, records: Records, line: int) -> bool:
     """Whether the header only comes again, as at the top of each printed page."""
     header = table.header
-    if records.note_cells[line][: len(header.full)] != header.cells:
+    if list(map(plain, records.note_cells[line][: len(header.full)])) != list(map(plain, header.cells)):
         return False
     if header.keys & {"year", "sex"} or table.options.where:
         return True
     row, at = sum(one < line for one in records.lines), header.column_of("age") or 0
     ages = [age_of(one[at]).first for one in records.rows[row - 1 : row + 1] if is_readable(age_of, one[at])]
     titles = [text for text in _title_above(records, line) if text not in table.title_lines]
-    return ages == sorted(set(ages)) and all("cont" in text.lower() or "page" in text.lower() for text in titles)
+    is_continued = all(re.search(r"(?i)\bcont|\bpage\b|^ages? \d", text) for text in titles)
+    return ages == sorted(set(ages)) and is_continued

@@ -185,7 +185,7 @@ def _lookalikes(table: Table, records: Records, chosen: Sequence[int]) -> list[i
         at
         for at, heading in enumerate(table.header.headings)
         if heading.key in ("", "value") and not heading.quantity and heading.sex != "total" and at not in chosen
-        if "unisex" not in plain(table.header.cells[at])
+        if not re.search("unisex|^(lower|upper)$", plain(table.header.cells[at]))
         if _look_alike(records, chosen[0], at) and all(records.column(at) != records.column(one) for one in chosen)
     ]
 
@@ -201,7 +201,8 @@ def _warn_of_rivals(table: Table, records: Records, chosen: Sequence[int]) -> No
 
 def _checked_as_q(table: Table, records: Records, chosen: list[ValueColumn], is_named: bool) -> list[ValueColumn]:
     """With what the title says, where the headings say nothing. What is plainly not q is refused."""
-    header, title = table.header, " ".join([*table.title_lines, table.page.name])
+    sheet = table.page.name if re.search(r"(?i)\b(mx|mu|lx)\b", table.page.name) else ""
+    header, title = table.header, " ".join([*table.title_lines, sheet])
     found = table.kind.read_headings(header.full)
     side = (
         header.cells[header.column_of("age" if header.across_key == "year" else "year") or 0] if header.across else ""
@@ -222,7 +223,7 @@ def _checked_as_q(table: Table, records: Records, chosen: list[ValueColumn], is_
             if column.is_survivors:
                 raise InputError(problem)
             table.warnings.append(problem)
-        if not stated and _in_title(" ".join(records.notes.values())) == "not q":
+        if not stated and re.search(r"\bmx\b|central( \w+)? rate|force of", plain(" ".join(records.notes.values()))):
             table.warnings.append(f"{where} was read as q, but a note speaks of other rates. If it is q, head it qx.")
         if own.quantity in ("not q", "other") and is_named:
             table.warnings.append(f"{where} was read as q, which its heading says that it is not. Check it.")

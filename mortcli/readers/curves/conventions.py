@@ -38,7 +38,8 @@ class Evidence(NamedTuple):
     """In lower case."""
 
     terms: str  # their heading
-    rates: str  # their heading, with any labels on their rows
+    rates: str  # their heading
+    labels: str  # the words on their rows, and between them
     title: str  # with its notes, and its sheet's name
     surroundings: str  # the file's name, and its sheets of notes
     has_tenors: bool  # terms such as 10Y, as quotes of bonds and swaps have
@@ -53,6 +54,8 @@ def check_kind(table: Table, said: Evidence) -> None:
     for found in (
         NOT_SPOT.search(said.rates),
         None if is_spot else other,
+        None if is_headed_spot else NOT_SPOT.search(said.labels.replace("ultimate forward", "")),
+        None if in_years else re.search(r"\bmonths\b", said.labels),
         None if said.has_tenors else re.search(SHORT_UNITS, said.terms),
         None if in_years else re.search(r"(?:\bin |\bare |\()(?:month|mth|quarter|week|day)s", said.title),
         _OTHER_COMPOUNDING.search(f"{said.rates} {said.title}"),
@@ -75,8 +78,8 @@ def check_kind(table: Table, said: Evidence) -> None:
 
 
 def _sign_of_other_rates(said: Evidence, is_titled_spot: bool) -> str:
-    if is_titled_spot:  # as in "spot and par rates"
-        found = re.search(r"\b(and|or) (par|forward)\b", said.title)
+    if is_titled_spot:  # it may well be made from par yields
+        found = _IN_A_TITLE.search(re.sub(r"\bfrom( \w+){1,3}", "", said.title))
     else:
         file_name = said.surroundings.partition("\n")[0]
         found = _OFTEN_PAR.search(f"{said.rates} {said.title}") or re.search(r"\bpar\b|forward|fwd", file_name)
@@ -88,7 +91,9 @@ def _sign_of_other_rates(said: Evidence, is_titled_spot: bool) -> str:
 def compounding_of(table: Table, said: Evidence) -> Compounding:
     given = table.options.compounding
     stated = [name for name, words in _COMPOUNDINGS.items() if re.search(words, said.rates)]
-    stated = stated or [name for name, words in _COMPOUNDINGS.items() if re.search(words, said.title)]
+    stated = stated or [
+        name for name, words in _COMPOUNDINGS.items() if re.search(words, f"{said.labels} {said.title}")
+    ]
     if stated and not given:
         answers = [Answer({"compounding": name}) for name in stated]
         answers.append(Answer({"compounding": "yearly"}, "only if that word is about something else"))
@@ -110,7 +115,7 @@ def is_usually_continuous(said: Evidence) -> bool:
 
 
 def check_basis_points(table: Table, said: Evidence) -> None:
-    in_heading = re.search(r"(?<![\d ]) ?\bbps?\b|basis", said.rates)
+    in_heading = re.search(r"(?<![\d ]) ?\bbps?\b|basis ?points?", said.rates)
     if not table.options.per and (in_heading or re.search(r"(?<!\d )(?<!\d)(basis points|\bbps\b)", said.title)):
         raise InputError(f"{table.place}: the curve seems to be in basis points. {advise(table.options, per=10_000)}")
 

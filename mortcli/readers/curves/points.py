@@ -35,6 +35,7 @@ class Points(NamedTuple):
     lines: list[int]
     term_heading: str
     rate_heading: str
+    labels: list[str]
     notes: list[str]
     source: str  # the column or the row, in words
     layout: Layout
@@ -83,8 +84,7 @@ def _down_a_column(table: Table) -> Points:
     refuse_split(table, records, [rate], {term, *dates})
     if rate not in header.named:
         _doubt_rivals(table, records, term, rate)
-    # What a column says on every row, or a line between two rows, is as good as a heading.
-    labels = [own[0] for own in map(records.column, range(len(header.full))) if _is_one_word_throughout(own)]
+    labels = sorted({cell for row in records.rows for cell in row if any(map(str.isalpha, cell)) and not is_term(cell)})
     labels += [records.notes[line] for line in records.interruptions]
     # A sign can stand in a cell of its own.
     signs = ["%" * (numbers.tidy("".join(row[rate + 1 : rate + 2])) == "%") for row in records.rows]
@@ -95,15 +95,12 @@ def _down_a_column(table: Table) -> Points:
         cells,
         records.lines,
         str(header.full[term]),
-        " ".join([str(header.full[rate]), header.caption, *labels]),
+        f"{header.full[rate]} {header.caption}",
+        labels,
         list(records.notes.values()),
         f"column {header.numbered(rate)}" + (f", on {quoted(records.rows[0][dates[0]])}" if dates else ""),
         table.layout(taken, left_out=records.left_out),
     )
-
-
-def _is_one_word_throughout(cells: Sequence[str]) -> bool:
-    return len(set(cells)) == 1 and any(map(str.isalpha, cells[0])) and len(cells[0]) < 30
 
 
 def _ask_for_a_block(table: Table, records: Records, terms: list[int], rates: list[int]) -> NoReturn:
@@ -117,12 +114,14 @@ def _doubt_rivals(table: Table, records: Records, term: int, rate: int) -> None:
     own = np.nanmax(np.abs(records.roughly(rate)), initial=0)
 
     def could_be_rates(at: int) -> bool:
+        if not (heading := plain(table.header.cells[at])) or re.search("inflation|spread|accumulat", heading):
+            return False
         values = records.roughly(at)
         values = values[np.isfinite(values)]
         are_discounts = len(values) > 1 and 0.8 < values[0] < 1.05 and bool((np.diff(values) < 0).all())
         return bool((values % 1).any() and own / 15 < np.abs(values).max() < 15 * own and not are_discounts)
 
-    others = [at for at in _offered(table, [term, rate]) if table.header.cells[at] and could_be_rates(at)]
+    others = [at for at in _offered(table, [term, rate]) if could_be_rates(at)]
     if not (others := [at for at in others if records.column(at) != records.column(rate)]):
         return
     heading = plain(read_unit(table.header.cells[rate])[1])
@@ -197,6 +196,7 @@ def _along_a_row(table: Table) -> Points:
         [line] * len(places),
         " ".join(header.cells[at] for at in sides),
         f"{label} {header.caption}",
+        [],
         list(records.notes.values()),
         f"row {line}" + (f" {quoted(label)}" if label else ""),
         table.layout({"date": side}, left_out=records.left_out, remarks=[f"rates from row {line} {quoted(label)}"]),

@@ -81,12 +81,12 @@ def _read_sheet(table: Table, file: InputFile) -> Reading[SpotRates]:
 
 
 def _evidence(table: Table, points: Points, file: InputFile) -> Evidence:
-    title = " ".join([*table.title_lines, *points.notes, table.page.name])
+    title = " ".join([table.page.name, *table.title_lines, *points.notes])
     notes = [page.text[:3000] for page in file.pages if re.search("(?i)note|info|read ?me|about|cover", page.name)]
     surroundings = "\n".join([file.location.pure.stem, *notes])
-    texts = (points.term_heading, points.rate_heading, title, surroundings)
-    terms, rates, title, surroundings = (text.lower().replace("_", " ") for text in texts)
-    return Evidence(terms, rates, title, surroundings, all(map(is_tenor, points.terms)))
+    texts = (points.term_heading, points.rate_heading, " ".join(points.labels), title, surroundings)
+    terms, rates, labels, title, surroundings = (text.lower().replace("_", " ") for text in texts)
+    return Evidence(terms, rates, labels, title, surroundings, all(map(is_tenor, points.terms)))
 
 
 def _rates(table: Table, points: Points, per: float | None) -> Array:

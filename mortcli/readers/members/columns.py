@@ -96,8 +96,8 @@ def missing_columns(keys: Collection[str]) -> list[str]:
 
 
 def _is_a_spouses(heading: FullHeading) -> bool:
-    words = rf"({_SPOUSES}|depend[ae]nts?|widow(er)?s?|second life)( s)?( (details|data|benefits?|pension))?"
-    return any(re.fullmatch(words, plain(part)) for part in heading.above)
+    words = r"\b(spouses?|partner|depend[ae]nts?|widow(er)?s?|second life)\b|^partners$"
+    return any(re.search(words, plain(part)) for part in heading.above)
 
 
 def _starts_a_figure(cell: str) -> bool:

@@ -104,21 +104,27 @@ def header_at(sheet: Sheet, at: int, kind: FileKind, options: ReadOptions) -> He
     def read(cells: Sequence[str], first: int, above: Sequence[Sequence[str]] = above) -> Header:
         return _widened(header_of(at, first, full_headings(cells, above), kind, options), kind)
 
-    header, lower = read(cells, at + 1), {column: cell.strip() for column, cell in enumerate(below) if cell.strip()}
-    if not lower or (sheet.separator == SPACES and len(set(lower.values())) > 1) or kind.is_record(below):
-        return header
-    lower_keys = [heading.key for heading in kind.read_headings([FullHeading(cell) for cell in lower.values()])]
-    if header.across:
+    header = read(cells, at + 1)
+    for _ in range(_MOST_BANDS):
+        below = sheet.head[header.first] if header.first < len(sheet.head) else []
+        lower = {column: cell.strip() for column, cell in enumerate(below) if cell.strip()}
+        if not lower or (sheet.separator == SPACES and len(set(lower.values())) > 1) or kind.is_record(below):
+            break
+        lower_keys = [heading.key for heading in kind.read_headings([FullHeading(cell) for cell in lower.values()])]
         # Eurostat's workbooks name the side columns in a row of their own, under the years.
-        if "age" in lower_keys and not lower.keys() & header.across.keys():
-            return read([lower.get(i, cell if i in header.across else "") for i, cell in enumerate(cells)], at + 2)
-    elif _has_subheadings(header, lower, lower_keys, kind):
+        if header.across and "age" in lower_keys and not lower.keys() & header.across.keys():
+            return read(
+                [lower.get(i, cell if i in header.across else "") for i, cell in enumerate(cells)], header.first + 1
+            )
+        if header.across or not _has_subheadings(header, lower, lower_keys, kind):
+            if kind.is_personal or header.caption or not _is_caption(set(lower.values()), lower_keys, kind):
+                break
+            header = replace(header, first=header.first + 1, caption=min(lower.values()))
+            continue
         upper = [*cells, *[""] * (len(below) - len(cells))]
-        merged = [lower.get(column, cell) for column, cell in enumerate(upper)]
-        band = [cell if column in lower else "" for column, cell in enumerate(upper)]
-        return read(merged, at + 2, [band, *above])
-    if not kind.is_personal and _is_caption(set(lower.values()), lower_keys, kind):
-        return replace(header, first=at + 2, caption=next(iter(lower.values())))
+        cells = [lower.get(column, cell) for column, cell in enumerate(upper)]
+        above = [[cell if column in lower else "" for column, cell in enumerate(upper)], *above]
+        header = replace(read(cells, header.first + 1, above), caption=header.caption)
     return header
 
 

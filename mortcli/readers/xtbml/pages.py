@@ -1,6 +1,7 @@
 """The tables of a file in the Society of Actuaries' format, as pages of delimited text."""
 
 import re
+from dataclasses import replace
 
 from mortcli.errors import InputError
 from mortcli.readers.tabular.input_file import InputFile
@@ -40,7 +41,7 @@ def basis_pages(file: InputFile, is_scale: bool, as_laid_out: bool) -> list[Page
         return file.pages
     _check_kind(document, file.name, is_scale)
     if as_laid_out and document.is_export:
-        return file.pages
+        return [replace(file.pages[0], sex=_sex(document, document.tables[0]) if len(document.tables) == 1 else "")]
     selects = [table for table in document.tables if table.has_two_axes and not _dated_axes(table)]
     kept = {str(at): one for at, one in enumerate(document.tables, start=1) if one.cells and one not in selects}
     if not kept:
