@@ -24,5 +24,6 @@ model:
   - {name: rh, label: rh-newton-hv, cohort: trendless, estimator: mle}
   - {name: h1, label: h1-newton, cohort: free, estimator: [mle, ls]}
   - {name: h1, label: h1-newton-hv, cohort: trendless, estimator: [mle, ls]}
+closure: {anchor_age: 89}
 forecast: {shocks: none}
 output: ../results/guo-li

@@ -17,5 +17,6 @@ model:
   - {<<: *paper, label: vg-jd, forecast: {innovations: jd}}
   - {<<: *paper, label: vg-vg, forecast: {innovations: vg}}
   - {<<: *paper, label: vg-nig, forecast: {innovations: nig}}
+closure: {anchor_age: 89}
 forecast: {horizon: 8, simulations: 20000, drift_uncertainty: false, shocks: none}
 backtest: {origins: 1999, horizon: 8}

@@ -9,6 +9,7 @@ data:
   years: 1970-2010
 model: {name: rh, cohort: trendless, solver: cyclic}
 forecast: {period: linear, horizon: 50, shocks: none}
+closure: {anchor_age: 89}    # the paper has no use for the data above its fitted ages
 life_expectancy: {ages: 60, years: 2015-2060 by 5}
 annuities:
   # Its interest and inflation are Kenya's of 2018.

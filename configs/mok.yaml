@@ -20,6 +20,7 @@ model:
   - {name: li-lee, label: 4a, strategy: refit}
   - {name: li-lee, label: 4b, strategy: invariant}
   - {name: cbd, label: CBD, likelihood: poisson}
+closure: {anchor_age: 89}
 forecast: {cohort: zero, shocks: none}    # the paper leaves g at zero for the zeroed cohorts and for new ones
 backtest: {origins: 2000-2015, horizon: 5}
 output: ../results/mok

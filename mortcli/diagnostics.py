@@ -10,6 +10,7 @@ NoteCode = Literal[
     "base-table-extended",
     "basis",
     "capital-after-gap",
+    "fading-excess",
     "joined-sexes",
     "long-term-rate",
     "no-second-opinion",
@@ -22,6 +23,7 @@ NoteCode = Literal[
 ]
 RemarkCode = Literal[
     "capital-needs-model",
+    "earlier-default",
     "estimator-changed",
     "fewer-years",
     "missing-cells",

@@ -41,7 +41,7 @@ def plan_project(request: Request, runner: Runner, run: StoredRun | None = None)
     else:
         entries = resolve(loaded, run.has_exposures)
         jobs, inputs = _stored_jobs(loaded, entries, run), run.data_inputs
-        diagnostics = [*run.diagnostics, *_ignored_data(loaded, run)]
+        diagnostics = [*run.diagnostics, *_ignored_data(loaded, run), *_unreached_anchor(loaded, jobs)]
     planner = PortfolioPlanner(loaded, entries)
     jobs = planner.with_portfolios(jobs)
     check_saved_paths(loaded, jobs)
@@ -107,4 +107,13 @@ def _ignored_data(loaded: Loaded, run: StoredRun) -> Iterator[Diagnostic]:
     keys = ("hmd", "deaths", "exposures", "rates", "table", "january_counts", "years", *ReadingSpec.model_fields)
     if changed := " and ".join(f"data.{key}" for key in keys if getattr(now, key) != getattr(before, key)):
         words = f"{option('--from', 'from_run')} uses the stored fit and its data, so {changed} had no effect."
+        yield Diagnostic.remark("unused-setting", words)
+
+
+def _unreached_anchor(loaded: Loaded, jobs: Sequence[FitJob]) -> Iterator[Diagnostic]:
+    closure = loaded.spec.closure
+    reach = min((job.surface.older or job.surface).last_age for job in jobs)
+    is_set = closure.given("anchor_age") and ("closure", "anchor_age") not in loaded.predates
+    if is_set and reach < closure.anchor_age:
+        words = f"The stored data end at age {reach}, short of closure.anchor_age. An update reads the older ages too."
         yield Diagnostic.remark("unused-setting", words)

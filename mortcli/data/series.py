@@ -7,6 +7,7 @@ from functools import cached_property
 from mortcli import limits
 from mortcli.choices import Expansion, Pooling
 from mortcli.data.expansion import expand
+from mortcli.data.fading_excess import measure_excess
 from mortcli.data.pools import pool_members
 from mortcli.data.selection import weigh_years
 from mortcli.data.surface import Surface
@@ -25,11 +26,20 @@ class Series:
     expand: Expansion = "none"
     fill: Callable[[Surface], Surface] | None = None
     ignored: tuple[int, ...] = ()  # years that have no weight, and inform no filling either
+    half_life: float = 0.0  # of the excess that those years leave, which is taken out of the later ones
 
     @property
     def fingerprint(self) -> Hashable:
         weights = tuple(self.year_weights.items())
-        return self.raw.fingerprint, self.ages, weights, self.expand, self.fill is not None, self.ignored
+        return (
+            self.raw.fingerprint,
+            self.ages,
+            weights,
+            self.expand,
+            self.fill is not None,
+            self.ignored,
+            self.half_life,
+        )
 
     def window(self, first: int | None = None, last: int | None = None, fill: bool = True) -> Surface:
         surface = self.raw.between_years(first or 0, last or limits.LAST_YEAR)
@@ -37,7 +47,12 @@ class Series:
             surface = self.fill(surface.without_years(self.ignored))
         if self.expand != "none":
             surface = expand(surface, self.expand)
-        return self._weigh(surface.keeping_older(*self.ages) if self.ages else surface).without_years(self.ignored)
+        surface = self._weigh(surface.keeping_older(*self.ages) if self.ages else surface)
+        if self.half_life and surface.years[-1] > min(self.ignored, default=limits.LAST_YEAR):
+            whole = replace(self, ignored=(), half_life=0.0).window(first, last, fill) if self.fill else surface
+            if excess := measure_excess(whole, self.ignored, self.half_life):
+                surface = excess.removed_from(surface)
+        return surface.without_years(self.ignored)
 
     def _weigh(self, surface: Surface) -> Surface:
         older = surface.older and self._weigh(surface.older)
@@ -64,9 +79,9 @@ class Sample:
     def between(self, first: int | None, last: int | None) -> "Sample":
         return replace(self, first=first, last=last)
 
-    def without_years(self, years: Sequence[int]) -> "Sample":
-        """A copy that gives those years no weight, in any series."""
-        series, *peers = (replace(one, ignored=tuple(years)) for one in (self.series, *self.peers))
+    def without_years(self, years: Sequence[int], half_life: float = 0.0) -> "Sample":
+        """A copy that gives those years no weight in any series, and takes their fading excess out of later years."""
+        series, *peers = (replace(one, ignored=tuple(years), half_life=half_life) for one in (self.series, *self.peers))
         return replace(self, series=series, peers=tuple(peers))
 
     def pool(self, pooling: Pooling) -> list[Surface]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from mortcli.arrays import Array
 from mortcli.choices import FitStatus
+from mortcli.data.fading_excess import FadingExcess, measure_excess, without_shocks
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.fit_failures import attempt
@@ -56,17 +57,23 @@ class FitResult:
 
     @property
     def ordinary_data(self) -> Surface:
-        return self.surface.without_years(self.shock_free.years)
+        """The data that `forecast_fit` takes to be lasting."""
+        return without_shocks(self.surface, self.shock_free.years, self.shock_free.half_life)
+
+    @property
+    def excess_set_aside(self) -> FadingExcess | None:
+        """What `forecast_fit` was not given, and its forecast lacks."""
+        return measure_excess(self.surface, self.shock_free.years, self.shock_free.half_life)
 
     def past_rates(self, history: Array) -> Array:
         """m over the data's years, shocks included. `history` is that of `forecast_fit`, which leaves them out."""
         return self.fit.forecaster().history() if self.fit and self.shock_free.fit else history
 
     def with_shock_free_fit(self, sample: Sample) -> "FitResult":
-        """The result with its fit without shock years. An existing one is kept, if it is for the same years."""
-        if not self.sound_fit or (
-            self.shock_free.fit and self.shock_free.years == passing_years(self.surface, self.recipe)
-        ):
+        """The result with its fit without shock years. An existing one is kept, if it is for the same settings."""
+        held, wanted = self.shock_free, self.recipe.forecast.shock_half_life
+        is_current = held.years == passing_years(self.surface, self.recipe) and held.half_life == wanted
+        if not self.sound_fit or (held.fit and is_current):
             return self
         return replace(self, shock_free=fit_shock_free(sample, self.recipe))
 

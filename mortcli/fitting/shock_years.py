@@ -1,7 +1,8 @@
 """Years whose excess mortality is assumed to pass.
 
 They stay in the fit that is published. The forecast comes from a second fit of the same model that gives them no
-weight, so that no parameter of any family can absorb them.
+weight, so that no parameter of any family can absorb them. What is left of their excess is taken out of the later
+years for that fit, and put back into its forecast.
 """
 
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ import numpy as np
 
 from mortcli.arrays import Array
 from mortcli.choices import UpdateStrategy
+from mortcli.data.fading_excess import without_shocks
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.fit_failures import attempt
@@ -27,12 +29,18 @@ class ShockFreeFit:
     years: tuple[int, ...] = ()  # treated as passing
     fit: Fit | None = None  # without them
     fallback: str = ""  # why years that were named are not
+    half_life: float = 0.0  # of the excess that was taken out of the later years
 
 
 def passing_years(surface: Surface, recipe: Recipe) -> tuple[int, ...]:
     named = surface.weighted_among(recipe.forecast.shock_years)
     enough = recipe.family.discounts_shocks or surface.weighted_years.sum() - len(named) >= LEAST_OTHER_YEARS
     return named if enough else ()
+
+
+def ordinary_data(surface: Surface, recipe: Recipe) -> Surface:
+    """The data without the shock years that the model lets pass, or what is left of their excess."""
+    return without_shocks(surface, passing_years(surface, recipe), recipe.forecast.shock_half_life)
 
 
 def fit_shock_free(
@@ -47,13 +55,13 @@ def fit_shock_free(
         return ShockFreeFit(
             fallback=f"{lasting}: there are fewer than {LEAST_OTHER_YEARS} other years. Fit more years."
         )
-    others = sample.without_years(recipe.forecast.shock_years)
+    others = sample.without_years(recipe.forecast.shock_years, recipe.forecast.shock_half_life)
     fit, error = attempt(partial(before.extend, others, strategy) if before else partial(recipe.fit, others))
     if fit is None or not fit.converged:
         return ShockFreeFit(
             fallback=f"{lasting}: the model does not fit without them. {fit.convergence_failure if fit else error}"
         )
-    return ShockFreeFit(named, fit)
+    return ShockFreeFit(named, fit, half_life=recipe.forecast.shock_half_life)
 
 
 def excess(surface: Surface, years: tuple[int, ...], underlying: Array) -> Array:

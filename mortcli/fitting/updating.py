@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+from mortcli.actuarial.mortality.anchor import SOUND_AGE
 from mortcli.choices import UpdateStrategy
 from mortcli.data.series import Sample
 from mortcli.fit_failures import attempt
@@ -49,9 +50,18 @@ def restate(stored: FitResult, sample: Sample, strategy: UpdateStrategy, refit: 
     """The stored years' fit under today's settings. If a `refit` fails, the stored fit stands, with an error."""
     first, last = stored.surface.years[[0, -1]].tolist()
     if not refit:
-        return stored.with_shock_free_fit(sample.between(first, last))
+        return _with_oldest_ages(stored, sample.between(first, last)).with_shock_free_fit(sample.between(first, last))
     (restated,), _ = update(stored, sample, [last], None, strategy)
     return restated
+
+
+def _with_oldest_ages(stored: FitResult, sample: Sample) -> FitResult:
+    """The data may have more ages to anchor the closure on than were stored with the fit."""
+    held, older = stored.surface.older, sample.surface.older
+    reach = (held or stored.surface).last_age
+    if not older or not SOUND_AGE <= reach < older.last_age:
+        return stored
+    return replace(stored, surface=replace(stored.surface, older=older))
 
 
 def update(

@@ -11,6 +11,7 @@ from mortcli.actuarial.mortality.fractional_age import FractionalAge
 from mortcli.actuarial.mortality.graduation import by_group, model_scale, rough_years
 from mortcli.actuarial.mortality.improvement_scale import ImprovementScale, LongTermRate
 from mortcli.arrays import Array, Integers
+from mortcli.data.fading_excess import FadingExcess
 from mortcli.diagnostics import Diagnostic
 from mortcli.errors import FitError
 from mortcli.models.family import Forecaster
@@ -36,7 +37,7 @@ def central_forecast(forecaster: Forecaster, years: int) -> Array:
 class CentralProjection:
     """The central rates for so many `years` after the data. Without a `closure` it has the fitted ages alone.
 
-    `extra` is added to any long-term rate.
+    `extra` is added to any long-term rate. `set_aside` is an excess that the fit was not given, and that is put back.
     """
 
     def __init__(
@@ -46,6 +47,7 @@ class CentralProjection:
         fractional_age: FractionalAge,
         closure: Closure | None = None,
         extra: float = 0.0,
+        set_aside: FadingExcess | None = None,
     ) -> None:
         surface = forecaster.fit.surface
         self.forecaster, self.years, self.fractional_age = forecaster, years, fractional_age
@@ -56,15 +58,29 @@ class CentralProjection:
         if self.long_term and extra:
             self.long_term = self.long_term.raised(extra)
         self.models_own = central_forecast(forecaster, years)  # the model's own, over the fitted ages
+        self._put_back = np.exp(set_aside.logs(self.first_year + np.arange(years))) if set_aside else None
+
+    def _with_excess(self, rates: Array, ahead: slice = slice(None)) -> Array:
+        return rates if self._put_back is None else rates * self._put_back[:, ahead].astype(rates.dtype)
+
+    def _lasting(self, central: Array) -> Array:
+        """A forecast of the model's, without any excess that it lets fade itself."""
+        lingering = self.forecaster.lingering(central.shape[1])
+        return central if lingering is None else central / np.exp(lingering)
+
+    @property
+    def remaining_excess(self) -> Array:
+        """The factor on m that shock years have left, by (fitted age, year)."""
+        return self._with_excess(self.models_own) / self._lasting(self.models_own)
 
     @cached_property
     def models_scale(self) -> ImprovementScale:
-        """The model's smoothed improvement scale, before any long-term rate."""
+        """The model's smoothed improvement scale, before any long-term rate. An excess that fades is no improvement."""
         forecaster = self.forecaster
         past = np.hstack([forecaster.underlying()[:, :-1], forecaster.start()])
         least = rough_years(self.closure)
         future = self.models_own if self.years >= least else central_forecast(forecaster, least)
-        scale = model_scale(self.start, past, future, self.closure, self.fractional_age)
+        scale = model_scale(self.start, past, self._lasting(future), self.closure, self.fractional_age)
         return replace(scale, rates=scale.rates[:, : past.shape[1] - 1 + self.years])
 
     @cached_property
@@ -81,19 +97,22 @@ class CentralProjection:
     def future(self) -> Array:
         """m by (age, year)."""
         if self.long_term is None:
-            return self._closed(self.models_own)
+            return self._closed(self._with_excess(self.models_own))
         years = self.first_year + np.arange(self.years)
         factors = by_group(self.scale.factors(self.scale.ages, years, self.first_year - 1), self.closure.widths)
-        return self.fractional_age.rate(
+        lasting = self.fractional_age.rate(
             self.fractional_age.probability(self._closed(self.forecaster.start())) * factors
         )
+        if (self.remaining_excess == 1).all():
+            return lasting
+        return lasting * self._closed(self._with_excess(self.models_own)) / self._closed(self._lasting(self.models_own))
 
     def _closed(self, rates: Array) -> Array:
         return self.closure.close(rates.T).T
 
     @cached_property
     def _long_term_ratios(self) -> Array:
-        return self.future / self._closed(self.models_own)
+        return self.future / self._closed(self._with_excess(self.models_own))
 
     def of_paths(self, ahead: int, rates: Array) -> Array:
         """Close simulated rates and move them to any long-term rate, keeping their spread.
@@ -111,7 +130,7 @@ class CentralProjection:
 
         A past year's are only closed.
         """
-        closed = self._closed(rates)
+        closed = self._closed(rates if ahead < 0 else self._with_excess(rates, slice(ahead, ahead + 1)))
         return closed if self.long_term is None or ahead < 0 else closed * self._long_term_ratios[:, ahead, None]
 
 

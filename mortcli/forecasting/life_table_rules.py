@@ -11,7 +11,7 @@ from mortcli.actuarial.mortality.closure import FINAL_RATES, Closure
 from mortcli.actuarial.mortality.fractional_age import FractionalAge
 from mortcli.choices import ClosureMethod, FractionalAgeAssumption
 from mortcli.data.surface import Surface
-from mortcli.fitting.shock_years import passing_years
+from mortcli.fitting.shock_years import ordinary_data
 from mortcli.models.family import Recipe
 
 
@@ -32,6 +32,7 @@ class LifeTableRules:
     closure_method: ClosureMethod
     max_age: int
     final_rate: float | None
+    anchor_age: int
 
     def fitted_ages(self, surface: Surface, recipe: Recipe) -> MortalityBasis:
         """A basis over the fitted ages alone, for a forecast that values nothing and so needs no closure."""
@@ -40,14 +41,16 @@ class LifeTableRules:
 
     def whole_life(self, surface: Surface, recipe: Recipe, tables: BaseTables | None = None) -> MortalityBasis:
         """A basis closed to the end of life, and anchored on the data's older ages in its ordinary years."""
-        ordinary = surface.without_years(passing_years(surface, recipe))
+        ordinary = ordinary_data(surface, recipe)
         anchor = None
         if older := ordinary.older:
             names = ("ages", "widths", "rates", "weights")
             ages, widths, rates, weights = (
                 np.concatenate([getattr(ordinary, name), getattr(older, name)]) for name in names
             )
-            anchor = find_anchor(ages, widths, rates, weights, len(surface.ages), recipe.model.moves_in_step)
+            anchor = find_anchor(
+                ages, widths, rates, weights, len(surface.ages), recipe.model.moves_in_step, self.anchor_age
+            )
         final_rate = self.final_rate or FINAL_RATES[surface.sex]
         closure = Closure(
             surface.ages, surface.widths, surface.open_ended, self.closure_method, self.max_age, final_rate, anchor

@@ -9,7 +9,7 @@ from mortcli.actuarial.mortality.basis import MortalityBasis
 from mortcli.actuarial.mortality.improvement_scale import ImprovementScale
 from mortcli.actuarial.mortality.life_table import life_expectancy, q_by_age, single_ages
 from mortcli.actuarial.mortality.rates import RateTable
-from mortcli.arrays import Array
+from mortcli.arrays import Array, interpolate_gaps
 from mortcli.fitting.result import FitResult
 from mortcli.forecasting.central import CentralProjection
 
@@ -20,7 +20,8 @@ class Projection(CentralProjection):
     def __init__(self, result: FitResult, basis: MortalityBasis, last_year: int, extra: float = 0.0) -> None:
         assert result.forecast_fit
         years = max(last_year - result.last_year, 1)
-        super().__init__(result.forecast_fit.forecaster(), years, basis.fractional_age, basis.closure, extra)
+        forecaster = result.forecast_fit.forecaster()
+        super().__init__(forecaster, years, basis.fractional_age, basis.closure, extra, result.excess_set_aside)
         self.result, self.basis = result, basis
 
     @cached_property
@@ -32,6 +33,14 @@ class Projection(CentralProjection):
     def closed(self) -> Array:
         """The population's central m by (age, year), from the first year of the data."""
         return np.hstack([self._closed(self.result.past_rates(self.history)), self.future])
+
+    def remaining_percent(self, ahead: int = 0) -> float:
+        """What shock years add to the deaths of a forecast year, at the last exposures if there are any."""
+        surface, factors = self.result.surface, self.remaining_excess[:, ahead]
+        sizes = np.ones(len(factors))
+        if surface.exposures is not None:
+            sizes = np.nan_to_num(interpolate_gaps(surface.exposures)[:, -1]) * self.models_own[:, ahead] + 1e-300
+        return float(100 * (np.average(factors, weights=sizes) - 1))
 
     @property
     def future_q(self) -> Array:

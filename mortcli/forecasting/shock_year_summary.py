@@ -1,19 +1,23 @@
 """shocks.csv, and what a run says about the years that it treated as passing."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from mortcli.arrays import Array
+from mortcli.data.surface import Surface
 from mortcli.diagnostics import UNCODED, Diagnostic
 from mortcli.fitting.result import FitResult
 from mortcli.fitting.shock_years import excess
+from mortcli.models.family import Recipe
 from mortcli.rows import Rows
 from mortcli.wording import spans
 
 # These name ages, years or a distribution, so another of the same code may say something new.
 _SPECIFIC = {"erratic-ages", "cohorts-fixed", "distribution-not-converged", UNCODED}
+_NEGLIGIBLE = 0.05  # percent
+_MOST_NAMED = 4  # series
 
 
 def describe_shocks(result: FitResult, underlying_rates: Array) -> Rows:
@@ -55,3 +59,26 @@ def shocks_note(passing: Iterable[tuple[str, Iterable[int]]], key: str) -> list[
             f"To turn that off: --set {key}=none",
         )
     ]
+
+
+def fading_notes(remaining: Iterable[tuple[Surface, Recipe, float]]) -> Iterator[Diagnostic]:
+    """How much of the shock years' excess is thought to remain. `remaining` has each fit's, in percent of deaths."""
+    by_year: dict[tuple[float, int], dict[str, list[float]]] = {}
+    for surface, recipe, percent in remaining:
+        if abs(percent) >= _NEGLIGIBLE:
+            when = recipe.forecast.shock_half_life, int(surface.years[-1]) + 1
+            by_year.setdefault(when, {}).setdefault(surface.name, []).append(percent)
+
+    def stated(percents: Sequence[float]) -> str:
+        return " to ".join(dict.fromkeys(f"{percent:+.1f}%" for percent in (min(percents), max(percents))))
+
+    for (half_life, year), by_series in by_year.items():
+        sizes = [f"{stated(own)} for {name}" for name, own in by_series.items()]
+        if len(sizes) > _MOST_NAMED:
+            sizes = [stated([percent for own in by_series.values() for percent in own])]
+        pace = "every year" if half_life == 1 else f"every {half_life:g} years"
+        yield Diagnostic.note(
+            "fading-excess",
+            f"The excess of the shock years is taken to halve {pace} (forecast.shock_half_life). What is thought to "
+            f"remain of it in {year}, as a share of deaths, is {', '.join(sizes)}.",
+        )

@@ -295,6 +295,10 @@ class Forecaster(ABC):
         """m by age, for each year after the data."""
         return np.concatenate(list(self.draws(years).rates()), axis=1)
 
+    def lingering(self, years: int) -> Array | None:
+        """The part of `central`'s ln m that is an excess left by a shock, if the model itself lets one fade."""
+        return None
+
     def simulate(self, years: int, paths: int, stream: Stream) -> list[Paths]:
         sizes = [min(CHUNK, paths - first) for first in range(0, paths, CHUNK)]
         return [self.draws(years, size, stream.child(number)) for number, size in enumerate(sizes)]

@@ -12,8 +12,8 @@ import numpy as np
 from mortcli import __version__
 from mortcli.diagnostics import Diagnostic
 from mortcli.pipeline.plan import Plan, RunResults
+from mortcli.runs.earlier_defaults import describe_earlier_defaults
 from mortcli.runs.manifest import FORMAT_VERSION, Command, Manifest, SeriesRecord, with_diagnostics
-from mortcli.runs.stored_run import lasting_shocks
 from mortcli.tables.table_set import TableSet
 
 
@@ -44,8 +44,8 @@ def make_manifest(
         from mortcli.validation.backtest import DEFAULT_PATHS
 
         spec["forecast"]["simulations"] = DEFAULT_PATHS
-    if plan.loaded.predates_shocks:
-        del spec["forecast"]["shocks"]
+    for section, key in plan.loaded.predates:
+        del spec[section][key]
     series: dict[str, SeriesRecord] = {
         surface.name: {
             "population": surface.population,
@@ -82,7 +82,7 @@ def make_manifest(
         "fit_seconds": [keys._asdict() | {"seconds": round(seconds, 6)} for keys, seconds in results.fit_seconds],
         "files": {},
     }
-    about_request = plan.diagnostics + lasting_shocks(plan.loaded, plan.surfaces)
+    about_request = plan.diagnostics + describe_earlier_defaults(plan.loaded, plan.surfaces, plan.values)
     if results.unchanged:  # there is no new result to doubt
         about_request = [replace(one, severity="remark") for one in about_request if one.is_warning]
     about_results = results.diagnostics + _infinities(results.tables, infinite) + results.tables.failures

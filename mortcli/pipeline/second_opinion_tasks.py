@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from functools import partial
 
-from mortcli.data.surface import Surface
 from mortcli.fit_failures import attempt
 from mortcli.parallel.runner import Runner
 from mortcli.pipeline.series_task import SeriesResult
@@ -25,15 +24,20 @@ def second_opinions(
         if job.portfolio and result.to_check is not None
     ]
     tasks = {
-        _data_of(job.surface): partial(
-            form_opinion, job.surface, lives_to_check(portfolio), settings.rules, settings.seed
+        _data_of(job): partial(
+            form_opinion,
+            job.surface,
+            lives_to_check(portfolio),
+            settings.rules,
+            settings.seed,
+            job.recipe.forecast.shock_half_life,
         )
         for job, portfolio, _ in checked
     }
     formed = runner.run("Second opinion", [partial(attempt, task) for task in tasks.values()], _SECONDS * len(tasks))
     rows, opinions = Rows(), dict(zip(tasks, formed, strict=True))
     for job, portfolio, values in checked:
-        opinion, error = opinions[_data_of(job.surface)]
+        opinion, error = opinions[_data_of(job)]
         if opinion:
             rows.extend(compare_with_opinion(portfolio, values, opinion, int(job.surface.years[-1])).labelled(job.keys))
         else:
@@ -41,6 +45,7 @@ def second_opinions(
     return rows
 
 
-def _data_of(surface: Surface) -> tuple[str, int, int]:
+def _data_of(job: FitJob) -> tuple[str, int, int, float]:
     """A key for the series and its years. After an update that failed, one model's years can differ from another's."""
-    return surface.name, int(surface.years[0]), int(surface.years[-1])
+    years = job.surface.years
+    return job.surface.name, int(years[0]), int(years[-1]), job.recipe.forecast.shock_half_life

@@ -36,6 +36,7 @@ class SeriesResult(NamedTuple):
 
     statistics: FitStatistics
     shock_years: tuple[int, ...] | None  # None without a sound fit
+    remaining_excess: float  # of shock years, in percent of the first forecast year's deaths
     seconds: float  # that fitting took
     part_of_total: Valuation | None
     to_check: Array | None  # the values for a second opinion
@@ -73,7 +74,8 @@ class SeriesTask:
         rows = Rows()
         portfolio = self.job.portfolio
         fit, shown = result.fit, result.forecast_fit or result.fit
-        forecast, forecast_error = attempt(lambda: self._forecast(result)) if result.sound_fit else (None, "")
+        projected, forecast_error = attempt(lambda: self._forecast(result)) if result.sound_fit else (None, "")
+        forecast, remaining = projected or (None, 0.0)
         described, table_error = attempt(lambda: self._describe(fit)) if fit else (None, "")
         for part in (described, shown.tables() if shown else None, forecast.rows if forecast else None):
             rows.extend(part or Rows())
@@ -89,6 +91,7 @@ class SeriesTask:
         summary = SeriesResult(
             fit_statistics(replace(result, error=error)),
             result.shock_free.years if result.sound_fit else None,
+            remaining,
             result.seconds,
             forecast.part_of_total if forecast else None,
             to_check,
@@ -108,8 +111,8 @@ class SeriesTask:
         rows.diagnostics += check_q_cap(surface.ages, surface.widths, rates, fractional_age)
         return rows
 
-    def _forecast(self, result: FitResult) -> Valued:
-        """The forecast's tables and values.
+    def _forecast(self, result: FitResult) -> tuple[Valued, float]:
+        """The forecast's tables and values, and the excess that remains at its start.
 
         Without a portfolio, it is the central forecast alone, over the fitted ages.
         """
@@ -136,7 +139,7 @@ class SeriesTask:
             rows.extend(describe_paths(paths, basis.closure.ages, projection.first_year))
         if settings.bootstrap and self.refits:
             rows.extend(describe_bootstrap(projection.forecaster.fit, self.refits.bootstrap_failures))
-        return valued._replace(rows=rows)
+        return valued._replace(rows=rows), projection.remaining_percent()
 
     def _models_tables(self, projection: Projection, rates: ModelRates, paths: int) -> Rows:
         forecaster, surface = projection.forecaster, projection.result.surface

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mortcli.arrays import Array
+from mortcli.data.fading_excess import without_shocks
 from mortcli.diagnostics import Diagnostic
 from mortcli.fitting.outliers import check_last_years
 from mortcli.fitting.statistics import statistics_rows
 from mortcli.forecasting.path_allocation import joined_groups
-from mortcli.forecasting.shock_year_summary import shocks_note
+from mortcli.forecasting.shock_year_summary import fading_notes, shocks_note
 from mortcli.parallel.runner import Runner
 from mortcli.pipeline.bootstrap_and_capital_tasks import batches, refit_groups
 from mortcli.pipeline.groups import with_pools_fitted
@@ -59,15 +60,20 @@ def run_jobs(
     passing = [(job, one.shock_years) for job, one in zip(jobs, series, strict=True) if one.shock_years is not None]
     rows = statistics_rows([one.statistics for one in series])
     rows.diagnostics += shocks_note([(job.recipe.label, years) for job, years in passing], settings.shocks_key)
+    rows.diagnostics += fading_notes(
+        (job.surface, job.recipe, one.remaining_excess) for job, one in zip(jobs, series, strict=True)
+    )
     notes: dict[str, list[Diagnostic]] = {}
     for model, part in parts:
         rows.extend(replace(part, diagnostics=[one for one in part.diagnostics if one.is_warning]))
         notes.setdefault(model, []).extend(one for one in part.diagnostics if not one.is_warning)
     rows.diagnostics += _attributed(notes)
     judged = {
-        (job.surface.name, years): job.surface for job, years in passing if not job.recipe.family.discounts_shocks
+        (job.surface.name, years, job.recipe.forecast.shock_half_life): job.surface
+        for job, years in passing
+        if not job.recipe.family.discounts_shocks
     }
-    ordinary = [surface.without_years(years) for (_, years), surface in judged.items()]
+    ordinary = [without_shocks(surface, years, half_life) for (_, years, half_life), surface in judged.items()]
     named = {year for job in jobs for year in job.recipe.forecast.shock_years}
     rows.diagnostics += check_last_years(ordinary, named, settings.shocks_key)
     if any(one.to_check is not None for one in series):

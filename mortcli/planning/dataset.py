@@ -4,7 +4,6 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
-from mortcli.actuarial.mortality.anchor import SOUND_AGE
 from mortcli.data.selection import describe_holes, select_ages, select_years
 from mortcli.data.series import Sample, Series
 from mortcli.data.surface import Surface
@@ -20,6 +19,7 @@ from mortcli.runs.manifest import InputRecord
 from mortcli.spec.data_keys import DataSpec
 from mortcli.spec.document import Key
 from mortcli.spec.loading import Loaded
+from mortcli.spec.valuation_keys import ClosureSpec
 from mortcli.wording import spans
 
 
@@ -70,7 +70,9 @@ def load_dataset(loaded: Loaded, runner: Runner | None = None, only: list[str] |
     problems: list[tuple[Key, str]] = []
     chosen = _choose_sexes(surfaces, data, problems)
     several = len({surface.population for surface in chosen}) > 1
-    series = [one for surface in chosen if (one := _select(surface, data, several, problems))]
+    # A stored fit keeps the older ages too, so that a later run can anchor on them.
+    oldest = max(loaded.spec.closure.anchor_age, ClosureSpec().anchor_age)
+    series = [one for surface in chosen if (one := _select(surface, data, several, oldest, problems))]
     loaded.refuse(problems)
     try:
         windows = [one.window() for one in series]
@@ -136,7 +138,9 @@ def _choose_sexes(surfaces: list[Surface], data: DataSpec, problems: list[tuple[
     return chosen
 
 
-def _select(surface: Surface, data: DataSpec, several: bool, problems: list[tuple[Key, str]]) -> Series | None:
+def _select(
+    surface: Surface, data: DataSpec, several: bool, oldest: int, problems: list[tuple[Key, str]]
+) -> Series | None:
     expanding, key = data.expand != "none" and surface.is_grouped, "years"
     try:
         surface = surface.between_years(*select_years(surface, data.years, data.given("years"), several))
@@ -146,6 +150,6 @@ def _select(surface: Surface, data: DataSpec, several: bool, problems: list[tupl
         problems.append((("data", key), str(error)))
         return None
     # Interpolation needs the neighbouring groups, so those are cut only afterwards.
-    raw = surface if expanding else surface.keeping_older(*ages, SOUND_AGE)
+    raw = surface if expanding else surface.keeping_older(*ages, oldest)
     fill = None if data.fill.method == "none" else partial(fill_missing, data.fill.ages, data.fill.years)
-    return Series(raw, (*ages, SOUND_AGE), data.year_weights, data.expand, fill)
+    return Series(raw, (*ages, oldest), data.year_weights, data.expand, fill)

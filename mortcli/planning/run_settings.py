@@ -23,7 +23,9 @@ class RunSettings:
         closure = spec.closure
         return cls(
             seed=spec.seed,
-            rules=LifeTableRules(spec.fractional_age, closure.method, closure.max_age, closure.final_rate),
+            rules=LifeTableRules(
+                spec.fractional_age, closure.method, closure.max_age, closure.final_rate, closure.anchor_age
+            ),
             joins_sexes=spec.joins_sexes,
             second_opinion=spec.second_opinion,
             scenarios=spec.value_at_risk.scenarios,

@@ -8,8 +8,9 @@ from mortcli.diagnostics import Diagnostic
 from mortcli.errors import InputError
 from mortcli.fitting.result import FitResult
 from mortcli.runs import run_folder, stored_fits
+from mortcli.runs.earlier_defaults import describe_earlier_defaults
 from mortcli.runs.manifest import Manifest, diagnostics_of, with_diagnostics
-from mortcli.runs.stored_run import StoredRun, encode_fits, lasting_shocks
+from mortcli.runs.stored_run import StoredRun, encode_fits
 from mortcli.spec.entries import Entry, resolve
 from mortcli.spec.loading import Loaded, Request
 from mortcli.tables.table_set import TableSet
@@ -42,7 +43,9 @@ class FinishedRun:
         loaded = run.load(Request())
         entries = resolve(loaded, run.has_exposures)
         fit_results = run.fit_results(loaded, entries, whole=False)
-        found = run.diagnostics + lasting_shocks(loaded, [one.surface for one in fit_results])
+        found = run.diagnostics + describe_earlier_defaults(
+            loaded, [one.surface for one in fit_results], run.has_values
+        )
         new = [one for one in found if one.message not in manifest["warnings"]]
         told = with_diagnostics(run.manifest, diagnostics_of(manifest) + new)
         return cls(tables, told, loaded, entries, fit_results, folder, stored=run)

@@ -18,10 +18,10 @@ from mortcli.fitting.shock_years import ShockFreeFit
 from mortcli.frames import Frames
 from mortcli.rows import Keys
 from mortcli.runs import run_folder, stored_fits
+from mortcli.runs.earlier_defaults import with_earlier_defaults
 from mortcli.runs.manifest import InputRecord, Manifest
 from mortcli.runs.migration import migrate
 from mortcli.runs.relocation import relocated
-from mortcli.settings.forecast_settings import PANDEMIC
 from mortcli.spec.document import Document, Key, from_mapping
 from mortcli.spec.entries import Entry
 from mortcli.spec.loading import Loaded, Request, load
@@ -110,15 +110,8 @@ class StoredRun:
         return Sample(own, tuple(others))
 
     def load(self, request: Request, updating: bool = False) -> Loaded:
-        """The request's spec on top of this run's.
-
-        A run stored without forecast.shocks goes on without it, until a request sets it.
-        """
-        loaded = load(request, partial(self._settings, updating=updating))
-        if "shocks" in self.manifest["spec"]["forecast"] or loaded.spec.forecast.given("shocks"):
-            return loaded
-        forecast = loaded.spec.forecast.model_copy(update={"shocks": "none"})
-        return replace(loaded, spec=loaded.spec.model_copy(update={"forecast": forecast}), predates_shocks=True)
+        """The request's spec on top of this run's."""
+        return with_earlier_defaults(load(request, partial(self._settings, updating=updating)), self.manifest["spec"])
 
     def is_reweighted(self, result: FitResult, year_weights: Mapping[int, float]) -> bool:
         """Whether those weights differ from the ones that this fit, or the rest of its pool, was made with."""
@@ -172,9 +165,8 @@ class StoredRun:
                 fit = record["fit"] and recipe.family.restored(record["fit"], surfaces, recipe)
                 shock_free = ShockFreeFit()
                 if kept := record.get("underlying"):
-                    shock_free = ShockFreeFit(
-                        tuple(kept["years"]), recipe.family.restored(kept["fit"], surfaces, recipe)
-                    )
+                    second = recipe.family.restored(kept["fit"], surfaces, recipe)
+                    shock_free = ShockFreeFit(tuple(kept["years"]), second, half_life=kept.get("half_life", 0.0))
                 fit_results.append(
                     FitResult(recipe, surfaces[record["surface"]], fit, "" if fit else record["error"], shock_free)
                 )
@@ -249,7 +241,12 @@ def record_fit(result: FitResult, definition: dict[str, Any]) -> stored_fits.Rec
                 "surface": place_of(result.surface),
                 "error": result.error,
                 "fit": result.fit and result.fit.stored(place_of),
-                "underlying": shock_free.fit and {"years": shock_free.years, "fit": shock_free.fit.stored(place_of)},
+                "underlying": shock_free.fit
+                and {
+                    "years": shock_free.years,
+                    "half_life": shock_free.half_life,
+                    "fit": shock_free.fit.stored(place_of),
+                },
             }
         )
     )
@@ -263,17 +260,3 @@ def encode_fits(fit_results: Sequence[FitResult], entries: Sequence[Entry]) -> b
     for result in fit_results:
         encoder.add(record_fit(result, definitions[result.keys[2:]]))
     return b"".join(encoder.content())
-
-
-def lasting_shocks(loaded: Loaded, surfaces: Sequence[Surface]) -> list[Diagnostic]:
-    years = {year for surface in surfaces for year in surface.weighted_among(PANDEMIC)}
-    if not (loaded.predates_shocks and years) or all(loaded.spec.own_shocks):
-        return []
-    return [
-        Diagnostic.warning(
-            "shocks-taken-as-lasting",
-            f"The stored run has no forecast.shocks, so its forecasts take the pandemic of {spans(years)} as lasting. "
-            f"To let it pass, add forecast: {{shocks: auto}} to the spec or --set forecast.shocks=auto to the "
-            "command. shocks: none keeps these numbers without this warning.",
-        )
-    ]

@@ -59,6 +59,7 @@ class ForecastSettings(Section):
     lookback: Window | None = None
     jump_off: Annotated[JumpOff, Choice.of(JumpOff, actual="observed")] = "fitted"
     shocks: ShockYears = "auto"
+    shock_half_life: Annotated[Number, Field(ge=0, le=50)] = 1.0
     long_term_rate: LongTermRate | None = None
     convergence: Convergence = Field(default_factory=Convergence)
     innovations: LawChoice = "normal"

@@ -225,6 +225,7 @@ def _member_problems(entry: Entry) -> Iterator[tuple[Key, str]]:
             yield member.key, "an ensemble cannot be a member of another. List its members instead"
         for key, name in (
             ("shocks", "shock_years"),
+            ("shock_half_life", "shock_half_life"),
             ("long_term_rate", "long_term_rate"),
             ("convergence", "convergence"),
         ):
@@ -241,7 +242,7 @@ def baseline_entry(spec: Spec, entries: list[Entry]) -> Entry:
         ModelSpec(name="naive", label=label, strategy="refit"),
         "ls",
         spec,
-        ForecastSettings(simulations=0, shocks=spec.forecast.shocks),
+        ForecastSettings(simulations=0, shocks=spec.forecast.shocks, shock_half_life=spec.forecast.shock_half_life),
         spec.data.clip_cohorts,
         ("model",),
     )

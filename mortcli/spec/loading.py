@@ -32,7 +32,7 @@ class Loaded:
 
     spec: Spec
     document: Document
-    predates_shocks: bool = False  # it goes on from a run stored without forecast.shocks
+    predates: tuple[tuple[str, str], ...] = ()  # the sections and keys that its stored run lacks, and does not set
 
     @property
     def given(self) -> dict[str, Any]:

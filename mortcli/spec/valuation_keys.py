@@ -35,6 +35,7 @@ class ClosureSpec(Section):
     shorthand = "method"
     method: Annotated[ClosureMethod, Choice.of(ClosureMethod)] = "kannisto"
     max_age: Age = 120
+    anchor_age: Annotated[Age, Field(le=110)] = 99
     final_rate: Annotated[Number, Field(gt=0, le=10)] | None = None
 
 

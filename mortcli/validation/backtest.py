@@ -9,6 +9,7 @@ import numpy as np
 from mortcli.actuarial.mortality.fractional_age import CONSTANT_FORCE
 from mortcli.arrays import Array
 from mortcli.choices import FitStatus, FractionalAgeAssumption, UpdateStrategy
+from mortcli.data.fading_excess import FadingExcess, measure_excess
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.errors import FitError
@@ -69,15 +70,18 @@ class Backtest:
             if fit and not fit.converged:
                 trial = Trial(origin, future, None, "not_converged", fit.convergence_failure)
             elif fit:
-                trial, error = attempt(partial(self._compare, origin, shock_free.fit or fit, future))
+                seen = self.sample.series.window(int(fit.surface.years[0]), origin) if shock_free.fit else None
+                set_aside = measure_excess(seen, shock_free.years, shock_free.half_life) if seen else None
+                trial, error = attempt(partial(self._compare, origin, shock_free.fit or fit, future, set_aside))
             yield replace(trial or Trial(origin, future, None, "failed", error), shock_free=shock_free)
 
-    def _compare(self, origin: int, fit: Fit, future: Surface) -> Trial:
+    def _compare(self, origin: int, fit: Fit, future: Surface, set_aside: FadingExcess | None) -> Trial:
         recipe = self.recipe
         settings = self.recipe.forecast
         years = len(future.years)
         forecaster = fit.forecaster()
-        projection = CentralProjection(forecaster, years, fractional_age_for(self.fractional_age, fit.surface, recipe))
+        fractional_age = fractional_age_for(self.fractional_age, fit.surface, recipe)
+        projection = CentralProjection(forecaster, years, fractional_age, set_aside=set_aside)
         central = projection.future
         failed = 0
         by_path = PathErrors(years)

@@ -18,6 +18,7 @@ from mortcli.models import catalogue
 from mortcli.models.family import Recipe
 from mortcli.randomness import Stream
 from mortcli.rows import Rows
+from mortcli.settings.forecast_settings import ForecastSettings
 from mortcli.valuation.model_rates import ModelRates
 from mortcli.valuation.portfolio import Portfolio
 from mortcli.valuation.valuer import Valuer
@@ -35,9 +36,10 @@ class Opinion(NamedTuple):
     upper: Array
 
 
-def _reference_recipe(surface: Surface) -> Recipe:
-    """The reference model with its own defaults, whatever the run's settings."""
-    return catalogue.recipe(catalogue.SECOND_OPINION, "ls" if surface.exposures is None else "mle")
+def _reference_recipe(surface: Surface, half_life: float = 0.0) -> Recipe:
+    """The reference model with its own defaults, whatever the run's settings but the `half_life` of a shock."""
+    forecast = ForecastSettings(shock_half_life=half_life)
+    return catalogue.recipe(catalogue.SECOND_OPINION, "ls" if surface.exposures is None else "mle", forecast=forecast)
 
 
 def lives_to_check(portfolio: Portfolio) -> list[CohortLifeExpectancy]:
@@ -63,8 +65,10 @@ def _portfolio(lives: Sequence[CohortLifeExpectancy], basis: MortalityBasis) -> 
     return Portfolio(lives[0].sex, lives, {lives[0].sex: basis})
 
 
-def form_opinion(data: Surface, lives: Sequence[CohortLifeExpectancy], rules: LifeTableRules, seed: int) -> Opinion:
-    surface, recipe = expand(data, "spline"), _reference_recipe(data)
+def form_opinion(
+    data: Surface, lives: Sequence[CohortLifeExpectancy], rules: LifeTableRules, seed: int, half_life: float
+) -> Opinion:
+    surface, recipe = expand(data, "spline"), _reference_recipe(data, half_life)
     portfolio = _portfolio(lives, rules.whole_life(surface, recipe))
     rates = ModelRates.covering(portfolio, {surface.sex: FitResult(recipe, surface, recipe.fit(surface))})
     rates = replace(rates, simulations=_PATHS, stream=Stream(seed).child("second opinion"))

@@ -4,13 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mortcli.actuarial.mortality.oldest_ages import RECENT_YEARS, STALE_YEARS, STILL_AGE, Lines, smoothed_lines
 from mortcli.arrays import Array, Integers
 
-SOUND_AGE = 89  # a law that starts from here needs no help
+SOUND_AGE = 89  # a law that starts from here gives a sound annuity at 65
 _TOP_AGES = 10
-_RECENT_YEARS = 5
-_STALE_YEARS = 10  # an age not seen in so many years says too little about today
-_STILL_AGE = 110  # the prior pace falls in a straight line to nothing here
 _PRIOR_WEIGHT = 0.1  # as a sum of squares in ln m: about fifteen years of steady improvement
 _PACES = (0.0, 1.5)
 
@@ -22,10 +20,17 @@ class Anchor:
     top: int
     levels: Array
     paces: Array
+    reaches_oldest: bool = False  # it goes beyond 89
 
 
 def find_anchor(
-    ages: Integers, widths: Integers, rates: Array, weights: Array, fitted: int, in_step: bool = False
+    ages: Integers,
+    widths: Integers,
+    rates: Array,
+    weights: Array,
+    fitted: int,
+    in_step: bool = False,
+    anchor_age: int = SOUND_AGE,
 ) -> Anchor | None:
     """Estimate an anchor from observed grids by (age, year), whose first `fitted` rows are the fitted ages.
 
@@ -36,25 +41,49 @@ def find_anchor(
     rows = slice(fitted - top, fitted)
     index = rates[rows].sum(axis=0)
     usable = (weights[rows] > 0).all(axis=0) & (index > 0)
-    priors = (_STILL_AGE - midpoints) / (_STILL_AGE - midpoints[rows].mean())
+    index, rates, weights, index_age = index[usable], rates[:, usable], weights[:, usable], midpoints[rows].mean()
+
+    sound = slice(fitted - 1, max(int((ages <= min(anchor_age, SOUND_AGE)).sum()), fitted))
+    singles = np.arange(ends[fitted - 1] + 1, min(anchor_age, SOUND_AGE) + 1)
+    lines = _own_lines(singles, midpoints[sound], ends[sound], rates[sound], weights[sound], index, index_age, in_step)
+    reach = ends[fitted - 1] + len(lines.levels)
+    oldest, kept = np.arange(reach + 1, anchor_age + 1), ages <= anchor_age
+    if reach >= SOUND_AGE and len(oldest) and usable.any():
+        more = smoothed_lines(oldest, midpoints[kept], rates[kept], weights[kept], index, index_age, in_step)
+        if more:
+            return Anchor(top, np.append(lines.levels, more.levels), np.append(lines.paces, more.paces), True)
+    return Anchor(top, *lines) if len(lines.levels) else None
+
+
+def _own_lines(
+    singles: Integers,
+    midpoints: Array,
+    ends: Integers,
+    rates: Array,
+    weights: Array,
+    index: Array,
+    index_age: float,
+    in_step: bool,
+) -> Lines:
+    """Up to 89, each age has its own level and pace. The first row is the last fitted one."""
+    priors = (STILL_AGE - midpoints) / (STILL_AGE - index_age)
     # The last fitted group is among them to give even a lone older group a slope.
     found = {
         row: line
-        for row in range(fitted - 1, len(ages))
-        if (line := _follow(index[usable], rates[row, usable], weights[row, usable], priors[row], in_step))
+        for row, prior in enumerate(priors)
+        if (line := _follow(index, rates[row], weights[row], prior, in_step))
     }
     if len(found) < 2:
-        return None
+        return Lines(np.empty(0), np.empty(0))
     known = list(found)
-    singles = np.arange(ends[fitted - 1] + 1, min(ends[known[-1]], SOUND_AGE) + 1)
-    levels, paces = (_extend(singles, midpoints[known], values) for values in np.array(list(found.values())).T)
-    return Anchor(top, levels, paces)
+    singles = singles[singles <= ends[known[-1]]]
+    return Lines(*(_extend(singles, midpoints[known], values) for values in np.array(list(found.values())).T))
 
 
 def _follow(index: Array, rates: Array, weights: Array, prior: float, in_step: bool) -> tuple[float, float] | None:
     """One age's level, from its recent years, and its pace, from them all. Older ages improve more slowly."""
-    recent = np.flatnonzero(weights > 0)[-_RECENT_YEARS:]
-    if not (weights[-_STALE_YEARS:] > 0).any() or not rates[recent].any():
+    recent = np.flatnonzero(weights > 0)[-RECENT_YEARS:]
+    if not (weights[-STALE_YEARS:] > 0).any() or not rates[recent].any():
         return None
     seen = (weights > 0) & (rates > 0)
     share = weights[seen] / weights[seen].mean()

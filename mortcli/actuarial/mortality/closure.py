@@ -14,6 +14,7 @@ FINAL_RATES = {"female": 0.8, "male": 1.0, "total": 0.9}  # Coale and Kisker's m
 _REGRESSION_YEARS = 10
 _LATEST_START = 80  # with fitted ages beyond 89, the regression still starts here
 _LEAST_SLOPE = 0.06  # below any real population's; a simulated path can be flatter, and would never die out
+_FINAL_LOGIT = 2.7  # of m at 120, which is then 0.94: about where regressions on ages 80-99 lead for either sex
 _COALE_KISKER_AGE = 110
 _SHORT_OPEN_GROUP = 100  # from this age, an open group's rate is close to the rate at its first age
 
@@ -92,6 +93,10 @@ class Closure:
         count, solver, distances = self._regression
         top = np.clip(known[-count:], 1e-37, 0.99 if self.method == "kannisto" else 1e37)
         line = solver @ np.log(top / (1 - top) if self.method == "kannisto" else top)
+        if self.method == "kannisto" and self.anchor and self.anchor.reaches_oldest:
+            # Women's rates rise faster than men's, so two regressions would cross. Lines to one end cannot.
+            line[0] = np.log(top[-1] / (1 - top[-1]))
+            line[1] = (_FINAL_LOGIT - line[0]) / (FULL_AGE - self.added_ages[self.anchored - 1])
         np.maximum(line[1], _LEAST_SLOPE, out=line[1])
         if self.method == "kannisto":
             design = -np.column_stack([np.ones(len(distances)), distances])

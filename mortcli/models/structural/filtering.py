@@ -14,7 +14,6 @@ from mortcli.models.structural.system import System
 # A year is ordinary, or has a further shock of one of these sizes in ln m, which are equally likely.
 _SIZES = np.geomspace(0.04, 2.56, 13)
 _UNUSUAL_ODDS = 0.02
-NAMED_SIZE = 0.2  # the least that is allowed for in a year of forecast.shocks
 
 
 class Year(NamedTuple):
@@ -41,6 +40,7 @@ class Observation:
     presence: float = 1.0
     size: float = 0.0  # of the unusual shock
     correction: float = 0.0  # from the Gaussian log-likelihood to that of the deaths
+    named: bool = False
 
     def shock(self, system: System) -> Array:
         return (system.shock + self.size**2 * system.unusual_shock) / self.presence
@@ -76,7 +76,10 @@ def run_filter(system: System, years: Sequence[Year | Observation]) -> Iterator[
     """The state after each year, given the years up to it."""
     state = first_state(system)
     for at, year in enumerate(years):
-        state, update = absorb(system, predict(system, state) if at else state, year)
+        state = predict(system, state) if at else state
+        if year.named:
+            state = State(state.mean, state.covariance + system.named_innovation)
+        state, update = absorb(system, state, year)
         yield state, update
 
 
@@ -87,7 +90,9 @@ def absorb(system: System, state: State, year: Year | Observation) -> tuple[Stat
     precision = np.zeros(system.shock.shape)
     weighted = np.zeros(len(used))
     if not used.any():
-        return state, Update(Observation(used, np.empty(0), np.empty(0)), gain, precision, weighted, 0.0)
+        return state, Update(
+            Observation(used, np.empty(0), np.empty(0), named=year.named), gain, precision, weighted, 0.0
+        )
     signal = system.signal if used.all() else system.signal[used]
     expected, covariance = signal @ state.mean, signal @ state.covariance
     doubt = signal @ np.ascontiguousarray(covariance.T)
@@ -113,7 +118,7 @@ def _observe(system: System, year: Year, used: Mask, expected: Array, doubt: Arr
     deaths, exposures = year.deaths[used], year.exposures[used]
     # With few deaths, the crude rate is a worse start than the expected one.
     mode = np.log((deaths + 3) / (exposures + 3 * np.exp(-expected)))
-    least = NAMED_SIZE if year.named else 0.0
+    least = system.named_size if year.named else 0.0
     size, log_odds = least, 0.0
     for searching in (True, True, False):
         prior = doubt + Observation(used, mode, mode, year.presence, size).passing(system)
@@ -130,7 +135,7 @@ def _observe(system: System, year: Year, used: Mask, expected: Array, doubt: Arr
     means = exposures * np.exp(mode)
     poisson = year.presence * (deaths * np.log(means) - means - log_factorial(deaths)).sum()
     gaussian = -((values - mode) ** 2 / noise + np.log(2 * np.pi * noise)).sum() / 2
-    return Observation(used, values, noise, year.presence, size, float(poisson - gaussian) + log_odds)
+    return Observation(used, values, noise, year.presence, size, float(poisson - gaussian) + log_odds, year.named)
 
 
 def _poisson_mode(

@@ -81,7 +81,8 @@ class StructuralFit(Fit):
 
         def run_filter() -> list[Trajectory]:
             years = yearly_counts(sexes, surface.years, recipe.forecast.shock_years, recipe.is_least_squares)
-            return filter_and_smooth(build_system(constants, surface.ages, len(sexes)), years, len(sexes))
+            half_life = recipe.forecast.shock_half_life if any(year.named for year in years) else 0.0
+            return filter_and_smooth(build_system(constants, surface.ages, len(sexes), half_life), years, len(sexes))
 
         if other_sex:
             inputs = (cls, repr(recipe), repr(constants), surface.years.tobytes(), *(one.fingerprint for one in sexes))
@@ -178,6 +179,13 @@ class StructuralForecaster(Forecaster):
         stream = stream.child(surface.population)
         stream = stream.child("both") if self.fit.other_sex else stream.of_sex(surface.sex)
         return StatePaths(future, self.first_year, years, paths, stream.child("state"))
+
+    def lingering(self, years: int) -> Array | None:
+        trajectory = self.fit.trajectory
+        if "excess" not in trajectory.system.blocks:
+            return None
+        left = 0.5 ** (np.arange(1, years + 1) / self.settings.shock_half_life)
+        return trajectory.system.excess(trajectory.last.mean)[trajectory.rows, None] * left
 
     def underlying(self) -> Array:
         return np.exp(self.fit.trajectory.underlying)

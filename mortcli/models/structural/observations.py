@@ -23,7 +23,12 @@ def yearly_counts(sexes: Sequence[Surface], years: Array, named: Collection[int]
         columns.append([np.nan_to_num(reindex(grid, surface.years, years)) for grid in grids])
     deaths, exposures, presence = (np.vstack(grids) for grids in zip(*columns, strict=True))
     return [
-        Year(deaths[:, at], exposures[:, at], float(presence[:, at].max()) or 1.0, year in named)
+        Year(
+            deaths[:, at],
+            exposures[:, at],
+            float(presence[:, at].max()) or 1.0,
+            year in named and bool(presence[:, at].any()),
+        )
         for at, year in enumerate(years.tolist())
     ]
 

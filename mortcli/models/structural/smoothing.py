@@ -51,7 +51,11 @@ def smooth(system: System, updates: Sequence[Update]) -> Smoothed:
         scores.append(hindsight.state_score)
         shocks.append(seen.shock(system) @ hindsight.noise_score)
         leverages.append(leverage)
-    states = [system.first_mean + system.first_covariance @ scores.pop()]
-    while scores:
-        states.append(system.step @ states[-1] + system.drift + system.innovation @ scores.pop())
+    states: list[Array] = []
+    for update, score in zip(updates, reversed(scores), strict=True):
+        if states:
+            state = system.step @ states[-1] + system.drift + system.innovation @ score
+        else:
+            state = system.first_mean + system.first_covariance @ score
+        states.append(state + system.named_innovation @ score if update.observation.named else state)
     return Smoothed(np.column_stack(states), np.column_stack(shocks[::-1]), np.column_stack(leverages[::-1]))

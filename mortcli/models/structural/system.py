@@ -1,10 +1,11 @@
 """The model as matrices, for a run of single ages and one sex or two.
 
-    ln m  = level + cohort + short cohort + shock + cell error
+    ln m  = level + cohort + short cohort + excess + shock + cell error
     level' = level - usual pace + own + slow + quick + step
 
 `own` is constant, `slow` and `quick` fade, and the cohort effects fade as they move up one age a year. The three
-paces are smooth in age, so they are held as a few spline coefficients.
+paces are smooth in age, so they are held as a few spline coefficients. `excess` arises in named shock years, and
+then halves at a given pace. It is in the state only where there are such years.
 """
 
 from dataclasses import dataclass
@@ -25,6 +26,8 @@ _SPACING = 12.0  # of the splines, in warped age
 _FIRST_LEVEL = ((1.5, 80.0), (0.4, 12.0), (0.05, 0.01))  # about a standard curve: all but diffuse
 _UNUSUAL_SHOCK = ((1.0, 30.0), (0.3, 6.0))  # in units of its size
 _PACE_DOUBT = 1 / 3  # of the usual pace
+_NAMED_SHOCK = 0.2  # the least size in a named year, if none of it lingers
+_NAMED_PASSING, _NAMED_LINGERING = 0.05, 0.1  # and otherwise, the least that passes at once and the size that lingers
 _UNUSUAL_SEXES = 0.7  # wars strike men, and epidemics both
 
 
@@ -45,6 +48,8 @@ class System:
     pace_memory: float  # what is left of the slow pace after a year
     blocks: dict[str, slice]  # of the state
     splines: Array  # from a pace's coefficients to the rows
+    named_size: float  # the least size of the passing shock in a named year
+    named_innovation: Array  # the covariance that such a year adds to the state
 
     @cached_property
     def step(self) -> sparse.csr_array:
@@ -59,6 +64,9 @@ class System:
 
     def cohort(self, states: Array) -> Array:
         return np.sum([states[self.blocks[name]] for name in COHORTS], axis=0)
+
+    def excess(self, states: Array) -> Array:
+        return states[self.blocks["excess"]] if "excess" in self.blocks else np.zeros_like(self.level(states))
 
     def pace(self, states: Array) -> Array:
         """The fall in the level that is expected by the next year."""
@@ -80,7 +88,8 @@ def scaled(sd: Array, correlation: Array) -> Array:
     return sd[:, None] * correlation * sd
 
 
-def build_system(constants: Constants, ages: Integers, sexes: int = 1) -> System:
+def build_system(constants: Constants, ages: Integers, sexes: int = 1, half_life: float = 0.0) -> System:
+    """`half_life` is that of the excess of named years, or 0 if none lingers."""
     sizes, lengths, years = (constants[group] for group in ("sizes", "lengths", "years"))
     places, (splines, centres), count = warped(ages), _splines(ages), len(ages)
     grid = np.arange(0.0, 200.0)
@@ -117,6 +126,9 @@ def build_system(constants: Constants, ages: Integers, sexes: int = 1) -> System
             both(spread - ageing @ spread @ ageing.T, shared("cohort")),
             both(spread, shared("cohort")),
         )
+    unusual = both(np.asarray(sum(sd**2 * matern(places, length) for sd, length in _UNUSUAL_SHOCK)), _UNUSUAL_SEXES)
+    if half_life:
+        terms["excess"] = (0.5 ** (1 / half_life) * np.eye(len(unusual)), 0 * unusual, 0 * unusual)
 
     transition, innovation, first_covariance = (block_diag(*matrices) for matrices in zip(*terms.values(), strict=True))
     ends = np.cumsum([0, *(len(matrices[0]) for matrices in terms.values())]).tolist()
@@ -126,12 +138,14 @@ def build_system(constants: Constants, ages: Integers, sexes: int = 1) -> System
     (drift, first_mean) = np.zeros((2, ends[-1]))
     for name in PACES:
         transition[rows, blocks[name]] = splines
-    for name in ("level", *COHORTS):
+    for name in blocks.keys() - PACES:
         design[:, blocks[name]] = np.eye(len(design))
     drift[rows] = -splines @ np.tile(curve(constants, "pace", centre_ages), sexes)
     first_mean[rows] = np.tile(_standard_level(ages), sexes)
     shock = both(scaled(curve(constants, "shock", ages), matern(places, lengths["shock"])), shared("shock"))
-    unusual = both(np.asarray(sum(sd**2 * matern(places, length) for sd, length in _UNUSUAL_SHOCK)), _UNUSUAL_SEXES)
+    lingering = np.zeros(transition.shape)
+    if half_life:
+        lingering[blocks["excess"], blocks["excess"]] = _NAMED_LINGERING**2 * unusual
     return System(
         transition=transition,
         drift=drift,
@@ -146,6 +160,8 @@ def build_system(constants: Constants, ages: Integers, sexes: int = 1) -> System
         pace_memory=float(np.exp(-1 / years["slow"])),
         blocks=blocks,
         splines=splines,
+        named_size=_NAMED_PASSING if half_life else _NAMED_SHOCK,
+        named_innovation=lingering,
     )
 
 

@@ -22,7 +22,7 @@ class Trajectory:
     rows: slice  # this sex's
     last: State
     states: Array
-    shocks: Array
+    shocks: Array  # all that passes, with what lingers of earlier years
     sizes: Array  # of each year's unusual shock; 0 in an ordinary year
     filtered_levels: Array  # the mean over ages
     news: Array  # after each year, how far one more ordinary year could move the forecast
@@ -53,7 +53,9 @@ class Trajectory:
     def after(self, year: Year) -> "Trajectory":
         """A copy with one more year's state and shock, for forecasting. The earlier years are not smoothed again."""
         last, update = absorb(self.system, self._predicted, year)
-        shock = (update.observation.shock(self.system) @ update.weighted_surprise)[self.rows]
+        shock = (update.observation.shock(self.system) @ update.weighted_surprise + self.system.excess(last.mean))[
+            self.rows
+        ]
         states = np.column_stack([self.states, last.mean])
         shocks = np.column_stack([self.shocks, shock])
         return replace(self, last=last, states=states, shocks=shocks)
@@ -96,7 +98,7 @@ def filter_and_smooth(system: System, years: Sequence[Year], sexes: int) -> list
             rows=rows,
             last=state,
             states=smoothed.states,
-            shocks=smoothed.shocks[rows],
+            shocks=(smoothed.shocks + system.excess(smoothed.states))[rows],
             sizes=np.array([update.observation.size for update in updates]),
             filtered_levels=np.array(watch.levels),
             news=np.array(watch.news),
