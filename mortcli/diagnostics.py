@@ -22,6 +22,7 @@ NoteCode = Literal[
     "yield-curve",
 ]
 RemarkCode = Literal[
+    "base-year-rated",
     "capital-needs-model",
     "earlier-default",
     "estimator-changed",
@@ -36,6 +37,7 @@ RemarkCode = Literal[
 WarningCode = Literal[
     # The files and the request
     "base-table-ends-early",
+    "base-year-in-shock",
     "basis-file",
     "curve-file",
     "data-file",

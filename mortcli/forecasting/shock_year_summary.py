@@ -6,10 +6,12 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from mortcli.arrays import Array
+from mortcli.data.fading_excess import measure_excess
 from mortcli.data.surface import Surface
 from mortcli.diagnostics import UNCODED, Diagnostic
 from mortcli.fitting.result import FitResult
 from mortcli.fitting.shock_years import excess
+from mortcli.forecasting.projection import Projection
 from mortcli.models.family import Recipe
 from mortcli.rows import Rows
 from mortcli.wording import spans
@@ -17,6 +19,7 @@ from mortcli.wording import spans
 # These name ages, years or a distribution, so another of the same code may say something new.
 _SPECIFIC = {"erratic-ages", "cohorts-fixed", "distribution-not-converged", UNCODED}
 _NEGLIGIBLE = 0.05  # percent
+_NOTABLE = 1.5
 _MOST_NAMED = 4  # series
 
 
@@ -28,10 +31,11 @@ def describe_shocks(result: FitResult, underlying_rates: Array) -> Rows:
     if years:
         rows.add("shocks", {"year": np.array(years), "excess": excess(result.surface, years, underlying_rates)})
     if shock_free.fit and result.fit:
+        which = f"Without {spans(years)}" if years else "On the revised data"
         said = (*result.fit.warnings, *result.fit.check(result.surface))
         for warning in (*shock_free.fit.warnings, *shock_free.fit.check(result.ordinary_data)):
             if not any(_repeats(warning, earlier) for earlier in said):
-                rows.diagnostics.append(warning.about(f"Without {spans(years)}, as it is forecast"))
+                rows.diagnostics.append(warning.about(f"{which}, as it is forecast"))
     return rows
 
 
@@ -81,4 +85,32 @@ def fading_notes(remaining: Iterable[tuple[Surface, Recipe, float]]) -> Iterator
             "fading-excess",
             f"The excess of the shock years is taken to halve {pace} (forecast.shock_half_life). What is thought to "
             f"remain of it in {year}, as a share of deaths, is {', '.join(sizes)}.",
+        )
+
+
+def check_base_year(projection: Projection) -> Iterator[Diagnostic]:
+    """The model's improvements leave a shock out, so they never take it out of a table that has it."""
+    result, tables = projection.result, projection.basis.tables
+    if not tables or not result.fit or not result.surface.weighted_among([tables.year]):
+        return
+    years, underlying = result.fit.own_shocks() or (result.shock_free.years, projection.history)
+    if tables.year in years:
+        percent = float(excess(result.surface, (tables.year,), underlying)[0])
+    else:
+        fading = measure_excess(result.surface, result.shock_free.years, result.recipe.forecast.shock_half_life)
+        percent = 100 * float(np.expm1(fading.logs(np.array([tables.year])).mean())) if fading else 0.0
+    if abs(percent) < _NOTABLE:
+        return
+    problem = (
+        f"basis.year is {tables.year}, when a shock made the population's deaths {abs(percent):.0f}% "
+        f"{'higher' if percent > 0 else 'lower'}. If the table has that in it, improvements: model keeps it for ever."
+    )
+    if tables.is_rated:
+        yield Diagnostic.remark("base-year-rated", f"{problem} Check that basis.multiplier allows for it.")
+    else:
+        remedy = (
+            f"Use a table of an ordinary year, or set basis.multiplier to {1 / (1 + percent / 100):.3f} for this sex"
+        )
+        yield Diagnostic.warning(
+            "base-year-in-shock", f"{problem} {remedy}. If the table leaves it out, set that to 1."
         )

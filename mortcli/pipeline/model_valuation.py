@@ -12,6 +12,7 @@ from mortcli.diagnostics import Diagnostic
 from mortcli.fit_failures import require_finite
 from mortcli.fitting.result import FitResult
 from mortcli.forecasting.projection import Projection
+from mortcli.forecasting.shock_year_summary import check_base_year
 from mortcli.pipeline.valuing import ValueTables
 from mortcli.tables.forecasts import describe_forecast, describe_history
 from mortcli.valuation.checks import check_last_age
@@ -45,6 +46,7 @@ def value_series(
     rows.extend(describe_history(projection, first.age, first.term, settings.horizon))
     rows.extend(valued.rows)
     rows.diagnostics += [*_joined_sexes_note(projection.result, rates), *check_last_age(portfolio, rates.fits)]
+    rows.diagnostics += check_base_year(projection)
     return valued._replace(rows=rows)
 
 

@@ -90,7 +90,9 @@ class PublishedBasis:
             files.refuse("deferred_table", f"leaves a gap at ages {spans(gap)}, before basis.table starts. Extend one.")
         first = max(first, shift)
         q = np.array([main, _filled(deferred, main), _filled(spouse, main)])[:, first : last + 1]
-        return BaseTables(int(first - shift), self.spec.year, q, multiplier, self._scale(sex))
+        return BaseTables(
+            int(first - shift), self.spec.year, q, multiplier, self._scale(sex), self.spec.given("multiplier")
+        )
 
     def _by_age(self, key: str, table: AgeTable | None, sex: str) -> Array:
         """A table's q from age 0, closed if it needs to be, with NaN where it has none."""

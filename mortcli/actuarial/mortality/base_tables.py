@@ -18,6 +18,7 @@ class BaseTables:
     q: Array  # by (table, age): the main one, then those before retirement and for spouses
     multiplier: float = 1.0
     scale: ImprovementScale | None = None  # None for the model's
+    is_rated: bool = False  # the multiplier was chosen, and is not the default
 
     @property
     def ages(self) -> Integers:
