@@ -56,7 +56,7 @@ def plan_update(request: Request, runner: Runner, run: StoredRun | None) -> Plan
     if _NEED_A_REFIT.intersection(changed):
         refit = {one.keys for one in stored}
     updates = plan_updates(run, stored, dataset, entries, spec, refit)
-    is_due = bool(changed) or any(one.step_years for one in updates)
+    is_due = bool(changed or revisions.pieces) or any(one.step_years for one in updates)
     diagnostics = run.diagnostics + dataset.diagnostics + check_strategy(entries, spec.update.strategy)
     if is_due:
         expected = [FitJob(one.entry, one.final_data, one.stored) for one in updates]
@@ -65,7 +65,7 @@ def plan_update(request: Request, runner: Runner, run: StoredRun | None) -> Plan
 
     def work(writer: RunWriter) -> RunResults:
         if not is_due:
-            return _nothing_new(loaded, stored, revisions, run.name)
+            return _nothing_new(loaded, stored, run.name)
         tasks = [(pool_key(one.stored.surface, one.stored.recipe), one.run) for one in updates]
         chains, steps = zip(*stream_by_pool(runner, "Updating", tasks), strict=True)
         fits = [chain[-1] for chain in chains]
@@ -127,8 +127,8 @@ def _data_read(loaded: Loaded) -> Diagnostic:
     return Diagnostic.note("update-summary", f"Data were read from {' and '.join(data_paths(loaded.spec.data))}")
 
 
-def _nothing_new(loaded: Loaded, stored: Sequence[FitResult], revisions: Rows, source: str) -> RunResults:
-    diagnostics = [_data_read(loaded), *revisions.diagnostics]
+def _nothing_new(loaded: Loaded, stored: Sequence[FitResult], source: str) -> RunResults:
+    diagnostics = [_data_read(loaded)]
     diagnostics += [
         Diagnostic.warning("no-stored-fit", f"{one.surface.name} has no converged fit of {one.keys.model}.")
         for one in stored

@@ -3,6 +3,8 @@
 import time
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from mortcli.arrays import Array
 from mortcli.choices import FitStatus
 from mortcli.data.fading_excess import FadingExcess, measure_excess, without_shocks
@@ -67,7 +69,14 @@ class FitResult:
 
     def past_rates(self, history: Array) -> Array:
         """m over the data's years, shocks included. `history` is that of `forecast_fit`, which leaves them out."""
-        return self.fit.forecaster().history() if self.fit and self.shock_free.fit else history
+        if not (self.fit and self.shock_free.fit):
+            return history
+        published = self.fit.forecaster().history()
+        if not self.shock_free.is_revised:
+            return published
+        excess = self.excess_set_aside
+        revised = history * np.exp(excess.logs(self.surface.years)) if excess else history
+        return np.where(np.isin(self.surface.years, self.shock_free.years), published, revised)
 
     def with_shock_free_fit(self, sample: Sample) -> "FitResult":
         """The result with its fit without shock years. An existing one is kept, if it is for the same settings."""
@@ -75,7 +84,7 @@ class FitResult:
         is_current = held.years == passing_years(self.surface, self.recipe) and held.half_life == wanted
         if not self.sound_fit or (held.fit and is_current):
             return self
-        return replace(self, shock_free=fit_shock_free(sample, self.recipe))
+        return replace(self, shock_free=fit_shock_free(sample, self.recipe, is_revised=held.is_revised))
 
 
 def try_fit(sample: Sample, recipe: Recipe) -> FitResult:

@@ -1,6 +1,6 @@
 """How newly read data differ from what an earlier run was fitted to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,9 +19,19 @@ class Revision:
     cells: Integers
     mean_change: Array
     largest_change: Array
+    is_fitted: bool = True  # or else it is only in the older ages that anchor the closure
 
 
 def find_revision(old: Surface, new: Surface) -> Revision | None:
+    if (revision := _revised_cells(old, new)) or not (old.older and new.older):
+        return revision
+    oldest = int(min(old.older.ages[-1], new.older.ages[-1]))
+    held, read = (one.between_ages(0, oldest) for one in (old.older, new.older))
+    revision = _revised_cells(held, read) if held.ages.tolist() == read.ages.tolist() else None
+    return revision and replace(revision, is_fitted=False)
+
+
+def _revised_cells(old: Surface, new: Surface) -> Revision | None:
     old, new = _overlap(old, new)
     with np.errstate(all="ignore"):
         before, after = (np.where(one.filled, np.nan, one.rates) for one in (old, new))

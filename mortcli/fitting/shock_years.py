@@ -5,6 +5,7 @@ weight, so that no parameter of any family can absorb them. What is left of thei
 years for that fit, and put back into its forecast.
 """
 
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -15,6 +16,7 @@ from mortcli.choices import UpdateStrategy
 from mortcli.data.fading_excess import without_shocks
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
+from mortcli.diagnostics import Diagnostic
 from mortcli.fit_failures import attempt
 from mortcli.models.family import Fit, Recipe
 from mortcli.wording import spans
@@ -30,6 +32,7 @@ class ShockFreeFit:
     fit: Fit | None = None  # without them
     fallback: str = ""  # why years that were named are not
     half_life: float = 0.0  # of the excess that was taken out of the later years
+    is_revised: bool = False  # it has estimated again the indices of revised years, which the first fit holds
 
 
 def passing_years(surface: Surface, recipe: Recipe) -> tuple[int, ...]:
@@ -44,24 +47,31 @@ def ordinary_data(surface: Surface, recipe: Recipe) -> Surface:
 
 
 def fit_shock_free(
-    sample: Sample, recipe: Recipe, before: Fit | None = None, strategy: UpdateStrategy = "refit"
+    sample: Sample,
+    recipe: Recipe,
+    before: Fit | None = None,
+    strategy: UpdateStrategy = "refit",
+    is_revised: bool = False,
 ) -> ShockFreeFit:
-    """Fit the model without its shock years. With `before`, this is an update of that fit."""
-    named = sample.surface.weighted_among(recipe.forecast.shock_years)
-    if not named or recipe.family.discounts_shocks:
+    """Fit the model without its shock years. With `before`, this is an update of that fit.
+
+    Once the data `is_revised`, there is a second fit even with no shock years, since the first holds stale indices.
+    """
+    named, half_life = sample.surface.weighted_among(recipe.forecast.shock_years), recipe.forecast.shock_half_life
+    if recipe.family.discounts_shocks or not (named or is_revised):
         return ShockFreeFit(named)
-    lasting = f"The forecast takes {spans(named)} as lasting, in spite of forecast.shocks"
-    if not passing_years(sample.surface, recipe):
-        return ShockFreeFit(
-            fallback=f"{lasting}: there are fewer than {LEAST_OTHER_YEARS} other years. Fit more years."
-        )
-    others = sample.without_years(recipe.forecast.shock_years, recipe.forecast.shock_half_life)
+    lasting, fallback = f"The forecast takes {spans(named)} as lasting, in spite of forecast.shocks", ""
+    if named and not passing_years(sample.surface, recipe):
+        named, fallback = (), f"{lasting}: there are fewer than {LEAST_OTHER_YEARS} other years. Fit more years."
+        if not is_revised:
+            return ShockFreeFit(fallback=fallback)
+    others = sample if fallback else sample.without_years(recipe.forecast.shock_years, half_life)
     fit, error = attempt(partial(before.extend, others, strategy) if before else partial(recipe.fit, others))
     if fit is None or not fit.converged:
-        return ShockFreeFit(
-            fallback=f"{lasting}: the model does not fit without them. {fit.convergence_failure if fit else error}"
-        )
-    return ShockFreeFit(named, fit, half_life=recipe.forecast.shock_half_life)
+        stale = "The forecast rests on indices from before the data were revised: the model does not fit the new data"
+        problem = f"{lasting}: the model does not fit without them" if named else stale
+        return ShockFreeFit(fallback=f"{problem}. {fit.convergence_failure if fit else error}", is_revised=is_revised)
+    return ShockFreeFit(named, fit, fallback, half_life, is_revised)
 
 
 def excess(surface: Surface, years: tuple[int, ...], underlying: Array) -> Array:
@@ -72,3 +82,15 @@ def excess(surface: Surface, years: tuple[int, ...], underlying: Array) -> Array
     used = surface.weights[cells] > 0
     sizes = 1 / expected if surface.exposures is None else surface.exposures[cells]
     return 100 * ((sizes * observed).sum(axis=0, where=used) / (sizes * expected).sum(axis=0, where=used) - 1)
+
+
+def future_shocks(surfaces: Sequence[Surface], recipes: Iterable[Recipe]) -> Iterator[Diagnostic]:
+    """A remark on years that were named, and that no series has yet. They may be meant for a later update."""
+    last = max(int(surface.years[-1]) for surface in surfaces)
+    named = {year for one in recipes if one.forecast.shocks != "auto" for year in one.forecast.shock_years}
+    if ahead := [year for year in named if year > last]:
+        yield Diagnostic.remark(
+            "unused-setting",
+            f"forecast.shocks names {spans(ahead)}, but the data end in {last}. A shock year is one of the data that "
+            "the forecast looks past; it adds no shock to the future.",
+        )

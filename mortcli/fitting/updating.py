@@ -10,7 +10,7 @@ from mortcli.choices import UpdateStrategy
 from mortcli.data.series import Sample
 from mortcli.fit_failures import attempt
 from mortcli.fitting.result import FitResult
-from mortcli.fitting.shock_years import ShockFreeFit, fit_shock_free
+from mortcli.fitting.shock_years import LEAST_OTHER_YEARS, ShockFreeFit, fit_shock_free
 from mortcli.models.family import Fit, Recipe
 
 
@@ -22,7 +22,8 @@ class Step(NamedTuple):
 
     @property
     def fit_to_extend_without_shocks(self) -> Fit | None:
-        return None if self.shock_free.fallback else self.shock_free.fit or self.fit
+        second = self.shock_free
+        return second.fit if second.is_revised else None if second.fallback else second.fit or self.fit
 
 
 def fit_steps(
@@ -42,16 +43,19 @@ def fit_steps(
         step = Step(last, fit, error, ShockFreeFit())
         if fit and fit.converged:
             ordinary = before.fit_to_extend_without_shocks if before else None
-            before = step = step._replace(shock_free=fit_shock_free(years, recipe, ordinary, strategy))
+            is_revised = bool(before and before.shock_free.is_revised)
+            before = step = step._replace(shock_free=fit_shock_free(years, recipe, ordinary, strategy, is_revised))
         yield step
 
 
-def restate(stored: FitResult, sample: Sample, strategy: UpdateStrategy, refit: bool) -> FitResult:
+def restate(
+    stored: FitResult, sample: Sample, strategy: UpdateStrategy, refit: bool, revised_from: int | None = None
+) -> FitResult:
     """The stored years' fit under today's settings. If a `refit` fails, the stored fit stands, with an error."""
     first, last = stored.surface.years[[0, -1]].tolist()
     if not refit:
         return _with_oldest_ages(stored, sample.between(first, last)).with_shock_free_fit(sample.between(first, last))
-    (restated,), _ = update(stored, sample, [last], None, strategy)
+    (restated,), _ = update(stored, sample, [last], None, strategy, revised_from)
     return restated
 
 
@@ -65,17 +69,27 @@ def _with_oldest_ages(stored: FitResult, sample: Sample) -> FitResult:
 
 
 def update(
-    stored: FitResult, sample: Sample, last_years: Sequence[int], window: int | None, strategy: UpdateStrategy
+    stored: FitResult,
+    sample: Sample,
+    last_years: Sequence[int],
+    window: int | None,
+    strategy: UpdateStrategy,
+    revised_from: int | None = None,
 ) -> tuple[list[FitResult], list[Step]]:
     """Extend a stored fit, with a result for each step.
 
-    It stops at the first that fails, which keeps the fit from before it.
+    It stops at the first that fails, which keeps the fit from before it. If the stored years are `revised_from` one on,
+    their published indices stay, and the fit that is forecast estimates them again.
     """
     first, known = stored.surface.years[[0, -1]].tolist()
     fit_results: list[FitResult] = []
     result = stored.with_shock_free_fit(sample.between(first, known))
     steps = []
     before = Step(known, result.fit, "", result.shock_free) if result.sound_fit else None
+    if before and revised_from and strategy != "refit" and not stored.recipe.family.discounts_shocks:
+        before = before._replace(
+            shock_free=_rolled_back(before, sample.between(first, revised_from - 1), stored.recipe)
+        )
     for step in fit_steps(sample, stored.recipe, before, last_years, window, strategy):
         steps.append(step)
         last, fit, error, shock_free = step
@@ -86,3 +100,14 @@ def update(
         result = FitResult(stored.recipe, surface, fit, error, shock_free)
         fit_results.append(result)
     return fit_results, steps
+
+
+def _rolled_back(step: Step, unrevised: Sample, recipe: Recipe) -> ShockFreeFit:
+    """The fit to go on from, as it would be on the `unrevised` years alone. With few of them, there is none."""
+    fit, settings = step.fit_to_extend_without_shocks, recipe.forecast
+    if not fit or (unrevised.last or 0) - (unrevised.first or 0) + 1 < LEAST_OTHER_YEARS:
+        return ShockFreeFit(is_revised=True)
+    ordinary = unrevised.without_years(settings.shock_years, settings.shock_half_life)
+    # A strict update would hold cohort effects that the withdrawn figures had a part in.
+    earlier, _ = attempt(partial(fit.extend, ordinary, "invariant"))
+    return ShockFreeFit(fit=earlier if earlier and earlier.converged else None, is_revised=True)

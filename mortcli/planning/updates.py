@@ -28,6 +28,7 @@ class Update:
     settings: UpdateSpec
     refit: bool  # the stored years, for the sake of a setting
     superseded: Sample | None = None  # the stored data, if those years now hold others, here or in its pool
+    revised_from: int | None = None  # the first year whose fitted ages were revised, here or in its pool
 
     @property
     def strategy(self) -> UpdateStrategy:
@@ -50,9 +51,10 @@ class Update:
     def run(self) -> tuple[list[FitResult], list[Step]]:
         """The fit to the stored years under today's settings and then after each step, and the steps."""
         refit = self.refit or bool(self.superseded and not self.step_years)
-        restated = restate(self.stored, self.sample, self.strategy, refit)
+        restated = restate(self.stored, self.sample, self.strategy, refit, self.revised_from)
         start = replace(restated, error="") if restated.fit else restated
-        fit_results, steps = update(start, self.sample, self.step_years, self.settings.window, self.strategy)
+        pending = self.revised_from if restated.error or not refit else None
+        fit_results, steps = update(start, self.sample, self.step_years, self.settings.window, self.strategy, pending)
         if not self.superseded:
             return [restated, *fit_results], steps
         return [restate(self.stored, self.superseded, self.strategy, self.refit), *(fit_results or [restated])], steps
@@ -81,6 +83,7 @@ def plan_updates(
             spec.update,
             one.keys in refit,
             run.sample(one, spec.data.year_weights) if one.keys in superseded else None,
+            superseded.get(one.keys),
         )
         for one in stored
     ]
@@ -88,16 +91,20 @@ def plan_updates(
 
 def _superseded(
     stored: Sequence[FitResult], samples: Mapping[Keys, Sample], surfaces: Mapping[tuple[str, str], Surface]
-) -> set[Keys]:
-    """The fits whose own years were revised, or have since arrived for another series of their pool."""
+) -> dict[Keys, int | None]:
+    """The fits whose own years were revised, or have since arrived for another series of their pool.
+
+    Each has the first year whose fitted ages were revised, if there is one.
+    """
     old = {one.keys: one.surface for one in stored}
-    revised = {keys for keys, surface in old.items() if find_revision(surface, surfaces[keys[:2]])}
-    superseded = set(revised)
+    revisions = {keys: found for keys, surface in old.items() if (found := find_revision(surface, surfaces[keys[:2]]))}
+    superseded = {}
     for one in stored:
-        for peer in (peer for pooling in one.recipe.poolings for peer in samples[one.keys].pool(pooling)):
-            keys = keys_of(peer, one.recipe)
-            if keys in revised or old[keys].years[-1] < min(peer.years[-1], one.surface.years[-1]):
-                superseded.add(one.keys)
+        peers = [peer for pooling in one.recipe.poolings for peer in samples[one.keys].pool(pooling)]
+        pool = [one.keys, *(keys_of(peer, one.recipe) for peer in peers)]
+        own = [revisions[keys] for keys in pool if keys in revisions]
+        if own or any(old[keys_of(peer, one.recipe)].years[-1] < min(peer.years[-1], one.last_year) for peer in peers):
+            superseded[one.keys] = min((int(found.years[0]) for found in own if found.is_fitted), default=None)
     return superseded
 
 

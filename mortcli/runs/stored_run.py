@@ -166,7 +166,9 @@ class StoredRun:
                 shock_free = ShockFreeFit()
                 if kept := record.get("underlying"):
                     second = recipe.family.restored(kept["fit"], surfaces, recipe)
-                    shock_free = ShockFreeFit(tuple(kept["years"]), second, half_life=kept.get("half_life", 0.0))
+                    shock_free = ShockFreeFit(
+                        tuple(kept["years"]), second, "", kept.get("half_life", 0.0), kept.get("revised", False)
+                    )
                 fit_results.append(
                     FitResult(recipe, surfaces[record["surface"]], fit, "" if fit else record["error"], shock_free)
                 )
@@ -245,6 +247,7 @@ def record_fit(result: FitResult, definition: dict[str, Any]) -> stored_fits.Rec
                 and {
                     "years": shock_free.years,
                     "half_life": shock_free.half_life,
+                    "revised": shock_free.is_revised,
                     "fit": shock_free.fit.stored(place_of),
                 },
             }
