@@ -123,7 +123,15 @@ class StructuralFit(Fit):
         return one_by_one(step)
 
     def own_shocks(self) -> tuple[tuple[int, ...], Array]:
-        years = self.surface.years[(self.trajectory.sizes > 0) & self.surface.weighted_years]
+        """An unusual year is left out if its deaths were about as expected, and only their ages were odd."""
+        surface, shocks = self.surface, self.trajectory.shocks
+        weights = (self.rates() if surface.deaths is None else surface.counts()[0]) + 1e-9
+        is_notable = np.abs(np.average(shocks, axis=0, weights=weights)) > _NOTABLE_SHOCK
+        is_notable[np.flatnonzero(surface.weighted_years)[-1]] = (
+            True  # whatever its sum, the forecast would start from it
+        )
+        is_notable |= np.isin(surface.years, self.recipe.forecast.shock_years)
+        years = surface.years[(self.trajectory.sizes > 0) & surface.weighted_years & is_notable]
         return tuple(years.tolist()), np.exp(self.trajectory.underlying)
 
     def vectors(self) -> Iterator[Vector]:
@@ -226,16 +234,14 @@ class StructuralForecaster(Forecaster):
         settings = self.settings
         warnings = []
         last = int(np.flatnonzero(surface.weighted_years)[-1])
-        passing = np.average(
-            trajectory.shocks[:, last], weights=history[:, last] * trajectory.exposures[trajectory.rows] + 1e-9
-        )
-        if surface.years[last] in self._found_years and abs(passing) > _NOTABLE_SHOCK:
+        if surface.years[last] in self._found_years:
+            least, most = np.expm1(np.quantile(trajectory.shocks[:, last], [0, 1]))
             warnings.append(
                 Diagnostic.warning(
                     "last-year-discounted",
-                    f"The last year, {surface.years[last]}, is far from its forecast, and {np.expm1(passing):+.0%} of "
-                    "its mortality was taken for a passing shock. If the change will last, or the data have a break, "
-                    "fit only the years since or use another model.",
+                    f"The last year, {surface.years[last]}, is far from its forecast, and from {least:+.0%} to "
+                    f"{most:+.0%} of its mortality, by age, was taken for a passing shock. If the change will last, or "
+                    "the data have a break, fit only the years since or use another model.",
                 )
             )
         defaults = type(settings)()
