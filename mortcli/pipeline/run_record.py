@@ -11,6 +11,7 @@ import numpy as np
 
 from mortcli import __version__
 from mortcli.diagnostics import Diagnostic
+from mortcli.fitting.shock_years import future_shocks
 from mortcli.pipeline.plan import Plan, RunResults
 from mortcli.runs.earlier_defaults import describe_earlier_defaults
 from mortcli.runs.manifest import FORMAT_VERSION, Command, Manifest, SeriesRecord, with_diagnostics
@@ -83,6 +84,8 @@ def make_manifest(
         "files": {},
     }
     about_request = plan.diagnostics + describe_earlier_defaults(plan.loaded, plan.surfaces, plan.values)
+    if plan.surfaces:
+        about_request += future_shocks(plan.surfaces, [entry.recipe for entry in plan.entries])
     if results.unchanged:  # there is no new result to doubt
         about_request = [replace(one, severity="remark") for one in about_request if one.is_warning]
     about_results = results.diagnostics + _infinities(results.tables, infinite) + results.tables.failures
