@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 
+from mortcli.memory_limit import is_memory_limited
+
 SPARE_CORES = ContextVar("spare_cores", default=1)  # set by whoever runs the task
 _MOST_THREADS = 4  # beyond which they only queue for the interpreter
 Spread = Callable[[Callable[[int], object], int], None]
@@ -16,8 +18,11 @@ def in_turn(work: Callable[[int], object], size: int, first: int = 0, step: int 
 
 @contextmanager
 def spreading(most: int) -> Iterator[Spread]:
-    """Gives a function that calls `work` on each of so many numbers, and returns when all are done."""
-    if (count := min(SPARE_CORES.get(), most, _MOST_THREADS)) < 2:
+    """Gives a function that calls `work` on each of so many numbers, and returns when all are done.
+
+    Under a limit on memory there are no threads, since BLAS might find no room for their buffers.
+    """
+    if (count := min(SPARE_CORES.get(), most, _MOST_THREADS)) < 2 or is_memory_limited():
         yield in_turn
         return
     from concurrent.futures import ThreadPoolExecutor

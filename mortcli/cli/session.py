@@ -12,6 +12,7 @@ from mortcli import __version__
 from mortcli.cli.console import Console
 from mortcli.diagnostics import Diagnostic
 from mortcli.errors import AT_COMMAND_LINE, InputError, is_lack_of_memory
+from mortcli.memory_limit import is_memory_limited, start_blas
 from mortcli.runs.manifest import Command
 from mortcli.signals import STOPPING_SIGNALS
 
@@ -37,6 +38,7 @@ def _guarded(work: Callable[[Console], int], quiet: bool, log: Path | None) -> i
         if log:
             console.open_log(log)
         console.record(f"mortcli {__version__}: {shlex.join(sys.argv[1:])}")
+        start_blas()
         code = work(console)
     except InputError as error:
         console.fail(str(error))
@@ -44,8 +46,10 @@ def _guarded(work: Callable[[Console], int], quiet: bool, log: Path | None) -> i
     except Exception as error:
         if not is_lack_of_memory(error):
             raise
+        remedy = "Raise the limit on memory (ulimit), ask" if is_memory_limited() else "Ask"
         console.fail(
-            "Out of memory, or a worker was killed. Nothing was written. Ask for fewer simulations, or lower --jobs."
+            f"Out of memory, or a worker was killed. Nothing was written. {remedy} for fewer simulations, "
+            "or lower --jobs."
         )
         code = BAD_INPUT
     except (KeyboardInterrupt, Terminated) as stop:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from mortcli.memory_limit import has_room
 from mortcli.parallel.workers import Workers, can_fork, count_cores
 from mortcli.threads import SPARE_CORES
 
@@ -20,6 +21,8 @@ Progress = Callable[[str, int, int], None]  # the stage, tasks done, tasks in al
 
 # Seconds of work left that repay workers: a few times what it costs to spawn them, or to fork or reuse them.
 _WORTH_SPAWNING, _WORTH_SHARING = 1.5, 0.15
+# Bytes for the stacks and heaps of a pool's own threads. A pool that cannot start them waits for ever.
+_ROOM_FOR_A_POOL = 2**28
 
 
 @cache
@@ -106,13 +109,16 @@ class Runner:
         else:
             yield from self._on_this_machine(tasks, seconds)
 
+    def _can_have_workers(self) -> bool:
+        return bool(self._workers) or has_room(_ROOM_FOR_A_POOL)
+
     def _on_this_machine(self, tasks: Sequence[Callable[[], T]], seconds: float) -> Iterator[T]:
         began, forks = time.perf_counter(), self.may_fork and can_fork()
         for done, task in enumerate(tasks):
             left = len(tasks) - done
             seconds_left = (time.perf_counter() - began) / done * left if done else seconds
             worthwhile = self.jobs or seconds_left > (_WORTH_SHARING if forks or self._workers else _WORTH_SPAWNING)
-            if left > 1 and worthwhile and (count := self.jobs or count_cores()) > 1:
+            if left > 1 and worthwhile and (count := self.jobs or count_cores()) > 1 and self._can_have_workers():
                 self._workers = self._workers or self._exits.enter_context(closing(Workers(count, forks)))
                 yield from self._workers.results([partial(_in_worker, task) for task in tasks[done:]])
                 return

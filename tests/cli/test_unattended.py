@@ -96,3 +96,19 @@ def test_a_report_on_a_table_that_lost_columns_names_it(run, name):
     lines = (run / f"{name}.csv").read_text().splitlines()
     (run / f"{name}.csv").write_text("".join(",".join(line.split(",")[:5]) + "\n" for line in lines))
     assert f"{name}.csv" in one_message(process("report", run))
+
+
+@pytest.mark.parametrize("megabytes", [100, 240, 270, 300, 340])  # too little to load a BLAS, or for its buffer
+def test_a_tight_limit_on_memory_gets_one_message_and_never_hangs(run, country, megabytes):
+    before, asked = contents(run), ["project", "--hmd", country, "--set", "forecast.simulations=200", "--out", run]
+    result = process(*asked, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (megabytes * 1024_000,) * 2))
+    if result.returncode or megabytes == 100:  # what is enough depends on how the libraries were built
+        assert "Raise the limit on memory" in one_message(result)
+        assert contents(run) == before
+
+
+def test_a_limit_on_memory_that_is_enough_changes_no_result(country, tmp_path):
+    asked = ["project", "--hmd", country, "--sex", "male", "--set", "forecast.simulations=3000", "--jobs", 2, "--out"]
+    process(*asked, tmp_path / "free")
+    process(*asked, tmp_path / "held", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2**30,) * 2))
+    assert contents(tmp_path / "held", "*.csv") == contents(tmp_path / "free", "*.csv") != {}
