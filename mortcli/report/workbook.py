@@ -3,7 +3,10 @@
 import io
 import math
 import re
+import tempfile
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from operator import attrgetter
 from typing import Any
 
 import pandas as pd
@@ -12,6 +15,7 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 
+from mortcli.errors import InputError, is_lack_of_memory
 from mortcli.report.descriptions import describe_run
 from mortcli.report.privacy import without_folders
 from mortcli.runs.manifest import Manifest
@@ -24,14 +28,40 @@ _WIDE = {"population": 14, "model": 14, "annuity": 18, "sensitivity": 30, "fract
 
 
 def to_workbook(tables: Mapping[str, pd.DataFrame], manifest: Manifest) -> bytes:
+    """Raises InputError if the temporary folder, where openpyxl builds each sheet, cannot hold them."""
     book, output = Workbook(write_only=True), io.BytesIO()
+    try:
+        _fill(book, tables, manifest)
+        book.save(output)
+    except Exception as error:
+        _discard(book)
+        # With lxml installed, openpyxl passes on that library's error for a failed write.
+        if not (isinstance(error, OSError) or type(error).__name__ == "SerialisationError") or is_lack_of_memory(error):
+            raise
+        folder = f" {tempfile.tempdir}" if tempfile.tempdir else ""
+        raise InputError(
+            f"Cannot build {FILE} in the temporary folder{folder}: {getattr(error, 'strerror', None) or error}. "
+            "Nothing was written. Free some space there, or set TMPDIR to another folder."
+        ) from error
+    return output.getvalue()
+
+
+def _discard(book: Any) -> None:
+    """Close and remove the sheets' files. Left open, each would fail again and print a traceback when collected."""
+    for sheet in book.worksheets:
+        for step in ("_rows.close", "_writer.close", "_writer.cleanup"):
+            with suppress(Exception):
+                attrgetter(step)(sheet)()
+
+
+def _fill(book: Any, tables: Mapping[str, pd.DataFrame], manifest: Manifest) -> None:
     _add_basis(book.create_sheet("Basis"), without_folders(manifest))
     for title, table, rounded in _sheets(tables):
         for number, first in enumerate(range(0, len(table), _MOST_ROWS), start=1):
             sheet = book.create_sheet(f"{title} {number}" if number > 1 else title)
             _add_table(sheet, table.iloc[first : first + _MOST_ROWS].dropna(axis=1, how="all"), rounded)
-    book.save(output)
-    return output.getvalue()
+    for sheet in book.worksheets:
+        sheet.close()  # so that the last write fails, if it must, before there is an archive to leave open
 
 
 def _sheets(tables: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, pd.DataFrame, bool]]:

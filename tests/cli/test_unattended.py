@@ -5,6 +5,7 @@ import os
 import resource
 import signal
 import subprocess
+import sys
 import time
 
 import pytest
@@ -112,3 +113,26 @@ def test_a_limit_on_memory_that_is_enough_changes_no_result(country, tmp_path):
     process(*asked, tmp_path / "free")
     process(*asked, tmp_path / "held", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2**30,) * 2))
     assert contents(tmp_path / "held", "*.csv") == contents(tmp_path / "free", "*.csv") != {}
+
+
+@pytest.mark.parametrize("room", [0, 500, 20_000])  # no usable folder; full as a sheet is closed; full amid its rows
+def test_a_full_temporary_folder_gets_one_message_for_a_workbook(run, country, tmp_path, room):
+    before, temporary = contents(run), tmp_path / "temporary"
+    temporary.mkdir()
+    program = f"""
+import resource
+from mortcli.cli.app import main
+from mortcli.report import workbook
+
+def with_little_room(*arguments, build=workbook.to_workbook):
+    resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, {room}))
+    return build(*arguments)
+
+workbook.to_workbook = with_little_room
+main()
+"""
+    asked = ["project", "--hmd", country, "--set", "forecast.simulations=0", *QUICK, "--workbook", "--out", run]
+    command, env = [sys.executable, "-c", program, *map(str, asked)], os.environ | {"TMPDIR": str(temporary)}
+    result = subprocess.run(command, capture_output=True, text=True, timeout=120, env=env)
+    assert "Cannot build results.xlsx in the temporary folder" in one_message(result)
+    assert (contents(run), contents(temporary)) == (before, {})
