@@ -246,6 +246,10 @@ class OneOrMore:
         return {"anyOf": [many["items"], many]}
 
 
+ONE_LINE = r"^[^\x00-\x1f]*$"
+# What an error says in place of each pattern that a key must match.
+PATTERNS_IN_WORDS = {ONE_LINE: "must not hold a tab, a line break or another control character"}
+
 Text = Annotated[str, BeforeValidator(text)]
 Whole = Annotated[int, BeforeValidator(whole)]
 Number = Annotated[float, BeforeValidator(number), accepts("number", "string")]

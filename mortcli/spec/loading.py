@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from mortcli.errors import InputError
 from mortcli.settings.section import Section
+from mortcli.settings.value_types import PATTERNS_IN_WORDS
 from mortcli.spec.document import Document, Key, from_file, from_mapping, parse
 from mortcli.spec.schema import ModelSpec, Spec
 from mortcli.wording import counted, did_you_mean
@@ -170,6 +171,8 @@ def _explain(error: Mapping[str, Any]) -> str:
         return "is required"
     if kind in ("model_type", "dict_type"):
         return "must be a mapping of keys and values"
+    if kind == "string_pattern_mismatch":
+        return PATTERNS_IN_WORDS[error["ctx"]["pattern"]]
     if kind == "less_than_equal":
         return f"{error['input']} is beyond the limit of {error['ctx']['le']:,}"
     return message.replace("Input should be", "must be")

@@ -11,6 +11,7 @@ from mortcli.settings.forecast_settings import ForecastSettings
 from mortcli.settings.model_options import TOLERANCE, ModelOptions
 from mortcli.settings.section import Section
 from mortcli.settings.value_types import (
+    ONE_LINE,
     Choice,
     EstimatorChoice,
     Iterations,
@@ -37,7 +38,7 @@ from mortcli.tables.registry import TABLES
 
 class _Naming(Section):
     name: Annotated[str, Choice(*MODELS, leecarter="lc", renshawhaberman="rh")]
-    label: Annotated[Text, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")] | None = None
+    label: Annotated[Text, Field(min_length=1, max_length=200, pattern=ONE_LINE)] | None = None
     estimator: Annotated[list[EstimatorChoice], OneOrMore()] | None = None
     tolerance: Tolerance | None = None
     max_iterations: Iterations | None = None
