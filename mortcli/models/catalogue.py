@@ -30,6 +30,7 @@ class CatalogueEntry:
     model: Model = NO_TERMS
     family: str = _TERMS  # its module within this package, and its class; imported only when it is used
     description: str = ""  # what it is, for the summary and the report
+    penalty: str = ""  # any that its family always fits with, in words
 
     def family_class(self, estimator: Estimator = "mle") -> type[Fit]:
         name = _COX if (self.family, estimator) == (_TERMS, "cox-levy") else self.family
@@ -88,6 +89,7 @@ MODELS = {
     "pspline": CatalogueEntry(
         family="spline.fit:SplineFit",
         description="P-splines: a smooth surface over age and year, carried on by its own penalty",
+        penalty="a penalty on roughness",
     ),
     "naive": CatalogueEntry(
         family="naive:NaiveFit", description="The baseline: each age's rate is a random walk with drift"
@@ -96,6 +98,7 @@ MODELS = {
         family="structural.fit:StructuralFit",
         description="The structural model: it tracks the level and the pace of improvement at each age, "
         "apart from cohort effects and passing shocks",
+        penalty="priors from its constants",
     ),
     "ensemble": CatalogueEntry(
         family="ensemble.fit:EnsembleFit",

@@ -65,16 +65,26 @@ def _models(models: Sequence[Json]) -> Iterator[str]:
     for label in dict.fromkeys(model["label"] for model in models):
         model, *others = (one for one in models if one["label"] == label)
         names = (one["estimator"][0] for one in (model, *others))
-        estimators = " and by ".join(f"{_ESTIMATORS[name]} ({name})" for name in names)
+        penalty = _penalty(model)
+        estimators = " and by ".join(f"{'penalised ' if penalty else ''}{_ESTIMATORS[name]} ({name})" for name in names)
         parts = [f"{label} = {MODELS[model['name']].description}".removesuffix(" = ")]
         if members := model.get("members"):
             parts.append(f"Its members are {', '.join(member['label'] for member in members)}")
-        parts.append(f"Fitted by {estimators}")
+        parts.append(f"Fitted by {estimators}" + (f", with {penalty}" if penalty else ""))
+        if penalised := [member["label"] for member in members or () if _penalty(member)]:
+            parts[-1] += f", penalised in {' and '.join(penalised)}"
         if MODELS[model["name"]].model.period:
             forecast = model["forecast"]
             parts[-1] += f", and forecast as {_PROCESSES.get(forecast['period'], forecast['period'].upper())}"
             parts[-1] += f" on the last {forecast['lookback']} years" if forecast["lookback"] else ""
         yield ". ".join(parts) + "."
+
+
+def _penalty(model: Json) -> str:
+    """What a model's fit adds to its estimator's own objective, if anything."""
+    entry = MODELS[model["name"]]
+    has_prior = model["cohort"] == "stable" and entry.model.has_free_cohort_loading
+    return "a prior on the cohort effect" if has_prior else entry.penalty
 
 
 def _basis(spec: Json, fitted: bool) -> str:
