@@ -41,7 +41,7 @@ papers: install
 # The second set has seen none of the years that `make skill` scores.
 constants: install
 	$(BIN)/python -m benchmarks.constants "$(HMD)"
-	$(BIN)/python -m benchmarks.constants "$(HMD)" --last-year 1989 --out benchmarks/constants-before-1990.json
+	$(BIN)/python -m benchmarks.constants "$(HMD)" --last-year 1989 --out mortcli/models/structural/constants-before-1990.json
 
 # The files that the code generates; tests check that the committed ones are current.
 generated: install

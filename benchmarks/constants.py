@@ -64,7 +64,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("hmd", type=Path, help="a folder of HMD countries")
     parser.add_argument("--last-year", type=int, default=2019)
-    parser.add_argument("--out", type=Path, default=Path(constants.__file__).with_name(constants.FILE))
+    parser.add_argument("--out", type=Path, default=Path(constants.__file__).with_name(constants.FILES["shipped"]))
     options = parser.parse_args()
     surfaces = [one for one in Reader().from_hmd(options.hmd) if one.sex != "total" and one.exposures is not None]
     surfaces = [one for one in surfaces if one.population in POPULATIONS] or surfaces

@@ -5,21 +5,19 @@ the current tables.
 """
 
 import argparse
-import json
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 import pandas as pd
 
 import mortcli
-from mortcli.models.structural import fit as structural_fit
 from mortcli.readers.mortality.discovery import discover
 
 POPULATIONS = ["AUS", "BEL", "CAN", "FIN", "FRATNP", "GBRTENW_2020", "ITA", "JPN", "NLD", "SWE", "USA"]
 LEE_CARTER = {"name": "lc", "label": "lc (SVD)", "estimator": "ls"}
-EARLY_CONSTANTS = Path(__file__).with_name("constants-before-1990.json")
-FEW = ["structural", LEE_CARTER, "rh", "ensemble", "naive"]
+# Its constants have seen none of the years scored.
+EARLY = {"name": "structural", "label": "structural (before 1990)", "constants": "before-1990"}
+FEW = ["structural", EARLY, LEE_CARTER, "rh", "ensemble", "naive"]
 EVERY = [
     *FEW,
     *("lc", "apc", "h1", "cbd", "m6", "m7", "m8", "plat", "li-lee", "pspline"),
@@ -30,22 +28,11 @@ EVERY = [
 ]
 
 
-def backtest(spec: dict[str, Any]) -> list[mortcli.Results]:
-    """The spec's models, and then structural with constants that have seen none of the years scored."""
-    early = {"name": "structural", "label": "structural (before 1990)"}
-    results = mortcli.backtest(spec)
-    with patch.object(
-        structural_fit, "shipped_constants", lambda: json.loads(EARLY_CONSTANTS.read_text())["constants"]
-    ):
-        return [results, mortcli.backtest(spec | {"model": early}, jobs=1)]
-
-
 def table(title: str, data: dict[str, Any], models: list[Any], origins: list[int], horizon: int) -> None:
     spec = {"data": {"ages": "60-89", "years": "1960-"} | data, "model": models, "life_expectancy": {"ages": 0}}
-    runs = backtest(spec | {"backtest": {"origins": origins, "horizon": horizon}})
+    run = mortcli.backtest(spec | {"backtest": {"origins": origins, "horizon": horizon}})
     summary, horizons = (
-        pd.concat([run[name] for run in runs]).query("population == 'all'").drop_duplicates(keys).set_index("model")
-        for name, keys in (("backtest_summary", ["model"]), ("backtest_horizons", ["model", "horizon"]))
+        run[name].query("population == 'all'").set_index("model") for name in ("backtest_summary", "backtest_horizons")
     )
     summary = summary.sort_values("mape")
     shown = pd.DataFrame(

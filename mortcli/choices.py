@@ -23,6 +23,7 @@ IndexAdjustment = Literal["none", "deaths"]  # Lee and Carter's second stage
 CoxObjective = Literal["marginal", "expected"]
 LawName = Literal["normal", "jd", "vg", "nig", "auto"]
 Pooling = Literal["all", "sexes", "populations", "none"]
+ConstantSet = Literal["shipped", "before-1990"]  # of the structural model
 EnsembleWeighting = Literal["equal", "stacking"]
 UpdateStrategy = Literal["refit", "invariant", "strict"]
 FitStatus = Literal["converged", "not_converged", "failed"]

@@ -14,6 +14,9 @@ def migrate(manifest: Manifest, content: Json) -> list[Diagnostic]:
     warnings = _from_format_1(manifest, content) if version < 2 else []
     if version < 3:
         _from_format_2(content)
+    for record in content["fits"]:
+        for definition in _with_members(record["definition"]):
+            definition.setdefault("constants", "shipped")  # the only set, in a run of any format that names none
     return warnings
 
 

@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, Field
 
 from mortcli.choices import (
     CohortMode,
+    ConstantSet,
     CoxObjective,
     EnsembleWeighting,
     IndexAdjustment,
@@ -43,4 +44,5 @@ class ModelOptions(Section):
     residuals: LawChoice = "auto"
     objective: Annotated[CoxObjective, Choice.of(CoxObjective)] = "marginal"
     pool: Annotated[Pooling, Choice.of(Pooling)] = "all"  # unless the family has another default
+    constants: Annotated[ConstantSet, Choice.of(ConstantSet)] = "shipped"
     weights: Annotated[str | list[float], BeforeValidator(_member_weights)] = "equal"

@@ -173,7 +173,7 @@ def _problems(entry: Entry) -> Iterator[tuple[Key, str]]:
         "cohort_terms": base.has_free_cohort_loading,
         "pivot_age": base.pivoted,
         "adjust": "adjust" in family.takes and base.has_free_period_loading and not base.cohort and model.link == "log",
-    } | {key: key in family.takes for key in ("pool", "members", "weights")}
+    } | {key: key in family.takes for key in ("pool", "constants", "members", "weights")}
     for key, allowed in applies.items():
         if not allowed and getattr(options, key) != getattr(defaults, key):
             yield (*entry.key, key), f"does not apply to this {options.name} model. Remove it"

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from mortcli.arrays import Array
+from mortcli.choices import ConstantSet
 
-FILE = "constants.json"
+FILES: dict[ConstantSet, str] = {"shipped": "constants.json", "before-1990": "constants-before-1990.json"}
 KNOTS = (0, 10, 25, 45, 65, 85, 100)
 
 # By group (curves, sizes, lengths, years, sexes), then by name. A curve has a value at each knot.
@@ -17,8 +18,12 @@ Constants = dict[str, dict[str, Any]]
 
 
 @cache
-def shipped_constants() -> Constants:
-    return dict(json.loads(files(__package__).joinpath(FILE).read_text(encoding="utf-8"))["constants"])
+def _record(name: ConstantSet) -> dict[str, Any]:
+    return dict(json.loads(files(__package__).joinpath(FILES[name]).read_text(encoding="utf-8")))
+
+
+def shipped_constants(name: ConstantSet = "shipped") -> Constants:
+    return dict(_record(name)["constants"])
 
 
 def curve(constants: Constants, name: str, ages: Array) -> Array:

@@ -42,7 +42,7 @@ _PLOT_LABELS = {
 
 @dataclass(frozen=True)
 class StructuralFit(Fit):
-    takes = frozenset({"pool"})
+    takes = frozenset({"pool", "constants"})
     pools = ("none", "sexes")
     estimators = ("ls", "mle")  # ls goes by the rates alone
     holds_indices = True
@@ -71,7 +71,7 @@ class StructuralFit(Fit):
         other_sex = _other_sex_of(sample.surface, sample.pool("sexes")) if recipe.options.pool == "sexes" else None
         surface = _weigh(sample.surface, recipe)
         other_sex = other_sex and _weigh(other_sex, recipe)
-        return cls._filtered(surface, other_sex, recipe, constants or shipped_constants())
+        return cls._filtered(surface, other_sex, recipe, constants or shipped_constants(recipe.options.constants))
 
     @classmethod
     def _filtered(cls, surface: Surface, other_sex: Surface | None, recipe: Recipe, constants: Constants) -> Self:
