@@ -10,6 +10,7 @@ NoteCode = Literal[
     "base-table-extended",
     "basis",
     "capital-after-gap",
+    "constants-saw-scored-years",
     "fading-excess",
     "joined-sexes",
     "long-term-rate",

@@ -18,6 +18,7 @@ from mortcli.spec.loading import Request, load
 from mortcli.tables import data_frames
 from mortcli.tables.table_set import TableSet
 from mortcli.validation.backtest import Backtest
+from mortcli.validation.hindsight import hindsight_notes
 from mortcli.validation.ranking import describe_scoring, summarise_backtest
 from mortcli.validation.scores_by_origin import Scorecard
 from mortcli.wording import counted
@@ -61,6 +62,7 @@ def plan_backtest(request: Request, runner: Runner) -> Plan:
             words = f"The baseline, which naive_mape comes from, failed. The first: {failures[0].message}"
             rows.diagnostics.append(Diagnostic.remark("no-baseline", words))
         rows.extend(describe_scoring(made["backtest"]))
+        rows.diagnostics += hindsight_notes(plans)
         rows.diagnostics += shocks_note(
             [(plan.recipe.label, _shock_years_met(plan)) for plan in plans], spec.shocks_key
         )

@@ -135,6 +135,11 @@ class Fit(ABC):
         """What the model needs and these series lack, each with its remedy."""
         return iter(())
 
+    @classmethod
+    def years_already_seen(cls, recipe: Recipe) -> range:
+        """The years of data that the model's constants were learnt from, whatever years it is fitted to."""
+        return range(0)
+
     # Other data
 
     def extend(self, sample: Sample, strategy: UpdateStrategy) -> "Fit":

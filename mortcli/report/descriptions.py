@@ -37,6 +37,11 @@ def describe_run(manifest: Manifest) -> list[Statement]:
     if manifest["command"] == "backtest":
         horizon = spec["backtest"]["horizon"]
         words = f"At each origin, a model sees only the years up to it, and is scored on the next {horizon}."
+        if any(one["code"] == "constants-saw-scored-years" for one in manifest["messages"]):
+            words = (
+                f"At each origin, a model is fitted to the years up to it, and is scored on the next {horizon}. "
+                "But some constants were learnt from later years, as a note explains."
+            )
         statements.append(Statement("Backtest", words))
     if not manifest["valued"]:
         return statements

@@ -43,3 +43,27 @@ def test_a_stored_run_that_names_no_set_has_the_shipped_one():
         code=2,
     ).output
     assert "constants before-1990 here, but shipped" in said
+
+
+@pytest.mark.parametrize(
+    ("model", "origin", "words"),
+    [
+        ("structural", 2005, "structural were learnt from data to 2019, which include the scored years 2006-2009,"),
+        (EARLY, 1987, "early were learnt from data to 1989, which include the scored years 1988-1989,"),
+        ({"name": "ensemble", "members": ["lc", "structural"]}, 2005, "structural in ensemble were learnt"),
+        (EARLY, 1989, ""),
+        ("lc", 2005, ""),
+    ],
+)
+def test_a_backtest_says_just_when_constants_saw_the_years_scored(country, model, origin, words):
+    spec = {"data": {"hmd": country, "sex": "male"}, "model": model, "forecast": {"simulations": 0}}
+    results = mortcli.backtest(spec | {"backtest": {"origins": [origin]}}, jobs=1)
+    notes = [one["message"] for one in results.messages if one["code"] == "constants-saw-scored-years"]
+    assert [words in note for note in notes] == ([True] if words else [])
+
+
+def test_the_summary_and_the_report_do_not_call_such_a_model_blind(country, tmp_path, unrendered_plots):
+    asked = ["--hmd", country, "--sex", "male", "--model", "structural", "--set", "backtest.origins=2005"]
+    said = cli("backtest", *asked, "--report", "--out", tmp_path / "run").output
+    for text in (" ".join(said.split()), (tmp_path / "run/report.html").read_text()):
+        assert "learnt from data to 2019" in text and "sees only" not in text

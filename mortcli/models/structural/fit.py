@@ -17,7 +17,7 @@ from mortcli.errors import FitError
 from mortcli.models.family import Fit, Forecaster, Json, PlotLabels, Recipe, RefitEach, TableRequest, Vector, one_by_one
 from mortcli.models.forecast_checks import check_trend
 from mortcli.models.paths import HeldPaths, Paths
-from mortcli.models.structural.constants import Constants, shipped_constants
+from mortcli.models.structural.constants import Constants, shipped_constants, years_learnt_from
 from mortcli.models.structural.filtering import Year
 from mortcli.models.structural.observations import yearly_counts
 from mortcli.models.structural.state_paths import Future, StatePaths
@@ -65,6 +65,10 @@ class StructuralFit(Fit):
                     yield f"pool: sexes needs both sexes of {surface.population}. Set data.sex, or remove pool"
                 elif other_sex.ages.tolist() != surface.ages.tolist():
                     yield f"pool: sexes needs the same ages for both sexes of {surface.population}. Set data.ages"
+
+    @classmethod
+    def years_already_seen(cls, recipe: Recipe) -> range:
+        return years_learnt_from(recipe.options.constants)
 
     @classmethod
     def from_data(cls, sample: Sample, recipe: Recipe, constants: Constants | None = None) -> Self:
