@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from mortcli.age_advice import NARROW_AGES
 from mortcli.arrays import Array
 from mortcli.errors import FitError, is_lack_of_memory
 
@@ -21,7 +22,8 @@ def attempt(work: Callable[[], T]) -> tuple[T | None, str]:
     except np.linalg.LinAlgError:
         return (
             None,
-            "The equations are singular: the data cannot support this model. Choose other ages or a smaller model.",
+            "The equations are singular: the data cannot support this model. "
+            f"Choose a smaller model, or {NARROW_AGES}.",
         )
     except Exception as error:
         if is_lack_of_memory(error):  # no fault of this fit, and no reason to replace a good run

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mortcli.age_advice import NARROW_AGES
 from mortcli.arrays import Array, slopes
 from mortcli.data.surface import Surface
 from mortcli.diagnostics import Diagnostic
@@ -39,8 +40,8 @@ def check_jump_off(surface: Surface, central: Array) -> list[Diagnostic]:
         Diagnostic.warning(
             "jump-off-far",
             f"At ages {spans(surface.ages[ages])} the forecast starts far from the last observed rates, at up to "
-            f"{np.exp(ratios[np.abs(ratios).argmax()]):.2g} times them. Set forecast.jump_off: observed, or fit fewer "
-            "ages or years.",
+            f"{np.exp(ratios[np.abs(ratios).argmax()]):.2g} times them. Set forecast.jump_off: observed, fit fewer "
+            f"years, or {NARROW_AGES}.",
         )
     ]
 
@@ -63,7 +64,7 @@ def check_trend(surface: Surface, history: Array, central: Array, start: Array |
                     "forecast-off-trend",
                     f"Forecast rates at ages {spans(surface.ages[ages])} {what} their own past trend, to "
                     f"{np.exp(change[age, year]):.3g} times today's by {surface.years[-1] + ahead[year]}. Do not rely "
-                    "on them: compare with another model, or narrow data.ages.",
+                    f"on them: compare with another model, or {NARROW_AGES}.",
                 )
             )
     return warnings

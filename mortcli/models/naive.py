@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from mortcli.age_advice import NARROW_AGES
 from mortcli.arrays import Array, interpolate_gaps, reindex
 from mortcli.choices import UpdateStrategy
 from mortcli.data.series import Sample
@@ -38,7 +39,7 @@ class NaiveFit(IndexedFit):
         logs = np.log(np.where(rates == 0, half_death, rates))
         empty = surface.ages[~np.isfinite(logs).any(axis=1)]
         if len(empty):
-            raise FitError(f"Ages {spans(empty)} have no usable rates. Leave them out of data.ages.")
+            raise FitError(f"Ages {spans(empty)} have no usable rates. Choose another model, or {NARROW_AGES}.")
         k = np.where(surface.weighted_years, interpolate_gaps(logs), np.nan)
         parameters = Parameters.without_cohorts(np.zeros(len(k)), np.eye(len(k)), k)
         return cls(surface, recipe, parameters, n_params=int((surface.weights > 0).sum()))

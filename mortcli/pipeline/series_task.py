@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from mortcli.actuarial.mortality.checks import check_q_cap
 from mortcli.actuarial.mortality.life_table import q_by_age
+from mortcli.age_advice import for_a_scheme
 from mortcli.arrays import Array
 from mortcli.diagnostics import Diagnostic
 from mortcli.fit_failures import attempt
@@ -88,8 +89,12 @@ class SeriesTask:
             to_check, check_error = attempt(lambda: second_opinion.values_to_check(result, portfolio))
             if check_error:
                 rows.diagnostics.append(second_opinion.no_opinion_note(result.surface, check_error))
+        figures = fit_statistics(replace(result, error=error))
+        figures.record["message"] = self._followable(figures.record["message"])
+        for said in (rows.diagnostics, figures.warnings):
+            said[:] = [replace(one, message=self._followable(one.message)) for one in said]
         summary = SeriesResult(
-            fit_statistics(replace(result, error=error)),
+            figures,
             result.shock_free.years if result.sound_fit else None,
             remaining,
             result.seconds,
@@ -99,6 +104,13 @@ class SeriesTask:
         )
         stored = record_fit(result, self.job.entry.definition()) if self.policy.stores_fits else None
         return SeriesOutput(summary, self.policy.pack(rows.labelled(result.keys)), stored)
+
+    def _followable(self, message: str) -> str:
+        """The message, without advice to leave out ages that a scheme needs."""
+        portfolio = self.job.portfolio
+        if not portfolio or portfolio.youngest_member is None or portfolio.basis.tables:
+            return message
+        return for_a_scheme(message, int(self.job.surface.ages[0]), portfolio.youngest_member)
 
     def _describe(self, fit: Fit) -> Rows:
         surface = fit.surface

@@ -105,6 +105,7 @@ class ContractPlanner(ABC):
         self.asked: Any = getattr(loaded.spec, key)
         self.diagnostics: list[Diagnostic] = []
         self.member_ids: Array = np.empty(0)
+        self.youngest_member: int | None = None
 
     @abstractmethod
     def contracts(self, series: SeriesToValue) -> Sequence[Contract]: ...

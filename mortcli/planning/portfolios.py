@@ -136,7 +136,8 @@ class PortfolioPlanner:
 
         series = SeriesToValue(sex, sexes, coverage_of, self._problems)
         contracts = [contract for planner in self.planners for contract in planner.contracts(series)]
-        return Portfolio(sex, contracts, bases, self.adjustments)
+        ages = [planner.youngest_member for planner in self.planners if planner.youngest_member is not None]
+        return Portfolio(sex, contracts, bases, self.adjustments, min(ages, default=None))
 
     def _fitted(self, surface: Surface, recipe: Recipe) -> Available:
         spec = self.spec

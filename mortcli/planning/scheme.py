@@ -35,6 +35,7 @@ class SchemePlanner(ContractPlanner):
         self.member_ids = self.file.ids
         self.female: Mask = self.file.values["sex"] == 1
         self.members = self._members()
+        self.youngest_member = int(self.members.youngest.min()) if len(self.members) else None
         self.diagnostics.append(self._summary())
         self.terms = AnnuityTerms(curve, spec.timing, spec.frequency, woolhouse=spec.approximation == "woolhouse")
         self._by_sex: dict[str, Members] = {}

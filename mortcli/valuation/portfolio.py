@@ -17,6 +17,7 @@ class Portfolio:
     contracts: Sequence[Contract]
     bases: Mapping[str, MortalityBasis]  # by sex: its own, and any other that its contracts need
     adjustments: Sequence[Adjustment] = ()
+    youngest_member: int | None = None  # the age of any scheme's youngest member or spouse, of either sex
 
     @property
     def basis(self) -> MortalityBasis:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mortcli.age_advice import NARROW_AGES
 from mortcli.arrays import Mask
 from mortcli.data.surface import Surface
 from mortcli.diagnostics import Diagnostic
@@ -93,6 +94,6 @@ def borrowing_warnings(surface: Surface, model: Model, ties: Ties | None) -> tup
         Diagnostic.warning(
             "ages-borrow",
             f"Some ages have too few deaths for parameters of their own, and borrow from their neighbours: "
-            f"{'; '.join(parts)}. To need less of this, fit more years or narrow data.ages.",
+            f"{'; '.join(parts)}. To need less of this, fit more years or {NARROW_AGES}.",
         ),
     )

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from mortcli.age_advice import NARROW_AGES
 from mortcli.arrays import Array, Mask
 from mortcli.data.surface import Surface
 from mortcli.diagnostics import Diagnostic
@@ -109,9 +110,9 @@ def _explain(solution: Solution, surface: Surface, method: Method) -> str:
         remedies.append("use cohort: stable")
     elif method.model.has_free_period_loading:
         age = surface.ages[np.abs(parameters.b).max(axis=0).argmax()]
-        remedies.append(f"narrow data.ages (b is most extreme at age {age})")
+        remedies.append(f"{NARROW_AGES} (b is most extreme at age {age})")
     else:
-        remedies.append("narrow data.ages to where deaths are many")
+        remedies.append(f"{NARROW_AGES} (some ages may have too few deaths)")
     return f"Not converged: {reason}. To mend it, {' or '.join(remedies)}."
 
 
@@ -124,6 +125,6 @@ def _unsupported_cohorts(fit: Estimate) -> tuple[Diagnostic, ...]:
         Diagnostic.warning(
             "cohorts-fixed",
             f"Birth years {spans(born)} have too few deaths to support a cohort effect, so their g is fixed at "
-            "zero. To leave them out, raise clip_cohorts or narrow data.ages.",
+            f"zero. To leave them out, raise clip_cohorts or {NARROW_AGES}.",
         ),
     )
