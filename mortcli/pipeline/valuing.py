@@ -16,6 +16,7 @@ from mortcli.valuation.checks import check_capital, check_life_expectancy
 from mortcli.valuation.life_tables import life_tables
 from mortcli.valuation.result import OneYearValues, Valuation, Valued
 from mortcli.valuation.valuer import Valuer
+from mortcli.valuation.withholding import published_capital, published_distribution, withheld_warning
 
 
 @dataclass(frozen=True)
@@ -43,10 +44,13 @@ class ValueTables:
         records: dict[str, list[Columns]] = {}
         rows, histograms = Rows(), Rows()
         for contract, valuation in _of_single_lives(valued):
-            distribution = valuation.distribution(self.quantiles)
+            distribution, withheld = published_distribution(valuation, self.quantiles)
             row = value_row(contract, valuation.value, distribution, self.quantiles, fractional_age)
             records.setdefault(contract.table, []).append(row)
-            histograms.extend(describe_histogram(contract.distribution_table, contract.identity(), valuation))
+            if withheld:
+                rows.diagnostics.append(withheld_warning(contract.table))
+            else:
+                histograms.extend(describe_histogram(contract.distribution_table, contract.identity(), valuation))
             if isinstance(contract, LifeExpectancy):
                 rows.diagnostics += check_life_expectancy(valuation, distribution)
         pieces = {table: stacked(own) for table, own in records.items()}
@@ -60,7 +64,10 @@ class ValueTables:
         if not (liabilities and self.capital_level):
             return Rows()
         capitals = [measure_capital(valuation, self.capital_level) for valuation in liabilities]
-        rows = describe_capital(capitals)
+        published = [published_capital(capital) for capital in capitals]
+        rows = describe_capital(published)
+        if any(shown is not whole for shown, whole in zip(published, capitals, strict=True)):
+            rows.diagnostics.append(withheld_warning("value_at_risk"))
         rows.diagnostics += check_capital(capitals)
         return rows
 

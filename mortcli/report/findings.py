@@ -16,6 +16,8 @@ _GLOSS = "(q is the chance of dying within a year, and any long-term rate is tha
 
 def _interval(row: Record) -> tuple[float, float, str] | None:
     levels = by_level(name for name, value in row.items() if value is not None)
+    if row["mean"] is None and levels != by_level(row):  # an end was withheld, and the median is no stand-in
+        return None
     return (
         (row[levels[0]], row[levels[-1]], f"{float(levels[-1][1:]) - float(levels[0][1:]):g}%")
         if len(levels) > 1
@@ -71,7 +73,7 @@ def _scheme_in_brief(row: Record, totals: Sequence[Record], terms: Mapping[str, 
         f"On {terms['valuation_date']}{interest}, the pensions of the scheme's "
         f"{counted(int(row['members']), 'member')} are worth {_stated(row, how)}{_whose_total(row, totals)}."
     )
-    if bounds := _interval(row):
+    if (bounds := _interval(row)) and row["sd"] is not None:
         together = math.hypot(row["sd"], row["individual_sd"])
         words += (
             f" That {bounds[2]} interval is for future death rates alone. With the chance of which members live long, "

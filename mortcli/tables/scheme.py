@@ -10,6 +10,7 @@ from mortcli.rows import Keys, Rows, quantile_columns, stacked
 from mortcli.tables.values import describe_histogram, value_columns
 from mortcli.valuation.result import Valuation
 from mortcli.valuation.totals import cash_flows
+from mortcli.valuation.withholding import published_distribution, withheld_warning
 
 
 def _breakdown(valuation: Valuation) -> SchemeBreakdown:
@@ -20,10 +21,14 @@ def _breakdown(valuation: Valuation) -> SchemeBreakdown:
 def describe_scheme(valuation: Valuation, levels: Sequence[float]) -> Rows:
     """The scheme's tables, for one sex's part or for the total."""
     rows, scheme = Rows(), _breakdown(valuation)
-    values = value_columns(valuation.value, valuation.distribution(levels), levels)
+    distribution, withheld = published_distribution(valuation, levels)
+    values = value_columns(valuation.value, distribution, levels)
     risks = {"duration": scheme.duration, "individual_sd": scheme.individual_sd}
     rows.add("scheme", stacked([{"members": len(scheme.rows)} | values | risks]))
-    rows.extend(describe_histogram("scheme_distribution", {}, valuation))
+    if withheld:
+        rows.diagnostics.append(withheld_warning("scheme"))
+    else:
+        rows.extend(describe_histogram("scheme_distribution", {}, valuation))
 
     flows = cash_flows(valuation, scheme, levels)
     amounts = {"year": flows.years, "amount": flows.amounts} | quantile_columns(levels, flows.quantiles)

@@ -41,7 +41,7 @@ def _distribution(
     step = 0.24 if len(marked) <= _MOST_LABELLED else 0.6 / len(marked)
     for number, (_, colour, own) in enumerate(marked, start=1):
         row, height = own.iloc[0], -step * number
-        outer = levels[:1] + levels[-1:]
+        outer = [level for level in levels[:1] + levels[-1:] if pd.notna(row[level])]
         points = {"value": row["value"] / unit} | {level: row[level] / unit for level in outer}
         axes.plot([points[level] for level in outer], [height] * len(outer), "|-", color=colour)
         axes.plot(points["value"], height, "o", markersize=5, color=colour)
