@@ -95,7 +95,7 @@ def run_spec_command(
     def work(console: Console) -> int:
         from mortcli.pipeline.execution import Options, execute
         from mortcli.report.descriptions import describe_run
-        from mortcli.report.summaries import listings
+        from mortcli.report.summaries import leading_years, listings
         from mortcli.spec.loading import Request
 
         if len(sources := [f"--{key}" for key in ("hmd", "deaths", "rates") if f"data.{key}" in flags]) > 1:
@@ -116,7 +116,8 @@ def run_spec_command(
         if finished.folder:
             console.say("")
         serious = _warn(console, finished.diagnostics, strict)
-        for listing in listings(finished.tables, new_movements=finished.manifest["new_movements"]):
+        leading = leading_years(finished.manifest)
+        for listing in listings(finished.tables, new_movements=finished.manifest["new_movements"], leading=leading):
             console.show(listing)
         for note in finished.manifest["notes"]:
             console.say(note)

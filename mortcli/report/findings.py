@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from mortcli.report.descriptions import annuity_terms, percent
-from mortcli.report.summaries import by_level
+from mortcli.report.summaries import by_level, leading_years
 from mortcli.runs.manifest import Manifest
 from mortcli.tables.table_set import Record, TableSet
 from mortcli.wording import counted
@@ -110,7 +110,11 @@ def in_brief(tables: TableSet, manifest: Manifest) -> Iterator[str]:
     for terms in manifest["spec"]["annuities"]:
         if any(str(row["annuity"]) == terms["name"] for row in annuities):
             yield f"The annuity pays {annuity_terms(terms)}."
-    for row in _leading(_cohorts(tables)):
+    cohorts = _cohorts(tables)
+    quoted = [
+        row for year in leading_years(manifest) for row in _leading([one for one in cohorts if one["year"] == year])
+    ]
+    for row in quoted or _leading(cohorts):
         years = _stated(row, ".1f", " more years" + (f" before age {row['to_age']:.0f}" if row["to_age"] else ""))
         yield f"{_who(row, on_basis)}: the cohort aged {row['age']:g} in {row['year']} can expect to live {years}."
     yield from (one["message"] for one in manifest["messages"] if one["code"] == "basis")

@@ -19,7 +19,7 @@ from mortcli.report.plots import life_expectancy as life_plot
 from mortcli.report.plots import values as value_plots
 from mortcli.report.plots.canvas import Drawing, Palette, Plot, house_style
 from mortcli.report.privacy import without_folders
-from mortcli.report.summaries import listings
+from mortcli.report.summaries import leading_years, listings
 from mortcli.runs.manifest import Manifest
 from mortcli.tables.table_set import TableSet
 
@@ -72,7 +72,7 @@ def render(tables: Tables, manifest: Manifest, run_all: RunAll) -> dict[str, byt
         statements=describe_run(run),
         uncertainty=list(findings.uncertainty(known, run)) if valued else [],
         failures=run["failures"] or [one.message for one in known.failures],
-        listings=list(listings(known, _MOST_ROWS, run["new_movements"])),
+        listings=list(listings(known, _MOST_ROWS, run["new_movements"], leading_years(run))),
         plots=plots,
         by_series=by_series,
         chosen=_yaml(run["given"]),

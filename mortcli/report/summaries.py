@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from mortcli.report.listing import Listing
+from mortcli.runs.manifest import Manifest
+from mortcli.scheme_years import quoted_years
 from mortcli.tables.columns import KEYS
 from mortcli.tables.table_set import Record, TableSet
 
@@ -41,12 +43,25 @@ def _money(rows: Sequence[Record], column: str = "value") -> str:
     return ",.0f" if any(row[column] >= 10_000 for row in rows) else ",.3f"
 
 
-def listings(tables: TableSet, most: int = 40, new_movements: int = 0) -> Iterator[Listing]:
-    """The run's headline tables. Longer ones are cut to `most` rows, and say so."""
+def leading_years(manifest: Manifest) -> tuple[int, ...]:
+    """The years whose life expectancies come first: a scheme's, unless the spec names its own."""
+    spec = manifest["spec"]
+    if not spec.get("scheme") or spec["life_expectancy"]["years"]:
+        return ()
+    return quoted_years(int(spec["scheme"]["valuation_date"][:4]))
+
+
+def listings(
+    tables: TableSet, most: int = 40, new_movements: int = 0, leading: Sequence[int] = ()
+) -> Iterator[Listing]:
+    """The run's headline tables. Longer ones are cut to `most` rows, and say so.
+
+    Life expectancies in the `leading` years come first.
+    """
     headlines = (
         *_movement(tables, most, new_movements),
         *_fits(tables),
-        *_values(tables),
+        *_values(tables, leading),
         *_scheme(tables),
         *_checks(tables),
     )
@@ -140,12 +155,14 @@ def _fits(tables: TableSet) -> Iterator[_Headline]:
     yield _Headline("backtest_summary", "Forecast errors, best first", overall or rows, formats)
 
 
-def _values(tables: TableSet) -> Iterator[_Headline]:
+def _values(tables: TableSet, leading: Sequence[int]) -> Iterator[_Headline]:
     for name, title, label, how in (
         ("life_expectancy", "Life expectancy in years", "kind", ".2f"),
         ("annuities", "Annuity values", "annuity", ".3f"),
     ):
         rows = tables.records(name)
+        if name == "life_expectancy":
+            rows.sort(key=lambda row: leading.index(row["year"]) if row["year"] in leading else len(leading))
         formats = {label: (label, ""), "age": ("age", "g"), "to_age": ("to age", ".0f"), "year": ("year", ".0f")}
         yield _Headline(name, title, rows, formats | _interval(rows, how))
 

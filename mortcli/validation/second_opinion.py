@@ -44,7 +44,7 @@ def _reference_recipe(surface: Surface, half_life: float = 0.0) -> Recipe:
 
 def lives_to_check(portfolio: Portfolio) -> list[CohortLifeExpectancy]:
     """The portfolio's cohort life expectancies, as near as the population's own ages allow."""
-    asked = portfolio.of_type(CohortLifeExpectancy)
+    asked = [life for life in portfolio.of_type(CohortLifeExpectancy) if not life.is_added]
     ages = replace(portfolio.basis, tables=None)
     lives = [life for life in asked if ages.first_age <= life.age <= ages.last_age]
     return lives or [CohortLifeExpectancy.at(portfolio.sex, ages.first_age, asked[0].year)]

@@ -20,6 +20,7 @@ class LifeExpectancy(LifeAnnuity):
     distribution_table = ""
 
     deferred_to: int = 0
+    is_added: bool = False  # for a scheme's years, beside those that the spec asks for or defaults to
 
     @classmethod
     def at(cls, sex: str, age: int, year: int, to_age: int | None = None, deferred_to: int = 0) -> Self:
