@@ -21,8 +21,8 @@ Progress = Callable[[str, int, int], None]  # the stage, tasks done, tasks in al
 
 # Seconds of work left that repay workers: a few times what it costs to spawn them, or to fork or reuse them.
 _WORTH_SPAWNING, _WORTH_SHARING = 1.5, 0.15
-# Bytes for the stacks and heaps of a pool's own threads. A pool that cannot start them waits for ever.
-_ROOM_FOR_A_POOL = 2**28
+# Bytes for the stacks and heaps of a pool's own threads, and the work. A pool that cannot start them waits for ever.
+_ROOM_FOR_A_POOL = 2**29
 
 
 @cache
