@@ -1,4 +1,5 @@
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -6,7 +7,7 @@ import time
 
 import pytest
 
-from tests.support import COMMAND, cli, contents, process
+from tests.support import COMMAND, ROOT, cli, contents, process
 
 
 def work(country, out):
@@ -55,6 +56,7 @@ def cluster(tmp_path):
         return subprocess.Popen(
             [sys.executable, "-m", f"distributed.cli.{module}", *local, *arguments],
             cwd=elsewhere,
+            env=os.environ | {"PYTHONPATH": str(ROOT)},  # this checkout's code, even if another is installed
             stderr=subprocess.DEVNULL,
         )
 
