@@ -65,14 +65,16 @@ def older_country(folder, **options):
     return write_country(folder, n_ages=35, **options)
 
 
-def test_neither_later_years_nor_unweighted_ones_nor_ages_above_89_inform_the_anchor(tmp_path):
+@pytest.mark.parametrize("anchor_age", [89, 92])
+def test_neither_later_years_nor_unweighted_ones_nor_ages_above_its_own_inform_the_anchor(tmp_path, anchor_age):
     def spoil(deaths, _):
         deaths[20:, -3:] *= 2
-        deaths[30:] *= 2
+        deaths[anchor_age + 1 - 60 :] *= 2
 
     folders = older_country(tmp_path / "a"), older_country(tmp_path / "b", change=spoil)
     data = {"ages": "60-79", "years": "-2007", "year_weights": {2007: 0}}
-    np.testing.assert_array_equal(*(values(data | {"hmd": folder}) for folder in folders))
+    closure = {"anchor_age": anchor_age}
+    np.testing.assert_array_equal(*(values(data | {"hmd": folder}, closure=closure) for folder in folders))
 
 
 def test_a_stored_fit_keeps_its_anchor_and_an_update_refreshes_it(tmp_path):
