@@ -24,12 +24,20 @@ def improvements_of(results):
     return results.improvement.pivot(index="age", columns="year", values="improvement")
 
 
+@pytest.mark.parametrize("half_life", [0, 1])
 @pytest.mark.parametrize("model", ["rh", "cbd", "structural", "ensemble"])
-def test_improvements_converge_smoothly_and_paths_keep_their_spread(shared, model):
+def test_improvements_converge_smoothly_and_paths_keep_their_spread(shared, model, half_life):
     data = {"hmd": shared / "hmd/USA", "sex": "male"}
-    led, models_own = (project(rate, model, data, 4000) for rate in ("1.5%", None))
-    for table in (improvements_of(led).loc[60:85], scale_of(led).loc[60:85]):
-        assert table.loc[:, 2045:].to_numpy() == pytest.approx(0.015, abs=1e-12)
+    forecast = {"shock_half_life": half_life}
+    led, models_own = (project(rate, model, data, 4000, forecast=forecast) for rate in ("1.5%", None))
+    improvements, scale = improvements_of(led).loc[60:85], scale_of(led).loc[60:85]
+    if half_life:
+        # The rates, unlike the scale, still shed the pandemic's excess: about 1e-8 in 2045, and half that in 2046.
+        for year in range(2045, 2062):
+            assert improvements[year].to_numpy() == pytest.approx(0.015, abs=0.5 ** (year - 2022))
+    for table, settled in ((improvements, 2062 if half_life else 2045), (scale, 2045)):
+        assert settled in table
+        assert table.loc[:, settled:].to_numpy() == pytest.approx(0.015, abs=1e-12)
         assert table.diff().abs().max().max() < 0.005
     annuity = led.annuities.iloc[0]
     assert annuity["p50"] == pytest.approx(annuity["value"], rel=0.003)
