@@ -56,10 +56,13 @@ def test_paths_and_a_long_term_rate_keep_the_excess_out_of_the_trend(model):
     first = plain.forecast.query("year == 2024 and age < 90")
     assert np.log(first["m_p50"] / first["m"]).mean() == pytest.approx(0, abs=0.004)
     converging = project(invented(2023), model, long_term_rate="1.8%")
+    # A model's own pace need not be the data's 1.8%, so the rate moves it even where there was never a shock.
+    calm_plain, calm_converging = (
+        project(invented(2023, 0 * EXCESS), model, long_term_rate=rate) for rate in (None, "1.8%")
+    )
     for year in (2024, 2040):
-        assert np.log(rates(converging, year) / rates(plain, year)).mean() == pytest.approx(
-            0, abs=0.02 if year > 2024 else 0.003
-        )
+        anyway = np.log(rates(calm_converging, year) / rates(calm_plain, year)).mean() if year > 2024 else 0
+        assert np.log(rates(converging, year) / rates(plain, year)).mean() == pytest.approx(anyway, abs=0.003)
     assert plain.improvement_scale.query("age < 90")["2024"].mean() == pytest.approx(0.018, abs=0.004)
 
 
