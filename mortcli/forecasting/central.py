@@ -58,6 +58,7 @@ class CentralProjection:
         if self.long_term and extra:
             self.long_term = self.long_term.raised(extra)
         self.models_own = central_forecast(forecaster, years)  # the model's own, over the fitted ages
+        self.set_aside = set_aside
         self._put_back = np.exp(set_aside.logs(self.first_year + np.arange(years))) if set_aside else None
 
     def _with_excess(self, rates: Array, ahead: slice = slice(None)) -> Array:

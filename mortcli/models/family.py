@@ -19,6 +19,7 @@ from mortcli.data.surface import Surface
 from mortcli.diagnostics import Diagnostic
 from mortcli.errors import FitError
 from mortcli.models.forecast_checks import check_jump_off, check_trend
+from mortcli.models.forecast_parameters import ForecastParameter
 from mortcli.models.paths import CHUNK, Paths
 from mortcli.randomness import Stream
 from mortcli.rows import Columns, Rows
@@ -299,6 +300,11 @@ class Forecaster(ABC):
     def central(self, years: int) -> Array:
         """m by age, for each year after the data."""
         return np.concatenate(list(self.draws(years).rates()), axis=1)
+
+    def parameters(self, years: int) -> Iterator[ForecastParameter]:
+        """What `central` is made from, for forecast_parameters.csv. A family that names no parts gives ln m whole."""
+        ages = self.fit.surface.ages
+        yield ForecastParameter("level", np.log(self.central(years)), ages, self.first_year + np.arange(years))
 
     def lingering(self, years: int) -> Array | None:
         """The part of `central`'s ln m that is an excess left by a shock, if the model itself lets one fade."""

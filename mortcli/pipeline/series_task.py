@@ -27,6 +27,7 @@ from mortcli.runs.stored_fits import Record
 from mortcli.runs.stored_run import record_fit
 from mortcli.runs.writer import OutputPolicy, TableChunk
 from mortcli.tables.fits import describe_bootstrap, describe_fit
+from mortcli.tables.forecast_parameters import describe_forecast_parameters
 from mortcli.tables.forecasts import describe_forecast, describe_paths
 from mortcli.valuation.model_rates import ModelRates
 from mortcli.valuation.result import Valuation, Valued
@@ -163,6 +164,7 @@ class SeriesTask:
         central = projection.future[: len(surface.ages)]
         rows.diagnostics += forecaster.check(projection.history, central, intervals=paths > 0)
         rows.extend(describe_shocks(projection.result, projection.history))
+        rows.extend(describe_forecast_parameters(projection))
         return rows
 
 

@@ -21,6 +21,7 @@ TABLES = {
     "parameters": TableSpec("parameter index value", is_long=True),
     "fitted": TableSpec("age year deaths exposure weight observed m q residual filled", is_long=True),
     "forecast": TableSpec("age year m q", is_long=True),
+    "forecast_parameters": TableSpec("parameter index year value", is_long=True),
     "diagnostics": TableSpec("statistic index value", is_long=True),
     "processes": TableSpec(),
     "indices": TableSpec(is_long=True),

@@ -72,6 +72,17 @@ class Closure:
         design = np.column_stack([np.ones(count), midpoints[-count:] - midpoints[-1]])
         return count, np.linalg.pinv(design), later - midpoints[-1]
 
+    @property
+    def law_parameters(self) -> dict[str, float]:
+        """The numbers that fix the law, by their names in forecast_parameters.csv. Empty if it closes no age."""
+        if self.anchored == len(self.added_ages):
+            return {}
+        numbers = {"least_slope": _LEAST_SLOPE}
+        if self.method == "kannisto" and self.anchor and self.anchor.reaches_oldest:
+            return numbers | {"final_logit": _FINAL_LOGIT}
+        numbers["law_from_age"] = float(self.ages[len(self.fitted_ages) + self.anchored - self._regression[0]])
+        return numbers if self.method == "kannisto" else numbers | {"final_rate": self.final_rate}
+
     def close(self, rates: Array) -> Array:
         if not len(self.added_ages):
             return rates

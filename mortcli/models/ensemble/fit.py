@@ -13,6 +13,7 @@ from mortcli.data.surface import Surface
 from mortcli.diagnostics import Diagnostic
 from mortcli.models.ensemble.stacking import past_errors, stack
 from mortcli.models.family import Fit, Forecaster, Json, PlotLabels, Recipe, TableRequest
+from mortcli.models.forecast_parameters import ForecastParameter
 from mortcli.models.paths import HeldPaths, Paths, apportion
 from mortcli.randomness import Stream
 from mortcli.rows import Rows
@@ -148,6 +149,11 @@ class EnsembleForecaster(Forecaster):
             return HeldPaths(self._mean([member.central(years) for member in self.members]).T[:, :, None])
         shares = enumerate(zip(self.members, apportion(paths, self.weights), strict=True))
         return Paths.join([one.draws(years, share, stream.child("member", at)) for at, (one, share) in shares if share])
+
+    def parameters(self, years: int) -> Iterator[ForecastParameter]:
+        yield ForecastParameter("weight", np.array(self.weights), np.arange(1, len(self.members) + 1))
+        for number, member in enumerate(self.members, start=1):
+            yield from (one._replace(name=f"member{number}.{one.name}") for one in member.parameters(years))
 
     def check(self, history: Array, central: Array, intervals: bool) -> list[Diagnostic]:
         """The warnings for the mean forecast and for each member's, since whole paths follow each member."""

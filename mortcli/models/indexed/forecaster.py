@@ -10,9 +10,11 @@ import numpy as np
 from mortcli.arrays import Array, Integers, slope
 from mortcli.diagnostics import Diagnostic
 from mortcli.models.family import Forecaster, TableRequest
+from mortcli.models.forecast_parameters import ForecastParameter
 from mortcli.models.indexed.checks import check_noise, check_processes
 from mortcli.models.indexed.draws import Draws
 from mortcli.models.indexed.fit import IndexedFit
+from mortcli.models.indexed.forecast_terms import forecast_terms
 from mortcli.models.indexed.index_tables import describe_indices, describe_innovations
 from mortcli.randomness import Stream
 from mortcli.rows import Rows
@@ -148,6 +150,15 @@ class IndexForecaster(Forecaster):
 
     def central(self, years: int) -> Array:
         return self.link.to_rate(self.draws(years).lone_predictor())
+
+    def parameters(self, years: int) -> Iterator[ForecastParameter]:
+        fit, ages = self.fit, self.fit.surface.ages
+        yield ForecastParameter(f"link_{fit.recipe.model.link.replace('-', '_')}", 1)
+        if fit.error_mean:
+            yield ForecastParameter("error_mean", fit.error_mean)
+        yield ForecastParameter("a", fit.parameters.a, ages)
+        yield ForecastParameter("jump_off", self._jump_off, ages)
+        yield from forecast_terms(fit, self.draws(years), self.first_year + np.arange(years))
 
     def _draw(self, first_year: int, level: Array, correction: Array, paths: int, stream: Stream | None) -> Draws:
         parameters, surface = self.fit.parameters, self.fit.surface

@@ -16,9 +16,11 @@ from mortcli.diagnostics import Diagnostic
 from mortcli.errors import FitError
 from mortcli.models.family import Fit, Forecaster, Json, PlotLabels, Recipe, RefitEach, TableRequest, Vector, one_by_one
 from mortcli.models.forecast_checks import check_trend
+from mortcli.models.forecast_parameters import ForecastParameter
 from mortcli.models.paths import HeldPaths, Paths
 from mortcli.models.structural.constants import Constants, shipped_constants, years_learnt_from
 from mortcli.models.structural.filtering import Year
+from mortcli.models.structural.future_components import future_components
 from mortcli.models.structural.observations import yearly_counts
 from mortcli.models.structural.state_paths import Future, StatePaths
 from mortcli.models.structural.system import build_system
@@ -198,6 +200,10 @@ class StructuralForecaster(Forecaster):
             return None
         left = 0.5 ** (np.arange(1, years + 1) / self.settings.shock_half_life)
         return trajectory.system.excess(trajectory.last.mean)[trajectory.rows, None] * left
+
+    def parameters(self, years: int) -> Iterator[ForecastParameter]:
+        ages, half_life = self.fit.surface.ages, self.settings.shock_half_life
+        return future_components(self.future, ages, self.first_year + np.arange(years), half_life)
 
     def underlying(self) -> Array:
         return np.exp(self.fit.trajectory.underlying)
