@@ -13,6 +13,7 @@ from tests.support import EXAMPLE, ONE_JOB, ROOT, cli, contents, quick_project, 
 
 EXCESS = {2003: 0.15, 2004: 0.08}
 MODELS = ["lc", "rh", "m7", "li-lee", "pspline", "naive", "ensemble"]
+ENDS_AT_ONCE = {"shock_half_life": 0}  # as the excess of `pandemic` does
 ANNUITY = [{"age": 65, "year": 2012, "interest": 0.03}]
 
 
@@ -22,6 +23,14 @@ def pandemic(deaths, exposures):
         if (column := year - 1980) < deaths.shape[1]:
             shape = np.linspace(2, 0.5, len(deaths))
             deaths[:, column] *= 1 + size * shape / np.average(shape, weights=deaths[:, column])
+
+
+def fading_pandemic(deaths, exposures):
+    """The same, but its last year's excess halves in each year that follows."""
+    last = max(EXCESS) - 1980
+    before = deaths[:, [last]]
+    pandemic(deaths, exposures)
+    deaths[:, last + 1 :] *= (deaths[:, [last]] / before) ** 0.5 ** np.arange(1, deaths.shape[1] - last)
 
 
 @pytest.fixture
@@ -38,11 +47,11 @@ def project(folder, model, shocks, last=2009, **forecast):
 @pytest.mark.parametrize("last", [2004, 2009])
 @pytest.mark.parametrize("model", MODELS)
 def test_the_fit_keeps_a_shock_and_the_forecast_owes_it_nothing(hit, country, model, last):
-    passing, lasting = (project(hit, model, shocks, last) for shocks in ("2003-2004", "none"))
+    passing, lasting = (project(hit, model, shocks, last, **ENDS_AT_ONCE) for shocks in ("2003-2004", "none"))
     for name in ("parameters", "fitted", "diagnostics"):
         pd.testing.assert_frame_equal(passing[name], lasting[name])
     pd.testing.assert_frame_equal(*(one.statistics.drop(columns="message") for one in (passing, lasting)))
-    spared = project(country, model, "2003-2004", last)
+    spared = project(country, model, "2003-2004", last, **ENDS_AT_ONCE)
     for name in ("forecast", "annuities"):
         pd.testing.assert_frame_equal(passing[name], spared[name])
     past = [one.life_expectancy.query("kind == 'period'")["value"] for one in (passing, lasting)]
@@ -53,14 +62,16 @@ def test_the_fit_keeps_a_shock_and_the_forecast_owes_it_nothing(hit, country, mo
 
 @pytest.mark.parametrize("model", ["lc", "rh", "ensemble"])
 @pytest.mark.parametrize("last", [2004, 2009])
-def test_the_excess_is_recovered(tmp_path, model, last):
+@pytest.mark.parametrize("half_life", [0, 1])
+def test_the_excess_is_recovered(tmp_path, model, last, half_life):
     def steady_trend_and_pandemic(deaths, exposures):
         ages, years = np.indices(deaths.shape)
         deaths[:] = np.random.default_rng(1).poisson(exposures * np.exp(-4.5 + 0.1 * ages - 0.02 * years))
-        pandemic(deaths, exposures)
+        (fading_pandemic if half_life else pandemic)(deaths, exposures)
 
     data = {"hmd": write_country(tmp_path / "ABC", last, change=steady_trend_and_pandemic, exposure=1e7)}
-    found = mortcli.fit({"data": data, "model": model, "forecast": {"shocks": list(EXCESS)}}, jobs=1).shocks
+    forecast = {"shocks": list(EXCESS), "shock_half_life": half_life}
+    found = mortcli.fit({"data": data, "model": model, "forecast": forecast}, jobs=1).shocks
     np.testing.assert_allclose(found["excess"], 100 * found["year"].map(EXCESS), atol=0.3)
 
 
@@ -110,7 +121,7 @@ def test_too_few_other_years_fall_back_with_a_warning():
 
 def test_the_bootstrap_gives_the_fits_errors_and_paths_without_the_shock(hit, country):
     passing, lasting, spared = (
-        project(folder, "lc", shocks, 2004, bootstrap=20)
+        project(folder, "lc", shocks, 2004, bootstrap=20, **ENDS_AT_ONCE)
         for folder, shocks in ((hit, "2003-2004"), (hit, "none"), (country, "2003-2004"))
     )
     pd.testing.assert_frame_equal(passing.parameters, lasting.parameters)
@@ -126,7 +137,8 @@ def test_value_at_risk_of_a_life_that_lived_through_the_shock_is_centred(hit):
 @pytest.mark.parametrize("strategy", ["invariant", "strict", "refit"])
 def test_yearly_updates_through_a_shock_are_one_long_update_that_owes_it_nothing(hit, country, strategy):
     def updated(folder, lasts):
-        spec = {"model": ["rh", "li-lee"], "forecast": {"shocks": "2003-2004"}, "update": {"strategy": strategy}}
+        forecast = {"shocks": "2003-2004"} | ENDS_AT_ONCE
+        spec = {"model": ["rh", "li-lee"], "forecast": forecast, "update": {"strategy": strategy}}
         results = mortcli.fit(spec | {"data": {"hmd": folder, "years": "1980-2001"}}, jobs=1)
         for last in lasts:
             results = mortcli.update({"data": {"years": f"1980-{last}"}}, from_run=results, jobs=1)
@@ -136,6 +148,29 @@ def test_yearly_updates_through_a_shock_are_one_long_update_that_owes_it_nothing
     yearly = updated(hit, range(2002, 2007))
     np.testing.assert_array_equal(yearly, updated(hit, [2006]))
     np.testing.assert_array_equal(yearly, updated(country, [2006]))
+
+
+@pytest.mark.parametrize("strategy", ["invariant", "strict", "refit"])
+def test_yearly_updates_through_a_fading_shock_are_one_long_update(tmp_path, strategy):
+    folder = write_country(tmp_path / "ABC", n_ages=40, change=fading_pandemic)
+    data = {"hmd": folder, "ages": "78-89", "years": "1980-2001"}
+    spec = {"data": data, "model": ["rh", "li-lee", "structural"], "update": {"strategy": strategy}}
+    spec |= {"forecast": {"shocks": "2003-2004", "simulations": 0}, "second_opinion": False}
+    spec["annuities"] = [{"age": 80, "year": 2012, "interest": 0.03}]
+
+    def updated(results, last):
+        results = mortcli.update({"data": {"years": f"1980-{last}"}}, from_run=results, jobs=1)
+        assert not results.failures
+        return results
+
+    yearly = start = mortcli.project(spec, jobs=1)
+    for last in range(2002, 2007):
+        yearly = updated(yearly, last)
+        if last >= 2004:
+            at_once = updated(start, last)
+            np.testing.assert_array_equal(yearly.forecast["m"], at_once.forecast["m"])
+            np.testing.assert_array_equal(yearly.annuities["value"], at_once.annuities["value"])
+            assert any(one["code"] == "fading-excess" for one in yearly.messages)
 
 
 @pytest.mark.parametrize("stored", ["none", "2003", "2003-2004"])
@@ -173,13 +208,19 @@ def test_a_format_1_run_without_a_pandemic_is_not_warned_of_one(tmp_path):
     assert not any("shocks" in line for line in mortcli.load(folder).warnings)
 
 
-@pytest.mark.parametrize("shocks", ["auto", "none"])
-def test_the_outlier_advice_can_be_pasted_and_ends_the_warning(shared, tmp_path, shocks):
+@pytest.mark.parametrize(("shocks", "half_life"), [("auto", 0), ("none", 0), ("none", 1)])
+def test_the_outlier_advice_can_be_pasted_and_ends_the_warning(shared, tmp_path, shocks, half_life):
     command = ["fit", "--hmd", shared / "hmd", "--model", "lc", "--out", tmp_path / "run", "--jobs", 1]
     command += ["--set", "data.populations=USA,CAN,SWE", "--set", f"forecast.shocks={shocks}"]
+    command += ["--set", f"forecast.shock_half_life={half_life}"]
     (advice,) = set(re.findall(r"add (.*) to the spec or --set (\S+)", cli(*command).stderr))
     assert yaml.safe_load(advice[0]) == {"forecast": {"shocks": ["2020-2023"]}}
     assert "outlier" not in cli(*command, "--set", advice[1]).stderr
+
+
+def test_a_last_year_that_the_fading_excess_explains_is_no_outlier(shared):
+    data = {"hmd": shared / "hmd", "populations": ["USA", "CAN", "SWE"], "years": "-2023"}
+    assert not any("outlier" in line for line in mortcli.fit({"data": data, "model": "lc"}, jobs=1).warnings)
 
 
 def test_a_backtest_marks_shock_years_and_ranks_on_the_others(hit):
@@ -225,14 +266,14 @@ def test_filling_owes_nothing_to_a_shock(tmp_path):
             deaths[10:, 21:23] = np.nan
 
         data = {"hmd": write_country(tmp_path / name / "ABC", 2004, change=change), "fill": "lee-carter"}
-        return mortcli.fit({"data": data, "forecast": {"shocks": "2003-2004"}}, jobs=1).forecast
+        return mortcli.fit({"data": data, "forecast": {"shocks": "2003-2004"} | ENDS_AT_ONCE}, jobs=1).forecast
 
     pd.testing.assert_frame_equal(forecast("hit", pandemic), forecast("spared", lambda *_: None))
 
 
 def test_a_models_own_shock_years_are_stated_and_reached_by_the_advice(shared, tmp_path):
     command = ["fit", "--hmd", shared / "hmd/USA", "--sex", "male", "--out", tmp_path / "run"]
-    command += ["--set", "model=[lc, {name: cbd, forecast: {shocks: [2020]}}]"]
+    command += ["--set", "model=[lc, {name: cbd, forecast: {shocks: [2020]}}]", "--set", "forecast.shock_half_life=0"]
     first = cli(*command)
     assert "2020-2022 (lc) and 2020 (cbd)" in first.stdout
     assert "outlier" not in cli(*command, "--set", re.findall(r"--set (\S+)", first.stderr)[0]).stderr
