@@ -67,6 +67,7 @@ WarningCode = Literal[
     "forecast-setting-ignored",
     "index-process",
     "jump-off-far",
+    "excess-not-seen",
     "last-year-discounted",
     "noisy-index",
     "last-year-outlier",

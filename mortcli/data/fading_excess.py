@@ -64,6 +64,19 @@ def without_shocks(surface: Surface, shock_years: Collection[int], half_life: fl
     return (excess.removed_from(surface) if excess else surface).without_years(list(shock_years))
 
 
+def assumed_and_seen(excess: FadingExcess, surface: Surface, shock_years: Collection[int]) -> tuple[float, float]:
+    """The excess in the last weighted year, as a share of deaths: that taken to be left, and that in the data."""
+    year = int(surface.years[surface.weighted_years][-1])
+    since = range(max(excess.by_last_year), year + 1)
+    seen = _excess_in(surface, year, {*shock_years, *since})
+    if seen is None or year == since[0]:
+        return 0.0, 0.0
+    sizes = np.nan_to_num(surface.rates if surface.deaths is None else surface.deaths)[:, year - surface.years[0]]
+    assumed = excess.logs(np.array([year]))[:, 0]
+    means = np.expm1(np.average([assumed, seen], axis=1, weights=sizes + 1e-9))
+    return float(means[0]), float(means[1])
+
+
 def _is_followed(surface: Surface, year: int, named: Collection[int]) -> bool:
     later = surface.years[surface.weighted_years & (surface.years > year)]
     return bool(len(later)) and int(later[0]) in named

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from mortcli.arrays import Array
-from mortcli.data.fading_excess import measure_excess
+from mortcli.data.fading_excess import assumed_and_seen, measure_excess
 from mortcli.data.surface import Surface
 from mortcli.diagnostics import UNCODED, Diagnostic
 from mortcli.fitting.result import FitResult
@@ -20,6 +20,7 @@ from mortcli.wording import spans
 _SPECIFIC = {"erratic-ages", "cohorts-fixed", "distribution-not-converged", UNCODED}
 _NEGLIGIBLE = 0.05  # percent
 _NOTABLE = 1.5
+_UNSEEN = 0.02  # a share of deaths
 _MOST_NAMED = 4  # series
 
 
@@ -30,6 +31,7 @@ def describe_shocks(result: FitResult, underlying_rates: Array) -> Rows:
     years, underlying_rates = (result.fit and result.fit.own_shocks()) or (shock_free.years, underlying_rates)
     if years:
         rows.add("shocks", {"year": np.array(years), "excess": excess(result.surface, years, underlying_rates)})
+    rows.diagnostics += _check_tail(result)
     if shock_free.fit and result.fit:
         which = f"Without {spans(years)}" if years else "On the revised data"
         said = (*result.fit.warnings, *result.fit.check(result.surface))
@@ -85,6 +87,20 @@ def fading_notes(remaining: Iterable[tuple[Surface, Recipe, float]]) -> Iterator
             "fading-excess",
             f"The excess of the shock years is taken to halve {pace} (forecast.shock_half_life). What is thought to "
             f"remain of it in {year}, as a share of deaths, is {', '.join(sizes)}.",
+        )
+
+
+def _check_tail(result: FitResult) -> Iterator[Diagnostic]:
+    """An excess that is taken out of later years that do not have it leaves the forecast too low."""
+    if not (fading := result.excess_set_aside):
+        return
+    assumed, seen = assumed_and_seen(fading, result.surface, result.shock_free.years)
+    if assumed > _UNSEEN and seen < assumed / 4:
+        yield Diagnostic.warning(
+            "excess-not-seen",
+            f"{assumed:.0%} of the last year's deaths is taken to be left over from {max(fading.by_last_year)}, but "
+            f"that year is {seen:+.0%} off the trend from before the shock. If the shock is over, the forecast is too "
+            "low: set forecast.shock_half_life to 0.",
         )
 
 

@@ -84,3 +84,13 @@ def test_a_shock_year_in_the_future_gets_a_remark_and_changes_nothing():
     assert remark["severity"] == "remark"
     assert "2030" in remark["message"]
     pd.testing.assert_frame_equal(plain.forecast, ahead.forecast)
+
+
+@pytest.mark.parametrize("left", [0, 0.5])
+def test_a_tail_that_the_data_do_not_have_is_warned_of_and_the_remedy_mends_it(left):
+    data = invented(0.08 * ((YEARS == 2015) + left * (YEARS == 2016)), 2016)
+    assert len(said(project(data, "lc", {"shocks": [2015]}), "excess-not-seen")) == (0 if left else 1)
+    if not left:
+        mended = project(data, "lc", {"shocks": [2015], "shock_half_life": 0})
+        calm = project(invented(0, 2016), "lc")
+        assert mended.annuities["value"][0] == pytest.approx(calm.annuities["value"][0], rel=1e-3)
