@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any
 
@@ -22,13 +22,19 @@ class Stream:
     path: Names = ()
     correlation: float = 0.0  # between the sexes' normals, below `of_sex`
     common: Names | None = None  # the path of the part that they share
+    joins_sexes: bool = False  # even if `correlation` is 0: a model may have correlations of its own
 
     def child(self, *names: str | int) -> "Stream":
-        return Stream(self.seed, (*self.path, *names), self.correlation, self.common and (*self.common, *names))
+        common = self.common and (*self.common, *names)
+        return Stream(self.seed, (*self.path, *names), self.correlation, common, self.joins_sexes)
 
     def of_sex(self, sex: str) -> "Stream":
         """The child stream for one sex, whose normals have `correlation` with the other sex's."""
-        return Stream(self.seed, (*self.path, sex), self.correlation, (*self.path, "either sex"))
+        return replace(self, path=(*self.path, sex), common=(*self.path, "either sex"))
+
+    def joined_at(self, correlation: float) -> "Stream":
+        """This stream, with the sexes' normals tied at `correlation`."""
+        return replace(self, correlation=correlation, joins_sexes=True)
 
     def generator(self) -> np.random.Generator:
         name = "\0".join(str(part) for part in (self.seed, *self.path))

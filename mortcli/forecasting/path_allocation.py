@@ -1,7 +1,7 @@
 """Which random numbers and which ensemble member each path gets, so that the two sexes' paths move together."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -51,7 +51,7 @@ def allocate_paths(fits: Mapping[str, FitResult], sex: str, stream: Stream) -> P
     correlation = past_correlation(own.ordinary_data, other.ordinary_data, fit.recipe.forecast.lookback)
     lots = _shared_lots(*([weight for weight, _ in one.parts] for one in (fit, other.forecast_fit)))
     parts, shares = zip(*lots, strict=True)
-    return PathAllocation(replace(stream, correlation=correlation), parts, shares, is_joint=True)
+    return PathAllocation(stream.joined_at(correlation), parts, shares, is_joint=True)
 
 
 def stream_of(recipe: Recipe, seed: int) -> Stream:

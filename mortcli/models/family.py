@@ -98,6 +98,7 @@ class Fit(ABC):
     holds_indices: ClassVar[bool] = False  # whether `extend` can keep what was published
     has_sampling_error: ClassVar[bool] = True  # whether a bootstrap adds anything to its intervals
     discounts_shocks: ClassVar[bool] = False  # whether it heeds forecast.shocks itself, and needs no second fit
+    correlates_sexes: ClassVar[bool] = False  # whether it joins them by its own correlations, not by their past's
 
     surface: Surface  # its weights are those that the fit used
     recipe: Recipe

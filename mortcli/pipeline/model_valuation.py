@@ -60,7 +60,14 @@ def _trend(life: PeriodLifeExpectancy, past: Integers, horizon: int) -> Sequence
 
 def _joined_sexes_note(result: FitResult, rates: ModelRates) -> Iterator[Diagnostic]:
     allocation = rates.allocation(result.surface.sex)
-    is_pooled = all(part.poolings & {"sexes", "all"} for part in result.recipe.parts)
-    if rates.simulations and allocation.is_joint and not is_pooled:
-        words = f"The sexes' shocks correlate at {allocation.stream.correlation:.2f}, as their past changes do"
-        yield Diagnostic.note("joined-sexes", f"{words} in {result.surface.population}.")
+    unpooled = [part for part in result.recipe.parts if not part.poolings & {"sexes", "all"}]
+    if not (rates.simulations and allocation.is_joint and unpooled):
+        return
+    by_past = f"at {allocation.stream.correlation:.2f}, as their past changes do in {result.surface.population}"
+    by_model = "term by term, as the model's constants have it"
+    own = [part.label for part in unpooled if part.family.correlates_sexes]
+    if len(own) == len(unpooled):
+        words = by_model
+    else:
+        words = f"{by_past}. Under {' and '.join(dict.fromkeys(own))} they do so {by_model}" if own else by_past
+    yield Diagnostic.note("joined-sexes", f"The sexes' shocks correlate {words}.")

@@ -23,7 +23,7 @@ from mortcli.models.structural.filtering import Year
 from mortcli.models.structural.future_components import future_components
 from mortcli.models.structural.observations import yearly_counts
 from mortcli.models.structural.state_paths import Future, StatePaths
-from mortcli.models.structural.system import build_system
+from mortcli.models.structural.system import build_system, sex_correlations
 from mortcli.models.structural.trajectory import Trajectory, filter_and_smooth
 from mortcli.randomness import Stream
 from mortcli.rows import Columns, Rows, by_cell
@@ -50,6 +50,7 @@ class StructuralFit(Fit):
     holds_indices = True
     has_sampling_error = False  # the filtered state's covariance is already in every path
     discounts_shocks = True
+    correlates_sexes = True
 
     constants: Constants
     other_sex: Surface | None  # if they are pooled. fits.json has it as `partner`
@@ -192,7 +193,8 @@ class StructuralForecaster(Forecaster):
         surface = self.fit.surface
         stream = stream.child(surface.population)
         stream = stream.child("both") if self.fit.other_sex else stream.of_sex(surface.sex)
-        return StatePaths(future, self.first_year, years, paths, stream.child("state"))
+        ties = sex_correlations(self.fit.constants) if stream.joins_sexes and not self.fit.other_sex else None
+        return StatePaths(future, self.first_year, years, paths, stream.child("state"), ties)
 
     def lingering(self, years: int) -> Array | None:
         trajectory = self.fit.trajectory

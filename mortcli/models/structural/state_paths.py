@@ -1,6 +1,6 @@
 """Future rates from a filtered state: its mean path, and paths about it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -56,10 +56,15 @@ class Future:
         return male + widening if self.rows.start else female - widening
 
     @cached_property
+    def innovation_roots(self) -> dict[str, Array]:
+        """A square root of each block's innovations' covariance."""
+        return {name: _root(self.system.innovation[own, own]) for name, own in self.system.blocks.items()}
+
+    @cached_property
     def roots(self) -> tuple[Array, ...]:
         """Square roots of the state's, the innovations', the shock's and the usual pace's covariance."""
         system = self.system
-        innovation = block_diag(*(_root(system.innovation[own, own]) for own in system.blocks.values()))
+        innovation = block_diag(*self.innovation_roots.values())
         # The symmetric root, so that two nearly equal states are drawn nearly alike.
         variances, directions = np.linalg.eigh(self.state.covariance)
         roots = (
@@ -74,37 +79,49 @@ class StatePaths(Paths):
     """Simulated paths of the state. Only the distance from the mean path is drawn, so single precision is enough.
 
     Each calendar year has a stream of its own, which keeps two sexes in step even if their data end in different years.
+    `ties` joins a sex that was filtered alone to the other: by term, the correlation of their normals.
     """
 
-    def __init__(self, future: Future, first_year: int, years: int, paths: int, stream: Stream) -> None:
+    def __init__(
+        self, future: Future, first_year: int, years: int, paths: int, stream: Stream, ties: Mapping[str, float] | None
+    ) -> None:
+        self.ties = ties
         self.future = future
         self.paths = paths
         self.means = future.means(years)
         self.first_year = first_year
         self.stream = stream
-        self.rng = stream.generator()
         self.step, self.signal = (matrix.astype(np.float32) for matrix in (future.system.step, future.system.signal))
-        self.distance = self._draw(future.roots[0])
-        self.pace_error = self._normals(future.roots[3]) * future.doubt_usual_pace
+        blocks = {name: own.stop - own.start for name, own in future.system.blocks.items()}
+        state, pace = self._normals(stream, blocks, {"pace_doubt": future.roots[3].shape[1]})
+        self.distance = future.roots[0] @ state
+        self.pace_error = pace * future.doubt_usual_pace
 
-    def _normals(self, root: Array) -> Array:
-        return self.rng.standard_normal((root.shape[1], self.paths), dtype=np.float32)
+    def _normals(self, stream: Stream, *groups: Mapping[str, int]) -> list[Array]:
+        """Independent normals by (row, path) for each group of terms, given the number of rows that each term takes."""
+        if (ties := self.ties) is None:
+            rng = stream.generator()
+            return [rng.standard_normal((sum(group.values()), self.paths), dtype=np.float32) for group in groups]
 
-    def _draw(self, root: Array) -> Array:
-        return root @ self._normals(root)
+        def tied(name: str, rows: int) -> Array:
+            rng = stream.child(name).joined_at(ties[name]).generator()
+            return rng.standard_normal((rows, self.paths), dtype=np.float32)
+
+        return [np.vstack([tied(name, rows) for name, rows in group.items() if rows]) for group in groups]
 
     def rates(self) -> Iterator[Array]:
         return map(self._next_year, range(len(self.means)))
 
     def _next_year(self, year: int) -> Array:
         system, (_, innovation, shock, pace_doubt) = self.future.system, self.future.roots
-        self.rng = self.stream.child(self.first_year + year).generator()
+        blocks = {name: root.shape[1] for name, root in self.future.innovation_roots.items()}
+        lasting, passing = self._normals(self.stream.child(self.first_year + year), blocks, {"shock": shock.shape[1]})
         self.distance = self.step @ self.distance
-        self.distance += self._draw(innovation)
+        self.distance += innovation @ lasting
         # Today's pace has been seen. An error in the usual one shows only as today's fades into it.
         self.distance[system.blocks["level"]] += np.float32(1 - system.pace_memory**year) * pace_doubt @ self.pace_error
         logs = self.future.own(self.signal @ self.distance + self.means[year, :, None])
-        logs += self._draw(shock)
+        logs += shock @ passing
         return np.exp(logs, out=logs)
 
 

@@ -88,6 +88,21 @@ def scaled(sd: Array, correlation: Array) -> Array:
     return sd[:, None] * correlation * sd
 
 
+def sex_correlations(constants: Constants) -> dict[str, float]:
+    """The correlation between the sexes of each block of the state, of the shock, and of the usual pace's error."""
+    learnt = {name: float(value) for name, value in constants["sexes"].items()}
+    return {
+        "level": learnt["step"],
+        "own": 1.0,  # the sexes have one lasting pace, or they would part for ever
+        "slow": learnt["slow"],
+        "quick": learnt["quick"],
+        **dict.fromkeys(COHORTS, learnt["cohort"]),
+        "excess": _UNUSUAL_SEXES,
+        "shock": learnt["shock"],
+        "pace_doubt": 1.0,
+    }
+
+
 def build_system(constants: Constants, ages: Integers, sexes: int = 1, half_life: float = 0.0) -> System:
     """`half_life` is that of the excess of named years, or 0 if none lingers."""
     sizes, lengths, years = (constants[group] for group in ("sizes", "lengths", "years"))
@@ -98,20 +113,17 @@ def build_system(constants: Constants, ages: Integers, sexes: int = 1, half_life
     def both(block: Array, correlation: float) -> Array:
         return np.kron(np.array([[1, correlation], [correlation, 1]])[:sexes, :sexes], block)
 
-    def shared(name: str) -> float:
-        return float(constants["sexes"][name])
-
+    shared = sex_correlations(constants)
     steps = sizes["step"] ** 2 * matern(places, lengths["step"])
     steps += sizes["rough_step"] ** 2 * matern(places, lengths["rough_step"])
     first_level = sum(sd**2 * matern(places, length) for sd, length in _FIRST_LEVEL)
     # By block: its transition, its innovations' covariance, and its covariance at the start.
-    level_steps = both(scaled(curve(constants, "slow", ages), steps), shared("step"))
+    level_steps = both(scaled(curve(constants, "slow", ages), steps), shared["level"])
     terms = {"level": (both(np.eye(count), 0), level_steps, both(np.asarray(first_level), 0.5))}
     for name in PACES:
         like = "quick" if name == "own" else name
         spread = scaled(curve(constants, like, centre_ages), matern(centres, lengths[name]))
-        # The sexes have one lasting pace, or they would part for ever.
-        spread = both(sizes["own"] ** 2 * spread, 1) if name == "own" else both(spread, shared(name))
+        spread = both(sizes["own"] ** 2 * spread if name == "own" else spread, shared[name])
         kept = 1.0 if name == "own" else np.exp(-1 / years[name])
         terms[name] = (kept * np.eye(len(spread)), (1 - kept**2) * spread, spread)
     born = np.arange(count + 1.0)
@@ -123,8 +135,8 @@ def build_system(constants: Constants, ages: Integers, sexes: int = 1, half_life
         spread = scaled(strength, kernel[1:, 1:])
         terms[name] = (
             both(ageing, 0),
-            both(spread - ageing @ spread @ ageing.T, shared("cohort")),
-            both(spread, shared("cohort")),
+            both(spread - ageing @ spread @ ageing.T, shared[name]),
+            both(spread, shared[name]),
         )
     unusual = both(np.asarray(sum(sd**2 * matern(places, length) for sd, length in _UNUSUAL_SHOCK)), _UNUSUAL_SEXES)
     if half_life:
@@ -142,7 +154,7 @@ def build_system(constants: Constants, ages: Integers, sexes: int = 1, half_life
         design[:, blocks[name]] = np.eye(len(design))
     drift[rows] = -splines @ np.tile(curve(constants, "pace", centre_ages), sexes)
     first_mean[rows] = np.tile(_standard_level(ages), sexes)
-    shock = both(scaled(curve(constants, "shock", ages), matern(places, lengths["shock"])), shared("shock"))
+    shock = both(scaled(curve(constants, "shock", ages), matern(places, lengths["shock"])), shared["shock"])
     lingering = np.zeros(transition.shape)
     if half_life:
         lingering[blocks["excess"], blocks["excess"]] = _NAMED_LINGERING**2 * unusual
@@ -156,7 +168,7 @@ def build_system(constants: Constants, ages: Integers, sexes: int = 1, half_life
         shock=shock,
         unusual_shock=unusual,
         cell_variance=sizes["cell"] ** 2,
-        pace_doubt=both(scaled(_PACE_DOUBT * drift[:count], matern(places, lengths["slow"])), 1),
+        pace_doubt=both(scaled(_PACE_DOUBT * drift[:count], matern(places, lengths["slow"])), shared["pace_doubt"]),
         pace_memory=float(np.exp(-1 / years["slow"])),
         blocks=blocks,
         splines=splines,
