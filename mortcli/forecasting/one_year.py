@@ -66,6 +66,7 @@ class _NextYear:
         self.exposures = self._age_the_population()
         self.central = self.forecaster.central(1)[:, 0]
         self.widening = self.forecaster.widening if self.forecaster.unseen_years else 1.0
+        self.noise_widening = self.forecaster.noise_widening if self.forecaster.unseen_years else 1.0
         expected = self._with_year(self.central)
         self.refits = [part.next_years_refits(expected) for _, part in fit.parts]
 
@@ -90,7 +91,11 @@ class _NextYear:
             rates = self.central * (rates / self.central) ** (1 / self.widening)
             hidden = None
         rates = parts[chosen].fit.with_cell_errors(rates, rng)
-        return self._with_year(rng.poisson(rates * self.exposures) / np.maximum(self.exposures, 1e-300)), chosen, hidden
+        expected = rates * self.exposures
+        deaths = rng.poisson(expected) * 1.0
+        if self.noise_widening > 1:
+            deaths = expected + (deaths - expected) / self.noise_widening
+        return self._with_year(deaths / np.maximum(self.exposures, 1e-300)), chosen, hidden
 
     def _rates(self, longer: Surface, parts: Sequence[Callable[[], Fit]]) -> Array:
         surface = self.surface

@@ -325,6 +325,14 @@ class Forecaster(ABC):
         """How many times its usual spread next year has, because it holds the changes of `unseen_years` too."""
         return float(np.sqrt(1 + self.unseen_years))
 
+    @property
+    def noise_widening(self) -> float:
+        """As `widening`, for next year's Poisson noise: more than 1 if a gap makes the refit trust that year more.
+
+        An index takes a year's deaths at face value, whatever came before.
+        """
+        return 1.0
+
     def next_year(self, stream: Stream) -> tuple[Array, Any]:
         """One draw of next year's m by age, and anything unseen behind it that `Fit.next_years_refits` wants."""
         return next(self.draws(1, 1, stream).rates())[:, 0], None

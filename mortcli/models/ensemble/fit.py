@@ -132,6 +132,10 @@ class EnsembleForecaster(Forecaster):
     def widening(self) -> float:
         return float(np.average([member.widening for member in self.members], weights=self.weights))
 
+    @property
+    def noise_widening(self) -> float:
+        return float(np.average([member.noise_widening for member in self.members], weights=self.weights))
+
     def history(self) -> Array:
         return self._mean([member.history() for member in self.members])
 

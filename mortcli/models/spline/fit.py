@@ -107,5 +107,9 @@ class SplineFit(IndexedFit):
 class SplineForecaster(IndexForecaster):
     fit: SplineFit
 
+    @property
+    def noise_widening(self) -> float:
+        return self.widening
+
     def _model_period_indices(self) -> list[SplineIndices]:
         return [SplineIndices(self.fit, self.fit.spline)]

@@ -224,6 +224,10 @@ class StructuralForecaster(Forecaster):
         full = np.flatnonzero(self._ordinary == 1)
         return max(float(news[-1] / news[full[-1]]), 1.0) if len(full) else 1.0
 
+    @property
+    def noise_widening(self) -> float:
+        return self.widening
+
     @cached_property
     def _other_sexs_future(self) -> Future:
         count = len(self.fit.surface.ages)

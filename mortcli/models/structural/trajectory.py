@@ -62,9 +62,12 @@ class Trajectory:
 
 
 class _Watch:
-    """Records one sex's mean level after each year, and how far the next year could move its forecast."""
+    """Records one sex's mean level after each year, and how far the next year could move its forecast.
 
-    def __init__(self, system: System, rows: slice) -> None:
+    `deaths` are those of a year, whose Poisson noise blurs the level as the year's shock does.
+    """
+
+    def __init__(self, system: System, rows: slice, deaths: float) -> None:
         self.system, self.mean = system, np.zeros(len(system.design))
         self.mean[rows] = 1 / len(self.mean[rows])
         self.now = self.later = system.signal.T @ self.mean
@@ -72,7 +75,7 @@ class _Watch:
             self.later = system.transition.T @ self.later
         self.before = system.transition.T @ self.now
         self.fresh = system.innovation @ self.now
-        self.noise = self.mean @ system.shock @ self.mean
+        self.noise = self.mean @ system.shock @ self.mean + 1 / max(deaths, 1.0)
         self.levels: list[Array] = []
         self.news: list[Array] = []
 
@@ -86,7 +89,8 @@ def filter_and_smooth(system: System, years: Sequence[Year], sexes: int) -> list
     """A trajectory for each sex, from one pass of the filter."""
     ages = len(system.design) // sexes
     slices = [slice(at * ages, (at + 1) * ages) for at in range(sexes)]
-    watches, updates = [_Watch(system, rows) for rows in slices], []
+    deaths = next((float(year.deaths.sum()) for year in reversed(years) if year.deaths.any()), 0.0)
+    watches, updates = [_Watch(system, rows, deaths) for rows in slices], []
     for state, update in run_filter(system, years):
         updates.append(update)
         for watch in watches:
