@@ -11,14 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from mortcli.arrays import Array, interpolate_gaps
+from mortcli.arrays import Array
+from mortcli.data.pools import pool_members
 from mortcli.data.surface import GRIDS, Surface
 from mortcli.errors import FitError
 from mortcli.fit_failures import attempt
 from mortcli.fitting.result import FitResult
 from mortcli.forecasting.bootstrap import BLOCK, in_tasks
 from mortcli.forecasting.path_allocation import PathAllocation
-from mortcli.models.family import Fit
+from mortcli.models.coming_year import ComingYear, Peer, next_years_exposures
+from mortcli.models.family import Fit, Recipe
 from mortcli.randomness import Stream
 
 
@@ -34,15 +36,26 @@ class OneYearDraws:
 
 
 def one_year_tasks(
-    result: FitResult, years: range, count: int, allocation: PathAllocation
+    result: FitResult, years: range, count: int, allocation: PathAllocation, surfaces: Sequence[Surface]
 ) -> list[Callable[[], OneYearDraws]]:
-    """Tasks that between them draw `count` scenarios, each with rates for `years`."""
+    """Tasks that between them draw `count` scenarios, each with rates for `years`. `surfaces` are all the run's."""
+    peers = [_peers(result.surface, part, surfaces) for part in result.recipe.parts]
     blocks = [range(first, min(first + BLOCK, count)) for first in range(0, count, BLOCK)]
-    return [partial(_run_blocks, result, years, allocation, own) for own in in_tasks(blocks)]
+    return [partial(_run_blocks, result, years, allocation, peers, own) for own in in_tasks(blocks)]
 
 
-def _run_blocks(result: FitResult, years: range, allocation: PathAllocation, blocks: Sequence[range]) -> OneYearDraws:
-    prepare = cache(partial(_NextYear, result, years, allocation))
+def _peers(own: Surface, recipe: Recipe, surfaces: Sequence[Surface]) -> list[Peer]:
+    return [Peer.of(surfaces[at]) for pooling in recipe.poolings for at in pool_members(own, surfaces, pooling)]
+
+
+def _run_blocks(
+    result: FitResult,
+    years: range,
+    allocation: PathAllocation,
+    peers: Sequence[Sequence[Peer]],
+    blocks: Sequence[range],
+) -> OneYearDraws:
+    prepare = cache(partial(_NextYear, result, years, allocation, peers))
     drawn: dict[int, tuple[Array | None, str]] = {}
     for numbers in blocks:
         streams = [allocation.stream.child("scenarios", numbers[0], at) for at in range(len(numbers))]
@@ -53,17 +66,22 @@ def _run_blocks(result: FitResult, years: range, allocation: PathAllocation, blo
 
 
 class _NextYear:
-    def __init__(self, result: FitResult, years: range, allocation: PathAllocation) -> None:
+    def __init__(
+        self, result: FitResult, years: range, allocation: PathAllocation, peers: Sequence[Sequence[Peer]]
+    ) -> None:
         fit = result.forecast_fit
         assert fit
         self.fit = fit
+        self.peers = peers  # by part
+        name = (result.surface.population, result.surface.sex)
+        self.is_pooled = [len(own) > 1 and name in {(one.population, one.sex) for one in own} for own in peers]
         self.surface = result.ordinary_data
         self.forecaster = fit.forecaster()
         history = self.forecaster.history()
         self.past_shocks = result.past_rates(history) / history
         self.first_year, self.allocation = years[0], allocation
         self.years = max(years[-1] - self.forecaster.first_year, 1)
-        self.exposures = self._age_the_population()
+        self.exposures = next_years_exposures(self.surface, history[:, -1])
         self.central = self.forecaster.central(1)[:, 0]
         self.widening = self.forecaster.widening if self.forecaster.unseen_years else 1.0
         self.noise_widening = self.forecaster.noise_widening if self.forecaster.unseen_years else 1.0
@@ -86,15 +104,14 @@ class _NextYear:
         rng = stream.child(surface.population, surface.sex, "deaths").generator()
         lots = stream.child(surface.population, "lot").generator() if self.allocation.is_joint else rng
         chosen = self.allocation.parts[lots.choice(len(self.allocation.parts), p=self.allocation.shares)]
-        rates, hidden = parts[chosen].next_year(stream)
-        if self.widening > 1:
-            rates = self.central * (rates / self.central) ** (1 / self.widening)
-            hidden = None
-        rates = parts[chosen].fit.with_cell_errors(rates, rng)
-        expected = rates * self.exposures
-        deaths = rng.poisson(expected) * 1.0
-        if self.noise_widening > 1:
-            deaths = expected + (deaths - expected) / self.noise_widening
+        part, year = parts[chosen], ComingYear(stream, self.widening, self.noise_widening)
+        rates, hidden = part.next_year(stream)
+        expected = part.fit.with_cell_errors(year.narrowed(rates, self.central), rng) * self.exposures
+        if self.is_pooled[chosen]:
+            deaths = year.pooled_deaths(surface, expected)
+        else:
+            deaths = year.with_narrowed_noise(rng.poisson(expected) * 1.0, expected)
+        hidden = part.seen_in_pool(hidden, year, self.peers[chosen])
         return self._with_year(deaths / np.maximum(self.exposures, 1e-300)), chosen, hidden
 
     def _rates(self, longer: Surface, parts: Sequence[Callable[[], Fit]]) -> Array:
@@ -106,14 +123,6 @@ class _NextYear:
         table = np.hstack([forecaster.history(), forecaster.central(self.years)])
         table[:, : len(surface.years)] *= self.past_shocks
         return table[:, self.first_year - surface.years[0] :]
-
-    def _age_the_population(self) -> Array:
-        assert self.surface.exposures is not None
-        latest = np.nan_to_num(interpolate_gaps(self.surface.exposures)[:, -1])
-        if self.surface.is_grouped:
-            return latest
-        survivors = latest * np.exp(-self.forecaster.history()[:, -1])
-        return np.append(latest[0], survivors[:-1])
 
     def _with_year(self, rates: Array) -> Surface:
         known = self.exposures > 0

@@ -18,6 +18,7 @@ from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.diagnostics import Diagnostic
 from mortcli.errors import FitError
+from mortcli.models.coming_year import ComingYear, Peer
 from mortcli.models.forecast_checks import check_jump_off, check_trend
 from mortcli.models.forecast_parameters import ForecastParameter
 from mortcli.models.paths import CHUNK, Paths
@@ -162,7 +163,7 @@ class Fit(ABC):
     def next_years_refits(self, expected: Surface) -> RefitEach:
         """A function that refits as next year's run would, for many surfaces near `expected`.
 
-        After the surfaces, it gets whatever `Forecaster.next_year` hid for each, or None if another model drew it.
+        After the surfaces, it gets what `Forecaster.seen_in_pool` gave for each, or None if another model drew it.
         """
         return one_by_one(lambda surface, hidden: self.refit(surface))
 
@@ -336,6 +337,10 @@ class Forecaster(ABC):
     def next_year(self, stream: Stream) -> tuple[Array, Any]:
         """One draw of next year's m by age, and anything unseen behind it that `Fit.next_years_refits` wants."""
         return next(self.draws(1, 1, stream).rates())[:, 0], None
+
+    def seen_in_pool(self, hidden: Any, year: ComingYear, peers: Sequence[Peer]) -> Any:
+        """What the refit learns of what `next_year` hid. A pooled model learns it through the deaths of its `peers`."""
+        return hidden if year.widening <= 1 else None
 
     def check(self, history: Array, central: Array, intervals: bool) -> list[Diagnostic]:
         surface = self.fit.surface

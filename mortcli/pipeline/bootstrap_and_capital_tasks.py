@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from mortcli.actuarial.contracts.valuation_loop import PathValues
 from mortcli.arrays import Array
+from mortcli.data.surface import Surface
 from mortcli.fit_failures import attempt
 from mortcli.forecasting.bootstrap import BootstrapBlock, bootstrap_tasks, parameter_errors
 from mortcli.forecasting.one_year import OneYearDraws, one_year_tasks
@@ -52,7 +53,10 @@ def batches(jobs: Sequence[FitJob], settings: RunSettings) -> Iterator[Sequence[
     yield jobs[first:]
 
 
-def refit_groups(groups: Sequence[Sequence[FitJob]], settings: RunSettings, runner: Runner) -> dict[Keys, Refits]:
+def refit_groups(
+    groups: Sequence[Sequence[FitJob]], surfaces: Sequence[Surface], settings: RunSettings, runner: Runner
+) -> dict[Keys, Refits]:
+    """Each job's refits. `surfaces` are all the run's, since a pool may reach beyond these groups."""
     planned = [
         (group, replace(group_rates(group, settings), scenario_years=_scenario_years(group, settings)))
         for group in groups
@@ -64,7 +68,7 @@ def refit_groups(groups: Sequence[Sequence[FitJob]], settings: RunSettings, runn
         key: [block for part in parts for block in part]
         for key, parts in _run_each(runner, "Bootstrapping", bootstraps, replicates).items()
     }
-    next_years = {job.keys: _next_years(job, rates, settings.scenarios) for job, rates in series}
+    next_years = {job.keys: _next_years(job, rates, settings.scenarios, surfaces) for job, rates in series}
     scenarios = _run_each(runner, "Value-at-risk", next_years, settings.scenarios * len(series))
 
     refits = {}
@@ -130,7 +134,7 @@ def _scenario_years(group: Sequence[FitJob], settings: RunSettings) -> range:
 
 
 def _next_years(
-    job: FitJob, rates: ModelRates, count: int
+    job: FitJob, rates: ModelRates, count: int, surfaces: Sequence[Surface]
 ) -> Sequence[Callable[[], OneYearDraws | list[OneYearValues]]]:
     """A job's value-at-risk tasks.
 
@@ -139,7 +143,7 @@ def _next_years(
     if not (job.portfolio and rates.scenario_years):
         return []
     liabilities = job.portfolio.liabilities
-    tasks = one_year_tasks(job.fit(), rates.scenario_years, count, rates.allocation(job.surface.sex))
+    tasks = one_year_tasks(job.fit(), rates.scenario_years, count, rates.allocation(job.surface.sex), surfaces)
     if len(rates.fits) > 1 or len(liabilities.sexes) > 1 or any(one.has_total for one in liabilities.contracts):
         return tasks
     central = replace(ModelRates.covering(liabilities, rates.fits, horizon=2), scenario_years=rates.scenario_years)

@@ -8,6 +8,7 @@ import numpy as np
 
 from mortcli.arrays import Array
 from mortcli.data.fading_excess import without_shocks
+from mortcli.data.surface import Surface
 from mortcli.diagnostics import Diagnostic
 from mortcli.fitting.outliers import check_last_years
 from mortcli.fitting.statistics import statistics_rows
@@ -47,8 +48,11 @@ def run_jobs(
 ) -> Tabulated:
     """Run every job, and gather its rows. Long tables and stored fits go to the `writer` as they arrive."""
     parts, series = [], []
+    surfaces = list({job.surface.name: job.surface for job in jobs}.values())
     outputs = (
-        one for some in with_pools_fitted(jobs, runner) for one in _outputs(some, settings, runner, writer.policy)
+        one
+        for some in with_pools_fitted(jobs, runner)
+        for one in _outputs(some, surfaces, settings, runner, writer.policy)
     )
     for job, output in zip(jobs, outputs, strict=True):
         series.append(output.result)
@@ -84,7 +88,7 @@ def run_jobs(
 
 
 def _outputs(
-    jobs: Sequence[FitJob], settings: RunSettings, runner: Runner, policy: OutputPolicy
+    jobs: Sequence[FitJob], surfaces: Sequence[Surface], settings: RunSettings, runner: Runner, policy: OutputPolicy
 ) -> Iterator[SeriesOutput]:
     """Each job's output, in order.
 
@@ -103,7 +107,7 @@ def _outputs(
         fits = runner.run("Fitting", [job.fit for job in batch])
         fitted = {job.keys: replace(job, source=fit) for job, fit in zip(batch, fits, strict=True)}
         groups = [[fitted[fit.keys] for fit in group.values()] for group in joined_groups(fits, settings.joins_sexes)]
-        refits = refit_groups(groups, settings, runner)
+        refits = refit_groups(groups, surfaces, settings, runner)
         yield from stream(
             "Projecting", [SeriesTask(job, settings, policy, refits.pop(keys, None)) for keys, job in fitted.items()]
         )

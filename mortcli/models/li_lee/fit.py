@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from mortcli.data.pools import once_for_the_pool, pool_members, pool_name
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.diagnostics import Diagnostic
+from mortcli.models.coming_year import ComingYear, Peer
 from mortcli.models.family import Fit, Json, Recipe, RefitEach, Shared, one_by_one
 from mortcli.models.indexed.forecaster import IndexForecaster
 from mortcli.models.li_lee.common_factor import (
@@ -101,7 +103,7 @@ class LiLeeFit(TermFit):
         return self._from(whole, recipe, common=common, strategy=strategy)
 
     def next_years_refits(self, expected: Surface) -> RefitEach:
-        """Refit with the common index at its simulated value, since pooled data would all but reveal it."""
+        """Refit with the common index as the pool's deaths show it, and its age pattern held."""
 
         def refit(start: LiLeeFit, surface: Surface, k: Array | None) -> LiLeeFit:
             value = start._common_index_shown(surface) if k is None else float(k[0, 0])
@@ -173,6 +175,20 @@ class LiLeeForecaster(IndexForecaster):
         # The common factor already holds what the sexes share.
         names = pool if number == 0 else (self.fit.surface.population, sex)
         return stream.child(*names, f"period {number}").generator()
+
+    @cached_property
+    def _next_central_indices(self) -> Array:
+        return next(iter(self.draws(1).k))
+
+    def seen_in_pool(self, hidden: Array, year: ComingYear, peers: Sequence[Peer]) -> Array:
+        """The simulated indices, with the error that the pool's Poisson noise gives the common one."""
+        central, b = self._next_central_indices, self.fit.parameters.b[0]
+        deaths = np.sum([peer.deaths for peer in peers], axis=0)
+        weights = (deaths > 0) * 1.0 if self.fit.recipe.estimator == "ls" else deaths
+        relative_noise = year.pooled_noise(peers) / np.where(deaths > 0, deaths, 1.0)
+        shown = central + (hidden - central) / year.widening
+        shown[0] += (weights * b) @ relative_noise / (weights @ b**2)
+        return shown
 
     def _check_width(self) -> list[Diagnostic]:
         """No warning of a noisy index: a small population's noise goes to its own index, which reverts."""

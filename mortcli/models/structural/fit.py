@@ -14,6 +14,7 @@ from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.diagnostics import Diagnostic
 from mortcli.errors import FitError
+from mortcli.models.coming_year import ComingYear, Peer, next_years_exposures
 from mortcli.models.family import Fit, Forecaster, Json, PlotLabels, Recipe, RefitEach, TableRequest, Vector, one_by_one
 from mortcli.models.forecast_checks import check_trend
 from mortcli.models.forecast_parameters import ForecastParameter
@@ -118,12 +119,13 @@ class StructuralFit(Fit):
         return replace(fit, index=np.where(np.isnan(published), fit.index, published), strategy=strategy)
 
     def next_years_refits(self, expected: Surface) -> RefitEach:
-        """Refit by one step of the filter, for an ordinary year. The draw's hidden state is the other sex's rates."""
+        """Refit by one step of the filter, for an ordinary year. `other` is the other sex's year, if it is known."""
         trajectory = self.trajectory
 
-        def step(surface: Surface, other_rates: Array | None) -> Fit:
-            exposures = trajectory.exposures * (other_rates is not None)
-            deaths = exposures * (0.0 if other_rates is None else np.tile(other_rates, 2))
+        def step(surface: Surface, other: Year | None) -> Fit:
+            deaths, exposures = np.zeros((2, len(trajectory.system.design)))
+            if other is not None:
+                deaths, exposures = np.tile(other.deaths, 2), np.tile(other.exposures, 2)
             deaths[trajectory.rows], exposures[trajectory.rows] = (counts[:, -1] for counts in surface.counts())
             return replace(self, surface=surface, trajectory=trajectory.after(Year(deaths, exposures)))
 
@@ -238,6 +240,18 @@ class StructuralForecaster(Forecaster):
         if not self.fit.other_sex:
             return own, None
         return own, next(self._paths(self._other_sexs_future, 1, 1, stream).rates())[:, 0]
+
+    @cached_property
+    def _other_sexs_central(self) -> Array:
+        future = self._other_sexs_future
+        return np.exp(future.own(future.means(1).T))[:, 0]
+
+    def seen_in_pool(self, hidden: Array | None, year: ComingYear, peers: Sequence[Peer]) -> Year | None:
+        """The other sex's deaths and exposures, as that sex's own scenario has them."""
+        if hidden is None or not (other := self.fit.other_sex):
+            return None
+        exposures = next_years_exposures(other, self.fit.trajectory.last_rates[self._other_sexs_future.rows])
+        return Year(year.pooled_deaths(other, year.narrowed(hidden, self._other_sexs_central) * exposures), exposures)
 
     def check(self, history: Array, central: Array, intervals: bool) -> list[Diagnostic]:
         """The forecast's warnings.

@@ -25,8 +25,8 @@ class Trajectory:
     shocks: Array  # all that passes, with what lingers of earlier years
     sizes: Array  # of each year's unusual shock; 0 in an ordinary year
     filtered_levels: Array  # the mean over ages
-    news: Array  # after each year, how far one more ordinary year could move the forecast
-    exposures: Array  # the last year's, of every row
+    news: Array  # after each year, how far one more ordinary year could move the forecast: the sexes' mean
+    last_rates: Array  # the last year's m, of every row
     loglik: float  # marginal, of both sexes if there are two
     dimension: float  # the effective number of parameters
 
@@ -96,6 +96,8 @@ def filter_and_smooth(system: System, years: Sequence[Year], sexes: int) -> list
         for watch in watches:
             watch.add(state)
     smoothed = smooth(system, updates)
+    last = smoothed.states[:, -1]
+    last_rates = np.exp(system.signal @ last + smoothed.shocks[:, -1])
     return [
         Trajectory(
             system=system,
@@ -105,8 +107,8 @@ def filter_and_smooth(system: System, years: Sequence[Year], sexes: int) -> list
             shocks=(smoothed.shocks + system.excess(smoothed.states))[rows],
             sizes=np.array([update.observation.size for update in updates]),
             filtered_levels=np.array(watch.levels),
-            news=np.array(watch.news),
-            exposures=years[-1].exposures,
+            news=np.mean([one.news for one in watches], axis=0),
+            last_rates=last_rates,
             loglik=sum(update.loglik for update in updates),
             dimension=float(smoothed.leverages[rows].sum()),
         )
