@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
+from mortcli.data.anchor_cells import doubt_anchor_cells
 from mortcli.data.selection import describe_holes, select_ages, select_years
 from mortcli.data.series import Sample, Series
 from mortcli.data.surface import Surface
@@ -91,6 +92,8 @@ def load_dataset(loaded: Loaded, runner: Runner | None = None, only: list[str] |
     for surface, window in zip(chosen, windows, strict=True):
         all_ages = surface.between_years(*window.years[[0, -1]].tolist())
         warnings += [Diagnostic.warning("implausible-data", line) for line in implausible(all_ages, window)]
+        doubts = doubt_anchor_cells(all_ages, window.last_age, loaded.spec.closure.anchor_age)
+        warnings += [Diagnostic.warning("implausible-data", line) for line in doubts]
         held, (first, last) = (window.years[0], window.years[-1]), data.years
         if several and data.given("years") and held != (first or held[0], last or held[1]):
             warnings.append(
