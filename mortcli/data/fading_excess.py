@@ -51,10 +51,17 @@ def measure_excess(surface: Surface, shock_years: Collection[int], half_life: fl
     """The excess of the last year of each run of shock years, or None if nothing of any is left."""
     named = surface.weighted_among(list(shock_years)) if half_life else ()
     excess = FadingExcess(half_life, {})
-    for last in (year for year in named if not _is_followed(surface, year, named)):
-        earlier = excess.removed_from(surface) if excess.by_last_year else surface
-        if (logs := _excess_in(earlier, last, named)) is not None:
-            excess = FadingExcess(half_life, excess.by_last_year | {last: logs})
+    runs: list[list[int]] = [[]]
+    for year in named:
+        runs[-1].append(year)
+        if not _is_followed(surface, year, named):
+            runs.append([])
+    for run in filter(None, runs):
+        earlier, share = excess.removed_from(surface) if excess.by_last_year else surface, 1.0
+        for last in reversed(run):  # as far as a year does not count, the run ends before it
+            if share and (logs := _excess_in(earlier, last, named)) is not None:
+                excess = FadingExcess(half_life, excess.by_last_year | {last: share * logs})
+            share *= 1 - surface.year_presence[last - surface.years[0]]
     return excess if excess.by_last_year else None
 
 
@@ -115,6 +122,16 @@ def _excess_in(surface: Surface, year: int, named: Collection[int]) -> Array | N
         )
         excess = (logs[:, -1] - trend) * _USUAL_SIZE**2 / (_USUAL_SIZE**2 + chance)
     return np.where(known[:, -1] & np.isfinite(excess), excess, 0.0) * surface.year_presence[column]
+
+
+def smoothed_ratios(surface: Surface, fitted: Array) -> Array:
+    """Actual over expected deaths by (age, year), both smoothed over ages, or 1 where there are none."""
+    used = (surface.weights > 0) & (fitted > 0)
+    expected = np.where(used, 1.0 if surface.exposures is None else surface.exposures * fitted, 0.0)
+    kernel = _local_linear(surface.midpoints, expected.sum(axis=1))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = (kernel @ np.where(used, expected * surface.rates / fitted, 0.0)) / (kernel @ expected)
+    return np.where(np.isfinite(ratios) & (ratios > 0), ratios, 1.0)
 
 
 def _local_linear(ages: Array, deaths: Array) -> Array:
