@@ -7,7 +7,7 @@ import numpy as np
 
 from mortcli.arrays import Array
 from mortcli.choices import FitStatus
-from mortcli.data.fading_excess import FadingExcess, measure_excess, without_shocks
+from mortcli.data.fading_excess import FadingExcess, measure_excess, smoothed_ratios, without_shocks
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
 from mortcli.fit_failures import attempt
@@ -76,7 +76,8 @@ class FitResult:
             return published
         excess = self.excess_set_aside
         revised = history * np.exp(excess.logs(self.surface.years)) if excess else history
-        return np.where(np.isin(self.surface.years, self.shock_free.years), published, revised)
+        shocked = published * smoothed_ratios(self.surface, published)
+        return np.where(np.isin(self.surface.years, self.shock_free.years), shocked, revised)
 
     def with_shock_free_fit(self, sample: Sample) -> "FitResult":
         """The result with its fit without shock years. An existing one is kept, if it is for the same settings."""

@@ -103,9 +103,12 @@ def update(
 
 
 def _rolled_back(step: Step, unrevised: Sample, recipe: Recipe) -> ShockFreeFit:
-    """The fit to go on from, as it would be on the `unrevised` years alone. With few of them, there is none."""
+    """The fit to go on from, as it would be on the `unrevised` years alone.
+
+    With few of them there is none. Nor is there for a pooled fit, whose common index cannot be cut back.
+    """
     fit, settings = step.fit_to_extend_without_shocks, recipe.forecast
-    if not fit or (unrevised.last or 0) - (unrevised.first or 0) + 1 < LEAST_OTHER_YEARS:
+    if not fit or recipe.poolings or (unrevised.last or 0) - (unrevised.first or 0) + 1 < LEAST_OTHER_YEARS:
         return ShockFreeFit(is_revised=True)
     ordinary = unrevised.without_years(settings.shock_years, settings.shock_half_life)
     # A strict update would hold cohort effects that the withdrawn figures had a part in.

@@ -55,6 +55,22 @@ def test_a_revision_alone_gives_the_value_of_going_straight_to_the_final_data(tm
         pd.testing.assert_frame_equal(*(one.parameters.query("parameter == 'k1'") for one in (mended, wrong)))
 
 
+def test_a_revision_reaches_a_common_index_and_a_shock_years_own_values(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    spec = {"data": {"table": "t.csv"}, "model": "li-lee", "forecast": {"simulations": 0}, "second_opinion": False}
+    spec |= {"life_expectancy": {"ages": 65, "years": [2022, 2027]}}
+
+    def release(last_year, short_year=None):
+        men = invented(last_year, short_year)
+        both = pd.concat([men.assign(sex="male"), men.assign(sex="female", deaths=0.7 * men["deaths"])])
+        return lambda: both.to_csv("t.csv", index=False)
+
+    for year in (2022, 2023):
+        mended = follow(spec, f"mended{year}", [release(year - 1), release(year, year), release(year)])
+        straight = follow(spec, f"straight{year}", [release(year - 1), release(year)])
+        np.testing.assert_allclose(mended.life_expectancy["value"], straight.life_expectancy["value"], rtol=1e-3)
+
+
 def test_the_mended_year(shared, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     folder = shared / "inputs" / "mended_year"
