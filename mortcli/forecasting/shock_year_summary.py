@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from mortcli.arrays import Array
-from mortcli.data.fading_excess import assumed_and_seen, measure_excess
+from mortcli.data.fading_excess import assumed_and_seen, measure_excess, smoothed_ratios
 from mortcli.data.surface import Surface
 from mortcli.diagnostics import UNCODED, Diagnostic
 from mortcli.fitting.result import FitResult
@@ -106,27 +106,40 @@ def _check_tail(result: FitResult) -> Iterator[Diagnostic]:
 
 def check_base_year(projection: Projection) -> Iterator[Diagnostic]:
     """The model's improvements leave a shock out, so they never take it out of a table that has it."""
-    result, tables = projection.result, projection.basis.tables
-    if not tables or not result.fit or not result.surface.weighted_among([tables.year]):
-        return
-    years, underlying = result.fit.own_shocks() or (result.shock_free.years, projection.history)
-    if tables.year in years:
-        percent = float(excess(result.surface, (tables.year,), underlying)[0])
-    else:
-        fading = measure_excess(result.surface, result.shock_free.years, result.recipe.forecast.shock_half_life)
-        percent = 100 * float(np.expm1(fading.logs(np.array([tables.year])).mean())) if fading else 0.0
-    if abs(percent) < _NOTABLE:
+    tables = projection.basis.tables
+    if not tables or not (shock := _shock_in_year(projection, tables.year)):
         return
     problem = (
-        f"basis.year is {tables.year}, when a shock made the population's deaths {abs(percent):.0f}% "
-        f"{'higher' if percent > 0 else 'lower'}. If the table has that in it, improvements: model keeps it for ever."
+        f"basis.year is {tables.year}, {shock}. If the table has that in it, improvements: model keeps it for ever."
     )
     if tables.is_rated:
-        yield Diagnostic.remark("base-year-rated", f"{problem} Check that basis.multiplier allows for it.")
+        yield Diagnostic.remark("base-year-rated", f"{problem} A multiplier takes out the same share at every age.")
     else:
-        remedy = (
-            f"Use a table of an ordinary year, or set basis.multiplier to {1 / (1 + percent / 100):.3f} for this sex"
-        )
         yield Diagnostic.warning(
-            "base-year-in-shock", f"{problem} {remedy}. If the table leaves it out, set that to 1."
+            "base-year-in-shock",
+            f"{problem} Use a table of an ordinary year, or take the excess out of this one age by age. If it has "
+            "none, say so with basis.multiplier: 1.",
         )
+
+
+def _shock_in_year(projection: Projection, year: int) -> str:
+    """In words, or empty if the year was about ordinary."""
+    result, surface = projection.result, projection.result.surface
+    if not result.fit or not surface.weighted_among([year]):
+        is_named = year in result.recipe.forecast.shock_years
+        return "a shock year whose excess the fitted data do not show" if is_named else ""
+    years, underlying = result.fit.own_shocks() or (result.shock_free.years, projection.history)
+    if year in years:
+        percent = float(excess(surface, (year,), underlying)[0])
+        by_age = smoothed_ratios(surface, underlying)[:, year - surface.years[0]] - 1
+    elif fading := measure_excess(surface, result.shock_free.years, result.recipe.forecast.shock_half_life):
+        by_age = np.expm1(fading.logs(np.array([year]))[:, 0])
+        percent = 100 * float(by_age.mean())
+    else:
+        return ""
+    if abs(percent) < _NOTABLE:
+        return ""
+    rows = dict.fromkeys((0, len(by_age) // 2, len(by_age) - 1))
+    sizes = ", ".join(f"{by_age[row]:+.0%} at {surface.ages[row]}" for row in rows)
+    way = "higher" if percent > 0 else "lower"
+    return f"when a shock made the population's deaths {abs(percent):.0f}% {way} ({sizes})"

@@ -44,14 +44,16 @@ def test_a_base_table_of_a_shock_year_is_warned_of_and_the_remedy_mends_it(tmp_p
     ordinary, shocked = on_table(2019, 1), on_table(2021, 1.15)
     assert not said(ordinary, "base-year-in-shock")
     (warning,) = said(shocked, "base-year-in-shock")
-    multiplier = float(re.search(r"multiplier to ([\d.]+)", warning["message"])[1])
-    assert multiplier == pytest.approx(1 / 1.15, rel=0.02)
-    mended = on_table(2021, 1.15, multiplier=multiplier)
+    sizes = [int(size) for size in re.findall(r"\+(\d+)% at", warning["message"])]
+    assert sizes == pytest.approx([15] * 3, abs=3)
     right = ordinary.annuities["value"][0]
     assert shocked.annuities["value"][0] < 0.97 * right
+    mended = on_table(2021, 1.15 / (1 + sizes[1] / 100), multiplier=1)
     assert mended.annuities["value"][0] == pytest.approx(right, rel=0.007)
     assert not said(mended, "base-year-in-shock")
     assert [one["severity"] for one in said(mended, "base-year-rated")] == ["remark"]
+    data = invented(0, 2019)
+    assert said(on_table(2021, 1.15), "base-year-in-shock")
 
 
 def test_a_last_year_is_not_discounted_in_silence_when_ages_move_in_opposite_ways():
@@ -94,3 +96,11 @@ def test_a_tail_that_the_data_do_not_have_is_warned_of_and_the_remedy_mends_it(l
         mended = project(data, "lc", {"shocks": [2015], "shock_half_life": 0})
         calm = project(invented(0, 2016), "lc")
         assert mended.annuities["value"][0] == pytest.approx(calm.annuities["value"][0], rel=1e-3)
+
+
+def test_a_last_shock_year_that_counts_in_part_lies_between_having_it_and_a_gap():
+    data = invented(0.1 * np.where(YEARS < 2020, 0, 0.5 ** np.maximum(YEARS - 2021, 0) * (1 + (YEARS == 2022))), 2023)
+    gap, part, whole = (
+        project(data | {"year_weights": {2022: weight}}, "lc").annuities["value"][0] for weight in (0, 0.25, 1)
+    )
+    assert part == pytest.approx(0.75 * gap + 0.25 * whole, rel=1e-4)

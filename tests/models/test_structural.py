@@ -257,4 +257,4 @@ def test_a_last_year_that_is_discounted_is_named_with_its_size():
         surface.with_rates(surface.rates * np.where(surface.years == 2009, 1.4, 1)), "structural"
     ).forecaster()
     (warning,) = forecaster.check(forecaster.history(), forecaster.central(10), intervals=False)
-    assert re.search(r"2009, is far from its forecast, and \+(3[5-9]|4[0-5])%", warning.message)
+    assert re.search(r"2009, is far from its forecast, and from \+(3[5-9]|4[0-5])% to \+4\d%", warning.message)
