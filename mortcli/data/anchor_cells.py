@@ -27,13 +27,14 @@ def doubt_anchor_cells(surface: Surface, last_fitted: int, anchor_age: int) -> I
         age = recent.ages[-1]
         yield (
             f"{surface.name}: age {age} anchors the closure, but looks as if it held all older ages too, which makes "
-            f"the oldest lives die too soon. Label it {age}+, or set closure.anchor_age to {age - 1}."
+            f"the oldest lives die too soon. Give single ages if you can. Or label it {age}+, which leaves those "
+            "ages to the closure's law; at 90 and over, that can overvalue them by a tenth or more."
         )
     if (far := _far_cells(recent) & anchored[:, None]).any():
         ages, years = recent.ages[far.any(axis=1)], recent.years[far.any(axis=0)]
         yield (
             f"{surface.name}: rates that anchor the closure are far from those of other years, at ages {spans(ages)} "
-            f"in {spans(years)}. Check those cells, or set closure.anchor_age to {ages[0] - 1}."
+            f"in {spans(years)}. Mend those cells, or empty them to give them no weight."
         )
 
 

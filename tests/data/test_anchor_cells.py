@@ -32,9 +32,9 @@ def unlabelled_open_group(data):
 @pytest.mark.parametrize("counts", [True, False])
 @pytest.mark.parametrize(
     ("fault", "words"),
-    [(no_deaths, "in 2019"), (slipped_digit, "at ages 93 in 2018"), (unlabelled_open_group, "Label it 90+")],
+    [(no_deaths, "in 2019"), (slipped_digit, "at ages 93 in 2018"), (unlabelled_open_group, "label it 90+")],
 )
-def test_a_fault_is_named_and_the_remedy_ends_the_warning(fault, words, counts):
+def test_a_fault_is_named_unless_its_ages_are_unused(fault, words, counts):
     def doubts(data, **closure):
         data = data if counts else data[["age", "year"]].assign(mx=data["deaths"] / data["exposure"])
         spec = {"data": {"table": data, "ages": "60-89"}, "model": "naive", "closure": closure}
@@ -43,7 +43,19 @@ def test_a_fault_is_named_and_the_remedy_ends_the_warning(fault, words, counts):
     assert not doubts(invented())
     (warning,) = doubts(fault(invented()))
     assert words in warning
-    assert not doubts(fault(invented()), anchor_age=int(warning.split()[-1].rstrip(".")))
+    assert not doubts(fault(invented()), anchor_age=89)
+
+
+@pytest.mark.parametrize("fault", [no_deaths, slipped_digit])
+def test_emptying_the_cells_gives_the_right_values(fault):
+    whole = invented()
+    emptied = whole.assign(deaths=whole["deaths"].mask((fault(whole) != whole).any(axis=1)))
+    spec = {"model": "lc", "forecast": {"simulations": 0}, "annuities": [{"age": [90, 95], "interest": "3%"}]}
+    right, mended = (
+        mortcli.project(spec | {"data": {"table": one, "ages": "60-89"}}, jobs=1) for one in (whole, emptied)
+    )
+    np.testing.assert_allclose(mended.annuities["value"], right.annuities["value"], rtol=0.01)
+    assert not [line for line in mended.warnings if "the closure" in line]
 
 
 def test_real_counts_are_doubted_only_in_bulgaria(shared):
