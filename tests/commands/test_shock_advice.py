@@ -104,3 +104,9 @@ def test_a_last_shock_year_that_counts_in_part_lies_between_having_it_and_a_gap(
         project(data | {"year_weights": {2022: weight}}, "lc").annuities["value"][0] for weight in (0, 0.25, 1)
     )
     assert part == pytest.approx(0.75 * gap + 0.25 * whole, rel=1e-4)
+
+
+def test_a_shock_year_with_no_weight_still_leaves_an_excess_under_structural():
+    data = invented(0.1 * np.where(YEARS < 2020, 0, 0.5 ** np.maximum(YEARS - 2021, 0) * (1 + (YEARS == 2022))), 2023)
+    gap, almost = (project(data | {"year_weights": {2022: weight}}, "structural") for weight in (0, 1e-5))
+    assert gap.annuities["value"][0] == pytest.approx(almost.annuities["value"][0], rel=1e-4)

@@ -27,7 +27,7 @@ def yearly_counts(sexes: Sequence[Surface], years: Array, named: Collection[int]
             deaths[:, at],
             exposures[:, at],
             float(presence[:, at].max()) or 1.0,
-            year in named and bool(presence[:, at].any()),
+            year in named and bool(presence[:, at:].any()),  # even unseen, it leaves an excess in later years
         )
         for at, year in enumerate(years.tolist())
     ]
