@@ -51,7 +51,7 @@ def test_packages_import_only_downwards_and_modules_have_no_cycle():
 
 
 def test_only_the_catalogue_knows_the_families():
-    interface = {"catalogue", "family", "forecast_parameters", "paths", "statistics"}
+    interface = {"catalogue", "coming_year", "family", "forecast_parameters", "paths", "statistics"}
     for name, imported in imports().items():
         known = {other.split(".")[2] for other in imported if other.startswith("mortcli.models.")}
         assert name.startswith("mortcli.models.") or known <= interface, name
