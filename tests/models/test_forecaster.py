@@ -88,7 +88,7 @@ def test_cohort_treatment_cuts_smooths_and_refits():
 def test_outlying_last_years(shocks, expected):
     surface, _ = simulate("lc")
     assert (
-        outlying_last_years(surface.with_rates(surface.rates * [shocks.get(year, 1) for year in surface.years]))
+        outlying_last_years(surface.with_rates(surface.rates * [shocks.get(year, 1) for year in surface.years])).years
         == expected
     )
 

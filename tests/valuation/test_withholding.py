@@ -57,6 +57,7 @@ def test_a_sentence_has_no_interval_that_lost_an_end():
 
 def test_iceland_under_m8_publishes_nothing_absurd(shared, tmp_path, unrendered_plots):
     asked = ["--hmd", shared / "hmd/ISL", "--sex", "female", "--model", "m8", "--set", "forecast.simulations=500"]
+    asked += ["--set", "closure.anchor_age=89", "--set", "forecast.shock_half_life=0"]  # under which it runs away
     said = cli("project", *asked, "--interest", "0%", *QUICK, "--report", "--workbook", "--out", tmp_path).output
     assert "life_expectancy.csv are absurdly large, so they are withheld" in " ".join(said.split())
     simulated = ["mean", "sd", "p5", "p50", "p95"]
