@@ -5,6 +5,7 @@ It is measured from the data alone, so every model, and every series in a pool, 
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from itertools import groupby
 
 import numpy as np
 
@@ -51,12 +52,8 @@ def measure_excess(surface: Surface, shock_years: Collection[int], half_life: fl
     """The excess of the last year of each run of shock years, or None if nothing of any is left."""
     named = surface.weighted_among(list(shock_years)) if half_life else ()
     excess = FadingExcess(half_life, {})
-    runs: list[list[int]] = [[]]
-    for year in named:
-        runs[-1].append(year)
-        if not _is_followed(surface, year, named):
-            runs.append([])
-    for run in filter(None, runs):
+    weighted = surface.years[surface.weighted_years].tolist()
+    for run in (list(years) for is_named, years in groupby(weighted, lambda year: year in named) if is_named):
         earlier, share = excess.removed_from(surface) if excess.by_last_year else surface, 1.0
         for last in reversed(run):  # as far as a year does not count, the run ends before it
             if share and (logs := _excess_in(earlier, last, named)) is not None:
@@ -82,11 +79,6 @@ def assumed_and_seen(excess: FadingExcess, surface: Surface, shock_years: Collec
     assumed = excess.logs(np.array([year]))[:, 0]
     means = np.expm1(np.average([assumed, seen], axis=1, weights=sizes + 1e-9))
     return float(means[0]), float(means[1])
-
-
-def _is_followed(surface: Surface, year: int, named: Collection[int]) -> bool:
-    later = surface.years[surface.weighted_years & (surface.years > year)]
-    return bool(len(later)) and int(later[0]) in named
 
 
 def _excess_in(surface: Surface, year: int, named: Collection[int]) -> Array | None:
