@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mortcli.arrays import Array, Integers, Mask, make_contiguous
+from mortcli.arrays import Array, Integers, Mask, interpolate_gaps, make_contiguous
 
 GRIDS = ("rates", "weights", "filled", "deaths", "exposures")
 _FULL_YEARS = 10  # weights are relative to the tenth largest, so that some years always count in full
@@ -83,6 +83,12 @@ class Surface:
     def year_presence(self) -> Array:
         """How far each year counts, from 0 to 1."""
         return np.minimum(self.weights.max(axis=0) / self.full_weight, 1.0)
+
+    @property
+    def last_exposures(self) -> Array:
+        """By age, with a gap filled from earlier years, and 0 for an age that has none."""
+        assert self.exposures is not None
+        return np.nan_to_num(interpolate_gaps(self.exposures)[:, -1])
 
     def counts(self) -> tuple[Array, Array]:
         """Deaths and exposures, with zeros in the cells that have no weight."""

@@ -9,7 +9,7 @@ from mortcli.actuarial.mortality.basis import MortalityBasis
 from mortcli.actuarial.mortality.improvement_scale import ImprovementScale
 from mortcli.actuarial.mortality.life_table import life_expectancy, q_by_age, single_ages
 from mortcli.actuarial.mortality.rates import RateTable
-from mortcli.arrays import Array, interpolate_gaps
+from mortcli.arrays import Array
 from mortcli.fitting.result import FitResult
 from mortcli.forecasting.central import CentralProjection
 
@@ -39,7 +39,7 @@ class Projection(CentralProjection):
         surface, factors = self.result.surface, self.remaining_excess[:, ahead]
         sizes = np.ones(len(factors))
         if surface.exposures is not None:
-            sizes = np.nan_to_num(interpolate_gaps(surface.exposures)[:, -1]) * self.models_own[:, ahead] + 1e-300
+            sizes = surface.last_exposures * self.models_own[:, ahead] + 1e-300
         return float(100 * (np.average(factors, weights=sizes) - 1))
 
     @property

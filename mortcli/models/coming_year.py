@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mortcli.arrays import Array, interpolate_gaps
+from mortcli.arrays import Array
 from mortcli.data.surface import Surface
 from mortcli.randomness import Stream
 
@@ -61,8 +61,7 @@ class ComingYear:
 
 def next_years_exposures(surface: Surface, last_rates: Array) -> Array:
     """The last year's population, aged by one year."""
-    assert surface.exposures is not None
-    latest = np.nan_to_num(interpolate_gaps(surface.exposures)[:, -1])
+    latest = surface.last_exposures
     if surface.is_grouped:
         return latest
     survivors = latest * np.exp(-last_rates)
