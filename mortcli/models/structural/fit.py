@@ -9,6 +9,7 @@ import numpy as np
 
 from mortcli.arrays import Array, from_plain, reindex, to_plain
 from mortcli.choices import UpdateStrategy
+from mortcli.data.fading_excess import FadingExcess
 from mortcli.data.pools import once_for_the_pool
 from mortcli.data.series import Sample
 from mortcli.data.surface import Surface
@@ -202,8 +203,8 @@ class StructuralForecaster(Forecaster):
         trajectory = self.fit.trajectory
         if "excess" not in trajectory.system.blocks:
             return None
-        left = 0.5 ** (np.arange(1, years + 1) / self.settings.shock_half_life)
-        return trajectory.system.excess(trajectory.last.mean)[trajectory.rows, None] * left
+        today = {self.first_year - 1: trajectory.system.excess(trajectory.last.mean)[trajectory.rows]}
+        return FadingExcess(self.settings.shock_half_life, today).logs(self.first_year + np.arange(years))
 
     def parameters(self, years: int) -> Iterator[ForecastParameter]:
         ages, half_life = self.fit.surface.ages, self.settings.shock_half_life
